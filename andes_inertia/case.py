@@ -1,0 +1,67 @@
+"""A case as plain data: what readers produce, preparation edits, and worker processes receive."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from .findings import Finding, Level, Origin
+
+Idx = int | str
+"""An ANDES ``idx``: a bus number, or a device's name."""
+
+Row = dict[str, Any]
+"""One device, as ``andes.System.add`` takes it: parameters on the device's own base."""
+
+
+@dataclass
+class Case:
+    """ANDES devices by model name, with ANDES config by section (``System``, ``PQ``, ``TDS``, ...).
+
+    ``Bus.v0`` and ``Bus.a0`` hold the operating point that the file stores.
+    """
+
+    name: str
+    tables: dict[str, list[Row]] = field(default_factory=dict)
+    config: dict[str, dict[str, Any]] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+    origins: dict[tuple[str, Idx], Origin] = field(default_factory=dict)
+
+    @property
+    def frequency_hz(self) -> float:
+        return float(self.config.get("System", {}).get("freq", 60.0))
+
+    @property
+    def base_mva(self) -> float:
+        return float(self.config.get("System", {}).get("mva", 100.0))
+
+    def add(self, model: str, row: Row, origin: Origin | None = None) -> Idx:
+        """Append a device. One without an ``idx`` is named after its model."""
+        table = self.tables.setdefault(model, [])
+        if row.get("idx") is None:
+            taken = {other["idx"] for other in table}
+            names = (f"{model}_{number}" for number in range(len(table) + 1, 2 * len(table) + 2))
+            row = {**row, "idx": next(name for name in names if name not in taken)}
+        table.append(row)
+        if origin is not None:
+            self.origins[model, row["idx"]] = origin
+        return row["idx"]
+
+    def rows(self, *models: str) -> Iterator[Row]:
+        for model in models:
+            yield from self.tables.get(model, ())
+
+    def note(self, level: Level, message: str, origin: Origin | None = None) -> None:
+        self.findings.append(Finding.at(origin, level, message))
+
+    def copy(self) -> "Case":
+        return Case(
+            self.name,
+            {model: [dict(row) for row in table] for model, table in self.tables.items()},
+            {section: dict(values) for section, values in self.config.items()},
+            list(self.findings),
+            dict(self.origins),
+        )
+
+
+def in_service(row: Row) -> bool:
+    return bool(row.get("u", 1))

@@ -1,0 +1,196 @@
+"""The only module that touches ANDES's registries and private parts.
+
+ANDES has no plugin hook, so ``register`` wraps a few of its methods. Our models join every new ``System``
+but are hidden from ANDES's code generator, whose cache all ANDES users on a machine share. Their code is
+generated when a system first uses them, into a cache of our own.
+"""
+
+import functools
+import hashlib
+import importlib.util
+import os
+import tempfile
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+import andes
+import andes.routines
+import numpy as np
+import platformdirs
+from andes.models.group import GroupBase
+from andes.system.codegen import CodegenManager
+from andes.system.registry import RegistryLoader
+from andes.utils.paths import get_pycode_path
+from filelock import FileLock
+
+_models: dict[str, type] = {}
+_routines: dict[str, type] = {}
+_loaded_code: dict[str, ModuleType] = {}
+
+
+def register(models: Sequence[type], routines: Sequence[type]) -> None:
+    """Make the models and routines part of every ``andes.System`` created from now on."""
+    if not _models and not _routines:
+        _follow(RegistryLoader, "import_models", lambda loader: _add_models(loader.system))
+        _follow(RegistryLoader, "import_routines", lambda loader: _add_routines(loader.system))
+        _follow(andes.System, "store_existing", _attach_code)
+        for method in ("prepare", "undill", "_load_calls", "_find_stale_models"):
+            _hide_our_models(method)
+    _models.update({model.__name__: model for model in models})
+    _routines.update({routine.__name__: routine for routine in routines})
+    andes.routines.routine_cli.update({name.lower(): name for name in _routines})
+
+
+def is_ours(model_name: str) -> bool:
+    return model_name in _models
+
+
+def cache_folder() -> Path:
+    """Where our generated code is kept; ``ANDES_INERTIA_CACHE`` overrides the platform's place."""
+    root = os.environ.get("ANDES_INERTIA_CACHE") or platformdirs.user_cache_dir("andes_inertia")
+    return Path(root) / f"andes-{andes.__version__}"
+
+
+def starting_status(model: Any) -> np.ndarray:
+    """``u`` of each device, undoing ANDES's switching off of those that a dynamic model has replaced."""
+    status = np.array(model.u.v, dtype=float)
+    if model._replaced is not None:
+        status[model._replaced] = model.u.vin[model._replaced]
+    return status
+
+
+def value_before_events(model: Any, parameter: str, position: int) -> float | None:
+    """A parameter's value when the simulation was initialised, or None if it never was."""
+    values = model.params[parameter]._v_t0 if parameter in model.num_params else None
+    return None if values is None else float(values[position])
+
+
+def _follow(owner: type, method: str, after: Callable[[Any], None]) -> None:
+    original = getattr(owner, method)
+
+    @functools.wraps(original)
+    def wrapper(self: Any) -> None:
+        original(self)
+        after(self)
+
+    setattr(owner, method, wrapper)
+
+
+def _add_models(system: Any) -> None:
+    # ANDES initialises in this order, so each of ours follows the last model of its group.
+    ordered = list(system.models.values())
+    for name, model_class in _models.items():
+        model = model_class(system=system, config=system._config_object)
+        model.config.check()
+        if model.group not in system.groups:
+            group = type(model.group, (GroupBase,), {})()
+            system.groups[model.group] = system.__dict__[model.group] = group
+        system.groups[model.group].add_model(name, model)
+        system.__dict__[name] = model
+        siblings = [place for place, other in enumerate(ordered) if other.group == model.group]
+        ordered.insert(siblings[-1] + 1 if siblings else len(ordered), model)
+    system.models.clear()
+    system.models.update((model.class_name, model) for model in ordered)
+
+
+def _add_routines(system: Any) -> None:
+    for name, routine_class in _routines.items():
+        routine = routine_class(system=system, config=system._config_object)
+        routine.config.check()
+        system.routines[name] = system.__dict__[name] = routine
+
+
+def _hide_our_models(method: str) -> None:
+    original = getattr(CodegenManager, method)
+
+    @functools.wraps(original)
+    def wrapper(self: Any, *args: Any, **kwargs: Any) -> Any:
+        system, everything = self.system, self.system.models
+        if kwargs.get("models") is not None:
+            asked = system._get_models(kwargs["models"])
+            kwargs["models"] = OrderedDict(item for item in asked.items() if item[0] not in _models)
+        system.models = OrderedDict(item for item in everything.items() if item[0] not in _models)
+        try:
+            with _one_process_at_a_time("stock"):
+                return original(self, *args, **kwargs)
+        finally:
+            system.models = everything
+
+    setattr(CodegenManager, method, wrapper)
+
+
+@contextmanager
+def _one_process_at_a_time(name: str) -> Iterator[None]:
+    """ANDES writes its cache in place, so a second process could otherwise import half of it."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # A read-only home has no writer to wait for.
+            stack.enter_context(FileLock(cache_folder() / f"{name}.lock", is_singleton=True))
+        yield
+
+
+def _attach_code(system: Any) -> None:
+    """Give every model in use its numerical code, if ANDES's own loading has not."""
+    missing = {
+        name: _code_for(model, system.options.get("pycode_path"))
+        for name, model in system.models.items()
+        if model.n and not getattr(model.calls, "md5", None)
+    }
+    CodegenManager._expand_pycode(system.codegen, SimpleNamespace(**missing))
+
+
+def _code_for(model: Any, stock_folder: str | None) -> ModuleType:
+    key = f"{model.class_name}_{_fingerprint(model)}"
+    if key not in _loaded_code:
+        _loaded_code[key] = _stock_code(model, stock_folder) or _generated_code(model, key)
+    return _loaded_code[key]
+
+
+def _fingerprint(model: Any) -> str:
+    """ANDES's checksum, plus the parts of a declaration that it leaves out."""
+    parts = [model.get_md5()]
+    parts += [f"{name}={item.e_str}" for name, item in model.observables.items()]
+    parts += [f"{name}:{type(item).__name__}" for name, item in model.cache.all_vars.items()]
+    parts += [f"{name}:{type(item).__name__}:{item.vtype}" for name, item in model.services.items()]
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
+
+
+def _stock_code(model: Any, folder: str | None) -> ModuleType | None:
+    path = Path(get_pycode_path(folder, mkdir=False)) / f"{model.class_name}.py"
+    if is_ours(model.class_name):
+        return None
+    with _one_process_at_a_time("stock"):
+        code = _import_file(path)
+    return code if code is not None and code.md5 == model.get_md5() else None
+
+
+def _generated_code(model: Any, key: str) -> ModuleType:
+    path = cache_folder() / f"{key}.py"
+    with _one_process_at_a_time(key):
+        code = _import_file(path)
+        if code is None:
+            with tempfile.TemporaryDirectory() as scratch:
+                type(model)(system=None, config=model.system._config_object).prepare(True, scratch)
+                fresh = Path(scratch) / f"{model.class_name}.py"
+                code = _import_file(fresh)
+                with suppress(OSError):  # Without a cache, each process generates for itself.
+                    path.write_bytes(fresh.read_bytes())
+    if code is None:
+        raise RuntimeError(f"ANDES generated no usable code for {model.class_name}")
+    return code
+
+
+def _import_file(path: Path) -> ModuleType | None:
+    """The generated module in a file, or None if the file is absent or cut short."""
+    spec = importlib.util.spec_from_file_location(f"andes_inertia_code_{path.stem}", path)
+    if spec is None or spec.loader is None or not path.is_file():
+        return None
+    module = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except (SyntaxError, NameError, ValueError):
+        return None
+    return module if all(hasattr(module, name) for name in andes.shared.dilled_vars) else None

@@ -1,0 +1,196 @@
+"""Between a ``Case`` and an ``andes.System``: building, copying, solving and initialising."""
+
+import functools
+import logging
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import andes
+import numpy as np
+from andes.core import ExtParam
+
+from . import plugin
+from .case import Case, Idx, Row
+from .errors import InputError
+from .findings import Finding, Origin, listed
+
+System = Any
+"""An ``andes.System``, which has no type annotations."""
+
+EVENT_MODELS = ("Toggle", "Fault", "Alter", "TimeSeries")
+
+_provenance: weakref.WeakKeyDictionary[System, tuple[str, list[Finding], dict[tuple[str, Idx], Origin]]]
+_provenance = weakref.WeakKeyDictionary()
+
+
+@contextmanager
+def andes_log() -> Iterator[list[str]]:
+    """Collect ANDES's warnings and errors in a list, and keep its chatter from the user's log."""
+    messages: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            messages.append(record.getMessage())
+
+    logger = logging.getLogger("andes")
+    saved = logger.handlers, logger.propagate, logger.level
+    logger.handlers, logger.propagate = [Collector(logging.WARNING)], False
+    logger.setLevel(logging.WARNING)
+    try:
+        yield messages
+    finally:
+        logger.handlers, logger.propagate = saved[:2]
+        logger.setLevel(saved[2])
+
+
+def new_system(config: dict[str, dict[str, Any]] | None = None, **options: Any) -> System:
+    """An empty system that writes no files. It gets the code of just the models that it comes to use."""
+    settings = [
+        f"{section}.{key}={int(value) if isinstance(value, bool) else value}"
+        for section, values in (config or {}).items()
+        for key, value in values.items()
+    ]
+    settings += options.pop("config_option", None) or []
+    return andes.System(**{"no_output": True, **options}, no_undill=True, config_option=settings)
+
+
+@functools.cache
+def catalogue() -> System:
+    """An empty system, for looking up models, their groups and their parameters. Add nothing to it."""
+    return new_system(default_config=True)
+
+
+def models_of(*groups: str) -> list[str]:
+    return [name for group in groups for name in catalogue().groups[group].models]
+
+
+def build(case: Case, setup: bool = True, **options: Any) -> System:
+    """The case as an ANDES system. ``options`` are those of ``andes.System``."""
+    with andes_log() as log:
+        system = new_system(case.config, name=case.name, **options)
+        for model, table in case.tables.items():
+            if model not in system.models:
+                raise InputError(f"{case.name}: ANDES has no model {model!r}")
+            for row in table:
+                try:
+                    system.add(model, dict(row))
+                except (ValueError, KeyError, IndexError, TypeError) as error:
+                    where = case.origins.get((model, row["idx"]), case.name)
+                    raise InputError(f"{where}: {model} {row['idx']}: {error}") from error
+        _provenance[system] = (case.name, list(case.findings), dict(case.origins))
+        if setup:
+            _set_up(system, log)
+    return system
+
+
+def _set_up(system: System, log: list[str]) -> None:
+    try:
+        done = system.setup()
+    except (ValueError, KeyError, IndexError, TypeError) as error:
+        raise InputError(f"{system.name}: ANDES cannot set the case up: {listed([*log, error], 3)}") from error
+    if not done:
+        raise InputError(f"{system.name}: ANDES cannot set the case up: {listed(log, 3)}")
+    corrections = [f"ANDES changed a parameter: {line}" for line in log if " corrected to " in line]
+    findings_of(system).extend(Finding("warning", message) for message in corrections)
+
+
+def findings_of(system: System) -> list[Finding]:
+    """What was found while the system was read and built. It is empty for one from ``andes.load``."""
+    return _provenance[system][1] if system in _provenance else []
+
+
+def was_built_here(system: System) -> bool:
+    return system in _provenance
+
+
+def snapshot(system: System) -> Case:
+    """The system's data as they stand, with altered parameters and config. The system is not changed."""
+    file_name = Path(system.files.case).name if isinstance(system.files.case, str) else "the case"
+    name, findings, origins = _provenance.get(system, (system.name or file_name, [], {}))
+    case = Case(name, findings=list(findings), origins=dict(origins))
+    sections = {"System": system, **system.models, **system.routines}
+    case.config = {key: dict(owner.config.as_dict(refresh=True)) for key, owner in sections.items()}
+    case.config = {section: values for section, values in case.config.items() if values}
+    case.tables = {key: _rows(model) for key, model in system.models.items() if model.n}
+    if system.TDS.initialized and system.dae.t > 0:
+        _undo_events(system, case)
+    return case
+
+
+def _rows(model: Any) -> list[Row]:
+    columns: dict[str, list[Any]] = {}
+    for name, parameter in model.params.items():
+        if isinstance(parameter, ExtParam) or (name == "ue" and not parameter.export):
+            continue
+        values = parameter.v
+        if getattr(parameter, "vin", None) is not None:
+            values = plugin.starting_status(model) if name == "u" else _on_device_base(parameter)
+        if parameter.oconvert is not None:
+            values = [parameter.oconvert(value) for value in values]
+        columns[name] = values.tolist() if isinstance(values, np.ndarray) else list(values)
+    columns.setdefault("idx", [None] * model.n)
+    return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+
+
+def _on_device_base(parameter: Any) -> np.ndarray:
+    # `set` writes only the system-base value, so that is the one to trust where the two disagree.
+    if parameter.vin.dtype == object:
+        return parameter.vin
+    scale = parameter.pu_coeff
+    return np.where(parameter.v == parameter.vin * scale, parameter.vin, parameter.v / scale)
+
+
+def _undo_events(system: System, case: Case) -> None:
+    """Restore what the timed events of a finished simulation switched or altered."""
+    targets = [(row["model"], row["dev"], "u") for row in case.rows("Toggle")]
+    targets += [(row["model"], row["dev"], row["src"]) for row in case.rows("Alter")]
+    for owner, idx, parameter in targets:
+        model = system.groups[owner].idx2model(idx) if owner in system.groups else system.models[owner]
+        position = model.idx2uid(idx)
+        value = plugin.value_before_events(model, parameter, position)
+        if value is not None:
+            scale = model.params[parameter].pu_coeff[position]
+            case.tables[model.class_name][position][parameter] = value / scale
+
+
+def solve_power_flow(system: System) -> None:
+    # The linearisation and millihertz peaks need an equilibrium far tighter than ANDES's default.
+    system.PFlow.config.tol = min(system.PFlow.config.tol, 1e-8)
+    system.PFlow.config.init_tds = 0
+    with andes_log(), np.errstate(all="ignore"):
+        try:
+            system.PFlow.run()
+        except (ArithmeticError, IndexError, ValueError) as error:
+            raise InputError(f"{system.name}: the power flow failed: {error}") from error
+    if not system.PFlow.converged and not system.PFlow.mis[-1] < 1e-6:
+        raise InputError(f"{system.name}: the power flow did not converge{_largest_mismatch(system)}")
+    if not system.PFlow.converged:  # Rounding keeps very short lines above our tolerance, but within ANDES's.
+        system.PFlow.config.tol = 1e-6
+        with andes_log():
+            system.PFlow.run()
+
+
+def _largest_mismatch(system: System) -> str:
+    residual = np.abs(system.dae.g)
+    if not residual.size or not np.isfinite(residual).all():
+        return "; check that every island has a slack bus and that no impedance is zero"
+    return f"; the largest mismatch is {residual.max():.3g} pu, at '{system.dae.y_name[residual.argmax()]}'"
+
+
+def initialise(system: System) -> None:
+    """Solve the power flow, and initialise the dynamic models at it."""
+    solve_power_flow(system)
+    system.TDS.config.test_init = 1
+    with andes_log(), np.errstate(all="ignore"):
+        try:
+            system.TDS.init()
+        except (ArithmeticError, IndexError, KeyError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"{system.name}: ANDES failed to initialise the dynamics: {error!r}") from error
+    if not system.TDS.test_ok:
+        residual = np.nan_to_num(np.abs(system.dae.fg), nan=np.inf)
+        worst = [place for place in np.argsort(-residual) if residual[place] >= system.TDS.config.tol]
+        names = listed((f"'{system.dae.xy_name[place]}' ({residual[place]:.3g})" for place in worst), 5)
+        raise InputError(f"{system.name}: initialisation failed; these equations are not at rest: {names}")

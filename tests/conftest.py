@@ -1,0 +1,21 @@
+"""Fixtures that all tests share."""
+
+from pathlib import Path
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+import andes_inertia  # noqa: F401  (registers the plugin)
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+# Tests run in parallel processes, which BLAS threads would only slow.
+threadpool_limits(1)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of third-party cases beside the checkout."""
+    if not (SHARED / "cases").is_dir():
+        pytest.skip("the third-party cases in ../shared are not here")
+    return SHARED
