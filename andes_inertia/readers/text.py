@@ -1,0 +1,78 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from ..errors import InputError
+
+MAX_FILE_BYTES = 200 * 2**20
+"""A raw file of 80,000 buses has about 40 MB."""
+
+# UTF-32 comes first: its little-endian mark opens with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LINE_END = re.compile(r"\r*\n|\r")
+_ODD_CHARACTERS = {0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x0C: " ", 0x0B: " ", 0x2212: "-"}
+
+
+def checked_path(path: str | os.PathLike[str]) -> Path:
+    """The path of a regular file that is within the size limit."""
+    file = Path(path).expanduser()
+    try:
+        if not file.is_file():
+            raise InputError(f"{file}: {'not a regular file' if file.exists() else 'no such file'}")
+        size = file.stat().st_size
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}") from error
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"{file}: {size / 2**20:.0f} MB is over the limit of {MAX_FILE_BYTES // 2**20} MB")
+    return file
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    file = checked_path(path)
+    try:
+        return file.read_bytes()
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}") from error
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A file's text, with ``\\n`` line ends, no byte-order mark, and plain spaces and minus signs.
+
+    Split it with ``split("\\n")``: ``splitlines`` also breaks at characters that can stand in a name.
+    """
+    name = Path(path).name
+    text = _decode(read_bytes(path), name).rstrip("\x1a\0")  # DOS editors end a file with Ctrl-Z.
+    text = _LINE_END.sub("\n", text)
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{name}, line {line}: binary data, where text was expected")
+    return text if text.isascii() and "\f" not in text else text.translate(_ODD_CHARACTERS)
+
+
+def _decode(data: bytes, name: str) -> str:
+    declared = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), _unmarked_utf16(data))
+    try:
+        return data.decode(declared or "utf-8")
+    except UnicodeDecodeError as error:
+        if declared not in (None, "utf-8-sig"):
+            raise InputError(f"{name}: damaged {declared.upper()} text at byte {error.start}") from error
+    # Code pages differ only outside ASCII, so a wrong guess can misspell a name but never change a number.
+    return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Mostly-ASCII text in UTF-16 has a zero in every second byte."""
+    even, odd = data[0:2000:2], data[1:2000:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > 0.7 * len(zeros) and letters.count(0) < 0.05 * len(letters):
+            return encoding
+    return None
