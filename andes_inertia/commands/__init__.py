@@ -1,0 +1,1 @@
+"""The commands of `andes-inertia`, one to a module."""

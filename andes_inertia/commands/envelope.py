@@ -1,0 +1,67 @@
+"""`andes-inertia envelope`: fit norm balls to measured frequency."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import atomic
+from ..envelope import Envelope, fit_envelope
+from ..envelope.fit import DEFAULT_COVERAGE_PERCENT
+from ..envelope.text import summary
+from ..errors import InputError
+
+
+def envelope(
+    file: Annotated[Path, typer.Argument(metavar="FREQUENCY.csv", help="Times and measured frequencies.")],
+    coverage: Annotated[
+        float, typer.Option(help="Percent of the points that each ball holds.")
+    ] = DEFAULT_COVERAGE_PERCENT,
+    h: Annotated[float | None, typer.Option("--h", help="Use this h (1/s) and fit only the sizes.")] = None,
+    rocof_window_s: Annotated[
+        float | None, typer.Option(help="Time over which RoCoF is taken.", show_default="one sample")
+    ] = None,
+    nominal_hz: Annotated[
+        float | None, typer.Option(help="Nominal frequency.", show_default="50 or 60, from the data")
+    ] = None,
+    unit: Annotated[str | None, typer.Option(help="Hz or mHz.", show_default="from the file")] = None,
+    column: Annotated[str | None, typer.Option(help="The frequency's column: its name, or 1, 2, ...")] = None,
+    day_first: Annotated[
+        bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2024.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Folder for envelope.png and envelope.json.")] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON document and nothing else.")
+    ] = False,
+) -> None:
+    """Fit h and the design RoCoF to measured frequency, and print the lines for a study."""
+    if out is not None and out.exists() and not out.is_dir():
+        raise InputError(f"{out}: --out needs a folder, and this is a file")
+    fitted = fit_envelope(
+        file,
+        coverage_percent=coverage,
+        h=h,
+        rocof_window_s=rocof_window_s,
+        nominal_hz=nominal_hz,
+        unit=unit,
+        column=column,
+        day_first=day_first,
+    )
+    document = json.dumps(fitted.to_dict(), indent=2, allow_nan=False)
+    if out is not None:
+        _save(fitted, document, out)
+    typer.echo(document if as_json else summary(fitted))
+    if not as_json:
+        typer.echo(
+            f"\n# Wrote envelope.png and envelope.json in {out}" if out else "\n# --out DIR saves the plot."
+        )
+
+
+def _save(fitted: Envelope, document: str, folder: Path) -> None:
+    try:
+        with atomic.replacing(folder / "envelope.png") as scratch:
+            fitted.plot().savefig(scratch, dpi=150)
+        atomic.write_text(folder / "envelope.json", document + "\n")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}") from error

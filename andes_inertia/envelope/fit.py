@@ -1,0 +1,207 @@
+"""The envelope of a recording: read it, fit it, and say how far the fit can be trusted."""
+
+import math
+import os
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..findings import Finding, Origin
+from .balls import NORMS, Ball, fit_ball, fit_h, radii, smallest_holding
+from .cloud import Cloud, make_cloud
+from .recording import Recording, from_arrays, read_recording
+from .units import Unit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DEFAULT_COVERAGE_PERCENT = 99.999
+_UNITS: dict[str, Unit] = {"hz": "Hz", "mhz": "mHz"}
+_TOLERATED_ERROR = 0.02
+_FEWEST_OUTSIDE = 10
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was read. Each of the ``points`` is a deviation and a RoCoF."""
+
+    file: str
+    column: str | None
+    quantity: str
+    nominal_hz: float
+    first: str
+    last: str
+    samples: int
+    points: int
+    gaps: int
+    step_s: float
+    rocof_window_s: float
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """The 1-, 2- and infinity-norm balls around measured frequency. ``h`` is in 1/s."""
+
+    h: float
+    h_error_percent: float | None
+    coverage_percent: float
+    balls: tuple[Ball, ...]
+    recording: Reading
+    findings: tuple[Finding, ...]
+    cloud: Cloud = field(repr=False, compare=False)
+
+    @property
+    def best(self) -> Ball:
+        """The ball that leaves a device the largest region of inertia and damping."""
+        return max(self.balls, key=lambda ball: ball.region_area)
+
+    def study_lines(self) -> str:
+        """TOML for a study, with the other two balls in comments."""
+        lines = ["[devices]", f"h = {_rounded(self.h)}"]
+        for ball in sorted(self.balls, key=lambda ball: -ball.region_area):
+            mark = "" if ball is self.best else "# "
+            lines += [f'{mark}norm = "{ball.norm}"', f"{mark}design_rocof_mhz_s = {_rounded(ball.c_mhz_s)}"]
+        return "\n".join(lines)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": 1,
+            "h": self.h,
+            "h_error_percent": self.h_error_percent,
+            "coverage_percent": self.coverage_percent,
+            "balls": [
+                {**asdict(ball), "p": "inf" if math.isinf(ball.p) else int(ball.p), "norm": ball.norm}
+                for ball in self.balls
+            ],
+            "study": self.study_lines(),
+            "recording": asdict(self.recording),
+            "findings": [asdict(finding) for finding in self.findings],
+        }
+
+    def plot(self) -> "Figure":
+        """The cloud inside its balls, beside the inertia and damping that they leave a device."""
+        from .plot import draw
+
+        return draw(self.cloud, self.h, self.balls, self.recording.nominal_hz, self.coverage_percent)
+
+
+def fit_envelope(
+    source: "str | os.PathLike[str] | tuple[ArrayLike, ArrayLike] | pd.Series",
+    *,
+    coverage_percent: float = DEFAULT_COVERAGE_PERCENT,
+    h: float | None = None,
+    rocof_window_s: float | None = None,
+    nominal_hz: float | None = None,
+    unit: str | None = None,
+    column: str | None = None,
+    day_first: bool | None = None,
+) -> Envelope:
+    """Fit the balls ((h·Δf)^p + RoCoF^p)^(1/p) <= c to measured frequency.
+
+    ``source`` is a file, a pair (time, frequency) of arrays, or a series indexed by time. Whatever is left
+    as None is found from the data; the RoCoF window is then one step.
+    """
+    if not 50 <= coverage_percent <= 100:
+        raise InputError(f"the coverage is in percent, from 50 to 100, not {coverage_percent:g}")
+    for name, value in (
+        ("h", h),
+        ("the RoCoF window", rocof_window_s or None),
+        ("the nominal frequency", nominal_hz),
+    ):
+        if value is not None and not 1e-6 <= value <= 1e6:
+            raise InputError(f"{name} must be a positive number from 1e-6 to 1e6, not {value:g}")
+    if unit is not None and unit.lower() not in _UNITS:
+        raise InputError(f"the unit is Hz or mHz, not {unit!r}")
+
+    recording = _read(source, _UNITS[unit.lower()] if unit else None, nominal_hz, column, day_first)
+    cloud = make_cloud(recording, rocof_window_s)
+    origin, reading, findings = recording.origin, _describe(recording, cloud), [*recording.findings]
+    del recording  # A year of samples is 400 MB.
+
+    coverage = coverage_percent / 100
+    h_error = None
+    if h is None:
+        h, h_error = fit_h(cloud.deviation_mhz, cloud.rocof_mhz_s, coverage)
+    if not 0 < h < math.inf:
+        raise _motionless(origin)
+    balls = tuple(fit_ball(radii(cloud.deviation_mhz, cloud.rocof_mhz_s, h, p), p, coverage) for p in NORMS)
+    if not all(ball.c_mhz_s > 0 for ball in balls):
+        raise _motionless(origin)
+
+    findings += cloud.findings
+    findings += [
+        Finding.at(origin, "warning", doubt) for doubt in _doubts(cloud, h, h_error, balls[-1], coverage)
+    ]
+    error_percent = 100 * h_error if h_error is not None and math.isfinite(h_error) else None
+    return Envelope(h, error_percent, coverage_percent, balls, reading, tuple(findings), cloud)
+
+
+def _read(
+    source: Any, unit: Unit | None, nominal_hz: float | None, column: str | None, day_first: bool | None
+) -> Recording:
+    if isinstance(source, str | os.PathLike):
+        return read_recording(source, unit, nominal_hz, column, day_first)
+    if isinstance(source, pd.Series):
+        return from_arrays(source.index, source.to_numpy(), unit, nominal_hz)
+    if isinstance(source, tuple | list) and len(source) == 2:
+        return from_arrays(source[0], source[1], unit, nominal_hz)
+    raise InputError("a recording is a file, a pair (time, frequency) of arrays, or a series indexed by time")
+
+
+def _describe(recording: Recording, cloud: Cloud) -> Reading:
+    return Reading(
+        file=recording.origin.file,
+        column=recording.column,
+        quantity=str(recording.scale),
+        nominal_hz=recording.scale.nominal_hz,
+        first=recording.moment(recording.time_us.min()),
+        last=recording.moment(recording.time_us.max()),
+        samples=recording.time_us.size,
+        points=cloud.rocof_mhz_s.size,
+        gaps=cloud.gaps,
+        step_s=cloud.step_s,
+        rocof_window_s=cloud.window_s,
+    )
+
+
+def _motionless(origin: Origin) -> InputError:
+    return InputError(f"{origin}: the frequency hardly ever changes, so there is no envelope to fit")
+
+
+def _doubts(cloud: Cloud, h: float, h_error: float | None, square: Ball, coverage: float) -> list[str]:
+    """Reasons not to take the figures as they stand. ``square`` is the infinity-norm ball."""
+    doubts = []
+    points = cloud.rocof_mhz_s.size
+    if coverage < 1 and points < (needed := round(_FEWEST_OUTSIDE / (1 - coverage))):
+        doubts.append(
+            f"the record is too short for {100 * coverage:.10g} % coverage: c rests on the most extreme of "
+            f"{points:,} points, and a longer record may well exceed it. That coverage needs {needed:,} "
+            f"points ({needed * cloud.step_s / 86400:.3g} days)"
+        )
+    if h_error is not None and not h_error <= _TOLERATED_ERROR:
+        doubts.append("h is uncertain by more than 2 %; use a longer record, or fix it with --h")
+
+    few = min(30, points // 50)
+    edge = smallest_holding(radii(cloud.deviation_mhz, cloud.rocof_mhz_s, h, math.inf), 1 - few / points)
+    if square.c_mhz_s > 1.5 * edge:
+        doubts.append(
+            f"a few outlying points set c: without the outermost {few}, the "
+            f"infinity-norm ball has {edge:.4g} mHz/s, not {square.c_mhz_s:.4g}. If they are faults of the "
+            "meter, lower --coverage"
+        )
+    rounding_mhz_s = cloud.resolution_mhz / cloud.window_s
+    if rounding_mhz_s > _TOLERATED_ERROR * square.c_mhz_s:
+        doubts.append(
+            f"values are rounded to {cloud.resolution_mhz:.2g} mHz, which adds up to "
+            f"{rounding_mhz_s:.2g} mHz/s to a RoCoF and so raises h and c; "
+            "a longer --rocof-window-s lessens that"
+        )
+    return doubts
+
+
+def _rounded(value: float) -> str:
+    return np.format_float_positional(value, precision=4, fractional=False, trim="0")

@@ -1,0 +1,241 @@
+"""Working out, from the top of a file, where its times and frequencies stand."""
+
+import csv
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..findings import Finding, Origin, listed
+from . import stamps
+from .units import Unit, nominal_near, unit_named
+
+# In this order, so that a decimal comma is not taken for the separator.
+_SEPARATORS = (";", "\t", "|", ",", " ")
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?( *m?hz)?", re.I)
+_FREQUENCY_NAME = re.compile(r"fr[eé][qkc]|taajuus|hz|^d?f\b|^d?f_|delta|deviation|abweichung", re.I)
+_OTHER_NAME = re.compile(r"rocof|hz[/_ ]*(per[_ ])?s\b|df/?dt|nominal|soll|setpoint|target|sched", re.I)
+_TIME_NAME = re.compile(r"time|zeit|temps|date|epoch|sec|^t\b|^t_", re.I)
+_SPREADSHEET_DAYS = (25_569, 73_051)  # 1970 to 2100
+
+
+@dataclass(frozen=True)
+class Counter:
+    """Time written as one number. Dated ones count from ``epoch``, the number that stands for 1970."""
+
+    unit_us: float
+    epoch: float | None = None
+    grid_us: int = 1
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    header_lines: int
+    time_columns: tuple[int, ...]
+    time_kind: Literal["stamp", "clock"] | Counter
+    frequency_column: int
+    frequency_name: str
+    unit: Unit | None
+    findings: tuple[Finding, ...]
+
+
+def split(lines: Sequence[str], separator: str) -> list[list[str]]:
+    """One row for each line, even where a stray quote would swallow the lines after it."""
+    try:
+        rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        rows = []
+    return rows if len(rows) == len(lines) else [line.replace('"', "").split(separator) for line in lines]
+
+
+def cells(rows: Sequence[list[str]], column: int) -> list[str]:
+    return [row[column].strip() if column < len(row) else "" for row in rows]
+
+
+def numbers(texts: Sequence[str]) -> NDArray[np.float64]:
+    """With a decimal point or comma, and perhaps a unit; NaN for anything else."""
+    joined = "\n".join(texts).replace(",", ".").lower().replace("mhz", "").replace("hz", "")
+    plain = joined.split("\n")
+    try:
+        values = np.array(plain, dtype=float)
+    except ValueError:
+        values = pd.to_numeric(np.array(plain, dtype=object), errors="coerce").astype(float)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def detect(lines: Sequence[str], file: str, column: str | None) -> Layout:
+    """``column`` is the frequency's name in the header, or its position from 1."""
+    tables = {separator: split(lines, separator) for separator in _SEPARATORS}
+    data_lines = {separator: _data_lines(rows) for separator, rows in tables.items()}
+    most = max(map(len, data_lines.values()))
+    if not most:
+        raise _nothing_found(lines, file)
+    separator = next(separator for separator, found in data_lines.items() if len(found) >= 0.9 * most)
+    table, found = tables[separator], data_lines[separator]
+    rows = [table[index] for index in found]
+    origin = Origin(file, found[0] + 1)
+
+    width = int(np.median([len(row) for row in rows]))
+    columns = [cells(rows, index) for index in range(width)]
+    # Rows with a time and no value are samples that were lost, not part of the header.
+    above = table[: found[0]]
+    while above and (not any(above[-1]) or any(map(_is_time, above[-1]))):
+        above.pop()
+    names = _names(above, width, separator)
+    numeric = [index for index, texts in enumerate(columns) if _mostly(_NUMBER.fullmatch, texts)]
+
+    time_columns, time_kind, findings = _time(columns, names, numeric, origin)
+    candidates = [index for index in numeric if index not in time_columns]
+    chosen = _frequency(columns, names, candidates, column, origin)
+    name = names[chosen] or f"column {chosen + 1}"
+    if separator == "," and _is_torn(columns, names, chosen):
+        raise InputError(
+            f"{origin}: the comma in {columns[chosen][0]},{columns[chosen + 1][0]} seems to be a decimal "
+            "comma, but commas also separate the columns; save the file with semicolons or decimal points"
+        )
+    if column is None and len(candidates) > 1:
+        message = f"of {len(candidates)} numeric columns, {name!r} was read; --column chooses another"
+        findings.append(Finding.at(Origin(file), "info", message))
+    unit = unit_named(columns[chosen][0]) or unit_named(names[chosen])
+    return Layout(separator, len(above), time_columns, time_kind, chosen, name, unit, tuple(findings))
+
+
+def _is_time(cell: str) -> bool:
+    return ":" in cell and (stamps.is_clock(cell.strip()) or stamps.is_stamp(cell.strip()))
+
+
+def _data_lines(rows: list[list[str]]) -> list[int]:
+    """The rows with a time and a number or, where time is a number too, those with two numbers."""
+    counts = [sum(_NUMBER.fullmatch(cell.strip()) is not None for cell in row) for row in rows]
+    timed = [index for index, count in enumerate(counts) if count and any(map(_is_time, rows[index]))]
+    counted = [index for index, count in enumerate(counts) if count >= 2]
+    return timed if len(timed) > len(counted) / 2 else counted
+
+
+def _mostly(test: Callable[[str], object], texts: list[str]) -> bool:
+    some = texts[:: max(1, len(texts) // 100)]
+    return sum(bool(test(text)) for text in some) > len(some) / 2
+
+
+def _nothing_found(lines: Sequence[str], file: str) -> InputError:
+    written = [(number, line.strip()) for number, line in enumerate(lines, 1) if line.strip()]
+    if not written:
+        return InputError(f"{Origin(file)}: the file is empty")
+    number, line = written[len(written) // 2]
+    return InputError(
+        f"{Origin(file, number)}: expected rows with a time and a frequency, "
+        f"such as '2024-01-31 12:00:00,50.012', but found {line[:80]!r}"
+    )
+
+
+def _names(above: list[list[str]], width: int, separator: str) -> list[str]:
+    """The last header row, joined to the one before it where it holds only units."""
+    header = [row for row in above if len(row) > 1 and not row[0].lower().startswith("sep=")]
+    if not header or (separator == " " and len(header[-1]) != width):
+        return [""] * width
+    only_units = all(re.fullmatch(r"\W*(m?hz|m?s|utc)?\W*", cell, re.I) for cell in header[-1])
+    rows = header[-2:] if only_units else header[-1:]
+    return [" ".join(cells(rows, index)).strip() for index in range(width)]
+
+
+def _time(
+    columns: list[list[str]], names: list[str], numeric: list[int], origin: Origin
+) -> tuple[tuple[int, ...], Literal["stamp", "clock"] | Counter, list[Finding]]:
+    def first(test: Callable[[str], bool]) -> int | None:
+        return next((index for index, texts in enumerate(columns) if _mostly(test, texts)), None)
+
+    stamp, day, clock = first(stamps.is_stamp), first(stamps.is_date), first(stamps.is_clock)
+    if stamp is not None and (clock is None or len(set(columns[stamp])) >= len(set(columns[clock]))):
+        return (stamp,), "stamp", []
+    if clock is not None:
+        return ((clock,), "clock", []) if day is None else ((day, clock), "stamp", [])
+
+    steps = {index: np.sign(np.diff(numbers(columns[index]))) for index in numeric}
+    running = [
+        index for index, signs in steps.items() if signs.size and abs(np.nansum(signs)) > 0.8 * signs.size
+    ]
+    named = [index for index in running if _TIME_NAME.search(names[index])]
+    if len(named or running) != 1:
+        raise InputError(
+            f"{origin}: cannot tell which column is the time; write it like 2024-01-31 12:00:00, "
+            "or in seconds under the name time_s"
+        )
+    index = (named or running)[0]
+    counter, assumption = _counter(columns[index], names[index], origin)
+    return (index,), counter, [Finding.at(origin, "info", assumption)] if assumption else []
+
+
+def _counter(texts: list[str], name: str, origin: Origin) -> tuple[Counter, str | None]:
+    values = numbers(texts)
+    size, step = np.nanmedian(values), np.nanmedian(np.abs(np.diff(values)))
+    if 10**13 < size < 3 * 10**13 or (10**11 < size < 3 * 10**11):
+        raise InputError(f"{origin}: write the time {texts[0]} with separators, like 2024-01-31 12:00:00")
+    for unit, unit_us in (("seconds", 1e6), ("ms", 1e3), ("µs", 1.0), ("ns", 1e-3)):
+        if 6e14 < size * unit_us < 4e15:
+            return Counter(unit_us, 0), f"the time {texts[0]} was read as {unit} since 1970"
+    words = set(re.findall(r"[a-zµ]+", name.lower()))
+    for spellings, unit_us in (
+        ({"ms", "msec", "millis", "milliseconds"}, 1e3),
+        ({"us", "µs", "microseconds"}, 1.0),
+        ({"s", "sec", "second", "seconds"}, 1e6),
+        ({"min", "minutes"}, 6e7),
+        ({"h", "hours"}, 3.6e9),
+    ):
+        if words & spellings:
+            return Counter(unit_us), None
+    if _SPREADSHEET_DAYS[0] < size < _SPREADSHEET_DAYS[1] and step < 1e-3:
+        decimals = max(len(re.split("[.,]", text)[-1]) for text in texts if not text.isdigit())
+        # Days do not hold seconds exactly: go back to the decimal fraction of a second that was rounded.
+        grid_us = max(1000, 10 ** (11 - min(decimals, 11)))
+        if grid_us > 10**5:
+            raise InputError(f"{origin}: the spreadsheet date {texts[0]} has too few decimals for seconds")
+        counter = Counter(stamps.DAY_US, _SPREADSHEET_DAYS[0], grid_us)
+        return counter, f"the time {texts[0]} was read as a spreadsheet's count of days"
+    if step > 15:
+        raise InputError(f"{origin}: the time steps by {step:g}; name its column time_s or time_ms")
+    return Counter(1e6), "the time has no unit and was read as seconds; else name its column time_ms"
+
+
+def _frequency(
+    columns: list[list[str]], names: list[str], candidates: list[int], asked: str | None, origin: Origin
+) -> int:
+    offered = listed(f"{index + 1} ({names[index] or columns[index][0]})" for index in candidates)
+    if asked is not None:
+        for index in candidates:
+            if asked.strip().lower() in (names[index].lower(), str(index + 1)):
+                return index
+        raise InputError(f"{origin}: no numeric column {asked!r}; there are: {offered}")
+
+    values = {index: numbers(columns[index]) for index in candidates}
+    left = [index for index in candidates if not _OTHER_NAME.search(names[index])] or candidates
+    hints: tuple[Callable[[int], object], ...] = (
+        lambda index: _FREQUENCY_NAME.search(names[index]),
+        lambda index: nominal_near(values[index]),
+        lambda index: np.nanmax(values[index]) > np.nanmin(values[index]),
+        lambda index: (np.diff(values[index]) != 1).any(),
+    )
+    for hint in hints:
+        left = [index for index in left if hint(index)] or left
+    if not left:
+        raise InputError(f"{origin}: there is a time but no column of frequencies")
+    if len(left) > 1:
+        raise InputError(f"{origin}: several columns may be the frequency; choose with --column: {offered}")
+    return left[0]
+
+
+def _is_torn(columns: list[list[str]], names: list[str], chosen: int) -> bool:
+    """Whether the column holds whole numbers whose decimals fell into a nameless column after it."""
+    after = chosen + 1
+    return (
+        after < len(columns)
+        and not names[after]
+        and _mostly(re.compile(r"[-+]?\d+").fullmatch, columns[chosen])
+        and _mostly(str.isdigit, columns[after])
+        and len(set(columns[after])) > 10
+    )

@@ -1,0 +1,104 @@
+"""From a column of frequencies or deviations, in Hz or mHz, to deviations in mHz."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..findings import Finding, Origin
+
+Unit = Literal["Hz", "mHz"]
+_MHZ_IN: dict[Unit, float] = {"Hz": 1000.0, "mHz": 1.0}
+_USUAL_HZ = (50.0, 60.0)
+LARGEST_DEVIATION = 0.1
+"""Of the nominal frequency. Generators disconnect well inside this, so beyond it the meter is at fault."""
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What the numbers of a recording mean."""
+
+    unit: Unit
+    absolute: bool
+    nominal_hz: float
+
+    def deviation_mhz(self, values: NDArray[np.float64]) -> NDArray[np.float32]:
+        """NaN where the value is missing or no frequency of this grid."""
+        with np.errstate(over="ignore"):
+            # Rounding to nHz makes the nominal frequency exactly zero, whatever its digits.
+            deviation = np.round(values * _MHZ_IN[self.unit] - 1000 * self.nominal_hz * self.absolute, 6)
+        deviation[~(np.abs(deviation) < 1000 * LARGEST_DEVIATION * self.nominal_hz)] = np.nan
+        return deviation.astype(np.float32)
+
+    def __str__(self) -> str:
+        return f"{'frequency' if self.absolute else 'deviation'} in {self.unit}"
+
+
+def unit_named(text: str) -> Unit | None:
+    if re.search("mhz|millihertz", text, re.I):
+        return "mHz"
+    return "Hz" if re.search("hz|hertz", text, re.I) else None
+
+
+def nominal_near(values: NDArray[np.float64], choices: tuple[float, ...] = _USUAL_HZ) -> float | None:
+    """The choice that most values lie within 4 % of. Zeros, which mark lost samples, have no say."""
+    measured = values[np.isfinite(values) & (values != 0)]
+    for choice in choices:
+        if np.count_nonzero(np.abs(measured - choice) < 0.04 * choice) > 0.6 * measured.size:
+            return choice
+    return None
+
+
+def find_scale(
+    values: NDArray[np.float64],
+    asked: Unit | None,
+    named: Unit | None,
+    nominal_hz: float | None,
+    origin: Origin,
+) -> tuple[Scale, list[Finding]]:
+    """``values`` sample the whole recording; the unit is ``asked`` by the user or ``named`` in the file."""
+    measured = values[np.isfinite(values) & (values != 0)]
+    if not measured.size:
+        raise InputError(f"{origin}: every frequency is zero or missing")
+    low, middle, high = np.percentile(measured, [25, 50, 75])
+    choices = (nominal_hz, *_USUAL_HZ) if nominal_hz else _USUAL_HZ
+    for unit in (asked,) if asked else _MHZ_IN:
+        per_hz = 1000 / _MHZ_IN[unit]
+        if nominal := nominal_near(measured / per_hz, choices):
+            if nominal_hz not in (None, nominal):
+                raise InputError(f"{origin}: the frequency is near {nominal:g} Hz, not {nominal_hz:g} Hz")
+            if not asked and named not in (None, unit):
+                raise InputError(
+                    f"{origin}: the column is marked {named}, but values near {middle:g} look like a "
+                    f"frequency in {unit}; say which with --unit"
+                )
+            return Scale(unit, True, nominal), []
+
+    findings = []
+    known = asked or named
+    if known is None:
+        # Only a deviation in mHz spreads this far. A narrow one may be in Hz, mHz or per unit.
+        if high - low < 1 or abs(middle) > 1000:
+            raise InputError(
+                f"{origin}: typical values from {low:g} to {high:g} are not near 50 or 60 Hz. "
+                "For a deviation, give --unit Hz or --unit mHz; for another grid, --nominal-hz"
+            )
+        known = "mHz"
+        message = (
+            f"typical values from {low:g} to {high:g} were read as a deviation in mHz; --unit overrides that"
+        )
+        findings.append(Finding.at(origin, "info", message))
+    if max(abs(low), abs(high)) * _MHZ_IN[known] > 2000:
+        raise InputError(
+            f"{origin}: typical values from {low:g} to {high:g} {known} are neither near the nominal "
+            "frequency nor a deviation from it; check --unit and --nominal-hz"
+        )
+    if nominal_hz is None:
+        message = (
+            "a deviation does not tell the nominal frequency; device ratings assume 50 Hz (--nominal-hz)"
+        )
+        findings.append(Finding.at(origin, "info", message))
+    return Scale(known, False, nominal_hz or 50.0), findings

@@ -1,0 +1,167 @@
+"""Every way of writing a recording gives the same envelope, or a message that names the cause."""
+
+import numpy as np
+import pytest
+
+from andes_inertia.envelope import fit_envelope, recording
+from andes_inertia.errors import InputError
+
+ISO = "{t:%Y-%m-%d %H:%M:%S}"
+LAYOUTS = {
+    "header": (["dtm,f"], ISO + ",{hz:.6f}"),
+    "no header": ([], ISO + ",{hz:.6f}"),
+    "zone": (["dtm,f"], ISO + " +00:00,{hz:.6f}"),
+    "zulu": (["Time,Value"], "{t:%Y-%m-%dT%H:%M:%S}.000Z,{hz:.6f}"),
+    "french": (["Fréquence du réseau", "DATE;FREQUENCE (en Hz);"], "{t:%d/%m/%Y %H:%M:%S};{comma};"),
+    "german": (["Datum;Uhrzeit;Frequenz"], "{t:%d.%m.%Y};{t:%H:%M:%S};{comma}"),
+    "four columns": ([], "{t:%Y/%m/%d},{t:%H:%M:%S},0,{hz:.6f}"),
+    "american": ([], "{t.month}/{t.day}/{t.year} {t:%I:%M:%S %p},{hz60:.6f}"),
+    "month name": ([], "{t:%d %b %Y %H:%M:%S}\t{hz:.6f}"),
+    "short year": ([], "{t:%d.%m.%y %H:%M:%S}\t{comma}"),
+    "compact date": ([], "{t:%Y%m%d};{t:%H:%M:%S};{comma}"),
+    "spaces": (["date time f"], ISO + "   {hz:.6f}"),
+    "quoted commas": (['"time","f"'], '"' + ISO + '","{comma}"'),
+    "mHz": (["time,deviation (mHz)"], ISO + ",{mhz:.3f}"),
+    "bare mHz": ([], "{t:%d.%m.%Y};{t:%H:%M:%S};{comma_mhz}"),
+    "absolute mHz": ([], ISO + ",{abs_mhz:.3f}"),
+    "deviation in Hz": (["time,deviation_hz"], ISO + ",{dev_hz:.6f}"),
+    "units row": (["time,deviation", ",Hz"], ISO + ",{dev_hz:.6f}"),
+    "units in cells": ([], ISO + ",{dev_hz:.6f} Hz"),
+    "title": (["sep=;", "Export 2024 1 s", "From;2024-03-14 23:55:00", "", "t;f"], ISO + ";{hz:.6f}"),
+    "numeric preamble": (["Rate;1;Channels;2", "t;deviation_hz"], ISO + ";{dev_hz:.6f}"),
+    "reversed columns": (["f,time"], "{hz:.6f}," + ISO),
+    "row numbers": ([",0,1"], "{i}," + ISO + ",{mhz:.3f}"),
+    "other columns": (["time,Sollfrequenz,f,rocof_hz_s"], ISO + ",50.0,{hz:.6f},{dev_hz}"),
+    "unix": ([], "{unix:.0f},{hz:.6f}"),
+    "unix ms": (["time,f"], "{unix:.0f}000,{hz:.6f}"),
+    "spreadsheet days": ([], "{serial:.7f},{hz:.6f}"),
+    "elapsed": (["time_s;f"], "{i},0;{comma}"),
+    "elapsed ms": (["time_ms,f"], "{i}000,{hz:.6f}"),
+}
+
+
+@pytest.mark.parametrize(("header", "row"), LAYOUTS.values(), ids=LAYOUTS)
+def test_layout(wave, header, row):
+    envelope = fit_envelope(wave.write(header + wave.lines(row)))
+    wave.check(envelope)
+    assert (envelope.recording.samples, envelope.recording.points) == (600, 599)
+    assert envelope.recording.nominal_hz == (60 if "hz60" in row else 50)
+    assert envelope.recording.first in ("2024-03-14 23:55:00", "0 s")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "end"),
+    [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-16-le", "\n"), ("cp1252", "\r"), ("utf-8", "\r\r\n")],
+)
+def test_encodings_and_line_ends(wave, encoding, end):
+    envelope = fit_envelope(wave.write(["heure,fréquence", *wave.lines()], encoding, end))
+    wave.check(envelope)
+    assert envelope.recording.points == 599
+
+
+def test_time_of_day_alone(wave):
+    wave.check(fit_envelope(wave.write(wave.lines("{t:%H:%M:%S},{hz:.6f}"))))
+
+
+def test_fractions_of_a_second_that_vanish_on_the_second(wave):
+    envelope = fit_envelope(wave.write(wave.lines("{t},{hz:.7f}", count=3000, step_s=0.1)))
+    wave.check(envelope)
+    assert (envelope.recording.step_s, envelope.recording.points) == (0.1, 2999)
+
+
+def test_chunks_join_and_lines_are_counted_across_them(wave, said, monkeypatch):
+    monkeypatch.setattr(recording, "CHUNK_LINES", 64)
+    lines = [
+        "time,f",
+        *wave.lines()[:300],
+        *wave.lines("{t:%d/%m/%Y %H:%M:%S},{hz:.6f}")[300:],
+        "End of file",
+    ]
+    lines[200] = lines[200][:20] + '"INVA'
+    envelope = fit_envelope(wave.write(lines))
+    wave.check(envelope)
+    assert envelope.recording.points == 597
+    assert "line 201: left out a frequency that is no number: 1 in all" in said(envelope)
+    assert "line 602: left out a line with no readable time: 1 in all" in said(envelope)
+
+
+@pytest.mark.parametrize("lost", ["", "0", "NaN"])
+def test_recording_that_opens_with_an_outage(wave, said, lost):
+    lines = wave.lines(count=3000)
+    envelope = fit_envelope(
+        wave.write(["time,f"] + [line[:20] + lost for line in lines[:2500]] + lines[2500:])
+    )
+    wave.check(envelope)
+    assert "line 2: left out" in said(envelope)
+    assert "2,500 in all" in said(envelope)
+
+
+@pytest.mark.parametrize("order", ["%d/%m", "%m/%d"])
+def test_ambiguous_dates_are_joined_at_midnight_and_reported(wave, said, order):
+    path = wave.write(wave.lines(f"{{t:{order}/%Y %H:%M:%S}},{{hz:.6f}}", start="2024-03-04 23:55:00"))
+    envelope = fit_envelope(path)
+    assert (envelope.recording.first, envelope.recording.gaps) == ("2024-03-04 23:55:00", 0)
+    assert "--day-first" in said(envelope)
+    assert fit_envelope(path, day_first=order != "%d/%m").recording.gaps == 1
+
+
+def test_options_settle_what_is_ambiguous(wave):
+    wave.check(fit_envelope(wave.write(wave.lines(ISO + ",{dev_hz:.6f}")), unit="hz"))
+    path = wave.write(["time,north,south", *wave.lines(ISO + ",{hz60:.2f},{hz:.6f}")])
+    wave.check(fit_envelope(path, column="South"))
+    wave.check(fit_envelope(path, column="3"))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "options", "message"),
+    [
+        ([], ISO + ",{dev_hz:.6f}", {}, "--unit"),
+        (["time,f_mhz"], ISO + ",{hz:.6f}", {}, "marked mHz"),
+        (["time,f_hz"], ISO + ",{mhz:.3f}", {}, "check --unit"),
+        ([], ISO + ",{hz:.6f}", {"nominal_hz": 60}, "near 50 Hz, not 60"),
+        (["time,a,b"], ISO + ",{hz:.6f},{hz60:.6f}", {}, r"--column: 2 \(a\), 3 \(b\)"),
+        (["time,a"], ISO + ",{hz:.6f}", {"column": "b"}, "no numeric column 'b'"),
+        (["time,f"], ISO + ",{comma}", {}, "line 2: .* decimal comma"),
+        (["time,mHz"], ISO + ",{comma_mhz}", {}, "decimal comma"),
+        ([], ISO + ",{comma_mhz}", {}, "decimal comma|--column"),
+        ([], "{t:%Y-%m-%d %H:%M},{hz:.6f}", {}, "lost their seconds"),
+        ([], "{t:%d/%m/%Y %H:%M:%S},{hz:.6f}", {"day_first": False}, "cannot be read month first"),
+        ([], "{serial:.5f},{hz:.6f}", {}, "too few decimals"),
+        ([], "{t:%Y%m%d%H%M%S},{hz:.6f}", {}, "with separators"),
+        ([], "{i}00,{hz:.6f}", {}, "time_s or time_ms"),
+        (["f"], "{hz:.6f}", {}, "a time and a frequency"),
+        ([], "{hz:.6f},{mhz:.3f}", {}, "which column is the time"),
+        ([], ISO + ",0", {}, "zero or missing"),
+        ([], ISO + ",50.01", {}, "hardly ever changes"),
+    ],
+)
+def test_refusals(wave, header, row, options, message):
+    with pytest.raises(InputError, match=f"frequency.csv.*({message})"):
+        fit_envelope(wave.write(header + wave.lines(row)), **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [(b"", "empty"), (b"\n \n", "empty"), (b"PK\x03\x04", "unpack"), (b"10:00:00,50.01\n", "needs 20")],
+)
+def test_files_without_a_recording(wave, content, message):
+    wave.path.write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        fit_envelope(wave.path)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["header", "french", "unix", "bare mHz"])
+def test_damaged_files_give_an_envelope_or_a_message(wave, name):
+    header, row = LAYOUTS[name]
+    whole = wave.write(header + wave.lines(row, count=60)).read_bytes()
+    rng = np.random.default_rng(1)
+    for _ in range(25):
+        damaged = bytearray(whole[: rng.integers(1, 2 * len(whole))])
+        for place in rng.integers(len(damaged), size=rng.integers(1, 60)):
+            damaged[place] = rng.choice(list(b'\0\n\r"09e,;.:- \xff'))
+        wave.path.write_bytes(damaged)
+        try:
+            assert 0 < fit_envelope(wave.path).h < np.inf
+        except InputError as error:
+            assert "frequency.csv" in str(error)
