@@ -1,0 +1,42 @@
+"""What all turbine governors share."""
+
+from typing import Any, ClassVar
+
+from andes.core import ExtAlgeb, ExtParam, ExtService, ExtState, IdxParam, Model, ModelData
+
+from .diagram import Diagram
+
+
+class Governor(ModelData, Diagram):
+    """Subclasses draw the path from the speed deviation ``SLIP`` to the power, which starts at ``p0``.
+
+    The diagram works on the turbine's rating. ``pref`` is its load reference, in units of power.
+    """
+
+    SLIP = "(omega - 1)"
+    RATING_MW: ClassVar[str | None] = None
+    """A parameter that, unless it is 0, replaces the machine's rating."""
+
+    _setpoints: ClassVar = {"pref": "pref0", "paux": "paux0"}
+
+    def __init__(self, system: Any = None, config: Any = None) -> None:
+        ModelData.__init__(self)
+        self.syn = IdxParam(model="SynGen", mandatory=True, unique=True, status_parent=True, info="machine")
+        Model.__init__(self, system, config)
+        self.begin("TurbineGov")
+        self.Sn = ExtParam(model="SynGen", src="Sn", indexer=self.syn, export=False)
+        self.tm0 = ExtService(model="SynGen", src="tm", indexer=self.syn)
+        self.omega = ExtState(model="SynGen", src="omega", indexer=self.syn)
+        self.tm = ExtAlgeb(model="SynGen", src="tm", indexer=self.syn, e_str="ue * (pout - tm0)", ename="tm")
+        rating = (
+            "Sn" if self.RATING_MW is None else f"({self.RATING_MW} + {self.equals(self.RATING_MW, 0)} * Sn)"
+        )
+        self.constant("rating", f"{rating} / sys_mva")
+        self.constant("p0", "tm0 / rating")
+        self.constant("pref0", "tm0")
+        self.constant("paux0", "0")
+        self.pref = "((pref0 + paux0) / rating)"
+        self.signal("pout", f"ue * rating * ({self.power()})", "ue * tm0")
+
+    def power(self) -> str:
+        raise NotImplementedError

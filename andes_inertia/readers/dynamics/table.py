@@ -1,0 +1,65 @@
+"""The table of PSS/E models: the columns of each record, and the ANDES device that it becomes.
+
+Every class in ``models/psse`` that declares ``COLUMNS`` is in the table by itself. The entries written out
+here are those that use a model of ANDES's, choose between two models, or correct a value.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from ...errors import InputError
+from ...models.psse import PSSE_MODELS
+from ...models.psse.diagram import SUFFIX
+from . import translate
+from .translate import Draft
+
+
+@dataclass(frozen=True)
+class Entry:
+    """``adapt`` may change the draft's model or row, or refuse the record."""
+
+    model: str
+    columns: tuple[str, ...]
+    adapt: Callable[[Draft], None] | None = None
+
+
+def _entry(model: str, columns: str, adapt: Callable[[Draft], None] | None = None) -> Entry:
+    return Entry(model, tuple(columns.split()), adapt)
+
+
+_CLASSES: dict[str, Any] = {model.__name__.removesuffix(SUFFIX): model for model in PSSE_MODELS}
+
+
+def _ours(name: str, adapt: Callable[[Draft], None] | None = None) -> Entry:
+    return _entry(name + SUFFIX, _CLASSES[name].COLUMNS, adapt)
+
+
+_ROUND_ROTOR = "Td10 Td20 Tq10 Tq20 H D xd xq xd1 xq1 xd2 xl S10 S12"
+_SALIENT_POLES = "Td10 Td20 Tq20 H D xd xq xd1 xd2 xl S10 S12"
+
+MODELS: dict[str, Entry] = {
+    **{name: _ours(name) for name, model in _CLASSES.items() if model.COLUMNS},
+    "GENCLS": _entry("GENCLS", "H D", translate.classical_machine),
+    "GENROU": _entry("GENROU", _ROUND_ROTOR, translate.machine),
+    "GENROE": _entry("GENROE_PSSE", _ROUND_ROTOR, translate.machine),
+    "GENSAL": _entry("GENSAL_PSSE", _SALIENT_POLES, translate.machine),
+    "GENSAE": _entry("GENSAE_PSSE", _SALIENT_POLES, translate.machine),
+    "SEXS": _ours("SEXS", partial(translate.stock_if_regular, ("TB", "TE", "K"), ("EMIN", "EMAX"))),
+    "TGOV1": _ours("TGOV1", partial(translate.stock_if_regular, ("R", "T1", "T3"), ("VMIN", "VMAX"))),
+    "PSS2A": _ours("PSS2A", translate.ramp_tracking),
+}
+
+NAME_COLUMNS = ("ID2", "CKT")
+"""Columns that hold the id of a machine or a circuit, which need not be a number."""
+
+USER_MODEL_NAMES: dict[str, str] = {}
+"""Models that came as ``USRMDL`` records before they joined PSS/E's library, with the same values."""
+
+
+def parameter_names(model: str) -> tuple[str, ...]:
+    """The values of a PSS/E model's record, in order."""
+    if model.upper() not in MODELS:
+        raise InputError(f"no PSS/E model {model!r} is known; these are: {', '.join(sorted(MODELS))}")
+    return MODELS[model.upper()].columns

@@ -1,0 +1,114 @@
+"""From a record's values to an ANDES row: the checks and corrections that the table's entries name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...case import Case, Row
+from ...models.psse.diagram import SUFFIX
+from ...models.psse.saturation import is_rising
+from ...models.psse.stabilisers import PSS2A_PSSE
+
+_SMALLEST_SOURCE_REACTANCE = 1e-5
+
+
+class Unusable(Exception):
+    """A record's values describe no device. The message says why."""
+
+
+@dataclass
+class Draft:
+    """A device in the making. ``row`` starts as the record's values by column."""
+
+    model: str
+    row: Row
+    generator: Row
+    case: Case
+    warn: Callable[[str], None]
+    inform: Callable[[str], None]
+
+    def require_positive(self, *names: str) -> None:
+        for name in names:
+            if not self.row[name] > 0:
+                raise Unusable(f"{name} must be above 0")
+
+    def require_not_negative(self, *names: str) -> None:
+        for name in names:
+            if self.row[name] < 0:
+                raise Unusable(f"{name} must not be negative")
+
+
+def classical_machine(draft: Draft) -> None:
+    """The impedance is the generator's ZSORCE. With no inertia, it is an infinite bus."""
+    draft.require_not_negative("H")
+    row, reactance = draft.row, draft.generator["xs"]
+    if reactance <= 0:
+        reactance = _SMALLEST_SOURCE_REACTANCE
+        draft.warn(f"the generator has no source reactance; {reactance:g} pu is used")
+    row["ra"] = draft.generator["ra"]
+    if row["H"] == 0:
+        draft.model, row["xs"] = "GENCLS" + SUFFIX, reactance
+        draft.inform("H = 0 makes it an infinite bus, which holds the frequency")
+    else:
+        row.update(M=2 * row["H"], xd1=reactance)
+
+
+def machine(draft: Draft) -> None:
+    row = draft.row
+    draft.require_positive("H", "Td10", "xd", "xq", "xd1", "xd2")
+    draft.require_not_negative(*(name for name in ("Td20", "Tq10", "Tq20", "xl") if name in row))
+    row.update(M=2 * row["H"], ra=draft.generator["ra"], xq2=row["xd2"])
+    transient_q = row.get("xq1", row["xq"])
+    if transient_q <= 0:
+        raise Unusable("xq1 must be above 0")
+    if row["xl"] >= (smallest := min(row["xd"], row["xd1"], transient_q)):
+        row["xl"] = 0.8 * min(smallest, row["xd2"])
+        draft.warn("the leakage reactance is not below the transient ones; 0.8 X''d is used")
+    if not (row["xd"] >= row["xd1"] >= row["xd2"] >= row["xl"] and row["xq"] >= transient_q >= row["xd2"]):
+        draft.inform("the reactances are not in the order X >= X' >= X'' >= Xl; they are used as given")
+    if abs(draft.generator["xs"] - row["xd2"]) > 0.01 * row["xd2"]:
+        draft.inform("X''d differs from the generator's source reactance; X''d is used")
+    exponential = draft.model.removesuffix(SUFFIX).endswith("E")
+    usable = 0 < row["S10"] < row["S12"] if exponential else _rising(1, row["S10"], 1.2, row["S12"])
+    if not usable and (row["S10"] or row["S12"]):
+        draft.warn("no saturation curve passes through S(1.0) and S(1.2); the machine does not saturate")
+        row["S10"] = row["S12"] = 0.0
+
+
+def stock_if_regular(positive: tuple[str, ...], limits: tuple[str, str], draft: Draft) -> None:
+    """ANDES's own model is right unless a block is bypassed or the limits leave no room."""
+    if all(draft.row[name] > 0 for name in positive) and draft.row[limits[0]] < draft.row[limits[1]]:
+        draft.model = draft.model.removesuffix(SUFFIX)
+
+
+def ramp_tracking(draft: Draft) -> None:
+    if draft.row["M"] * draft.row["N"] > PSS2A_PSSE.FILTER_STAGES:
+        raise Unusable(f"M N must not be above {PSS2A_PSSE.FILTER_STAGES}")
+
+
+def check_diagram(draft: Draft, model: Any) -> None:
+    """What holds for every model of ours, from what its declaration says of itself."""
+    row = draft.row
+    draft.require_positive(*model.POSITIVE.split())
+    draft.require_not_negative(*(name for name in model.time_constants if name in row))
+    for name, choices in model.CHOICES.items():
+        if row[name] not in choices:
+            raise Unusable(f"{name} must be one of {', '.join(map(str, choices))}")
+    for lower, upper in sorted(model.limit_pairs):
+        if lower in row and upper in row and row[lower] > row[upper]:
+            row[lower], row[upper] = row[upper], row[lower]
+            draft.warn(f"{lower} is above {upper}; they are swapped")
+    if (
+        "SE1" in row
+        and (row["SE1"] or row["SE2"])
+        and not _rising(row["E1"], row["SE1"], row["E2"], row["SE2"])
+    ):
+        draft.warn("no saturation curve passes through its two points; the exciter does not saturate")
+    if any(row.get(edge) for edge in model.deadbands):
+        draft.inform("it has a deadband, so the linear model sees no response through that path")
+
+
+def _rising(*points: float) -> bool:
+    return bool(is_rising(*np.array(points)))
