@@ -1,7 +1,18 @@
 """ANDES models: our devices, what preparation adds, and PSS/E models that ANDES lacks or gets wrong."""
 
+from .devices import GridFormer, HVDCInertia, SynInertia
 from .injections import ConstantSource, PowerStep
 from .motor import MotorLoad
+from .network import FixedInjection
 from .psse import PSSE_MODELS
 
-MODELS: list[type] = [*PSSE_MODELS, MotorLoad, ConstantSource, PowerStep]
+MODELS: list[type] = [
+    *PSSE_MODELS,
+    MotorLoad,
+    ConstantSource,
+    PowerStep,
+    SynInertia,
+    HVDCInertia,
+    GridFormer,
+    FixedInjection,
+]
