@@ -1,10 +1,32 @@
 """PSS/E models that ANDES lacks or gets wrong. Each is named after its record, with ``_PSSE`` appended."""
 
-from . import exciters_ac, exciters_static, governors, machines, sources, stabilisers
+from . import (
+    converters,
+    exciters_ac,
+    exciters_dc,
+    exciters_static,
+    governors,
+    governors_gas,
+    machines,
+    plant_control,
+    sources,
+    stabilisers,
+)
 from .diagram import SUFFIX
 
-# ANDES initialises the models of a group that is new to it in this order.
-_MODULES = (machines, sources, exciters_static, exciters_ac, governors, stabilisers)
+# Groups that are new to ANDES are initialised in this order.
+_MODULES = (
+    machines,
+    sources,
+    exciters_static,
+    exciters_ac,
+    exciters_dc,
+    governors,
+    governors_gas,
+    stabilisers,
+    converters,
+    plant_control,
+)
 
 PSSE_MODELS: list[type] = [
     model for module in _MODULES for name, model in vars(module).items() if name.endswith(SUFFIX)

@@ -9,6 +9,7 @@ A zero time constant leaves an algebraic equation that is an exact bypass. Only 
 evaluated outside the Jacobian, never a signal that passes through them.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -36,6 +37,8 @@ class Range:
     start: str
     lower: str | None
     upper: str | None
+    where: str | None = None
+    """A constant that is 0 for devices whose switches bypass the limits."""
 
 
 class Diagram(Model):
@@ -61,6 +64,7 @@ class Diagram(Model):
         self.time_constants: list[str] = []
         self.leads: list[tuple[str, str]] = []
         self.deadbands: list[str] = []
+        self.conditions: dict[str, str] = {}
         self.limit_pairs: set[Limits] = set()
         record = self.class_name.removesuffix(SUFFIX)
         for name in self.COLUMNS.split():
@@ -71,6 +75,11 @@ class Diagram(Model):
     def constant(self, name: str, expression: str) -> str:
         """A value that is worked out once, at the operating point."""
         setattr(self, name, ConstService(v_str=expression))
+        return name
+
+    def extra(self, name: str, default: float, info: str) -> str:
+        """A parameter for a limit that PSS/E fixes, so that it can be moved to let a case start."""
+        setattr(self, name, NumParam(default=default, unit="p.u.", tex_name=name, info=info))
         return name
 
     def computed(self, name: str, function: Callable[..., Any], *inputs: str) -> str:
@@ -159,9 +168,8 @@ class Diagram(Model):
 
     def pi(self, name: str, error: str, gains: tuple[str, str], start: str, limits: Limits) -> str:
         """``kp + ki / s``. The limits hold both the integral and the sum."""
-        integral = self.integral(
-            name, error, gains[1], f"(1 - {self.equals(gains[1], 0)}) * ({start})", limits
-        )
+        held = f"(1 - {self.equals(gains[1], 0)}) * ({start})"
+        integral = self.integral(name, error, gains[1], held, limits)
         return self.clamp(f"{name}_out", f"{gains[0]} * ({error}) + {integral}", limits, start)
 
     def pi_error(self, gains: tuple[str, str], start: str) -> str:
@@ -191,29 +199,54 @@ class Diagram(Model):
     def deadband(self, name: str, source: str, lower: str, upper: str) -> str:
         """Zero between the edges, and continuous at them."""
         self.deadbands += [edge for edge in (lower, upper) if edge in self.num_params]
-        above = self.flag(f"{name}_above", f"{source} >= {upper}")
-        below = self.flag(f"{name}_below", f"{source} < {lower} - {above} * {UNLIMITED}")
+        above = self.flag(f"{name}_above", f"{source} >= {upper} - {_SWITCH_MARGIN}")
+        below = self.flag(f"{name}_below", f"{source} < {lower} - {_SWITCH_MARGIN} - {above} * {UNLIMITED}")
         return f"(({above} + {below}) * ({source}) - {above} * ({upper}) - {below} * ({lower}))"
+
+    def symmetric_deadband(self, name: str, source: str, width: str, scale: str = "1") -> str:
+        """A deadband of ``width * scale`` to either side."""
+        self.deadbands.append(width)
+        edge = self.constant(f"{name}_edge", f"Abs({width}) * {scale}")
+        return self.deadband(name, source, f"-{edge}", edge)
+
+    def ramp(self, name: str, rate: str, time: str, sign: int, where: str = "1") -> str:
+        """A rate limit of a lag, as a limit on its input less its output. A rate or time of 0 lifts it."""
+        used = self.constant(f"{name}_used", f"Indicator(Abs({rate} * {time}) > 0) * {where}")
+        return self.constant(name, f"{sign} * (Abs({rate} * {time}) + (1 - {used}) * {UNLIMITED})")
 
     def curve(self, name: str, source: str, xs: list[str], ys: list[str]) -> str:
         """Straight lines between points, level outside them. The points end where x stops rising."""
+        slopes = [
+            self.computed(f"{name}_slope{k}", _last_slope, *xs[: k + 1], ys[k - 1], ys[k])
+            for k in range(1, len(xs))
+        ]
         terms = [ys[0]]
-        for k in range(1, len(xs)):
-            slope = self.computed(f"{name}_slope{k}", _last_slope, *xs[: k + 1], ys[k - 1], ys[k])
-            entered = self.flag(f"{name}_in{k}", f"{source} >= {xs[k - 1]}")
-            left = self.flag(f"{name}_past{k}", f"{source} >= {xs[k]}")
-            terms.append(f"{slope} * ({entered} * ({source} - {xs[k - 1]}) - {left} * ({source} - {xs[k]}))")
+        for k, (x, before, after) in enumerate(zip(xs, ["0", *slopes], [*slopes, "0"], strict=True)):
+            past = self.flag(f"{name}_past{k}", f"{source} >= {x}")
+            terms.append(
+                f"{self.constant(f'{name}_bend{k}', f'{after} - {before}')} * {past} * ({source} - {x})"
+            )
         return f"({' + '.join(terms)})"
 
-    def within(self, name: str, start: str, limits: tuple[str | None, str | None]) -> None:
-        """Record that ``start`` must lie between those of the limits that are parameters."""
+    def within(self, name: str, start: str, limits: tuple[str | None, str | None], where: str = "1") -> None:
+        """Record that ``start`` must lie between those of the limits that are parameters, ``where`` is 1."""
         lower, upper = (limit if limit in self.num_params else None for limit in limits)
         if lower or upper:
-            self.ranges.append(Range(self.constant(f"{name}_at_rest", start), lower, upper))
+            start = self.constant(f"{name}_at_rest", start)
+            where = "" if where == "1" else self.constant(f"{name}_in_use", where)
+            self.ranges.append(Range(start, lower, upper, where or None))
+
+    def needs(self, name: str, condition: str, reason: str) -> None:
+        """Record a condition without which the model cannot start, whatever its limits."""
+        self.conditions[self.constant(name, f"Indicator({condition})")] = reason
+
+    def _is_constant(self, expression: str) -> bool:
+        names = re.findall(r"\b[A-Za-z]\w*", expression)
+        return all(name in self.num_params or type(self.services.get(name)) is ConstService for name in names)
 
     def _shut(self, name: str, limits: Limits) -> str | None:
         """1 where two limits leave no room, so that nothing passes, in the Jacobian either."""
-        if not all(limit.removeprefix("-") in self.num_params for limit in limits):
+        if UNLIMITED in limits or not all(self._is_constant(limit) for limit in limits):
             return None
         self.limit_pairs.add(limits)
         return self.constant(f"{name}_shut", f"Indicator({limits[1]} <= {limits[0]})")
@@ -221,7 +254,7 @@ class Diagram(Model):
     def _bound(self, name: str, expression: str) -> Any:
         if expression in self.num_params:
             return getattr(self, expression)
-        setattr(self, name, VarService(v_str=expression))
+        setattr(self, name, (ConstService if self._is_constant(expression) else VarService)(v_str=expression))
         return getattr(self, name)
 
 

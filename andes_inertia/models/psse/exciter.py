@@ -43,6 +43,8 @@ class Exciter(ExcBaseData, ExcBase, Diagram):
         extra, extra0 = saturation.quadratic(self, "efd", "vf0", _SATURATION_POINTS)
         if gain is None:
             gain = self.computed("KE_used", _rheostat, "KE", "VRMAX", extra0, "vf0")
+        if floor == "0":
+            self.needs("excited", "vf0 > 0", "the field voltage at the start is negative")
         limits = None if floor is None else (floor, UNLIMITED)
         self.state("efd", "TE", f"{drive} - {gain} * efd - (1 - {bypassed}) * {extra}", "vf0", limits)
         return self.constant("vr0", f"{gain} * vf0 + (1 - {bypassed}) * {extra0}")
@@ -52,6 +54,7 @@ class Exciter(ExcBaseData, ExcBase, Diagram):
 
         ``vfe`` is the alternator's field current. ``drive_alternator`` closes the loop.
         """
+        self.needs("excited", "vf0 > 0", "the field voltage at the start is negative")
         self.constant("load0", "KC * vf0")
         self.computed("ve0", saturation.rectifier_source, "vf0", "load0")
         extra, extra0 = saturation.quadratic(self, "ve", "ve0", _SATURATION_POINTS)
@@ -62,8 +65,8 @@ class Exciter(ExcBaseData, ExcBase, Diagram):
     def drive_alternator(self, drive: str, limits: tuple[str, str] = ("0", UNLIMITED)) -> None:
         self.state("ve", "TE", f"{drive} - vfe", "ve0", limits)
 
-    def compound_source(self, real_gain: str, imaginary_gain: str, reactance: str) -> tuple[str, str]:
-        """``|Kp V + j (KI + Kp XL) I|`` through a rectifier: as a signal, and at rest."""
+    def thevenin_voltage(self, real_gain: str, imaginary_gain: str, reactance: str) -> None:
+        """``ve = |Kp V + j (KI + Kp XL) I|``, which starts at ``ve0``."""
         for name in ("vd", "vq", "Id", "Iq"):
             setattr(self, name, ExtAlgeb(model="SynGen", src=name, indexer=self.syn))
         self.constant("kv_re", real_gain)
@@ -76,9 +79,14 @@ class Exciter(ExcBaseData, ExcBase, Diagram):
         imaginary = "kv_re * vq + kv_im * vd + ki_re * Iq + ki_im * Id"
         size = f"sqrt(({real})**2 + ({imaginary})**2 + {fixed} + 1 - ue)"
         self.signal("ve", size, self.constant("ve0", size))
-        load = self.constant("KC_used", f"(1 - {fixed}) * KC")
+
+    def compound_source(self, real_gain: str, imaginary_gain: str, reactance: str) -> tuple[str, str]:
+        """``thevenin_voltage`` through a rectifier: as a signal, and at rest."""
+        self.thevenin_voltage(real_gain, imaginary_gain, reactance)
+        load = self.constant("KC_used", "(1 - fixed_supply) * KC")
         self.constant("load0", f"{load} * vf0")
         start = self.computed("vb0", saturation.rectifier_output, "ve0", "load0")
+        self.needs("supplied", f"{start} > 0", "its source cannot carry the field current")
         return saturation.rectified(self, "ve", f"{load} * XadIfd"), start
 
     def pid(

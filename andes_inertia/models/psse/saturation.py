@@ -23,7 +23,7 @@ def quadratic_fit(e1: np.ndarray, s1: np.ndarray, e2: np.ndarray, s2: np.ndarray
 
 
 def is_rising(e1: np.ndarray, s1: np.ndarray, e2: np.ndarray, s2: np.ndarray) -> np.ndarray:
-    return (e1 >= 0) & (e2 >= 0) & (s1 >= 0) & (s2 >= 0) & ((e2 - e1) * (e2 * s2 - e1 * s1) > 0)
+    return (e1 > 0) & (e2 > 0) & (s1 >= 0) & (s2 >= 0) & ((e2 - e1) * (e2 * s2 - e1 * s1) > 0)
 
 
 def exponent(s10: np.ndarray, s12: np.ndarray) -> np.ndarray:

@@ -59,7 +59,6 @@ class CSVGN1_PSSE(Source):
 
     def __init__(self, system: Any = None, config: Any = None) -> None:
         super().__init__(system, config, "StaticVarCompensator")
-        self.BMAX = NumParam(default=1.0, unit="p.u.", tex_name="B_{max}", info="the reactor fully on")
         start = self.constant("reactor0", "(CBASE / sys_mva - q0 / v**2) / rating")
         self.constant("vref0", f"v - {start} / K")
         # The record pairs no lead with a lag, so the longer lead gets the longer lag.
@@ -70,6 +69,8 @@ class CSVGN1_PSSE(Source):
         self.time_constants += ["T3", "T4"]
         first = self.lead_lag("slow", "K * (v - vref0)", "lead_long", "lag_long", start)
         order = self.lead_lag("fast", first, "lead_short", "lag_short", start, ("VMIN", "VMAX"))
-        reactor = self.lag("reactor", order, "T5", start, ("RMIN / Sn", "BMAX"))
+        reactor = self.lag(
+            "reactor", order, "T5", start, ("RMIN / Sn", self.extra("BMAX", 1.0, "the reactor fully on"))
+        )
         self.within("reactor_mvar", f"{start} * Sn", ("RMIN", None))
         self.inject("p0", f"v**2 * (CBASE / sys_mva - rating * {reactor})")

@@ -4,6 +4,7 @@ from .attach import add_dynamics
 from .dyr import read_dyr
 from .record import Record
 from .settle import settle_start
+from .stock_faults import stock_fault_findings
 from .table import parameter_names
 
-__all__ = ["Record", "add_dynamics", "parameter_names", "read_dyr", "settle_start"]
+__all__ = ["Record", "add_dynamics", "parameter_names", "read_dyr", "settle_start", "stock_fault_findings"]

@@ -3,37 +3,27 @@
 from collections.abc import Iterable
 from typing import Any
 
-from andes.core import IdxParam
-
 from ...case import Case, Idx, Row, in_service
 from ...errors import InputError
 from ...models.psse.diagram import Diagram
 from ...systems import catalogue
-from .dyr import machine_name
-from .record import Notes, Record
+from .devices import (
+    GENERATOR,
+    INSTEAD,
+    PARENT_NAMES,
+    Devices,
+    depth_of,
+    existing_devices,
+    hold_bare_generators,
+    link_of,
+    place_of,
+)
+from .record import Notes, Record, machine_name
 from .table import MODELS, NAME_COLUMNS
 from .translate import Draft, Unusable, check_diagram
 
-_GENERATOR = "generator"
-"""The place of whichever model stands in for the static generator. Other places are ANDES's groups."""
-
-_PARENT_NAMES = {
-    "SynGen": "synchronous machine",
-    "Exciter": "exciter",
-    "RenGen": "converter model",
-    "RenExciter": "electrical control model",
-}
-
-_INSTEAD = {
-    "Exciter": "the field voltage stays constant",
-    "TurbineGov": "the machine has no governor",
-}
-
 _LOAD_MODEL_ENDINGS = ("BL", "OW", "ZN", "AR", "AL")
 _LOAD_MODEL_FAMILIES = ("IEEL", "LDFR", "CLOD", "CIM5", "CIM6", "CIMW", "EXTL", "ACMT", "CMLD")
-
-Devices = dict[str, tuple[str, Idx]]
-"""What one generator has so far: the ANDES model and idx in each place."""
 
 
 def add_dynamics(case: Case, records: Iterable[Record]) -> None:
@@ -44,52 +34,15 @@ def add_dynamics(case: Case, records: Iterable[Record]) -> None:
     buses = {row["idx"]: row for row in case.rows("Bus")}
     known = [record for record in records if _is_known(record, notes)]
     # Parents come before their controllers, and of two records for one place the later comes first.
-    for record in sorted(reversed(known), key=lambda record: _depth(MODELS[record.model].model)):
+    for record in sorted(reversed(known), key=lambda record: depth_of(MODELS[record.model].model)):
         generator = generators.get((record.bus, machine_name(record.machine_id)))
         if generator is None:
             notes.add("warning", record, "not applied: the case has no such generator", record.origin)
         elif in_service(generator) and in_service(buses[generator["bus"]]):
             _attach(case, record, generator, devices.setdefault(generator["idx"], {}), notes)
     _in_file_order(case, known)
-    for model in ("PV", "Slack"):
-        for row in case.rows(model):
-            if in_service(row) and in_service(buses[row["bus"]]) and not devices.get(row["idx"]):
-                _hold_constant(case, model, row, notes)
+    hold_bare_generators(case, notes)
     notes.hand_to(case)
-
-
-def existing_devices(case: Case) -> dict[Idx, Devices]:
-    """The dynamic devices that each static generator has in the case."""
-    devices: dict[Idx, Devices] = {}
-    owners: dict[tuple[str, Idx], Idx] = {}
-    names = [name for name in case.tables if name in catalogue().models]
-    for name in sorted(names, key=_depth):
-        link, parent = _link(name)
-        for row in case.rows(name):
-            generator = row.get(link) if parent == "StaticGen" else owners.get((parent, row.get(link, "")))
-            if generator is not None and in_service(row):
-                owners[catalogue().models[name].group, row["idx"]] = generator
-                devices.setdefault(generator, {})[_place(name)] = (name, row["idx"])
-    return devices
-
-
-def _link(model: str) -> tuple[str, str]:
-    """The parameter by which a model names what it belongs to, and that device's group."""
-    links = {
-        name: item for name, item in catalogue().models[model].params.items() if isinstance(item, IdxParam)
-    }
-    if "gen" in links:
-        return "gen", "StaticGen"
-    return next(((name, item.model) for name, item in links.items() if item.model in _PARENT_NAMES), ("", ""))
-
-
-def _place(model: str) -> str:
-    return _GENERATOR if _link(model)[1] == "StaticGen" else catalogue().models[model].group
-
-
-def _depth(model: str) -> int:
-    parent = _link(model)[1]
-    return 1 + list(_PARENT_NAMES).index(parent) if parent in _PARENT_NAMES else 0
 
 
 def _is_known(record: Record, notes: Notes) -> bool:
@@ -115,27 +68,27 @@ def _attach(case: Case, record: Record, generator: Row, devices: Devices, notes:
         warn=lambda message: remarks.append(("warning", message)),
         inform=lambda message: remarks.append(("info", message)),
     )
-    place = _place(entry.model)
+    place = place_of(entry.model)
     try:
         if place in devices:
             other = case.origins.get(devices[place])
             raise Unusable(
                 f"the machine also has {devices[place][1]}{f' ({other})' if other else ''}, which is used"
             )
-        link, parent = _link(entry.model)
-        draft.row[link] = generator["idx"] if place == _GENERATOR else _parent(parent, place, devices)
+        link, parent = link_of(entry.model)
+        draft.row[link] = generator["idx"] if place == GENERATOR else _parent(parent, place, devices)
         if entry.adapt is not None:
             entry.adapt(draft)
         model = catalogue().models[draft.model]
         if isinstance(model, Diagram):
             check_diagram(draft, model)
     except Unusable as reason:
-        instead = "" if place in devices or place not in _INSTEAD else f"; {_INSTEAD[place]}"
+        instead = "" if place in devices else INSTEAD.get(place, "")
         kind = f"{place} twice" if place in devices else ""
         notes.add("warning", record, f"not applied: {reason}{instead}", record.origin, kind)
         return
     _resolve_buses(draft)
-    row = {**_inherited(case, generator), **draft.row} if place == _GENERATOR else draft.row
+    row = {**_inherited(case, generator), **draft.row} if place == GENERATOR else draft.row
     row = {name: value for name, value in row.items() if name in model.params}
     row["idx"] = row["name"] = f"{record.model}_{record.bus}_{machine_name(record.machine_id)}"
     devices[place] = (draft.model, case.add(draft.model, row, record.origin))
@@ -163,9 +116,9 @@ def _values_by_column(record: Record, notes: Notes) -> Row:
 
 
 def _parent(group: str, place: str, devices: Devices) -> Idx:
-    model, idx = devices.get(group) or devices.get(_GENERATOR) or ("", "")
+    model, idx = devices.get(group) or devices.get(GENERATOR) or ("", "")
     if not model or catalogue().models[model].group != group:
-        raise Unusable(f"the generator has no {_PARENT_NAMES[group]}")
+        raise Unusable(f"the generator has no {PARENT_NAMES[group]}")
     if model == "GENCLS" and place == "Exciter":
         raise Unusable("a classical machine has no field winding")
     return idx
@@ -190,11 +143,3 @@ def _in_file_order(case: Case, records: list[Record]) -> None:
     places = {f"{r.model}_{r.bus}_{machine_name(r.machine_id)}": place for place, r in enumerate(records)}
     for table in case.tables.values():
         table.sort(key=lambda row: places.get(row["idx"], -1))
-
-
-def _hold_constant(case: Case, model: str, generator: Row, notes: Notes) -> None:
-    origin = case.origins.get((model, generator["idx"]))
-    row = {"idx": f"ConstantSource_{generator['idx']}", "bus": generator["bus"], "gen": generator["idx"]}
-    case.add("ConstantSource", row, origin)
-    subject = f"generator {machine_name(generator.get('subidx') or 1)} at bus {generator['bus']}"
-    notes.add("warning", subject, "it has no usable dynamic record, and is held at constant P and Q", origin)

@@ -10,7 +10,7 @@ from ...case import Case
 from ...errors import InputError
 from ...findings import Origin
 from ..text import read_text
-from .record import Notes, Record
+from .record import Notes, Record, machine_name
 from .table import MODELS, NAME_COLUMNS, USER_MODEL_NAMES
 
 _QUOTES = str.maketrans("‘’‚´`“”„", "'''''\"\"\"")
@@ -154,12 +154,6 @@ def _record(entry: _Entry, origin: Origin, notes: Notes) -> Record | None:
     if not entry.closed:
         notes.add("info", record, "no slash ends the record; it is read as far as it goes", origin)
     return record
-
-
-def machine_name(value: float | str) -> str:
-    """A machine's or circuit's id, as the raw reader spells it."""
-    text = f"{value:g}" if isinstance(value, float) else str(value).strip().upper()
-    return re.sub(r"^(\d+)\.0*$", r"\1", text) or "1"
 
 
 def _values(model: str, fields: list[str]) -> tuple[float | str, ...]:

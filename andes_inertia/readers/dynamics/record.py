@@ -1,5 +1,6 @@
 """One PSS/E dynamic record, and findings that many records share."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -23,18 +24,25 @@ class Record:
         return f"{self.model} of machine {self.machine_id} at bus {self.bus}"
 
 
+def machine_name(value: float | str) -> str:
+    """A machine's or circuit's id, as the raw reader spells it."""
+    text = f"{value:g}" if isinstance(value, float) else str(value).strip().upper()
+    return re.sub(r"^(\d+)\.0*$", r"\1", text) or "1"
+
+
 class Notes:
     """Gathers findings by kind, so that one that holds for hundreds of records is told once."""
 
     def __init__(self) -> None:
-        self._kinds: dict[tuple[Level, str], list[tuple[str, Origin | None]]] = defaultdict(list)
+        self._kinds: dict[tuple[Level, str], dict[tuple[str, Origin | None], None]] = defaultdict(dict)
 
     def add(self, level: Level, subject: object, message: str, origin: Origin | None, kind: str = "") -> None:
         """``kind`` is for messages that differ only in their numbers."""
-        self._kinds[level, kind or message].append((f"{subject}: {message}", origin))
+        self._kinds[level, kind or message][f"{subject}: {message}", origin] = None
 
     def hand_to(self, case: Case) -> None:
-        for (level, _), notes in self._kinds.items():
+        for (level, _), distinct in self._kinds.items():
+            notes = list(distinct)
             if len(notes) <= _MOST_SEPARATE_FINDINGS:
                 for message, origin in notes:
                     case.note(level, message, origin)

@@ -1,4 +1,4 @@
-"""Making a case start at rest: limits that the operating point violates are moved, each with a finding."""
+"""Making a case start at rest: violated limits are moved, and a controller that cannot start is left out."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,9 +9,10 @@ import numpy as np
 from andes.core import Limiter, NumParam
 
 from ... import systems
-from ...case import Case, Row
+from ...case import Case, Idx, Row
 from ...errors import InputError
 from ...models.psse.diagram import Diagram
+from .devices import is_controller, remove_device
 from .record import Notes
 
 _ROUNDING = 1e-9
@@ -19,12 +20,14 @@ _ON_LIMIT = 1e-6
 _ROOM = 1e-4
 """A moved limit clears the start by this much, more than two solutions of one power flow differ."""
 
-_MOST_ROUNDS = 3
+_MOST_ROUNDS = 4
+_ONE_LIMIT = ("SEXS", "TGOV1")
+"""In ANDES's other models, a signal that is cut off by one limit can hide that it violates the next."""
 
 
 @dataclass(frozen=True)
 class _Start:
-    """Where one limited signal of a model starts, for all its devices, in the units of the case's rows."""
+    """Where a limited signal starts in each device of a model, in the units of the rows; NaN if unused."""
 
     values: np.ndarray
     lower: str | None
@@ -32,39 +35,64 @@ class _Start:
 
 
 def settle_start(case: Case) -> None:
-    """Move the limits that the start violates. A case whose power flow fails is left as it is."""
+    """Mend the rows, with a finding for each change. A case whose power flow fails is left as it is."""
     notes = Notes()
-    for round_number in range(_MOST_ROUNDS):
-        system = _initialised(case)
-        if system is None:
-            break
-        models = [model for model in system.exist.tds.values() if model.n and model.class_name in case.tables]
-        moved = {model for model in models if _move_limits(case, model, notes, round_number == 0)}
-        if round_number == 0:
-            for model in models:
-                _note_dropped_leads(case, model, notes)
-        # Our models' starts do not depend on their limits, but in ANDES's one limit can hide the next.
-        if system.TDS.test_ok or all(
-            isinstance(model, Diagram) or model.class_name in _ONE_LIMIT for model in moved
-        ):
+    for _ in range(_MOST_ROUNDS):
+        system = systems.build(case)
+        with suppress(InputError):  # A start that is not at rest is what we are here to mend.
+            systems.initialise(system)
+        if not system.TDS.initialized or _settle(case, system, notes):
             break
     notes.hand_to(case)
 
 
-_ONE_LIMIT = ("SEXS", "TGOV1")
+def _settle(case: Case, system: systems.System, notes: Notes) -> bool:
+    """One round. Returns whether the case is now known to start at rest, or can be helped no further."""
+    models = [model for model in system.exist.tds.values() if model.n and model.class_name in case.tables]
+    hopeless = [failure for model in models for failure in _failed_conditions(model)]
+    if not hopeless:
+        moved = [model for model in models if _move_limits(case, model, notes)]
+        for model in models:
+            _note_dropped_leads(case, model, notes)
+        if system.TDS.test_ok:
+            return True
+        if moved:
+            names = {model.class_name for model in moved}
+            understood = all(isinstance(model, Diagram) or model.class_name in _ONE_LIMIT for model in moved)
+            return understood and all(name in names for name, _, _ in _restless(system, models))
+        hopeless = list(_restless(system, models))
+    for name, idx, reason in hopeless:
+        remove_device(case, name, idx, reason, notes)
+    return not hopeless
 
 
-def _initialised(case: Case) -> systems.System | None:
-    system = systems.build(case)
-    with suppress(InputError):  # A start that is not at rest is what we are here to mend.
-        systems.initialise(system)
-    return system if system.TDS.initialized else None
+def _failed_conditions(model: Any) -> Iterator[tuple[str, Idx, str]]:
+    for name, reason in getattr(model, "conditions", {}).items():
+        for position in np.flatnonzero((getattr(model, name).v == 0) & (model.ue.v == 1)):
+            yield model.class_name, model.idx.v[position], reason
+
+
+def _restless(system: systems.System, models: list[Any]) -> Iterator[tuple[str, Idx, str]]:
+    """The controllers with an equation of their own that is not at rest."""
+    tolerance = system.TDS.config.tol
+    for model in models:
+        if not is_controller(model.class_name):
+            continue
+        for variables, residuals in ((model.states, system.dae.f), (model.algebs, system.dae.g)):
+            for name, variable in variables.items():
+                # What another device adds to is that device's to answer for.
+                if name in ("vi", "v", "Pref", "Qref"):
+                    continue
+                for position in np.flatnonzero(~(np.abs(residuals[variable.a]) < tolerance)):
+                    reason = f"it has no state of rest at this operating point (see its variable {name})"
+                    yield model.class_name, model.idx.v[position], reason
 
 
 def _starts(model: Any) -> Iterator[_Start]:
     if isinstance(model, Diagram):
         for item in model.ranges:
-            yield _Start(getattr(model, item.start).v, item.lower, item.upper)
+            used = getattr(model, item.where).v if item.where else 1
+            yield _Start(np.where(used, getattr(model, item.start).v, np.nan), item.lower, item.upper)
         return
     for limiter in model.discrete.values():
         if isinstance(limiter, Limiter) and limiter.allow_adjust and (start := _stock_start(model, limiter)):
@@ -89,48 +117,32 @@ def _stock_start(model: Any, limiter: Any) -> _Start | None:
     return _Start(values / model.num_params[lower or upper].pu_coeff, lower, upper)
 
 
-def _move_limits(case: Case, model: Any, notes: Notes, first_round: bool) -> bool:
+def _move_limits(case: Case, model: Any, notes: Notes) -> bool:
     moved = False
-    rows = case.tables[model.class_name]
     for start in _starts(model):
-        for position, (row, value) in enumerate(zip(rows, start.values, strict=False)):
-            if not model.ue.v[position] or not np.isfinite(value):
-                continue
-            limits = {
-                side: row.get(name, model.num_params[name].default)
-                for side, name in ((-1, start.lower), (1, start.upper))
-                if name
-            }
-            moved |= _move(case, model, row, float(value), start, limits, notes, first_round)
+        for row, value, status in zip(case.tables[model.class_name], start.values, model.ue.v, strict=False):
+            if status and np.isfinite(value):
+                moved |= _move_limit(case, model, row, float(value), start, notes)
     return moved
 
 
-def _move(
-    case: Case,
-    model: Any,
-    row: Row,
-    value: float,
-    start: _Start,
-    limits: dict[int, float],
-    notes: Notes,
-    tell: bool,
-) -> bool:
+def _move_limit(case: Case, model: Any, row: Row, value: float, start: _Start, notes: Notes) -> bool:
     origin = case.origins.get((model.class_name, row["idx"]))
-    shut = len(limits) == 2 and limits[-1] == limits[1]
-    for side, limit in limits.items():
-        name = start.upper if side == 1 else start.lower
-        excess = side * (value - limit)
-        if excess > _ROUNDING and shut:
-            row[str(start.lower)] = row[str(start.upper)] = value
-            message = f"starts at {value:.5g}, but {start.lower} = {start.upper} = {limit:.5g}; both are moved there"
-            notes.add("warning", row["idx"], message, origin, f"{model.class_name} shut {name}")
-            return True
+    sides = {name: side for name, side in ((start.lower, -1), (start.upper, 1)) if name}
+    limits = {name: row.get(name, model.num_params[name].default) for name in sides}
+    shut = len(limits) == 2 and len(set(limits.values())) == 1
+    for name, side in sides.items():
+        excess = side * (value - limits[name])
         if excess > _ROUNDING:
-            row[str(name)] = value + side * _ROOM * max(1, abs(value))
-            message = f"starts at {value:.5g}, beyond {name} = {limit:.5g}; the limit is moved to the start"
+            if shut:
+                row.update(dict.fromkeys(sides, value))
+            else:
+                row[name] = value + side * _ROOM * max(1, abs(value))
+            moved = f"{' and '.join(sides)} are" if shut else "the limit is"
+            message = f"starts at {value:.5g}, beyond {name} = {limits[name]:.5g}; {moved} moved to the start"
             notes.add("warning", row["idx"], message, origin, f"{model.class_name} beyond {name}")
             return True
-        if excess > -_ON_LIMIT and tell and not shut:
+        if excess > -_ON_LIMIT and not shut:
             message = f"starts on its limit {name}; the linear model lets it move both ways"
             notes.add("info", row["idx"], message, origin)
     return False

@@ -38,6 +38,7 @@ def _ours(name: str, adapt: Callable[[Draft], None] | None = None) -> Entry:
 
 _ROUND_ROTOR = "Td10 Td20 Tq10 Tq20 H D xd xq xd1 xq1 xd2 xl S10 S12"
 _SALIENT_POLES = "Td10 Td20 Tq20 H D xd xq xd1 xd2 xl S10 S12"
+_COMMUTATOR_EXCITERS = ("IEEET1", "IEEET2", "IEEEX1", "EXDC1", "EXDC2", "ESDC1A", "ESDC2A", "ESAC5A", "DC4B")
 
 MODELS: dict[str, Entry] = {
     **{name: _ours(name) for name, model in _CLASSES.items() if model.COLUMNS},
@@ -49,12 +50,20 @@ MODELS: dict[str, Entry] = {
     "SEXS": _ours("SEXS", partial(translate.stock_if_regular, ("TB", "TE", "K"), ("EMIN", "EMAX"))),
     "TGOV1": _ours("TGOV1", partial(translate.stock_if_regular, ("R", "T1", "T3"), ("VMIN", "VMAX"))),
     "PSS2A": _ours("PSS2A", translate.ramp_tracking),
+    **{name: _ours(name, translate.commutator_exciter) for name in _COMMUTATOR_EXCITERS},
+    "ESST4B": _ours("ESST4B", partial(translate.require_gains, ("KPR", "KIR"), ("KPM", "KIM"))),
+    "AC8B": _ours("AC8B", partial(translate.require_gains, ("KPR", "KIR"))),
+    "IEEEG1": _ours("IEEEG1", translate.steam_turbine),
+    "WSIEG1": _ours("WSIEG1", translate.steam_turbine),
+    "GGOV1": _ours("GGOV1", translate.general_governor),
+    "REECA1": _ours("REECA1", translate.wind_control),
+    "REPCA1": _ours("REPCA1", translate.plant_control),
 }
 
 NAME_COLUMNS = ("ID2", "CKT")
 """Columns that hold the id of a machine or a circuit, which need not be a number."""
 
-USER_MODEL_NAMES: dict[str, str] = {}
+USER_MODEL_NAMES = {"REGCAU1": "REGCA1", "REECAU1": "REECA1", "REECBU1": "REECB1", "REPCAU1": "REPCA1"}
 """Models that came as ``USRMDL`` records before they joined PSS/E's library, with the same values."""
 
 

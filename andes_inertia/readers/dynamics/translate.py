@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...case import Case, Row
+from ...case import Case, Row, in_service
 from ...models.psse.diagram import SUFFIX
 from ...models.psse.saturation import is_rising
 from ...models.psse.stabilisers import PSS2A_PSSE
@@ -86,6 +86,68 @@ def stock_if_regular(positive: tuple[str, ...], limits: tuple[str, str], draft: 
 def ramp_tracking(draft: Draft) -> None:
     if draft.row["M"] * draft.row["N"] > PSS2A_PSSE.FILTER_STAGES:
         raise Unusable(f"M N must not be above {PSS2A_PSSE.FILTER_STAGES}")
+
+
+def require_gains(*arguments: Any) -> None:
+    """Each pair of a PI regulator's gains needs one that is not 0. The last argument is the draft."""
+    *pairs, draft = arguments
+    for pair in pairs:
+        if not any(draft.row[name] for name in pair):
+            raise Unusable(f"{' and '.join(pair)} are both 0")
+
+
+def commutator_exciter(draft: Draft) -> None:
+    """PSS/E works VRMAX out from the saturation curve where the record gives 0."""
+    row = draft.row
+    if "KI" in row:
+        require_gains(("KP", "KI"), draft)
+    if row["KE"] == 0:
+        draft.require_positive("TE")
+        draft.inform("KE = 0, so KE is worked out at the start, as PSS/E does")
+    if row["VRMAX"] == 0:
+        row["VRMAX"] = (row["SE2"] + max(row["KE"], 0)) * row["E2"]
+        row["VRMIN"] = -row["VRMAX"]
+        draft.require_positive("VRMAX")
+        draft.inform("VRMAX = 0, so both limits are worked out from E2, as PSS/E does")
+
+
+def steam_turbine(draft: Draft) -> None:
+    row = draft.row
+    if not row["K1"] + row["K3"] + row["K5"] + row["K7"] > 0:
+        raise Unusable("K1 + K3 + K5 + K7 must be above 0")
+    if row["BUS2"]:
+        draft.warn("the second shaft of a cross-compound unit is not driven; its power stays constant")
+    if row.get("ERR") or row.get("DB2"):
+        draft.warn("the hysteresis ERR and the backlash DB2 are left out")
+
+
+def general_governor(draft: Draft) -> None:
+    draft.require_not_negative("Trate")
+    if draft.row["Teng"]:
+        draft.warn("the delay Teng becomes its first-order Padé approximation")
+
+
+def wind_control(draft: Draft) -> None:
+    if draft.row["Thld"] or draft.row["Thld2"]:
+        draft.warn("the holds after a voltage dip (Thld, Thld2) are left out")
+
+
+def plant_control(draft: Draft) -> None:
+    """With no branch named, the converter's own output is measured."""
+    row = draft.row
+    ends = {row["BUS1"], row["BUS2"]}
+    if 0 in ends:
+        return
+    lines = [
+        line for line in draft.case.rows("Line") if {line["bus1"], line["bus2"]} == ends and in_service(line)
+    ]
+    named = [line for line in lines if str(line["idx"]).upper().endswith(f"_{row['CKT']}")] or lines
+    if len(named) == 1:
+        row.update(line=named[0]["idx"], at_bus1=float(named[0]["bus1"] == row["BUS1"]))
+    else:
+        draft.warn(
+            "the branch that it measures is not in service in the case; the converter's output is measured"
+        )
 
 
 def check_diagram(draft: Draft, model: Any) -> None:

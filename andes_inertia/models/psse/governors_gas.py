@@ -1,0 +1,92 @@
+"""Governors of gas turbines and engines."""
+
+from typing import ClassVar
+
+from andes.core import ExtAlgeb
+
+from .diagram import UNLIMITED
+from .governor import Governor
+
+_STEP_S = 0.01
+"""GGOV1's acceleration limiter adds to the fuel order of one time step before. This lag stands for that step."""
+
+
+class GAST_PSSE(Governor):
+    """A simple gas turbine with a load limit."""
+
+    COLUMNS = "R T1 T2 T3 AT KT VMAX VMIN Dt"
+    POSITIVE = "R"
+
+    def power(self) -> str:
+        order = self.least("load_limit", f"{self.pref} - {self.SLIP} / R", "AT + KT * (AT - exhaust)")
+        self.within("load", "p0", (None, "AT"))
+        fuel = self.lag("fuel", self.lag("valve", order, "T1", "p0", ("VMIN", "VMAX")), "T2", "p0")
+        self.lag("exhaust", fuel, "T3", "p0")
+        return f"{fuel} - Dt * {self.SLIP}"
+
+
+class GGOV1_PSSE(Governor):
+    """GE's general governor. The least of three orders sets the fuel; the idle controllers track it.
+
+    RSEL picks the droop's signal: 1 electrical power, -1 valve stroke, -2 fuel order, 0 none.
+    """
+
+    COLUMNS = (
+        "RSEL FLAG R Tpelec maxerr minerr Kpgov Kigov Kdgov Tdgov vmax vmin Tact Kturb Wfnl Tb Tc Teng Tfload "
+        "Kpload Kiload Ldref Dm Ropen Rclose Kimw Aset Ka Ta Trate db Tsa Tsb Rup Rdown"
+    )
+    NOT_PARAMETERS = "Rup Rdown"
+    POSITIVE = "Kturb"
+    CHOICES: ClassVar = {"RSEL": (-2, -1, 0, 1), "FLAG": (0, 1)}
+    RATING_MW = "Trate"
+
+    def power(self) -> str:
+        start = self.constant("fuel0", "p0 / Kturb + Wfnl")
+        fuel = f"valve * (1 + FLAG * {self.SLIP})"
+        order = self.least("accelerating", self._speed_control(), self._acceleration_control())
+        order = self.least("loaded", order, self._load_control(fuel))
+        self.signal("fsr", self.clamp("order", order, ("vmin", "vmax"), start), start)
+        rates = (self.ramp("closing", "Rclose", "Tact", -1), self.ramp("opening", "Ropen", "Tact", 1))
+        stroke = self.clamp("stroke", "fsr - valve", rates)
+        self.state("valve", "Tact", stroke, start)
+        # The engine's delay, as its first-order Padé approximation.
+        self.constant("half_delay", "Teng / 2")
+        self.time_constants.append("Teng")
+        burnt = self.lead_lag("engine", f"Kturb * ({fuel} - Wfnl)", "-half_delay", "half_delay", "p0")
+        self.constant("damping", "Dm * Indicator(Dm > 0)")
+        return f"{self.lead_lag('turbine', burnt, 'Tc', 'Tb', 'p0')} - damping * {self.SLIP}"
+
+    def _speed_control(self) -> str:
+        self.te = ExtAlgeb(model="SynGen", src="te", indexer=self.syn)
+        power = self.lag("pelec", "te / rating", "Tpelec", "p0")
+        setting = f"({self.pref} / Kturb + Wfnl)"
+        droop = (
+            f"{self.equals('RSEL', 1)} * ({self.pref} - {power}) + {self.equals('RSEL', -1)} * ({setting} - valve)"
+            f" + {self.equals('RSEL', -2)} * ({setting} - fsr)"
+        )
+        reset = self.integral("reset", f"{self.pref} - {power}", "Kimw", "0", ("-1.1 * R", "1.1 * R"))
+        error = self.symmetric_deadband("band", f"R * ({droop}) + {reset} - {self.SLIP}", "db")
+        error = self.signal("error", self.clamp("error", error, ("minerr", "maxerr"), "0"), "0")
+        usual = f"Kpgov * {error} + {self.washout('derivative', error, 'Kdgov', 'Tdgov', '0')} + governed"
+        # While the governor sets the fuel, fsr equals its order and this is a plain integral.
+        tracking = f"{error} + ({self.inverse('Kpgov')} + {self.equals('Kpgov', 0)}) * (fsr - fsrn)"
+        self.integral("governed", tracking, "Kigov", "fuel0")
+        return self.signal("fsrn", usual, "fuel0")
+
+    def _acceleration_control(self) -> str:
+        acceleration = self.rate("speed", "omega", "Ta", "1")
+        before = self.lag("fsr_before", "fsr", str(_STEP_S), "fuel0")
+        unused = self.computed(
+            "no_acceleration_limit", lambda gain, most: (gain <= 0) | (most <= 0), "Ka", "Aset"
+        )
+        return f"{before} + Ka * {_STEP_S} * (Aset - {acceleration}) + {unused} * {UNLIMITED}"
+
+    def _load_control(self, fuel: str) -> str:
+        self.constant("speed_power", "Dm * Indicator(Dm < 0)")
+        heat = self.lead_lag("radiation", f"{fuel} * omega**speed_power", "Tsa", "Tsb", "fuel0")
+        margin = f"(Ldref / Kturb + Wfnl - {self.lag('exhaust', heat, 'Tfload', 'fuel0')})"
+        unused = self.equals("Kpload", 0)
+        self.within("load", "p0", (None, "Ldref"), where=f"1 - {unused}")
+        self.constant("load_reset", f"Kiload * {self.inverse('Kpload')}")
+        tracked = self.integral("limited", "fsr - limited", "load_reset", "fuel0")
+        return f"Kpload * {margin} + {tracked} + {unused} * {UNLIMITED}"
