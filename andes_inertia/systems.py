@@ -90,7 +90,9 @@ def _set_up(system: System, log: list[str]) -> None:
     try:
         done = system.setup()
     except (ValueError, KeyError, IndexError, TypeError) as error:
-        raise InputError(f"{system.name}: ANDES cannot set the case up: {listed([*log, error], 3)}") from error
+        raise InputError(
+            f"{system.name}: ANDES cannot set the case up: {listed([*log, error], 3)}"
+        ) from error
     if not done:
         raise InputError(f"{system.name}: ANDES cannot set the case up: {listed(log, 3)}")
     corrections = [f"ANDES changed a parameter: {line}" for line in log if " corrected to " in line]

@@ -1,0 +1,111 @@
+"""A linear program assembled block by block, and its solution by HiGHS from the last program's basis."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from ..errors import NumericalError
+
+_BASIC, _AT_LOWER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
+
+
+class LinearProgram:
+    """``min cost · x`` with ``A x <= upper`` and bounds on x. Keys name columns and rows across programs."""
+
+    def __init__(self) -> None:
+        self.column_keys: list[Hashable] = []
+        self.row_keys: list[Hashable] = []
+        self.cost, self.lower, self.upper = np.zeros(0), np.zeros(0), np.zeros(0)
+        self._columns: list[np.ndarray] = []
+        self._values: list[np.ndarray] = []
+        self._row_upper: list[np.ndarray] = []
+
+    def add_columns(
+        self,
+        keys: Sequence[Hashable],
+        cost: np.ndarray | float,
+        lower: np.ndarray | float,
+        upper: np.ndarray | float = np.inf,
+    ) -> np.ndarray:
+        ones = np.ones(len(keys))
+        self.column_keys += keys
+        self.cost = np.concatenate([self.cost, cost * ones])
+        self.lower = np.concatenate([self.lower, lower * ones])
+        self.upper = np.concatenate([self.upper, upper * ones])
+        return np.arange(len(self.cost) - len(keys), len(self.cost))
+
+    def add_rows(
+        self, keys: Sequence[Hashable], columns: np.ndarray, values: np.ndarray, upper: np.ndarray | float
+    ) -> slice:
+        """``columns`` and ``values`` broadcast to the shape (rows, entries in each row)."""
+        shape = (len(keys), columns.shape[-1])
+        self.row_keys += keys
+        self._columns.append(np.broadcast_to(columns, shape))
+        self._values.append(np.broadcast_to(values, shape))
+        self._row_upper.append(np.broadcast_to(upper, shape[:1]))
+        return slice(len(self.row_keys) - len(keys), len(self.row_keys))
+
+    def pass_to(self, highs: highspy.Highs) -> None:
+        lengths = np.concatenate([np.full(len(block), block.shape[1]) for block in self._columns])
+        row_upper = np.concatenate(self._row_upper)
+        highs.clearModel()
+        highs.addVars(len(self.cost), self.lower, self.upper)
+        highs.changeColsCost(len(self.cost), np.arange(len(self.cost), dtype=np.int32), self.cost)
+        status = highs.addRows(
+            len(lengths),
+            np.full(len(lengths), -np.inf),
+            row_upper,
+            int(lengths.sum()),
+            (np.cumsum(lengths) - lengths).astype(np.int32),
+            np.concatenate([block.ravel() for block in self._columns]).astype(np.int32),
+            np.concatenate([block.ravel() for block in self._values]),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise NumericalError("HiGHS refused the linear program: a sensitivity is not finite")
+
+
+@dataclass(frozen=True)
+class Optimum:
+    x: np.ndarray
+    multipliers: np.ndarray  # By row, and not negative: the fall in cost for one more unit of its bound.
+
+
+class Solver:
+    """Solves a sequence of similar programs, starting each from the basis of the one before."""
+
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()
+        options = {
+            "output_flag": False,
+            "presolve": "off",
+            "solver": "simplex",
+            "primal_feasibility_tolerance": 1e-9,
+            "dual_feasibility_tolerance": 1e-9,
+        }
+        for option, value in options.items():
+            self._highs.setOptionValue(option, value)
+        self._column_status: dict[Hashable, highspy.HighsBasisStatus] = {}
+        self._row_status: dict[Hashable, highspy.HighsBasisStatus] = {}
+
+    def solve(self, program: LinearProgram) -> Optimum:
+        highs = self._highs
+        program.pass_to(highs)
+        if self._column_status:
+            basis = highspy.HighsBasis()
+            basis.col_status = [self._column_status.get(key, _AT_LOWER) for key in program.column_keys]
+            basis.row_status = [self._row_status.get(key, _BASIC) for key in program.row_keys]
+            basis.alien = True  # HiGHS repairs a basis that rows have left or joined.
+            highs.setBasis(basis)
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            highs.clearSolver()
+            highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            status = highs.modelStatusToString(highs.getModelStatus())
+            raise NumericalError(f"HiGHS could not solve the linear program: {status}")
+        basis, solution = highs.getBasis(), highs.getSolution()
+        self._column_status = dict(zip(program.column_keys, basis.col_status, strict=True))
+        self._row_status = dict(zip(program.row_keys, basis.row_status, strict=True))
+        return Optimum(np.array(solution.col_value), np.maximum(-np.array(solution.row_dual), 0.0))

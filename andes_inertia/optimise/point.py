@@ -1,0 +1,126 @@
+"""One set of gains, rated: its objective, and how far it is from each limit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from ..response import modes
+from ..response.engine import Response
+from ..response.peaks import Peaks
+from .problem import Limit, Measure, Problem
+
+R = TypeVar("R", bound=Response, covariant=True)
+
+OBJECTIVE_MEASURES: tuple[Measure, ...] = ("damping", "rocof", "overshoot")
+
+
+@dataclass(frozen=True)
+class Items:
+    """The modes or the peaks behind a measure on one plant, with values of which less is better."""
+
+    values: np.ndarray
+    eigenvalues: np.ndarray
+    peaks: Peaks | None = None
+
+    @classmethod
+    def of(cls, response: Response, measure: Measure) -> "Items":
+        eigenvalues = response.eigenvalues
+        swinging = eigenvalues[modes.oscillatory(eigenvalues)]
+        if measure == "damping":
+            return cls(-modes.damping_percent(swinging), swinging)
+        if measure == "growth":
+            growing = eigenvalues[(eigenvalues.real > modes.UNSTABLE_RATE) & (eigenvalues.imag >= 0)]
+            watched = np.unique(np.r_[swinging, growing])
+            return cls(watched.real, watched)
+        peaks = response.peaks(measure)
+        return cls(peaks.height, np.zeros(0, dtype=complex), peaks)
+
+    def factors(self, limit: Limit) -> np.ndarray:
+        if limit.factors is None or self.peaks is None:
+            return np.ones(len(self.values))
+        return limit.factors[self.peaks.output, self.peaks.disturbance]
+
+
+@dataclass(frozen=True)
+class Point(Generic[R]):
+    problem: Problem
+    gains: np.ndarray
+    responses: Sequence[R]
+
+    def items(self, plant: int, measure: Measure) -> Items:
+        if (plant, measure) not in self._items:
+            self._items[plant, measure] = Items.of(self.responses[plant], measure)
+        return self._items[plant, measure]
+
+    def worst(self, measure: Measure) -> float:
+        best_possible = -100.0 if measure in ("damping", "growth") else 0.0
+        plants = range(len(self.responses))
+        return max(float(self.items(plant, measure).values.max(initial=best_possible)) for plant in plants)
+
+    def mean(self, measure: Measure) -> float:
+        if measure == "damping":
+            # A fixed number of modes keeps this continuous when a pair turns real, and so counts as 100 %.
+            counts = self.problem.mode_counts
+            weakest = [self.items(plant, measure).values[:count] for plant, count in enumerate(counts)]
+            return float((np.concatenate(weakest) + 100).sum() / max(sum(counts), 1) - 100)
+        assert measure != "growth"
+        return float(np.concatenate([r.peaks(measure).highest.ravel() for r in self.responses]).mean())
+
+    def limited_value(self, limit: Limit) -> float:
+        items = self.items(limit.plant, limit.measure)
+        return float((items.values * items.factors(limit)).max(initial=-np.inf))
+
+    @cached_property
+    def terms(self) -> list[float]:
+        weights, supply = self.problem.weights, self.problem.supply
+        terms = [weights.capacity * float(supply.cost @ supply.capacity_s(self.gains))]
+        for measure in OBJECTIVE_MEASURES:
+            if weights.on_worst(measure):
+                terms.append(weights.on_worst(measure) * self.worst(measure))
+            if weights.on_mean(measure):
+                terms.append(weights.on_mean(measure) * self.mean(measure))
+        return terms
+
+    @property
+    def objective(self) -> float:
+        return sum(self.terms)
+
+    @cached_property
+    def shortfall(self) -> float:
+        """The sum of the relative distances to the limits' aims: what the slacks measure."""
+        limits = self.problem.limits
+        return sum(max(self.limited_value(limit) - limit.aim, 0.0) / limit.scale for limit in limits)
+
+    @cached_property
+    def broken_limits(self) -> list[Limit]:
+        return [limit for limit in self.problem.limits if self.limited_value(limit) > limit.bound]
+
+    @cached_property
+    def growth_rate(self) -> float:
+        return max(modes.growth_rate(response.eigenvalues) for response in self.responses)
+
+    @property
+    def is_admissible(self) -> bool:
+        return self.growth_rate <= self.problem.growth_allowed
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Less is better: first meet the limits, then lower the objective."""
+        if not self.is_admissible:
+            return np.inf, self.growth_rate
+        return (self.shortfall if self.broken_limits else 0.0), self.objective
+
+    @cached_property
+    def _items(self) -> dict[tuple[int, Measure], Items]:
+        return {}
+
+
+def confirmed(problem: Problem, gains: np.ndarray) -> Point[Response]:
+    """The point as the full models give it. It holds only the sites that are built."""
+    places = np.flatnonzero(problem.supply.capacity_s(gains) > 0)
+    built, gains = problem.at(places), gains[:, places]
+    plants = zip(built.engines, built.schedule_of, strict=True)
+    return Point(built, gains, [engine.respond(built.sites, gains[schedule]) for engine, schedule in plants])

@@ -1,0 +1,261 @@
+"""The linear program of one iteration: the paper's Section V, within a trust region.
+
+Its columns are the step in (M, K/h), each site's capacity, one bound for each worst case in the objective,
+and one slack for each limit. Gains and capacities are divided by the reference capacity, and the objective
+by ``scale``, so that HiGHS's tolerances mean the same for every study.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..response.engine import Lagrangian, SensitiveResponse
+from .highs import LinearProgram, Optimum, Solver
+from .point import OBJECTIVE_MEASURES, Point
+from .problem import Limit, Measure
+from .rows import Rows, eigenvalue_slopes
+
+# Of two equally good steps, this prefers the one with smaller gains.
+_TIE_BREAK = 1e-7
+_CUT_TOLERANCE = 1e-7
+_MOST_CUT_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Step:
+    """Where the linear program leads, what it expects there, and its multipliers, in the objective's units."""
+
+    gains: np.ndarray
+    objective: float
+    shortfall: float
+    budget_price: float
+    lagrangians: list[Lagrangian]
+    gradient: np.ndarray  # Of the sum of the Lagrangians, in the shape of the gains.
+
+
+class StepProgram:
+    """``radius`` bounds the step of each of (M, K/h), in seconds; ``penalty`` prices the slacks."""
+
+    def __init__(
+        self,
+        point: Point[SensitiveResponse],
+        rows: list[Rows],
+        radius: np.ndarray,
+        scale: float,
+        penalty: float,
+    ) -> None:
+        self._point, self._rows, self._scale = point, rows, scale
+        self._problem, self._supply = point.problem, point.problem.supply
+        self._program = LinearProgram()
+        # Each use of some of a block's rows: the block, which rows, their factors, and the program's rows.
+        self._uses: list[tuple[int, np.ndarray, np.ndarray, slice | None]] = []
+
+        self._unit = self._supply.gain_per_capacity * self._supply.reference_s
+        self._here = point.gains / self._unit
+        reach = radius / self._supply.reference_s
+        room = self._supply.largest_s[:, None] / self._supply.reference_s - self._here
+        self._down, self._up = np.minimum(reach, self._here), np.clip(room, 0.0, reach)
+        keys = list(np.ndindex(self._here.shape))
+        self._steps = self._program.add_columns(keys, _TIE_BREAK, -self._down.ravel(), self._up.ravel())
+        self._steps = self._steps.reshape(self._here.shape)
+        self._gradients = [block.gradient * np.tile(self._unit, len(self._problem.sites)) for block in rows]
+
+        self._add_capacities()
+        for measure in OBJECTIVE_MEASURES:
+            self._add_worst(measure)
+            self._add_mean(measure)
+        for number, limit in enumerate(self._problem.limits):
+            self._add_limit(number, limit, penalty)
+
+    def solve(self, solver: Solver) -> Step:
+        optimum = solver.solve(self._program)
+        for _ in range(_MOST_CUT_ROUNDS):
+            if self._supply.norm != "ellipse" or not self._cut_off(optimum):
+                break
+            optimum = solver.solve(self._program)
+        there = self._here + optimum.x[self._steps]
+        gains = self._supply.within(np.where(there > 1e-10, there, 0.0) * self._unit)
+        budget_price = optimum.multipliers[self._budget_row].sum() * self._scale / self._supply.reference_s
+        return Step(gains, *self._predict(gains), float(budget_price), *self._lagrangians(optimum))
+
+    def _add_capacities(self) -> None:
+        supply, program = self._supply, self._program
+        reference = supply.reference_s
+        self._capacities = program.add_columns(
+            [("capacity", site) for site in range(len(supply.cost))],
+            self._problem.weights.capacity * supply.cost * reference / self._scale + _TIE_BREAK,
+            supply.floor_s / reference,
+            supply.largest_s / reference,
+        )
+        self._budget_row = slice(0)
+        if np.isfinite(supply.budget_s):
+            self._budget_row = program.add_rows(
+                ["budget"], self._capacities, np.ones(1), supply.budget_s / reference
+            )
+        everywhere = np.ones(self._here.shape[:2], dtype=bool)
+        faces = {
+            "box": [(1, 0), (0, 1)],
+            "diamond": [(1, 1)],
+            "ellipse": [(1, 0), (0, 1), (0.5**0.5, 0.5**0.5)],
+        }
+        for face in faces[supply.norm]:
+            self._add_faces(face, everywhere, np.broadcast_to(face, self._here.shape))
+        if supply.norm == "ellipse":
+            self._add_tangents("here", self._here, (self._here > 0).all(axis=-1))
+
+    def _add_faces(self, name: object, where: np.ndarray, normals: np.ndarray) -> None:
+        """``normal · (M, K/h) <= capacity``."""
+        schedules, sites = np.nonzero(where)
+        self._program.add_rows(
+            [(name, *place) for place in zip(schedules.tolist(), sites.tolist(), strict=True)],
+            np.column_stack([self._steps[where], self._capacities[sites]]),
+            np.column_stack([normals[where], -np.ones(len(sites))]),
+            -(normals * self._here)[where].sum(axis=1),
+        )
+
+    def _add_tangents(self, name: object, points: np.ndarray, where: np.ndarray) -> None:
+        lengths = np.linalg.norm(points, axis=-1, keepdims=True)
+        self._add_faces(name, where, points / np.where(lengths > 0, lengths, 1.0))
+
+    def _cut_off(self, optimum: Optimum) -> bool:
+        """Add a cutting plane for each device that lies outside its ellipse, and say whether any did."""
+        there = self._here + optimum.x[self._steps]
+        outside = np.linalg.norm(there, axis=-1) > optimum.x[self._capacities] + _CUT_TOLERANCE
+        self._add_tangents(("cut", len(self._program.row_keys)), there, outside)
+        return bool(outside.any())
+
+    def _blocks(self, measure: Measure) -> list[int]:
+        return [place for place, block in enumerate(self._rows) if block.measure == measure]
+
+    def _range(self, place: int) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that each of a block's rows can become within the trust region."""
+        schedule = self._problem.schedule_of[self._rows[place].plant]
+        rising, falling = np.maximum(self._gradients[place], 0.0), np.maximum(-self._gradients[place], 0.0)
+        up, down = self._up[schedule].ravel(), self._down[schedule].ravel()
+        values = self._rows[place].items.values
+        return values - rising @ down - falling @ up, values + rising @ up + falling @ down
+
+    def _bound_rows(
+        self,
+        name: object,
+        place: int,
+        which: np.ndarray,
+        factors: np.ndarray,
+        bound: np.ndarray,
+        offset: float,
+    ) -> None:
+        """``factors · prediction - offset <= x[bound]`` for some of a block's rows."""
+        block, count = self._rows[place], len(which)
+        steps = self._steps[self._problem.schedule_of[block.plant]].ravel()
+        rows = self._program.add_rows(
+            [(name, block.keys[row]) for row in which],
+            np.column_stack([np.broadcast_to(steps, (count, len(steps))), np.broadcast_to(bound, count)]),
+            np.column_stack([factors[:, None] * self._gradients[place][which], -np.ones(count)]),
+            offset - factors * block.items.values[which],
+        )
+        self._uses.append((place, which, factors, rows))
+
+    def _add_worst(self, measure: Measure) -> None:
+        factor = self._problem.weights.on_worst(measure) / self._scale
+        if not factor:
+            return
+        ranges = {place: self._range(place) for place in self._blocks(measure)}
+        least = max(low.max(initial=-100.0) for low, _ in ranges.values())
+        now = factor * self._point.worst(measure)
+        bound = self._program.add_columns([("worst", measure)], 1.0, factor * least - now - 1.0)
+        for place, (_, high) in ranges.items():
+            which = np.flatnonzero(high >= least)
+            self._bound_rows("worst", place, which, np.full(len(which), factor), bound, now)
+
+    def _add_mean(self, measure: Measure) -> None:
+        if not self._problem.weights.on_mean(measure):
+            return
+        factor = self._problem.weights.on_mean(measure) / self._scale / self._mean_count(measure)
+        for place in self._blocks(measure):
+            block = self._rows[place]
+            which = np.flatnonzero(block.in_mean)
+            pairs, pair_of, rivals = np.unique(block.pair[which], return_inverse=True, return_counts=True)
+            alone = which[rivals[pair_of] == 1]
+            steps = self._steps[self._problem.schedule_of[block.plant]].ravel()
+            self._program.cost[steps] += factor * self._gradients[place][alone].sum(axis=0)
+            self._uses.append((place, alone, np.full(len(alone), factor), None))
+
+            contested = np.zeros(len(pairs), dtype=int)
+            keys = [("mean", block.plant, measure, pair) for pair in pairs[rivals > 1].tolist()]
+            contested[rivals > 1] = self._program.add_columns(keys, 1.0, -np.inf)
+            shared = rivals[pair_of] > 1
+            factors = np.full(shared.sum(), factor)
+            self._bound_rows("mean", place, which[shared], factors, contested[pair_of[shared]], 0.0)
+
+    def _mean_count(self, measure: Measure) -> int:
+        if measure == "damping":
+            return max(sum(self._problem.mode_counts), 1)
+        plants = [engine.plant for engine in self._problem.engines]
+        return sum(len(plant.outputs) * len(plant.disturbances) for plant in plants)
+
+    def _block_of(self, limit: Limit) -> int:
+        return next(place for place in self._blocks(limit.measure) if self._rows[place].plant == limit.plant)
+
+    def _add_limit(self, number: int, limit: Limit, penalty: float) -> None:
+        place = self._block_of(limit)
+        factors = self._rows[place].items.factors(limit)
+        which = np.flatnonzero(factors * self._range(place)[1] >= limit.aim)
+        slack = self._program.add_columns([("slack", number)], penalty, 0.0)
+        self._bound_rows(number, place, which, factors[which] / limit.scale, slack, limit.aim / limit.scale)
+
+    def _predict(self, gains: np.ndarray) -> tuple[float, float]:
+        point, weights, supply = self._point, self._problem.weights, self._supply
+        step = (gains - point.gains).reshape(len(gains), -1)
+        values = [b.items.values + b.gradient @ step[self._problem.schedule_of[b.plant]] for b in self._rows]
+        added = supply.capacity_s(gains) - supply.capacity_s(point.gains)
+        objective = point.objective + weights.capacity * float(supply.cost @ added)
+        for measure in OBJECTIVE_MEASURES:
+            blocks = self._blocks(measure)
+            if weights.on_worst(measure):
+                worst = max(values[place].max(initial=-100.0) for place in blocks)
+                objective += weights.on_worst(measure) * (worst - point.worst(measure))
+            for place in blocks if weights.on_mean(measure) else ():
+                block = self._rows[place]
+                change = _sum_of_highest(block, values[place]) - _sum_of_highest(block, block.items.values)
+                objective += weights.on_mean(measure) * change / self._mean_count(measure)
+        shortfall = 0.0
+        for limit in self._problem.limits:
+            place = self._block_of(limit)
+            highest = (self._rows[place].items.factors(limit) * values[place]).max(initial=limit.aim)
+            shortfall += (highest - limit.aim) / limit.scale
+        return float(objective), float(shortfall)
+
+    def _lagrangians(self, optimum: Optimum) -> tuple[list[Lagrangian], np.ndarray]:
+        weights = [np.zeros(len(block.keys)) for block in self._rows]
+        for place, which, factors, rows in self._uses:
+            weights[place][which] += (
+                self._scale * factors * (1.0 if rows is None else optimum.multipliers[rows])
+            )
+        gradient = np.zeros_like(self._here)
+        for block, weight in zip(self._rows, weights, strict=True):
+            gradient[self._problem.schedule_of[block.plant]] += (weight @ block.gradient).reshape(-1, 2)
+        blocks = list(zip(self._rows, weights, strict=True))
+        plants = range(len(self._problem.engines))
+        return [
+            _lagrangian([item for item in blocks if item[0].plant == plant]) for plant in plants
+        ], gradient
+
+
+def _sum_of_highest(block: Rows, values: np.ndarray) -> float:
+    pairs, pair_of = np.unique(block.pair[block.in_mean], return_inverse=True)
+    highest = np.full(len(pairs), -np.inf)
+    np.maximum.at(highest, pair_of, values[block.in_mean])
+    return float(highest.sum())
+
+
+def _lagrangian(blocks: list[tuple[Rows, np.ndarray]]) -> Lagrangian:
+    peaks = []
+    eigenvalues, slopes = [np.zeros(0, dtype=complex)], [np.zeros(0, dtype=complex)]
+    for block, weights in blocks:
+        binding = np.flatnonzero(weights > 0)
+        if block.measure in ("damping", "growth"):
+            eigenvalues.append(block.items.eigenvalues[binding])
+            slopes.append(weights[binding] * eigenvalue_slopes(block.measure, eigenvalues[-1]))
+        elif block.items.peaks is not None and len(binding):
+            peaks.append((block.measure, block.items.peaks.subset(binding), weights[binding]))
+    return Lagrangian(peaks, np.concatenate(eigenvalues), np.concatenate(slopes))

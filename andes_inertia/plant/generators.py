@@ -1,0 +1,104 @@
+"""A case's generators: finding them, and replacing them by constant-power sources."""
+
+from collections.abc import Iterable, Iterator
+
+from .. import systems
+from ..case import Case, Idx, Row, in_service
+from ..errors import InputError
+from ..findings import listed
+
+
+def static_generators(case: Case) -> list[Row]:
+    buses = {row["idx"] for row in case.rows("Bus") if in_service(row)}
+    rows = case.rows(*systems.models_of("StaticGen"))
+    return [row for row in rows if in_service(row) and row["bus"] in buses]
+
+
+def machines(case: Case) -> list[Row]:
+    """The synchronous machines that are running."""
+    running = {row["idx"] for row in static_generators(case)}
+    return [
+        row for row in case.rows(*systems.models_of("SynGen")) if in_service(row) and row["gen"] in running
+    ]
+
+
+def inertia_s(case: Case) -> float:
+    """The machines' total M = 2H, on the system base."""
+    default = systems.catalogue().GENCLS
+    stored = (row.get("M", default.M.default) * row.get("Sn", default.Sn.default) for row in machines(case))
+    return sum(stored) / case.base_mva
+
+
+def require_buses(case: Case, buses: Iterable[Idx], key: str) -> None:
+    known = {row["idx"]: in_service(row) for row in case.rows("Bus")}
+    for bus in buses:
+        if bus not in known:
+            raise InputError(f"{key}: {case.name} has no bus {bus!r}; its buses are {listed(known)}")
+        if not known[bus]:
+            raise InputError(f"{key}: bus {bus} is out of service in {case.name}")
+
+
+def generators_at(case: Case, bus: Idx, key: str, unit: Idx | None = None) -> list[Idx]:
+    """The static generators running at a bus, or the one with that machine id or name."""
+    require_buses(case, [bus], key)
+    rows = [row for row in static_generators(case) if row["bus"] == bus]
+    if not rows:
+        buses = listed(dict.fromkeys(row["bus"] for row in machines(case)))
+        raise InputError(
+            f"{key}: no generator runs at bus {bus} of {case.name}; there are machines at {buses}"
+        )
+    if unit is None:
+        return [row["idx"] for row in rows]
+    names = {str(row.get("subidx") or row["idx"]).strip().upper(): row["idx"] for row in rows}
+    if str(unit).upper() not in names:
+        raise InputError(f"{key}: bus {bus} has no unit {unit!r}; it has {listed(names)}")
+    return [names[str(unit).upper()]]
+
+
+def replace_by_sources(case: Case, generators: Iterable[Idx]) -> None:
+    """Remove the generators' dynamic models, with their controllers, and hold them at their solved output."""
+    chosen = set(generators)
+    doomed = [
+        (model, row["idx"]) for model, row in _children(case, {"StaticGen": chosen}) if _replaces(model)
+    ]
+    _remove(case, doomed)
+    for row in static_generators(case):
+        if row["idx"] in chosen:
+            case.add("ConstantSource", {"bus": row["bus"], "gen": row["idx"]})
+
+
+def unmodelled_generators(case: Case) -> list[Row]:
+    """Running generators that no dynamic model replaces. ANDES treats them as ideal voltage sources."""
+    rows = static_generators(case)
+    children = _children(case, {"StaticGen": {row["idx"] for row in rows}})
+    modelled = {row["gen"] for model, row in children if _replaces(model) and in_service(row)}
+    return [row for row in rows if row["idx"] not in modelled]
+
+
+def _replaces(model: str) -> bool:
+    return "gen" in systems.catalogue().models[model].idx_params
+
+
+def _children(case: Case, parents: dict[str, set[Idx]]) -> Iterator[tuple[str, Row]]:
+    """The devices that name one of the parents, which are given by model or group."""
+    for model, table in case.tables.items():
+        links = systems.catalogue().models[model].idx_params
+        links = {name: parents[link.model] for name, link in links.items() if link.model in parents}
+        yield from ((model, row) for row in table if any(row.get(name) in links[name] for name in links))
+
+
+def _remove(case: Case, devices: list[tuple[str, Idx]]) -> None:
+    while devices:
+        gone: dict[str, set[Idx]] = {}
+        for model, idx in devices:
+            for owner in (model, systems.catalogue().models[model].group):
+                gone.setdefault(owner, set()).add(idx)
+        for model in {model for model, _ in devices}:
+            case.tables[model] = [row for row in case.tables[model] if row["idx"] not in gone[model]]
+        devices = [(model, row["idx"]) for model, row in _children(case, gone)]
+        for model, idx in devices:
+            row = next(row for row in case.tables[model] if row["idx"] == idx)
+            if row.get("syn2") is not None and not {row["syn"], row["syn2"]} <= gone.get("SynGen", set()):
+                raise InputError(
+                    f"{model} {idx} drives two machines, so one cannot be removed without the other"
+                )

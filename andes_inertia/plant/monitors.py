@@ -1,0 +1,100 @@
+"""The frequencies that are watched, as weighted sums of ANDES's states."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..case import Case, Idx, Row
+from ..errors import InputError
+from ..findings import listed
+from ..study import BusMonitor, Metrics
+from ..systems import System
+from . import generators
+
+
+@dataclass(frozen=True)
+class Monitors:
+    """Machines by ``idx`` with their names; centres of inertia; and the meters at buses, by ``idx``."""
+
+    machines: dict[Idx, str]
+    centre_of_inertia: bool
+    meters: dict[Idx, str]
+
+    def matrix(self, system: System) -> tuple[tuple[str, ...], sparse.csr_array]:
+        """The names, and the rows that turn deviations of ``dae.xy`` into mHz."""
+        speeds = speed_addresses(system)
+        rows = {name: {speeds[idx]: 1.0} for idx, name in self.machines.items() if idx in speeds}
+        islands = machines_by_island(system) if self.centre_of_inertia else []
+        for number, island in enumerate(islands, start=1):
+            inertia = system.dae.Tf[[speeds[idx] for idx in island]]
+            name = "centre of inertia" if len(islands) == 1 else f"centre of inertia of island {number}"
+            rows[name] = dict(zip((speeds[idx] for idx in island), inertia / inertia.sum(), strict=True))
+        rows.update({name: {system.SynInertia.get("dw", idx, "a"): 1.0} for idx, name in self.meters.items()})
+        if not rows:
+            raise InputError("metrics.monitor: no monitored machine is left running")
+        matrix = sparse.lil_array((len(rows), system.dae.n + system.dae.m))
+        for place, weights in enumerate(rows.values()):
+            matrix[place, [int(address) for address in weights]] = list(weights.values())
+        return tuple(rows), sparse.csr_array(matrix * 1000.0 * system.config.freq)
+
+
+def add_monitors(case: Case, metrics: Metrics) -> Monitors:
+    """Resolve ``metrics.monitor``. A bus gets a meter: a device with no gains."""
+    running = generators.machines(case)
+    names = machine_names(running)
+    machines: dict[Idx, str] = {}
+    meters: dict[Idx, str] = {}
+    words = [str(entry).lower() for entry in metrics.monitor]
+    for entry, word in zip(metrics.monitor, words, strict=True):
+        if isinstance(entry, BusMonitor):
+            generators.require_buses(case, [entry.bus], "metrics.monitor")
+            idx, lag = f"meter {entry.bus}", metrics.bus_filter_s
+            if idx not in meters:
+                meters[case.add("SynInertia", {"idx": idx, "bus": entry.bus, "T1": lag, "T2": lag})] = (
+                    f"bus {entry.bus}"
+                )
+        elif word in ("all", "machines"):
+            machines.update(names)
+        elif word != "coi":
+            chosen = [row for row in running if row["bus"] == entry] or [
+                r for r in running if r["idx"] == entry
+            ]
+            if not chosen:
+                raise InputError(
+                    f"metrics.monitor: {case.name} has no running machine at bus {entry!r}, nor one of that name; "
+                    f"there are machines at {listed(dict.fromkeys(row['bus'] for row in running))}. "
+                    "Write { bus = ... } for the frequency of a bus"
+                )
+            machines.update({row["idx"]: names[row["idx"]] for row in chosen})
+    return Monitors(machines, "coi" in words, meters)
+
+
+def machine_names(machines: list[Row]) -> dict[Idx, str]:
+    count = Counter(row["bus"] for row in machines)
+    return {
+        row["idx"]: f"machine {row['bus']}" + (f" ({row['idx']})" if count[row["bus"]] > 1 else "")
+        for row in machines
+    }
+
+
+def speed_addresses(system: System) -> dict[Idx, int]:
+    """The place in ``dae.x`` of each running machine's speed."""
+    return {
+        idx: int(address)
+        for model in system.SynGen.models.values()
+        if model.n
+        for idx, address, running in zip(model.idx.v, model.omega.a, model.ue.v, strict=True)
+        if running
+    }
+
+
+def machines_by_island(system: System) -> list[list[Idx]]:
+    island_of = np.zeros(system.Bus.n, dtype=int)
+    for number, buses in enumerate(system.Bus.island_sets):
+        island_of[list(buses)] = number
+    islands: dict[int, list[Idx]] = {}
+    for idx in speed_addresses(system):
+        islands.setdefault(island_of[system.Bus.idx2uid(system.SynGen.get("bus", idx))], []).append(idx)
+    return list(islands.values())

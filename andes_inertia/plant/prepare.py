@@ -1,0 +1,96 @@
+"""The case as it is studied: without its events, with sources, governors and motor loads."""
+
+from .. import systems
+from ..case import Case, Idx, in_service
+from ..errors import InputError
+from ..findings import listed
+from ..study import CaseSection, Governor, MotorLoads
+from . import generators
+
+# Valve limits, on the machine's base, that no disturbance reaches: the governor is an assumption anyway.
+_VALVE_ROOM = 10.0
+
+
+def prepared(original: Case, section: CaseSection) -> Case:
+    case = original.copy()
+    require_machines(case)
+    drop_events(case)
+    buses = dict.fromkeys(section.replace_generators)
+    replaced = [
+        idx for bus in buses for idx in generators.generators_at(case, bus, "case.replace_generators")
+    ]
+    generators.replace_by_sources(case, replaced)
+    if not generators.machines(case):
+        raise InputError(
+            "case.replace_generators leaves no synchronous machine, so there is no frequency to watch"
+        )
+    if section.governor:
+        _add_governors(case, section.governor)
+    if section.motor_loads and section.motor_loads.share:
+        _add_motor_loads(case, section.motor_loads)
+    return case
+
+
+def require_machines(case: Case) -> None:
+    if not generators.machines(case):
+        raise InputError(
+            f"{case.name} has no synchronous machines. Give their data with a dyr file (--dyr) or a machine "
+            "table (--machines), or ask for typical ones (--typical-dynamics)"
+        )
+
+
+def drop_events(case: Case) -> None:
+    for model in (*systems.EVENT_MODELS, "PowerStep"):
+        if count := sum(map(in_service, case.tables.pop(model, []))):
+            case.note("info", f"the case's own {model} events ({count}) are left out")
+    case.tables.pop("Output", None)
+
+
+def load_by_bus(case: Case) -> dict[Idx, float]:
+    """Active power in pu at each bus that consumes it."""
+    running = {row["idx"] for row in case.rows("Bus") if in_service(row)}
+    load: dict[Idx, float] = {}
+    for row in case.rows("PQ"):
+        if in_service(row) and row["bus"] in running:
+            load[row["bus"]] = load.get(row["bus"], 0.0) + row.get("p0", 0.0)
+    return {bus: power for bus, power in load.items() if power > 0}
+
+
+def _add_governors(case: Case, governor: Governor) -> None:
+    governors = [row for row in case.rows(*systems.models_of("TurbineGov")) if in_service(row)]
+    governed = {row.get(name) for row in governors for name in ("syn", "syn2")}
+    lacking = [row for row in generators.machines(case) if row["idx"] not in governed]
+    for model in systems.models_of("TurbineGov"):  # ANDES allows one governor of a model for each machine.
+        case.tables[model] = [row for row in case.rows(model) if in_service(row)]
+    for machine in lacking:
+        limits = {"VMAX": _VALVE_ROOM, "VMIN": -_VALVE_ROOM}
+        row = {"idx": f"added governor {machine['idx']}", "syn": machine["idx"]}
+        case.add("TGOV1", {**row, **governor.model_dump(), **limits})
+    if lacking:
+        buses = listed(dict.fromkeys(row["bus"] for row in lacking))
+        case.note(
+            "info",
+            f"{len(lacking)} machines had no governor and were given a TGOV1 with {100 * governor.R:g} % droop "
+            f"and no valve limit (buses {buses}); case.governor = false leaves them without",
+        )
+
+
+def _add_motor_loads(case: Case, motors: MotorLoads) -> None:
+    running = {row["idx"] for row in case.rows("Bus") if in_service(row)}
+    has_one_at = {row["bus"] for row in case.rows("MotorLoad")}
+    loads = [
+        row for row in case.rows("PQ") if in_service(row) and row.get("p0", 0) > 0 and row["bus"] in running
+    ]
+    loads = [row for row in loads if row["bus"] not in has_one_at]
+    for load in loads:
+        name = f"motor {load['idx']}"
+        case.add("PQ", {**load, "idx": name, "name": name, "p0": motors.share * load["p0"], "q0": 0.0})
+        load["p0"] *= 1 - motors.share
+        rotor = {"M": motors.inertia_s, "D": motors.damping_pu / motors.share, "x": motors.reactance_pu}
+        case.add("MotorLoad", {"idx": name, "bus": load["bus"], "pq": name, **rotor})
+    if loads:
+        case.note(
+            "info",
+            f"{100 * motors.share:g} % of each of {len(loads)} loads is modelled as a motor; "
+            "case.motor_loads = false leaves them static",
+        )

@@ -1,0 +1,98 @@
+"""The paper's method: one dense eigendecomposition for each set of gains. It is exact."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from .engine import Lagrangian, Model
+from .expansion import expand
+from .loop import DeviceBank, Loop
+from .peaks import Peaks, Quantity, StepResponses, Timing
+from .plant import Plant, Port
+from .sensitivity import Sensitivity
+from .sites import Site
+from .statespace import StateSpace
+
+_SITES_PER_BATCH = 64
+
+
+class ModalResponse:
+    """The response of a loop closed with the given gains. ``fixed_modes`` are those left out of the loop."""
+
+    def __init__(self, loop: Loop, fixed_modes: np.ndarray, timing: Timing, gains: np.ndarray) -> None:
+        self._loop, self._timing = loop, timing
+        self._movable, self._expansions = expand(loop.closed(gains))
+        self.eigenvalues = np.concatenate([self._movable, fixed_modes])
+        self.order = len(self.eigenvalues)
+        self._peaks: dict[Quantity, Peaks] = {}
+
+    def peaks(self, quantity: Quantity) -> Peaks:
+        if quantity not in self._peaks:
+            terms = self._timing.terms(quantity)
+            self._peaks[quantity] = self._steps(quantity).peaks(terms, self._timing.horizon_s)
+        return self._peaks[quantity]
+
+    def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:
+        return self._steps(quantity).sampled(self._timing.terms(quantity), times)
+
+    def eigenvalue_gradients(self, eigenvalues: np.ndarray) -> np.ndarray:
+        by_channel = np.mean([part.of_eigenvalues(eigenvalues) for part in self._sensitivities], axis=0)
+        nearest = np.abs(eigenvalues[:, None] - self.eigenvalues).argmin(axis=1)
+        return self._loop.bank.by_gain(by_channel) * (nearest < len(self._movable))[:, None]
+
+    def height_gradients(self, quantity: Quantity, peaks: Peaks) -> np.ndarray:
+        outputs = self._outputs(quantity)[peaks.output]
+        total = np.zeros((len(outputs), len(self._loop.bank.gain)))
+        for weight, delay, derivative in self._timing.terms(quantity):
+            # A step response is zero at t = 0, so a term that has not begun adds nothing.
+            times = np.maximum(peaks.time_s - delay, 0.0)
+            for part in self._sensitivities:
+                total += weight * part.of_responses(outputs, peaks.disturbance, times, derivative)
+        return self._loop.bank.by_gain(total * np.sign(peaks.signed[:, None]) / len(self._expansions))
+
+    def _outputs(self, quantity: Quantity) -> np.ndarray:
+        return self._loop.powers if quantity == "power" else self._loop.frequencies
+
+    def _steps(self, quantity: Quantity) -> StepResponses:
+        return StepResponses(self._expansions, self._outputs(quantity), self._loop.disturbance_count)
+
+    @cached_property
+    def _sensitivities(self) -> list[Sensitivity]:
+        return [Sensitivity(part, self._loop, self._timing.horizon_s) for part in self._expansions]
+
+
+class DenseEngine:
+    """Reduces the plant to a dense state space once, with the ports of every site that it may be asked about."""
+
+    def __init__(self, plant: Plant, timing: Timing, candidates: Sequence[Site]) -> None:
+        self.plant, self.timing = plant, timing
+        ports = dict.fromkeys(port for site in candidates for port in site.hardware(plant).ports)
+        self._ports = {port: place for place, port in enumerate(ports)}
+        self._grid, self._fixed_modes = plant.with_ports(list(self._ports)).reduced()[0].without_idle_states()
+
+    def grid(self, ports: Sequence[Port]) -> StateSpace:
+        """(disturbances, ports) → (frequencies, ports)."""
+        places = np.array([self._ports[port] for port in ports], dtype=int)
+        outputs, inputs = len(self.plant.outputs), len(self.plant.disturbances)
+        return self._grid.select(np.r_[:outputs, outputs + places], np.r_[:inputs, inputs + places])
+
+    def loop(self, sites: Sequence[Site]) -> Loop:
+        bank = DeviceBank.of(sites, self.plant)
+        return Loop.around(self.grid(bank.ports), bank)
+
+    def model(self, sites: Sequence[Site]) -> Model:
+        return partial(ModalResponse, self.loop(sites), self._fixed_modes, self.timing)
+
+    def respond(self, sites: Sequence[Site], gains: np.ndarray) -> ModalResponse:
+        return ModalResponse(self.loop(sites), self._fixed_modes, self.timing, gains)
+
+    def marginals(
+        self, sites: Sequence[Site], gains: np.ndarray, lagrangian: Lagrangian, others: Sequence[Site]
+    ) -> np.ndarray:
+        gradients = [np.zeros((0, 2))]
+        for start in range(0, len(others), _SITES_PER_BATCH):
+            batch = others[start : start + _SITES_PER_BATCH]
+            response = self.respond([*sites, *batch], np.vstack([gains, np.zeros((len(batch), 2))]))
+            gradients.append(lagrangian.gradient(response)[len(sites) :])
+        return np.vstack(gradients)

@@ -1,0 +1,71 @@
+"""What the optimiser and the reports ask of a linear model, whatever its size."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .peaks import Peaks, Quantity, Timing
+from .plant import Plant
+from .sites import Site
+
+
+class Response(Protocol):
+    """The closed loop at one set of gains. The outputs of ``power`` are the sites."""
+
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        """At least every weakly damped or unstable one."""
+
+    @property
+    def order(self) -> int:
+        """The number of states of the full closed loop."""
+
+    def peaks(self, quantity: Quantity) -> Peaks: ...
+
+    def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:
+        """Of shape (outputs, disturbances, times)."""
+
+
+class SensitiveResponse(Response, Protocol):
+    def eigenvalue_gradients(self, eigenvalues: np.ndarray) -> np.ndarray:
+        """For those of ``self.eigenvalues`` that are nearest to the given ones."""
+
+    def height_gradients(self, quantity: Quantity, peaks: Peaks) -> np.ndarray:
+        """For the heights of the given peaks, each at its fixed time."""
+
+
+@dataclass(frozen=True)
+class Lagrangian:
+    """A weighted sum of peak heights and of ``Re(weight · eigenvalue)``: what the optimiser trades."""
+
+    peaks: list[tuple[Quantity, Peaks, np.ndarray]]
+    eigenvalues: np.ndarray
+    eigenvalue_weights: np.ndarray
+
+    def gradient(self, response: SensitiveResponse) -> np.ndarray:
+        total = (self.eigenvalue_weights @ response.eigenvalue_gradients(self.eigenvalues)).real
+        for quantity, peaks, weights in self.peaks:
+            total = total + weights @ response.height_gradients(quantity, peaks)
+        return total.reshape(-1, 2)
+
+
+Model = Callable[[np.ndarray], SensitiveResponse]
+"""Gains of shape (sites, 2) → the response."""
+
+
+class Engine(Protocol):
+    plant: Plant
+    timing: Timing
+
+    def model(self, sites: Sequence[Site]) -> Model:
+        """A model of the plant with these sites, that is quick to evaluate many times."""
+
+    def respond(self, sites: Sequence[Site], gains: np.ndarray) -> Response:
+        """The response of the full model: the one to report."""
+
+    def marginals(
+        self, sites: Sequence[Site], gains: np.ndarray, lagrangian: Lagrangian, others: Sequence[Site]
+    ) -> np.ndarray:
+        """The Lagrangian's gradient, of shape (others, 2), for sites that have no device yet."""

@@ -1,0 +1,158 @@
+"""Partial fractions of a system, ``H(s) = D + Σ_k c_k b_kᵀ / (s - λ_k)``, that can be trusted.
+
+Eigenvectors give them directly unless the matrix is (nearly) defective, as it is with T1 = T2. Then the
+terms are huge and cancel, and a sensitivity, which multiplies two such sums, loses every digit. There each
+ill-conditioned cluster of eigenvalues is split off as a Schur block T, and the expansions with ``T + εP``
+and ``T - εP`` are averaged: a generic P parts the eigenvalues, and the mean is off by O(ε²) only.
+Every expansion is compared with a direct solve before it is used.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.csgraph import connected_components
+
+from ..errors import NumericalError
+from .statespace import StateSpace
+
+_PROBE_FREQUENCY = 1.0 + 3.0j
+_SLOWEST_RATE = 0.01
+# How far a cluster reaches, relative to its rate, and the condition from which an eigenvalue needs one.
+_ATTEMPTS = ((0.02, 1e5), (0.1, 1e3), (0.3, 1e2))
+_SPLITS = (1e-4, 1e-3)
+_GOOD, _ACCEPTABLE = 1e-5, 1e-4
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """Poles (n), with ``left = C V`` (outputs, n) and ``right = V⁻¹ B`` (n, inputs)."""
+
+    poles: np.ndarray
+    left: np.ndarray
+    right: np.ndarray
+    D: np.ndarray
+
+    @cached_property
+    def upper(self) -> np.ndarray:
+        """The real poles and one of each conjugate pair: a real sum needs no more."""
+        return np.flatnonzero(self.poles.imag >= 0)
+
+    @cached_property
+    def multiplicity(self) -> np.ndarray:
+        """What each pole in ``upper`` stands for."""
+        return np.where(self.poles[self.upper].imag > 0, 2.0, 1.0)
+
+
+def expand(system: StateSpace) -> tuple[np.ndarray, list[Expansion]]:
+    """The eigenvalues, and one or two expansions whose mean is the system's transfer function."""
+    probe = system.transfer(_PROBE_FREQUENCY) - system.D
+    best = [_diagonalise(system)]
+    eigenvalues, least = best[0].poles, _error(best, probe)
+    if least <= _GOOD:
+        return eigenvalues, best
+
+    for reach, worst_condition in _ATTEMPTS:
+        rest, clusters = _split_off_clusters(system, reach, worst_condition)
+        common = _diagonalise(rest)
+        for split in _SPLITS:
+            pair = [
+                _joined([common, *(_parted(block, sign * split) for block in clusters)]) for sign in (1, -1)
+            ]
+            error = _error(pair, probe)
+            if error < least:
+                best, least = pair, error
+            if least <= _GOOD:
+                return eigenvalues, best
+    if not least <= _ACCEPTABLE:
+        raise NumericalError("the closed loop is too close to defective for its response to be computed")
+    return eigenvalues, best
+
+
+def _split_off_clusters(
+    system: StateSpace, reach: float, worst_condition: float
+) -> tuple[StateSpace, list[StateSpace]]:
+    """The system as a sum: one part for each cluster with an ill-conditioned eigenvalue, and the rest."""
+    A, (scale, _) = linalg.matrix_balance(system.A, permute=False, separate=True)
+    T, Q = linalg.schur(A)
+    rest = StateSpace(T, Q.T @ (system.B / scale[:, None]), (system.C * scale) @ Q, system.D)
+    poles, left, right = linalg.eig(T, left=True)
+    is_ill = np.abs(np.sum(left.conj() * right, axis=0)) * worst_condition < 1
+    folded = poles.real + 1j * np.abs(poles.imag)
+    near = np.abs(folded[:, None] - folded) < reach * _rate(poles)
+    cluster_of = connected_components(near, directed=False)[1]
+
+    clusters = []
+    for cluster in np.unique(cluster_of[is_ill]):
+
+        def is_member(real: float, imag: float, cluster: int = cluster) -> bool:
+            return bool(cluster_of[np.abs(folded - complex(real, abs(imag))).argmin()] == cluster)
+
+        try:
+            T, Q, size = linalg.schur(rest.A, sort=is_member)
+        except (
+            linalg.LinAlgError
+        ):  # Too close to its neighbours to be reordered; a wider reach will join them.
+            continue
+        B, C, own, other = Q.T @ rest.B, rest.C @ Q, slice(size), slice(size, None)
+        X = np.zeros((size, len(T) - size))
+        if X.size:
+            X, shrunk, _ = linalg.lapack.dtrsyl(T[own, own], T[other, other], -T[own, other], isgn=-1)
+            X = X / shrunk
+        if size:
+            clusters.append(
+                StateSpace(T[own, own], B[own] - X @ B[other], C[:, own], np.zeros_like(system.D))
+            )
+        rest = StateSpace(T[other, other], B[other], C[:, other] + C[:, own] @ X, system.D)
+    return rest, clusters
+
+
+def _rate(poles: np.ndarray) -> np.ndarray:
+    """How far a pole can move before its response changes much."""
+    return np.maximum(np.abs(poles.real), _SLOWEST_RATE)
+
+
+def _parted(block: StateSpace, split: float) -> Expansion:
+    """The block's expansion after a perturbation that changes its resolvent by about ``split``."""
+    poles = np.linalg.eigvals(block.A)
+    slowest = poles[poles.real.argmax()]
+    room = linalg.svdvals((slowest + _rate(slowest)) * np.eye(block.order) - block.A)[-1]
+    P = np.linalg.qr(np.random.default_rng(0).standard_normal(block.A.shape))[0]
+    return _diagonalise(replace(block, A=block.A + split * room * P))
+
+
+def _joined(parts: list[Expansion]) -> Expansion:
+    return Expansion(
+        np.concatenate([part.poles for part in parts]),
+        np.hstack([part.left for part in parts]),
+        np.vstack([part.right for part in parts]),
+        parts[0].D,
+    )
+
+
+def _diagonalise(system: StateSpace) -> Expansion:
+    poles, vectors = np.linalg.eig(system.A)
+    with np.errstate(all="ignore"):
+        try:
+            right = np.linalg.solve(vectors, system.B)
+        except np.linalg.LinAlgError:
+            right = np.full(system.B.shape, np.nan)
+    left = system.C @ vectors.real + 1j * (system.C @ vectors.imag)
+    return Expansion(poles.astype(complex), left, right.astype(complex), system.D)
+
+
+def _error(expansions: list[Expansion], probe: np.ndarray) -> float:
+    """Relative error to expect in a product of two transfer functions, for the worst output."""
+    size = np.abs(probe).max(axis=1, initial=0.0)
+    size = np.maximum(size, 1e-9 * size.max(initial=0.0) + np.finfo(float).tiny)
+    total, cancellation = np.zeros_like(probe), 0.0
+    with np.errstate(all="ignore"):
+        for part in expansions:
+            scaled = part.right / (_PROBE_FREQUENCY - part.poles[:, None])
+            total += part.left @ scaled / len(expansions)
+            terms = np.abs(part.left) @ np.abs(scaled).max(axis=1, initial=0.0)
+            cancellation = max(cancellation, (terms / size).max(initial=0.0))
+        mismatch = (np.abs(total - probe).max(axis=1, initial=0.0) / size).max(initial=0.0)
+        error = 10 * (mismatch + np.finfo(float).eps * cancellation**2)
+    return float(error) if np.isfinite(error) else np.inf

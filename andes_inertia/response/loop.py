@@ -1,0 +1,117 @@
+"""The grid joined to its devices, and the closing of their gains around it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import NumericalError
+from .plant import Plant, Port
+from .sites import Site
+from .statespace import StateSpace
+
+
+@dataclass(frozen=True)
+class DeviceBank:
+    """All sites' hardware side by side, on the distinct ports that they use.
+
+    ``sensors``: ports → signals. ``actuators``: commands → (injections at the ports, each site's power in MW).
+    Channel c makes ``command[c] -= gains.flat[gain[c]] · signal[c]``.
+    """
+
+    ports: tuple[Port, ...]
+    sensors: StateSpace
+    actuators: StateSpace
+    gain: np.ndarray
+    signal: np.ndarray
+    command: np.ndarray
+    site_count: int
+
+    @classmethod
+    def of(cls, sites: Sequence[Site], plant: Plant) -> "DeviceBank":
+        hardware = [site.hardware(plant) for site in sites]
+        terminals = [port for device in hardware for port in device.ports]
+        ports = {port: place for place, port in enumerate(dict.fromkeys(terminals))}
+        wiring = np.zeros((len(terminals), len(ports)))
+        wiring[np.arange(len(terminals)), [ports[port] for port in terminals]] = 1.0
+        meters = np.zeros((len(sites), len(terminals)))
+        channels = []
+        terminal = signal = command = 0
+        for place, device in enumerate(hardware):
+            meters[place, terminal] = plant.base_mva
+            channels += [
+                (2 * place + c.gain, signal + c.signal, command + c.command) for c in device.channels
+            ]
+            terminal += len(device.ports)
+            signal += len(device.sensor.D)
+            command += device.actuator.D.shape[1]
+        sensors = StateSpace.static(wiring).then(StateSpace.side_by_side([d.sensor for d in hardware]))
+        actuators = StateSpace.side_by_side([device.actuator for device in hardware])
+        actuators = actuators.then(StateSpace.static(np.vstack([wiring.T, meters])))
+        gains, signals, commands = np.array(channels, dtype=int).reshape(-1, 3).T
+        return cls(tuple(ports), sensors, actuators, gains, signals, commands, len(sites))
+
+    def feedback(self, gains: np.ndarray) -> np.ndarray:
+        """F in ``commands = -F · signals``."""
+        matrix = np.zeros((self.actuators.D.shape[1], len(self.sensors.D)))
+        matrix[self.command, self.signal] = gains.ravel()[self.gain]
+        return matrix
+
+    def by_gain(self, by_channel: np.ndarray) -> np.ndarray:
+        """Sum the columns, one for each channel, into one for each gain."""
+        return by_channel @ (self.gain[:, None] == np.arange(2 * self.site_count))
+
+
+@dataclass(frozen=True)
+class Loop:
+    """``system``: (disturbances, commands) → (frequencies in mHz, signals, device powers in MW)."""
+
+    system: StateSpace
+    bank: DeviceBank
+    frequency_count: int
+    disturbance_count: int
+
+    @classmethod
+    def around(cls, grid: StateSpace, bank: DeviceBank) -> "Loop":
+        """``grid``: (disturbances, the bank's ports) → (frequencies, the bank's ports)."""
+        frequencies, disturbances = (size - len(bank.ports) for size in grid.D.shape)
+        powers = StateSpace.identity(bank.site_count)
+        stages = [
+            StateSpace.side_by_side([StateSpace.identity(disturbances), bank.actuators]),
+            StateSpace.side_by_side([grid, powers]),
+            StateSpace.side_by_side([StateSpace.identity(frequencies), bank.sensors, powers]),
+        ]
+        return cls(stages[0].then(stages[1]).then(stages[2]), bank, frequencies, disturbances)
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        return np.arange(self.frequency_count)
+
+    @property
+    def powers(self) -> np.ndarray:
+        return len(self.system.D) - self.bank.site_count + np.arange(self.bank.site_count)
+
+    @property
+    def channel_signals(self) -> np.ndarray:
+        return self.frequency_count + self.bank.signal
+
+    @property
+    def channel_commands(self) -> np.ndarray:
+        return self.disturbance_count + self.bank.command
+
+    def closed(self, gains: np.ndarray) -> StateSpace:
+        """Output feedback with feed-through, ``(I + F D)⁻¹ F``. The commands stay, as added inputs."""
+        F = self.bank.feedback(gains)
+        active = np.flatnonzero(F.any(axis=1))  # Idle devices stay exactly decoupled.
+        commands = self.disturbance_count + active
+        signals = self.frequency_count + np.arange(F.shape[1])
+        A, B, C, D = self.system.A, self.system.B, self.system.C, self.system.D
+        try:
+            G = np.linalg.solve(np.eye(len(active)) + F[active] @ D[np.ix_(signals, commands)], F[active])
+        except np.linalg.LinAlgError as error:
+            raise NumericalError("these gains make the devices' algebraic loop singular") from error
+        from_states, from_inputs = G @ C[signals], G @ D[signals]
+        Bu, Du = B[:, commands], D[:, commands]
+        return StateSpace(
+            A - Bu @ from_states, B - Bu @ from_inputs, C - Du @ from_states, D - Du @ from_inputs
+        )

@@ -1,0 +1,28 @@
+"""Which machines take part in a mode."""
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from .plant import Plant
+
+_INVERSE_ITERATIONS = 4
+_WORTH_NAMING = 0.2
+
+
+def participants(plant: Plant, eigenvalue: complex, most: int = 4) -> list[str]:
+    """The rotors, or else the states, with the largest participation in the mode nearest to ``eigenvalue``.
+
+    It works on the sparse equations, so it costs one factorisation whatever the size of the grid.
+    """
+    E = plant.dynamics.E
+    factors = splu(plant.dynamics.pencil(complex(eigenvalue) + 1e-7 * (1 + abs(eigenvalue)) * (1 + 1j)))
+    right = left = np.random.default_rng(0).standard_normal(len(E)).astype(complex)
+    for _ in range(_INVERSE_ITERATIONS):
+        right, left = factors.solve(E * right), factors.solve(E * left, trans="T")
+        right, left = right / np.linalg.norm(right), left / np.linalg.norm(left)
+    share = np.abs(left * E * right)
+    names = plant.rotors
+    if share[list(names)].max(initial=0.0) < _WORTH_NAMING * share.max():
+        names = plant.state_names
+    ranked = sorted(names, key=lambda place: -share[place])[:most]
+    return [names[place] for place in ranked if share[place] >= _WORTH_NAMING * share[ranked[0]]]

@@ -1,0 +1,150 @@
+"""The local peaks of step responses: a search on a grid fitted to the poles, then Newton's method."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from .expansion import Expansion
+from .exponentials import pole_responses
+
+Quantity = Literal["rocof", "overshoot", "power"]
+
+_RADIANS_PER_STEP = 0.5
+_LIFETIME_IN_TIME_CONSTANTS = 12.0
+_MOST_GRID_POINTS = 40_000
+_RIVAL_FRACTION = 0.7
+_PEAKS_PER_PAIR = 5
+_NEWTON_STEPS = 4
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How long peaks are searched for, and the window over which RoCoF is taken (0: instantaneous)."""
+
+    horizon_s: float = 30.0
+    rocof_window_s: float = 0.0
+
+    def terms(self, quantity: Quantity) -> list[tuple[float, float, int]]:
+        """The quantity as a sum of (weight, delay, derivative) of a step response, which is 0 before t = 0."""
+        if quantity != "rocof":
+            return [(1.0, 0.0, 0)]
+        window = self.rocof_window_s
+        return [(1 / window, 0.0, 0), (-1 / window, window, 0)] if window else [(1.0, 0.0, 1)]
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """Every local peak that comes near the highest of its pair of output and disturbance."""
+
+    shape: tuple[int, int]
+    output: np.ndarray
+    disturbance: np.ndarray
+    time_s: np.ndarray
+    signed: np.ndarray
+
+    @cached_property
+    def height(self) -> np.ndarray:
+        return np.abs(self.signed)
+
+    @cached_property
+    def highest(self) -> np.ndarray:
+        """The highest peak of each pair, of shape (outputs, disturbances)."""
+        table = np.zeros(self.shape)
+        np.maximum.at(table, (self.output, self.disturbance), self.height)
+        return table
+
+    def subset(self, which: np.ndarray) -> "Peaks":
+        return Peaks(
+            self.shape, self.output[which], self.disturbance[which], self.time_s[which], self.signed[which]
+        )
+
+
+class StepResponses:
+    """Some outputs' responses to each disturbance, at any time."""
+
+    def __init__(self, expansions: list[Expansion], outputs: np.ndarray, disturbance_count: int) -> None:
+        self.poles = np.concatenate([part.poles[part.upper] for part in expansions])
+        self._left = np.hstack([part.left[outputs][:, part.upper] * part.multiplicity for part in expansions])
+        self._right = np.vstack([part.right[part.upper, :disturbance_count] for part in expansions])
+        self._right = self._right / len(expansions)
+        self._direct = expansions[0].D[outputs, :disturbance_count]
+        seen = self._left.any(axis=0) & self._right.any(axis=1)
+        self.poles, self._left, self._right = self.poles[seen], self._left[:, seen], self._right[seen]
+
+    def sampled(self, terms: list[tuple[float, float, int]], times: np.ndarray) -> np.ndarray:
+        """Values of shape (outputs, disturbances, times)."""
+        basis, direct = self._basis(terms, times, 1)
+        real_basis = np.hstack([basis[0].real, -basis[0].imag]).T
+        values = self._direct[:, :, None] * direct
+        for disturbance, column in enumerate(self._right.T):
+            residues = self._left * column
+            values[:, disturbance] += np.hstack([residues.real, residues.imag]) @ real_basis
+        return values
+
+    def peaks(self, terms: list[tuple[float, float, int]], horizon_s: float) -> Peaks:
+        times = search_grid(self.poles, horizon_s, [delay for _, delay, _ in terms])
+        values = self.sampled(terms, times)
+        output, disturbance, place = local_maxima(np.abs(values))
+        time, signed = times[place], values[output, disturbance, place]
+        # A delayed term puts a kink at its delay, which Newton's method must not cross.
+        kink = max(delay for _, delay, _ in terms)
+        earliest, latest = times[np.maximum(place - 1, 0)], times[np.minimum(place + 1, len(times) - 1)]
+        earliest = np.where(time == kink, time, earliest)
+        residues = self._left[output] * self._right.T[disturbance]
+        moving, trial = np.arange(len(time)), time.copy()
+        for _ in range(_NEWTON_STEPS):
+            basis, direct = self._basis(terms, trial, 3)
+            value, slope, curve = (np.einsum("pk,pk->p", residues[moving], part).real for part in basis)
+            value += self._direct[output[moving], disturbance[moving]] * direct
+            better = np.abs(value) >= np.abs(signed[moving])
+            time[moving[better]], signed[moving[better]] = trial[better], value[better]
+            step = np.divide(-slope, curve, out=np.zeros_like(slope), where=value * curve < 0)
+            step = np.clip(trial + step, earliest[moving], latest[moving]) - trial
+            unsettled = np.abs(step * slope) > 1e-13 * np.abs(value)
+            moving, trial = moving[unsettled], (trial + step)[unsettled]
+        return Peaks(self._direct.shape, output, disturbance, time, signed)
+
+    def _basis(
+        self, terms: list[tuple[float, float, int]], times: np.ndarray, count: int
+    ) -> tuple[list[np.ndarray], np.ndarray]:
+        """What multiplies the residues, in the quantity and its next derivatives; and the feed-through."""
+        basis: list[np.ndarray] = []
+        direct = np.zeros(len(times))
+        for weight, delay, derivative in terms:
+            factor = weight * (times >= delay)
+            orders = range(derivative, derivative + count)
+            parts = pole_responses(self.poles, np.maximum(times - delay, 0.0), orders)
+            if len(terms) > 1:
+                parts = [factor[:, None] * part for part in parts]
+            basis = [total + part for total, part in zip(basis, parts, strict=True)] if basis else parts
+            direct += factor * (derivative == 0)
+        return basis, direct
+
+
+def search_grid(poles: np.ndarray, horizon_s: float, delays: list[float]) -> np.ndarray:
+    """Times that resolve every pole for as long as it has not died away, after each delay."""
+    lifetimes = np.minimum(_LIFETIME_IN_TIME_CONSTANTS / np.maximum(-poles.real, 1e-12), horizon_s)
+    order = np.argsort(lifetimes)
+    fastest_alive = np.maximum.accumulate(np.abs(poles[order])[::-1])[::-1]
+    edges = np.r_[0.0, lifetimes[order], horizon_s]
+    density = np.maximum(np.r_[fastest_alive, 0.0] / _RADIANS_PER_STEP, 50 / horizon_s)
+    count = np.r_[0.0, np.cumsum(density * np.diff(edges))]
+    points = int(min(count[-1], _MOST_GRID_POINTS)) + 2
+    times = np.interp(np.linspace(0, count[-1], points), count, edges)
+    return np.unique(np.minimum(np.concatenate([times + delay for delay in delays]), horizon_s))
+
+
+def local_maxima(heights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Indices into (outputs, disturbances, times) of the few highest local maxima of each pair."""
+    is_peak = heights >= _RIVAL_FRACTION * heights.max(axis=2, keepdims=True)
+    is_peak[:, :, 1:] &= heights[:, :, 1:] > heights[:, :, :-1]
+    # The jump at t = 0 counts even where the response rises from it: the next gains may leave it on top.
+    is_peak[:, :, 1:-1] &= heights[:, :, 1:-1] >= heights[:, :, 2:]
+    output, disturbance, place = np.nonzero(is_peak)
+    pair = output * heights.shape[1] + disturbance
+    order = np.lexsort((-heights[output, disturbance, place], pair))
+    rank = np.arange(len(order)) - np.searchsorted(pair[order], pair[order])
+    kept = order[rank < _PEAKS_PER_PAIR]
+    return output[kept], disturbance[kept], place[kept]

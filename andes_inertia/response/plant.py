@@ -1,0 +1,45 @@
+"""The grid without new devices, linearised at one operating point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .descriptor import Descriptor
+
+Bus = int | str
+
+
+class Port(NamedTuple):
+    """Where a device meets the grid. P goes in and the angle comes out, or Q and the voltage."""
+
+    bus: Bus
+    power: Literal["P", "Q"]
+
+
+@dataclass(frozen=True)
+class Plant:
+    """``dynamics`` has one input for each disturbance, at its size, and outputs frequencies in mHz."""
+
+    dynamics: Descriptor
+    ports: dict[Port, int]  # The place of the port's power balance, which is also that of its variable.
+    voltages_pu: dict[Bus, float]
+    frequency_hz: float
+    base_mva: float
+    outputs: tuple[str, ...]
+    disturbances: tuple[str, ...]
+    rotors: dict[int, str]  # The place of each rotor's speed, with its name.
+    state_names: dict[int, str]
+
+    def with_ports(self, ports: Sequence[Port]) -> Descriptor:
+        """The dynamics with the ports as further inputs (injections, in pu) and further outputs."""
+        own = self.dynamics
+        places = np.array([self.ports[port] for port in ports], dtype=int)
+        taps = sparse.csr_array(
+            (np.ones(len(ports)), (np.arange(len(ports)), places)), shape=(len(ports), len(own.E))
+        )
+        # The power balance counts consumption as positive.
+        B = sparse.hstack([own.B, -taps.T], format="csc")
+        return Descriptor(own.E, own.J, B, sparse.vstack([own.C, taps], format="csr"))

@@ -1,0 +1,116 @@
+"""The kinds of device that can be placed, each as a linear sensor and actuator around its gains.
+
+Every kind is ``command = -Σ gain · signal``, where neither the signals' filters nor the way from commands
+to injections depends on the gains. That is what makes one formula give all sensitivities.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from .plant import Bus, Plant, Port
+from .statespace import StateSpace
+
+INERTIA, DAMPING = 0, 1
+
+
+class Channel(NamedTuple):
+    gain: int
+    signal: int
+    command: int
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """``sensor``: ports → signals. ``actuator``: commands → injections; the first is the device's power."""
+
+    ports: tuple[Port, ...]
+    sensor: StateSpace
+    actuator: StateSpace
+    channels: tuple[Channel, ...] = (Channel(INERTIA, 0, 0), Channel(DAMPING, 1, 0))
+
+
+@dataclass(frozen=True)
+class GridFollowing:
+    """The paper's device: ``P = -(M s + K) / ((T1 s + 1)(T2 s + 1)) · ω``, then the converter's lag."""
+
+    kind: ClassVar[str] = "grid_following"
+    bus: Bus
+    t1_s: float
+    t2_s: float
+    lag_s: float = 0.0
+
+    def hardware(self, plant: Plant) -> Hardware:
+        sensor = _frequency_filter(self.t1_s, self.t2_s, plant.frequency_hz)
+        return Hardware((Port(self.bus, "P"),), sensor, _lag(self.lag_s))
+
+
+@dataclass(frozen=True)
+class HvdcLink:
+    """The same law on the difference of two frequencies; what ``bus`` gets is drawn from ``from_bus``."""
+
+    kind: ClassVar[str] = "hvdc"
+    bus: Bus
+    from_bus: Bus
+    t1_s: float
+    t2_s: float
+    lag_s: float = 0.0
+    resistance_pu: float = 0.0
+    flow_pu: float = 0.0
+
+    def hardware(self, plant: Plant) -> Hardware:
+        difference = StateSpace.static(np.array([[1.0, -1.0]]))
+        drawn = 1 + 2 * self.resistance_pu * self.flow_pu
+        return Hardware(
+            (Port(self.bus, "P"), Port(self.from_bus, "P")),
+            difference.then(_frequency_filter(self.t1_s, self.t2_s, plant.frequency_hz)),
+            _lag(self.lag_s).then(StateSpace.static(np.array([[1.0], [-drawn]]))),
+        )
+
+
+@dataclass(frozen=True)
+class GridForming:
+    """A virtual machine behind a reactance, rated so that its inertia is M. K acts on its rotor's speed."""
+
+    kind: ClassVar[str] = "grid_forming"
+    bus: Bus
+    machine_inertia_s: float
+    reactance_pu: float
+    damping_ratio: float
+
+    def hardware(self, plant: Plant) -> Hardware:
+        voltage, synchronous = plant.voltages_pu[self.bus], 2 * np.pi * plant.frequency_hz
+        stiffness = voltage**2 / (self.reactance_pu * self.machine_inertia_s)
+        damper = 2 * self.damping_ratio * np.sqrt(synchronous * stiffness)
+        sag = voltage / (self.reactance_pu * self.machine_inertia_s)
+        # States: the rotor's angle and speed. Signals: its acceleration, its speed, and the voltage's effect.
+        sensor = StateSpace(
+            np.array([[-damper, synchronous], [-stiffness, 0.0]]),
+            np.array([[damper, 0.0], [stiffness, 0.0]]),
+            np.array([[-stiffness, 0.0], [0.0, 1.0], [0.0, 0.0]]),
+            np.array([[stiffness, 0.0], [0.0, 0.0], [0.0, sag]]),
+        )
+        channels = (Channel(INERTIA, 0, 0), Channel(DAMPING, 1, 0), Channel(INERTIA, 2, 1))
+        return Hardware((Port(self.bus, "P"), Port(self.bus, "Q")), sensor, StateSpace.identity(2), channels)
+
+
+Site = GridFollowing | HvdcLink | GridForming
+
+
+def _frequency_filter(t1_s: float, t2_s: float, frequency_hz: float) -> StateSpace:
+    """Bus angle → (RoCoF, frequency). The states are the PLL's frequency's integral and the filtered one."""
+    pll = 1 / (2 * np.pi * frequency_hz * t1_s)
+    # The angle state is scaled by `pll`, so that both states are frequencies of like size.
+    return StateSpace(
+        np.array([[-1 / t1_s, 0.0], [-1 / t2_s, -1 / t2_s]]),
+        np.array([[pll / t1_s], [pll / t2_s]]),
+        np.array([[-1 / t2_s, -1 / t2_s], [0.0, 1.0]]),
+        np.array([[pll / t2_s], [0.0]]),
+    )
+
+
+def _lag(time_s: float) -> StateSpace:
+    if time_s == 0:
+        return StateSpace.identity(1)
+    return StateSpace(np.array([[-1 / time_s]]), np.array([[1 / time_s]]), np.ones((1, 1)), np.zeros((1, 1)))

@@ -1,0 +1,69 @@
+"""Dense linear systems, and the few ways in which they are joined."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """``x' = A x + B u``, ``y = C x + D u``."""
+
+    A: np.ndarray
+    B: np.ndarray
+    C: np.ndarray
+    D: np.ndarray
+
+    @classmethod
+    def static(cls, gain: np.ndarray) -> "StateSpace":
+        outputs, inputs = gain.shape
+        return cls(np.zeros((0, 0)), np.zeros((0, inputs)), np.zeros((outputs, 0)), gain)
+
+    @classmethod
+    def identity(cls, size: int) -> "StateSpace":
+        return cls.static(np.eye(size))
+
+    @classmethod
+    def side_by_side(cls, systems: Sequence["StateSpace"]) -> "StateSpace":
+        parts = [cls.identity(0), *systems]
+        return cls(*(linalg.block_diag(*(getattr(part, name) for part in parts)) for name in "ABCD"))
+
+    @property
+    def order(self) -> int:
+        return len(self.A)
+
+    def then(self, other: "StateSpace") -> "StateSpace":
+        """This system's outputs feeding the other's inputs."""
+        A = np.block([[self.A, np.zeros((self.order, other.order))], [other.B @ self.C, other.A]])
+        B = np.vstack([self.B, other.B @ self.D])
+        return StateSpace(A, B, np.hstack([other.D @ self.C, other.C]), other.D @ self.D)
+
+    def select(self, outputs: np.ndarray, inputs: np.ndarray) -> "StateSpace":
+        return StateSpace(self.A, self.B[:, inputs], self.C[outputs], self.D[np.ix_(outputs, inputs)])
+
+    def transfer(self, s: complex) -> np.ndarray:
+        return self.C @ np.linalg.solve(s * np.eye(self.order) - self.A, self.B) + self.D
+
+    def without_idle_states(self) -> tuple["StateSpace", np.ndarray]:
+        """Drop the states that lie on no path from an input to an output, and return their eigenvalues.
+
+        Bypassed filter blocks and machines out of service leave many such states, often with repeated
+        eigenvalues. No feedback can move those.
+        """
+        links = self.A != 0
+        live = _reached(links.T, self.B.any(axis=1)) & _reached(links, self.C.any(axis=0))
+        idle = np.linalg.eigvals(self.A[np.ix_(~live, ~live)]).astype(complex)
+        return StateSpace(self.A[np.ix_(live, live)], self.B[live], self.C[:, live], self.D), idle
+
+
+def _reached(links: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """Which nodes a path from a source leads to, where ``links[i, j]`` leads from i to j."""
+    size = len(sources)
+    graph = np.zeros((size + 1, size + 1), dtype=bool)
+    graph[:size, :size], graph[size, :size] = links, sources
+    reached = np.zeros(size + 1, dtype=bool)
+    reached[breadth_first_order(sparse.csr_array(graph), size, return_predecessors=False)] = True
+    return reached[:size]
