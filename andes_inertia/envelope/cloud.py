@@ -28,6 +28,7 @@ class Cloud:
 
 
 def make_cloud(recording: Recording, window_s: float | None) -> Cloud:
+    """To save memory, this sorts the recording and blanks its false samples in place."""
     findings: list[Finding] = []
 
     def report(level: Level, what: str, where: NDArray[np.bool_]) -> None:
@@ -52,8 +53,9 @@ def make_cloud(recording: Recording, window_s: float | None) -> Cloud:
     differs = twice & (deviation[1:] != deviation[:-1])
     report("info", "passed over a row that repeats the one before", twice & ~differs)
     report("warning", "left out a time that has two different values", differs)
-    if differs.any():
-        deviation[np.isin(time_us, time_us[1:][differs], kind="sort")] = np.nan
+    moment = _run_numbers(twice)
+    deviation[np.isin(moment, moment[1:][differs], kind="table")] = np.nan
+    del moment, differs
 
     held = _held(deviation, joined, twice)
     report("warning", "left out a zeroed or frozen sample", held)
@@ -106,10 +108,10 @@ def _in_order(recording: Recording, findings: list[Finding]) -> tuple[NDArray[np
     if min(back, forth) > 0.1 * time_us.size:
         findings.append(Finding.at(recording.origin, "info", "the rows were out of order and were sorted"))
         order = np.argsort(time_us, kind="stable")
-        return time_us[order], deviation[order]
-    if back > forth:
-        return time_us[::-1], deviation[::-1].copy()
-    return time_us, deviation.copy()
+        time_us[:], deviation[:] = time_us[order], deviation[order]
+    elif back > forth:
+        return time_us[::-1], deviation[::-1]
+    return time_us, deviation
 
 
 def _usual_step_us(
@@ -136,8 +138,7 @@ def _held(
     """
     jumps = np.abs(np.diff(deviation))
     same = (jumps == 0) & (joined | twice)
-    run = np.zeros(deviation.size, dtype=np.int32)
-    np.cumsum(~same, out=run[1:])
+    run = _run_numbers(same)
     frozen = np.zeros(run[-1] + 1, dtype=bool)
     frozen[run[np.flatnonzero(_unbroken(same, _FROZEN_SAMPLES - 1))]] = True
     zero = deviation == 0
@@ -163,9 +164,15 @@ def _held(
 
 def _unbroken(joined: NDArray[np.bool_], span: int) -> NDArray[np.bool_]:
     """Whether ``span`` entries in a row are true, from each entry on."""
-    breaks = np.zeros(joined.size + 1, dtype=np.int32)
-    np.cumsum(~joined, out=breaks[1:])
-    return breaks[span:] == breaks[:-span]
+    run = _run_numbers(joined)
+    return run[span:] == run[:-span]
+
+
+def _run_numbers(joined: NDArray[np.bool_]) -> NDArray[np.int32]:
+    """A number for each sample, which it shares with the next where the two are joined."""
+    run = np.zeros(joined.size + 1, dtype=np.int32)
+    run[1:] = ~joined
+    return np.cumsum(run, out=run)
 
 
 def _span(window_s: float | None, step_us: float, recording: Recording, findings: list[Finding]) -> int:
@@ -186,7 +193,11 @@ def _span(window_s: float | None, step_us: float, recording: Recording, findings
 
 
 def _resolution_mhz(deviation: NDArray[np.float32]) -> float:
-    """The usual distance between neighbouring values: the last digit written, where that is coarse."""
-    levels = np.unique(_thinned(deviation))
-    distances = np.diff(levels[np.isfinite(levels)])
-    return float(np.quantile(distances, 0.1)) if distances.size else 0.0
+    """The last digit that the values were written with; zero where that is finer than 0.01 mHz."""
+    values = _thinned(deviation)
+    values = values[np.isfinite(values)].astype(float)
+    for digit_mhz in (100.0, 10.0, 1.0, 0.1, 0.01):
+        counts = values / digit_mhz
+        if np.mean(np.abs(counts - np.round(counts)) < 0.01) > 0.99:
+            return digit_mhz
+    return 0.0

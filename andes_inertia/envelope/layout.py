@@ -17,9 +17,11 @@ from .units import Unit, nominal_near, unit_named
 
 # In this order, so that a decimal comma is not taken for the separator.
 _SEPARATORS = (";", "\t", "|", ",", " ")
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?( *m?hz)?", re.I)
+_NUMBER = re.compile(r"[-+(]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?[-)]?( *m?hz)?", re.I)
+_SPREADSHEET_NEGATIVE = re.compile(r"^(?:\(([\d.]+)\)|([\d.]+)-)$", re.M)  # (1.5) and 1.5-
 _FREQUENCY_NAME = re.compile(r"fr[eé][qkc]|taajuus|hz|^d?f\b|^d?f_|delta|deviation|abweichung", re.I)
-_OTHER_NAME = re.compile(r"rocof|hz[/_ ]*(per[_ ])?s\b|df/?dt|nominal|soll|setpoint|target|sched", re.I)
+_ROCOF_NAME = re.compile(r"rocof|hz[/_ ]*(per[_ ])?s\b|df/?dt", re.I)
+_SETPOINT_NAME = re.compile(r"nominal|soll|setpoint|target|sched", re.I)
 _TIME_NAME = re.compile(r"time|zeit|temps|date|epoch|sec|^t\b|^t_", re.I)
 _SPREADSHEET_DAYS = (25_569, 73_051)  # 1970 to 2100
 
@@ -61,10 +63,10 @@ def cells(rows: Sequence[list[str]], column: int) -> list[str]:
 def numbers(texts: Sequence[str]) -> NDArray[np.float64]:
     """With a decimal point or comma, and perhaps a unit; NaN for anything else."""
     joined = "\n".join(texts).replace(",", ".").lower().replace("mhz", "").replace("hz", "")
-    plain = joined.split("\n")
     try:
-        values = np.array(plain, dtype=float)
+        values = np.array(joined.split("\n"), dtype=float)
     except ValueError:
+        plain = _SPREADSHEET_NEGATIVE.sub(r"-\1\2", joined).split("\n")
         values = pd.to_numeric(np.array(plain, dtype=object), errors="coerce").astype(float)
     return np.where(np.isfinite(values), values, np.nan)
 
@@ -179,10 +181,10 @@ def _counter(texts: list[str], name: str, origin: Origin) -> tuple[Counter, str 
     for unit, unit_us in (("seconds", 1e6), ("ms", 1e3), ("µs", 1.0), ("ns", 1e-3)):
         if 6e14 < size * unit_us < 4e15:
             return Counter(unit_us, 0), f"the time {texts[0]} was read as {unit} since 1970"
-    words = set(re.findall(r"[a-zµ]+", name.lower()))
+    words = set(re.findall(r"[a-zμ]+", name.lower()))
     for spellings, unit_us in (
         ({"ms", "msec", "millis", "milliseconds"}, 1e3),
-        ({"us", "µs", "microseconds"}, 1.0),
+        ({"us", "μs", "microseconds"}, 1.0),
         ({"s", "sec", "second", "seconds"}, 1e6),
         ({"min", "minutes"}, 6e7),
         ({"h", "hours"}, 3.6e9),
@@ -213,12 +215,13 @@ def _frequency(
         raise InputError(f"{origin}: no numeric column {asked!r}; there are: {offered}")
 
     values = {index: numbers(columns[index]) for index in candidates}
-    left = [index for index in candidates if not _OTHER_NAME.search(names[index])] or candidates
+    left = [index for index in candidates if not _ROCOF_NAME.search(names[index])]
     hints: tuple[Callable[[int], object], ...] = (
         lambda index: _FREQUENCY_NAME.search(names[index]),
-        lambda index: nominal_near(values[index]),
+        lambda index: not _SETPOINT_NAME.search(names[index]),
         lambda index: np.nanmax(values[index]) > np.nanmin(values[index]),
-        lambda index: (np.diff(values[index]) != 1).any(),
+        lambda index: (np.diff(values[index]) != 1).any(),  # Not the row's number.
+        lambda index: nominal_near(values[index]),
     )
     for hint in hints:
         left = [index for index in left if hint(index)] or left

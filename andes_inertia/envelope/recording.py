@@ -1,6 +1,7 @@
 """A recording of grid frequency, read from a file in chunks or taken from arrays."""
 
 import os
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
@@ -147,7 +148,7 @@ def from_arrays(
             f"left out a missing or impossible frequency: {lost.size:,} in all, the first at index {lost[0]}"
         )
         findings.append(Finding.at(origin, "warning", message))
-    return Recording(origin, index.as_unit("us").asi8, deviation, dated, scale, None, findings)
+    return Recording(origin, index.as_unit("us").asi8.copy(), deviation, dated, scale, None, findings)
 
 
 def _lines(path: Path) -> Iterator[list[str]]:
@@ -162,9 +163,14 @@ def _lines(path: Path) -> Iterator[list[str]]:
         # Outside ASCII there are only names, so a byte of another code page cannot change a number.
         with path.open(encoding=encoding or "utf-8", errors="replace") as text:
             while lines := list(islice(text, CHUNK_LINES)):
-                yield [line if line.isascii() else line.translate(_ODD_CHARACTERS) for line in lines]
+                yield [line if line.isascii() else _plain(line) for line in lines]
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
+
+
+def _plain(line: str) -> str:
+    """With ordinary spaces, minus signs and digits."""
+    return unicodedata.normalize("NFKC", line.translate(_ODD_CHARACTERS))
 
 
 def _layout(lines: list[str], file: str, column: str | None) -> Layout:

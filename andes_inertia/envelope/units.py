@@ -38,7 +38,7 @@ class Scale:
 
 
 def unit_named(text: str) -> Unit | None:
-    if re.search("mhz|millihertz", text, re.I):
+    if re.search(r"mhz|(?<![a-z])m[ _-]hz|milli[ _-]?hertz", text, re.I):
         return "mHz"
     return "Hz" if re.search("hz|hertz", text, re.I) else None
 
@@ -81,7 +81,7 @@ def find_scale(
     known = asked or named
     if known is None:
         # Only a deviation in mHz spreads this far. A narrow one may be in Hz, mHz or per unit.
-        if high - low < 1 or abs(middle) > 1000:
+        if high - low < 1 or abs(middle) > 200:
             raise InputError(
                 f"{origin}: typical values from {low:g} to {high:g} are not near 50 or 60 Hz. "
                 "For a deviation, give --unit Hz or --unit mHz; for another grid, --nominal-hz"

@@ -83,10 +83,14 @@ def test_true_zeros_are_kept(said):
     assert "rounded to 1 mHz" in said(envelope)
 
 
+def test_few_samples_are_not_taken_for_coarse_rounding(wave, said):
+    assert "rounded" not in said(fit_envelope(wave.samples(100)))
+
+
 def test_an_event_that_starts_from_rest_keeps_its_steepest_rocof():
     seconds = np.arange(400) / 10
     deviations = -300 * (1 - np.exp(-np.maximum(seconds - 10, 0) / 2))
-    envelope = fit_envelope((seconds, deviations), h=0.01)
+    envelope = fit_envelope((seconds, deviations), h=0.01, unit="mHz")
     assert envelope.balls[2].c_mhz_s == pytest.approx(-10 * deviations[101], rel=1e-5)
 
 

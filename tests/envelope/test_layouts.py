@@ -1,5 +1,7 @@
 """Every way of writing a recording gives the same envelope, or a message that names the cause."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -32,6 +34,8 @@ LAYOUTS = {
     "reversed columns": (["f,time"], "{hz:.6f}," + ISO),
     "row numbers": ([",0,1"], "{i}," + ISO + ",{mhz:.3f}"),
     "other columns": (["time,Sollfrequenz,f,rocof_hz_s"], ISO + ",50.0,{hz:.6f},{dev_hz}"),
+    "set point": ([], ISO + ",50.0,{mhz:.3f}"),
+    "from nominal": (["time,deviation from nominal (mHz)"], ISO + ",{mhz:.3f}"),
     "unix": ([], "{unix:.0f},{hz:.6f}"),
     "unix ms": (["time,f"], "{unix:.0f}000,{hz:.6f}"),
     "spreadsheet days": ([], "{serial:.7f},{hz:.6f}"),
@@ -55,6 +59,15 @@ def test_layout(wave, header, row):
 )
 def test_encodings_and_line_ends(wave, encoding, end):
     envelope = fit_envelope(wave.write(["heure,fréquence", *wave.lines()], encoding, end))
+    wave.check(envelope)
+    assert envelope.recording.points == 599
+
+
+@pytest.mark.parametrize("negative", [r"(\1)", r"\1-", r"−\1"])
+def test_other_spellings_of_numbers(wave, negative):
+    lines = [re.sub(r"(?<=,)-(.*)", negative, line) for line in wave.lines(ISO + ",{mhz:.3f}")]
+    lines[0] = lines[0].replace("5", "５")
+    envelope = fit_envelope(wave.write(["time,deviation m Hz", *lines]))
     wave.check(envelope)
     assert envelope.recording.points == 599
 
@@ -131,6 +144,7 @@ def test_options_settle_what_is_ambiguous(wave):
         ([], "{i}00,{hz:.6f}", {}, "time_s or time_ms"),
         (["f"], "{hz:.6f}", {}, "a time and a frequency"),
         ([], "{hz:.6f},{mhz:.3f}", {}, "which column is the time"),
+        (["time,rocof_mhz_s"], ISO + ",{mhz:.3f}", {}, "no column of frequencies"),
         ([], ISO + ",0", {}, "zero or missing"),
         ([], ISO + ",50.01", {}, "hardly ever changes"),
     ],
