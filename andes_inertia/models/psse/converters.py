@@ -39,8 +39,8 @@ class REGCA1_PSSE(Source):
         self.signal("Ipcmd", "ip0", "ip0")
         sensed = self.lag("sensed", "v", "Tfltr", "v")
         self.computed("lvpl_slope", lambda low, high: 1 / np.maximum(high - low, 1e-3), "Zerox", "Brkpt")
-        slope = f"lvpl_slope * ({sensed} - Zerox) * Indicator({sensed} > Zerox)"
-        ceiling = f"Lvpl1 * {slope} + {UNLIMITED} * (1 - Lvplsw * Indicator({sensed} < Brkpt))"
+        alive, low = self.flag("alive", f"{sensed} > Zerox"), self.flag("low", f"{sensed} < Brkpt")
+        ceiling = f"Lvpl1 * lvpl_slope * ({sensed} - Zerox) * {alive} + {UNLIMITED} * (1 - Lvplsw * {low})"
         share = self.computed(
             "lvpl0", lambda v, low, k: np.maximum((v - low) * k, 1e-3), "v", "Zerox", "lvpl_slope"
         )

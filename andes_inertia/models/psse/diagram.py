@@ -117,8 +117,8 @@ class Diagram(Model):
 
     def state(self, name: str, time: str, derivative: str, start: str, limits: Limits | None = None) -> str:
         """``time * d(name)/dt = derivative``, with non-windup limits."""
-        if limits is not None and (shut := self._shut(name, limits)):
-            derivative = f"(1 - {shut}) * ({derivative}) + {shut} * ({limits[0]} - {name})"
+        if limits is not None:
+            derivative, limits = self._confined(name, time, derivative, start, limits)
         if time in self.num_params:
             self.time_constants.append(time)
         elif time not in self.services:
@@ -128,7 +128,6 @@ class Diagram(Model):
         if limits is not None:
             lower, upper = self._bound(f"{name}_low", limits[0]), self._bound(f"{name}_high", limits[1])
             setattr(self, f"{name}_stop", AntiWindup(variable, lower, upper, allow_adjust=False))
-            self.within(name, start, limits)
         return name
 
     def lag(self, name: str, source: str, time: str, start: str, limits: Limits | None = None) -> str:
@@ -239,6 +238,23 @@ class Diagram(Model):
     def needs(self, name: str, condition: str, reason: str) -> None:
         """Record a condition without which the model cannot start, whatever its limits."""
         self.conditions[self.constant(name, f"Indicator({condition})")] = reason
+
+    def _confined(
+        self, name: str, time: str, derivative: str, start: str, limits: Limits
+    ) -> tuple[str, Limits]:
+        """A limited state's derivative and limits, in the forms that ANDES's anti-windup handles rightly."""
+        lower, upper = limits
+        self.within(name, start, limits)
+        if time.isidentifier() and time not in self.POSITIVE.split():
+            # It holds a state by the sign of its derivative, which a bypassed state does not have.
+            off = self.constant(f"{name}_lagging", f"(1 - {self.equals(time, 0)}) * {UNLIMITED}")
+            room = (f"{lower} - {name} - {off}", f"{upper} - {name} + {off}")
+            derivative = self.clamp(f"{name}_bypass", derivative, room)
+        if shut := self._shut(name, limits):
+            # It sets a state that is on both limits to their sum.
+            derivative = f"(1 - {shut}) * ({derivative}) + {shut} * ({upper} - {name})"
+            lower = f"{lower} - {shut} * {UNLIMITED}"
+        return derivative, (lower, upper)
 
     def _is_constant(self, expression: str) -> bool:
         names = re.findall(r"\b[A-Za-z]\w*", expression)

@@ -42,7 +42,7 @@ class Notes:
 
     def hand_to(self, case: Case) -> None:
         for (level, _), distinct in self._kinds.items():
-            notes = list(distinct)
+            notes = sorted(distinct, key=lambda note: (note[1] and note[1].line) or 0)
             if len(notes) <= _MOST_SEPARATE_FINDINGS:
                 for message, origin in notes:
                     case.note(level, message, origin)

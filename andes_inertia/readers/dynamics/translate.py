@@ -123,6 +123,8 @@ def steam_turbine(draft: Draft) -> None:
 
 def general_governor(draft: Draft) -> None:
     draft.require_not_negative("Trate")
+    if draft.row["Kiload"] and not draft.row["Kpload"]:
+        draft.warn("with Kpload = 0 the load limiter is left out")
     if draft.row["Teng"]:
         draft.warn("the delay Teng becomes its first-order Padé approximation")
 
@@ -141,13 +143,14 @@ def plant_control(draft: Draft) -> None:
     lines = [
         line for line in draft.case.rows("Line") if {line["bus1"], line["bus2"]} == ends and in_service(line)
     ]
-    named = [line for line in lines if str(line["idx"]).upper().endswith(f"_{row['CKT']}")] or lines
-    if len(named) == 1:
-        row.update(line=named[0]["idx"], at_bus1=float(named[0]["bus1"] == row["BUS1"]))
-    else:
-        draft.warn(
-            "the branch that it measures is not in service in the case; the converter's output is measured"
-        )
+    if not lines:
+        draft.warn("the branch that it measures is not in service; the converter's output is measured")
+        return
+    number = int(row["CKT"]) if row["CKT"] in map(str, range(1, len(lines) + 1)) else 1
+    line = lines[number - 1]
+    row.update(line=line["idx"], at_bus1=float(line["bus1"] == row["BUS1"]))
+    if len(lines) > 1:
+        draft.warn(f"of the parallel branches, {line['idx']} is taken to be circuit {row['CKT']}")
 
 
 def check_diagram(draft: Draft, model: Any) -> None:
@@ -162,11 +165,8 @@ def check_diagram(draft: Draft, model: Any) -> None:
         if lower in row and upper in row and row[lower] > row[upper]:
             row[lower], row[upper] = row[upper], row[lower]
             draft.warn(f"{lower} is above {upper}; they are swapped")
-    if (
-        "SE1" in row
-        and (row["SE1"] or row["SE2"])
-        and not _rising(row["E1"], row["SE1"], row["E2"], row["SE2"])
-    ):
+    points = [row.get(name, 0) for name in ("E1", "SE1", "E2", "SE2")]
+    if points[0] and (points[1] or points[3]) and not _rising(*points):
         draft.warn("no saturation curve passes through its two points; the exciter does not saturate")
     if any(row.get(edge) for edge in model.deadbands):
         draft.inform("it has a deadband, so the linear model sees no response through that path")
