@@ -6,21 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from .. import systems
-from ..case import Case, Idx, in_service
+from ..case import Case
 from ..errors import InputError
 from ..findings import Origin, refuse_warnings
 from . import andes_files, pandapower_net
 from .andes_files import Sheets, network_fault_findings
 from .australian import bundled_folder, bundled_network, bundled_records, is_bundled
-from .dynamics import Record, add_dynamics, read_dyr, settle_start
-from .dynamics.attach import existing_devices
-from .dynamics.dyr import machine_name
-from .frequency import choose_frequency, spread_frequency
-from .machines import table_records, typical_records
+from .dynamics import read_dyr, settle_start
+from .equipment import equip_generators
+from .frequency import add_frequency_meters, choose_frequency, spread_frequency
 from .matpower import read_matpower
 from .network import Network
 from .raw import read_raw
-from .step_ups import insert_step_ups
 from .tables import WORKBOOK_SUFFIXES
 from .text import checked_path
 
@@ -45,20 +42,31 @@ def load(
     The arguments are those of ``read_case``; ``andes_options`` go to ``andes.System``.
     ``systems.findings_of(system)`` lists what was assumed, replaced or left out.
     """
-    options = {"machines": machines, "typical_dynamics": typical_dynamics, "frequency_hz": frequency_hz}
     if folder := andes_options.pop("input_path", None):
         addfile = [Path(folder, file) for file in _files(addfile)]
         source = Path(folder, source) if _is_file_name(source) else source
-    case = read_case(source, addfile, strict=strict, **options)  # type: ignore[arg-type]
+    case = read_case(
+        source,
+        addfile,
+        machines=machines,
+        typical_dynamics=typical_dynamics,
+        frequency_hz=frequency_hz,
+        strict=strict,
+    )
     system = systems.build(case, setup, **andes_options)
     if (system.config.freq, system.config.mva) != (case.frequency_hz, case.base_mva):
         raise InputError("the case is read on its own base; to change its frequency, pass frequency_hz")
+    for model in system.models.values():
+        if "fn" in model.params:  # for the devices that the user goes on to add
+            model.fn.default = case.frequency_hz
     if strict:
         refuse_warnings(systems.findings_of(system))
     is_file = _is_file_name(source)
     names = {"output": None if is_file else f"{case.name}_out", "dump": None if is_file else case.name}
     added = [str(file) for file in _files(addfile)]
-    system.files.set(str(checked_path(source)) if is_file else case.name, **names | system.options, addfile=added)
+    system.files.set(
+        str(checked_path(source)) if is_file else case.name, **names | system.options, addfile=added
+    )
     return system
 
 
@@ -95,37 +103,13 @@ def read_case(
         andes_files.complete_generators(case)
         records = bundled_records(str(source)) if is_bundled(source) else []
         records += [record for file in dyr_files for record in read_dyr(file, case)]
-        _add_records(network, records, tables, typical_dynamics)
+        equip_generators(network, records, tables, typical_dynamics)
+        spread_frequency(case)
+        settle_start(case)
+    add_frequency_meters(case)
     if strict:
         refuse_warnings(case.findings)
     return case
-
-
-def _add_records(network: Network | Case, records: list[Record], tables: list[Path], typical: bool) -> None:
-    """Add the records, then the tables' machines, then typical ones for the generators that remain."""
-    if isinstance(network, Case):
-        case, removed, estimated = network, set(), set()
-    else:
-        case, removed, estimated = network.case, network.removed_buses, network.estimated_ratings
-    records = [record for record in records if record.bus not in removed]
-    for table in tables:
-        records += table_records(table, case, _described(case, records), removed)
-    if typical:
-        described = _described(case, records)
-        bare = [row for row in filter(in_service, case.rows("Slack", "PV")) if row["idx"] not in described]
-        records += typical_records(case, bare, estimated)
-    add_dynamics(case, records)
-    if isinstance(network, Network):
-        insert_step_ups(network)
-    spread_frequency(case)
-    settle_start(case)
-
-
-def _described(case: Case, records: list[Record]) -> set[Idx]:
-    """The generators that have dynamic data."""
-    named = {(record.bus, machine_name(record.machine_id)) for record in records}
-    with_record = {row["idx"] for row in case.rows("Slack", "PV") if (row["bus"], machine_name(row["subidx"])) in named}
-    return with_record | existing_devices(case).keys()
 
 
 def _files(given: FileName | Sequence[FileName] | None) -> list[Path]:

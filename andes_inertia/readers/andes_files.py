@@ -40,7 +40,10 @@ def json_sheets(document: dict[str, Any], path: Path) -> Sheets:
 def workbook_sheets(path: Path) -> Sheets:
     return {
         name: [
-            ({str(key): _value(cell) for key, cell in zip(rows[0][1], cells, strict=False)}, Origin(str(path), line))
+            (
+                {str(key): _value(cell) for key, cell in zip(rows[0][1], cells, strict=False)},
+                Origin(str(path), line),
+            )
             for line, cells in rows[1:]
         ]
         for name, rows in read_workbook(path).items()
@@ -67,7 +70,7 @@ def holds_models(sheets: Sheets) -> bool:
 def add_sheets(case: Case, sheets: Sheets, path: Path) -> None:
     check_bus_count(len(sheets.get("Bus", ())), path.name)
     for name, rows in sheets.items():
-        model = catalogue().models.get(name) or catalogue().model_aliases.get(name)
+        model = catalogue().models.get(name, catalogue().model_aliases.get(name))
         if name == "_config":
             _add_config(case, rows)
         elif model is not None:
@@ -91,7 +94,8 @@ def _is_positive(value: Any) -> bool:
 
 
 def _add_devices(case: Case, model: Any, rows: list[tuple[Row, Origin]], path: Path) -> None:
-    name, unknown = model.class_name, {}
+    name = model.class_name
+    unknown: dict[str, Origin] = {}
     taken = {row["idx"] for row in case.rows(*catalogue().groups[model.group].models)}
     for given, origin in rows:
         given = {key: value for key, value in given.items() if value is not None and value == value}
@@ -106,7 +110,9 @@ def _add_devices(case: Case, model: Any, rows: list[tuple[Row, Origin]], path: P
             raise InputError(f"{origin}: {name}.idx must be a number or a name")
         row["idx"] = _free_name(name, taken) if idx is None or idx in taken else idx
         if idx in taken:
-            case.note("warning", f"{name} {idx} has the idx of an earlier device; it becomes {row['idx']}", origin)
+            case.note(
+                "warning", f"{name} {idx} has the idx of an earlier device; it becomes {row['idx']}", origin
+            )
         if name == "TimeSeries" and "path" in row:
             row["path"] = str(path.resolve().parent / str(row["path"]))
         taken.add(case.add(name, row, origin))
@@ -125,13 +131,17 @@ def complete_generators(case: Case) -> None:
     buses = {row["idx"]: row for row in case.rows("Bus")}
     count: dict[Idx, int] = defaultdict(int)
     for model in ("Bus", "Slack", "PV"):
-        defaults = {name: parameter.default for name, parameter in catalogue().models[model].num_params.items()}
+        defaults = {
+            name: parameter.default for name, parameter in catalogue().models[model].num_params.items()
+        }
         defaults.pop("ue", None)
         for row in case.rows(model):
             row.update({name: value for name, value in defaults.items() if name not in row})
             if model != "Bus":
                 if row.get("bus") not in buses:
-                    raise InputError(f"{case.origins[model, row['idx']]}: bus {row.get('bus')} is not in the case")
+                    raise InputError(
+                        f"{case.origins[model, row['idx']]}: bus {row.get('bus')} is not in the case"
+                    )
                 count[row["bus"]] += 1
                 row["subidx"] = str(row.get("subidx", count[row["bus"]])).strip().upper()
 

@@ -1,4 +1,4 @@
-"""The bundled 14-generator model of the south-east Australian system; cases/README.md describes its tables."""
+"""The 14-generator model of the south-east Australian system; cases/README.md describes its tables."""
 
 import math
 import os
@@ -11,6 +11,8 @@ from .operating_point import settle
 from .tables import TableRow, read_table
 
 LOAD_CASES = {"au14": 1, **{f"au14-{number}": number for number in range(1, 7)}}
+
+_Ends = tuple[int | str, int | str]
 
 _BASE_MVA = 100.0
 _FREQUENCY_HZ = 50.0
@@ -55,19 +57,28 @@ def bundled_network(name: str) -> Network:
     taps = {_ends(row): row.number(column) for row in _table("load_cases/taps", f"from to {column}")}
     for row in _table("transformers", "from to circuits x_pu"):
         for _ in range(int(row.number("circuits"))):
-            network.add_branch(_ends(row), 1j * row.number("x_pu"), row.origin, ratio=taps[_ends(row)], trans=1)
-    for row in _table("stations", "bus name grid_bus unit_mva unit_mw unit_max_mvar unit_min_mvar source_x_pu"):
+            _add_transformer(network, _ends(row), row.number("x_pu"), taps, row.origin)
+    for row in _table(
+        "stations", "bus name grid_bus unit_mva unit_mw unit_max_mvar unit_min_mvar source_x_pu"
+    ):
         running = dispatch[row.idx("bus")]
         _add_station(network, row, running)
         if row.text("grid_bus"):
             ends = row.idx("bus"), row.idx("grid_bus")
-            network.add_branch(ends, 1j * running.number("step_up_x_pu"), running.origin, ratio=taps[ends], trans=1)
+            _add_transformer(network, ends, running.number("step_up_x_pu"), taps, running.origin)
     settle(network, reactive_limits=True)
     return network
 
 
-def _ends(row: TableRow) -> tuple[int | str, int | str]:
+def _ends(row: TableRow) -> _Ends:
     return row.idx("from"), row.idx("to")
+
+
+def _add_transformer(
+    network: Network, ends: _Ends, reactance: float, taps: dict[_Ends, float], origin: Origin
+) -> None:
+    first, second = taps[ends], taps.get(ends[::-1], 1.0)
+    network.add_branch(ends, 1j * reactance * second**2, origin, ratio=first / second, trans=1)
 
 
 def _add_bus(network: Network, row: TableRow, state: TableRow, running: TableRow | None) -> None:
@@ -76,7 +87,9 @@ def _add_bus(network: Network, row: TableRow, state: TableRow, running: TableRow
     voltage, angle = state.number("voltage_pu"), math.radians(state.number("angle_deg"))
     network.add_bus(bus, kind, row.number("kv"), voltage, angle, row.origin, area=row.idx("area"))
     if state.text("load_mw"):
-        network.add_load(bus, complex(state.number("load_mw"), state.number("load_mvar")) / _BASE_MVA, state.origin)
+        network.add_load(
+            bus, complex(state.number("load_mw"), state.number("load_mvar")) / _BASE_MVA, state.origin
+        )
     if state.text("shunt_mvar"):
         network.add_shunt(bus, 1j * state.number("shunt_mvar") / _BASE_MVA, state.origin)
 

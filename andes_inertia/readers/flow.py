@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 MAX_ITERATIONS = 30
+LOWEST_VOLTAGE_PU = 0.4  # below it, a solution is on the lower branch of the nose curve
 MAX_STEP = 0.5  # radians or per unit; a longer Newton step is outside the range of its linearisation
 
 
@@ -30,7 +31,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Control:
-    """Group ``k`` holds a quantity at bus ``held[k]``; column ``k`` of ``shares`` spreads its power on buses."""
+    """Group ``k`` holds a quantity at bus ``held[k]``, with power spread by column ``k`` of ``shares``."""
 
     held: np.ndarray
     shares: sparse.csc_array
@@ -55,7 +56,9 @@ def branch_admittance(
     return sparse.csr_array((values, (rows, columns)), shape=(size, size))
 
 
-def unloaded_angles(ends: np.ndarray, shift: np.ndarray, reference: np.ndarray, angle: np.ndarray) -> np.ndarray:
+def unloaded_angles(
+    ends: np.ndarray, shift: np.ndarray, reference: np.ndarray, angle: np.ndarray
+) -> np.ndarray:
     """Angles that follow the transformers' phase shifts: a flat start fails behind a shift of 150°."""
     count = ends.shape[1]
     places = (np.tile(np.arange(count), 2), ends.ravel())
@@ -76,15 +79,19 @@ def solve(
     everywhere = np.arange(magnitude.size)
     free_angle, free_magnitude = (np.setdiff1d(everywhere, each.held) for each in (slacks, regulators))
     splits = np.cumsum([free_angle.size, free_magnitude.size, slacks.held.size])
-    found = Solution(magnitude.copy(), angle.copy(), np.zeros(slacks.held.size), np.zeros(regulators.held.size))
+    found = Solution(
+        magnitude.copy(), angle.copy(), np.zeros(slacks.held.size), np.zeros(regulators.held.size)
+    )
     tolerance = 1e-10 + 1e-14 * abs(grid.admittance).sum(axis=1)
     for _ in range(MAX_ITERATIONS):
         voltage = found.magnitude * np.exp(1j * found.angle)
-        lack = grid.mismatch(voltage) - slacks.shares @ found.extra_p - 1j * (regulators.shares @ found.extra_q)
+        lack = (
+            grid.mismatch(voltage) - slacks.shares @ found.extra_p - 1j * (regulators.shares @ found.extra_q)
+        )
         if not np.isfinite(lack).all() or found.magnitude.min() < 0.05:
             return None
         if (np.abs(lack) < tolerance).all():
-            return found
+            return found if found.magnitude.min() > LOWEST_VOLTAGE_PU else None
         by_angle, by_magnitude = _derivatives(grid, voltage)
         blocks = [by_angle[:, free_angle], by_magnitude[:, free_magnitude], -slacks.shares]
         jacobian = sparse.hstack([*blocks, -1j * regulators.shares], format="csr")

@@ -60,7 +60,9 @@ def typical_records(case: Case, generators: list[Row], estimated: set[Idx]) -> l
             message += f", {count} of them on an estimated rating"
         buses = listed(dict.fromkeys(row["bus"] for row in generators))
         case.note("warning", f"{message}. Results are only indicative. Buses {buses}", Origin(case.name))
-    origins = (case.origins.get(("PV", row["idx"])) or case.origins.get(("Slack", row["idx"])) for row in generators)
+    origins = (
+        case.origins.get(("PV", row["idx"])) or case.origins.get(("Slack", row["idx"])) for row in generators
+    )
     return [
         record
         for row, origin in zip(generators, origins, strict=True)
@@ -69,7 +71,7 @@ def typical_records(case: Case, generators: list[Row], estimated: set[Idx]) -> l
 
 
 def table_records(path: Path, case: Case, described: set[Idx], removed_buses: set[Idx]) -> list[Record]:
-    """Records from a machine table, whose ratings replace the case's. ``described`` generators keep their data."""
+    """Records from a machine table, whose ratings replace the case's, for generators not yet described."""
     optional = ["id", "model", "name", *(name for name in TYPICAL if name != "H")]
     aliases = {alias: column for column, names in _ALIASES.items() for alias in names}
     rows = read_table(path, ["bus", "rating", "H"], optional, aliases)
@@ -128,7 +130,7 @@ def _rate(case: Case, row: TableRow, generators: list[Row]) -> None:
         generator["Sn"] *= rating_mva / total_mva
     output = sum(complex(each["p0"], each["q0"]) for each in filter(in_service, generators))
     if (output_mva := abs(output) * case.base_mva) > 1.1 * rating_mva:
-        message = f"bus {row.idx('bus')} is rated {rating_mva:g} MVA but delivers {output_mva:.0f} MVA; check the rating"
+        message = f"bus {row.idx('bus')} is rated {rating_mva:g} MVA but delivers {output_mva:.0f} MVA"
         case.note("warning", message, row.origin)
 
 
@@ -150,7 +152,9 @@ def _machine(row: TableRow) -> tuple[str, dict[str, float]]:
     values["xq1"] = given.get("xq1", min(values["xq1"], values["xq"]))
     chain = ("xd", "xd1", "xd2", "xl")
     if model != "GENCLS" and not values["xd"] >= values["xd1"] >= values["xd2"] > values["xl"]:
-        shown = ", ".join(f"{name} = {values[name]:g}{'' if name in given else ' (typical)'}" for name in chain)
+        shown = ", ".join(
+            f"{name} = {values[name]:g}{'' if name in given else ' (typical)'}" for name in chain
+        )
         raise InputError(f"{row.origin}: the reactances must fall in this order: {shown}")
     return model, values
 
@@ -159,22 +163,34 @@ def _used(model: str, values: dict[str, float]) -> list[str]:
     """The columns that matter to a machine, less those whose typical value is 'none'."""
     names = ["xd1"] if model == "GENCLS" else [*parameter_names(model), "avr_gain"]
     names += ["pss_gain"] if model != "GENCLS" and values["avr_gain"] else []
-    names += [name for name in TYPICAL if name.startswith(("droop", "governor")) and values["droop"] and values["H"]]
+    names += [
+        name for name in TYPICAL if name.startswith(("droop", "governor")) and values["droop"] and values["H"]
+    ]
     return [name for name in names if TYPICAL[name]]
 
 
-def _records(case: Case, generator: Row, model: str, values: dict[str, float], origin: Origin | None) -> list[Record]:
+def _records(
+    case: Case, generator: Row, model: str, values: dict[str, float], origin: Origin | None
+) -> list[Record]:
     generator.update(ra=values["ra"], xs=values["xd1" if model == "GENCLS" else "xd2"])
     parts = {model: values}
+    output = generator["p0"] * case.base_mva / generator["Sn"]
+    # A condenser or a pump has no turbine at work, and a stabiliser tuned for generating would undamp it.
+    generates = output > 1e-3
     if model != "GENCLS" and values["avr_gain"]:
         parts["SEXS"] = {**_EXCITER, "K": values["avr_gain"]}
-        if values["pss_gain"]:
+        if values["pss_gain"] and generates:
             parts["IEEEST"] = {**_STABILISER, "KS": values["pss_gain"]}
-    output = generator["p0"] * case.base_mva / generator["Sn"]
-    if values["droop"] and values["H"] and output > 1e-3:  # A condenser or a pump has no turbine at work.
+    if values["droop"] and values["H"] and generates:
         lags = {name: values[f"governor_{name}"] for name in ("T1", "T2", "T3")}
         parts["TGOV1"] = {"R": values["droop"], "VMAX": max(1.0, output + _GOVERNOR_ROOM_PU), **lags}
     return [
-        Record(generator["bus"], name, generator["subidx"], tuple(part.get(key, 0.0) for key in parameter_names(name)), origin)
+        Record(
+            generator["bus"],
+            name,
+            generator["subidx"],
+            tuple(part.get(key, 0.0) for key in parameter_names(name)),
+            origin,
+        )
         for name, part in parts.items()
     ]

@@ -13,7 +13,6 @@ from ..errors import InputError
 from ..findings import Origin, listed
 from .network import Network, check_bus_count
 from .operating_point import settle
-from .ratings import estimate_ratings
 from .text import read_text
 
 _Matrix = list[tuple[list[float], Origin]]
@@ -55,11 +54,12 @@ def read_matpower(path: Path) -> Network:
     for row, origin in matrices.get("dcline", ()):
         if row[2] > 0:
             for bus, fed_mva in ((row[0], complex(-row[3], row[5])), (row[1], complex(row[4], row[6]))):
-                network.add_terminal(_whole(bus, origin), f"DC line {row[0]:g}-{row[1]:g}", fed_mva / base, origin)
+                network.add_terminal(
+                    _whole(bus, origin), f"DC line {row[0]:g}-{row[1]:g}", fed_mva / base, origin
+                )
     settle(network, reactive_limits=False)
     # Most files give every generator the system base, which says nothing of its size.
-    generators = list(network.case.rows("Slack", "PV"))
-    estimate_ratings(network, [row for row in generators if row["Sn"] == base or row["p0"] * base > row["Sn"]])
+    network.unrated = {row["idx"] for row in network.case.rows("Slack", "PV") if row["Sn"] == base}
     return network
 
 
@@ -134,6 +134,8 @@ def _matrix(name: str, lines: list[tuple[str, Origin]]) -> _Matrix:
             if cells:
                 width = len(rows[0][0]) if rows else max(len(cells), _LEAST_COLUMNS[name])
                 if len(cells) != width:
-                    raise InputError(f"{origin}: this row of mpc.{name} has {len(cells)} numbers, not {width}")
+                    raise InputError(
+                        f"{origin}: this row of mpc.{name} has {len(cells)} numbers, not {width}"
+                    )
                 rows.append(([min(max(float(cell), -_UNBOUNDED), _UNBOUNDED) for cell in cells], origin))
     return rows

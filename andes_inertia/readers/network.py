@@ -13,6 +13,9 @@ from ..case import Case, Idx, Row
 from ..errors import InputError
 from ..findings import Origin
 
+ANDES_IMPEDANCE_OFFSET = 1e-8 + 1e-8j
+"""What ANDES adds to the impedance of every branch."""
+
 MAX_BUSES = 200_000
 """The largest planning models in use have about 100,000."""
 
@@ -69,7 +72,7 @@ class Network:
         self.buses: dict[Idx, Row] = {}
         self.kinds: dict[Idx, BusKind] = {}
         self.removed_buses: set[Idx] = set()
-        self.estimated_ratings: set[Idx] = set()
+        self.unrated: set[Idx] = set()
         self.solved_angles: dict[Idx, float] = {}
         self.voltage_dependence: dict[Idx, tuple[complex, complex]] = {}
         self.regulated_buses: dict[Idx, Idx] = {}
@@ -187,6 +190,10 @@ class Network:
             if on:
                 message = f"branch {ends[0]}-{ends[1]} has no impedance; it gets {impedance.imag:g} pu"
                 self.case.note("info", message, origin)
+        if (
+            self.base_mva < 10
+        ):  # On pandapower's usual 1 MVA, a grid's impedances are small enough for it to show.
+            impedance -= ANDES_IMPEDANCE_OFFSET
         row = {"bus1": ends[0], "bus2": ends[1], "Sn": self.base_mva, "Vn1": first["Vn"], "Vn2": second["Vn"]}
         # ANDES reports a reactance of exactly zero as a mistake, though a pure resistance is none.
         row |= {"r": impedance.real, "x": impedance.imag or 1e-12, "g": charging.real, "b": charging.imag}

@@ -11,7 +11,7 @@ import logging
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +21,17 @@ from ..errors import InputError
 from ..findings import Origin, listed
 from .network import BusKind, Network, check_bus_count
 from .operating_point import settle
-from .ratings import estimate_ratings
 from .text import read_text
 
 Net = Any
 """A ``pandapowerNet``. Importing pandapower takes seconds, so only the functions that need it do."""
 
+_SAME_PU = 1e-5
+_SOLVER_OPTIONS = (
+    {"enforce_q_lims": True},
+    {"distributed_slack": True},
+    {"enforce_q_lims": True, "distributed_slack": True},
+)
 _LOADS = ("load", "motor", "ward", "xward", "asymmetric_load")
 _SOURCE_SIGNS = {"sgen": 1, "asymmetric_sgen": 1, "storage": -1}
 _CONVERTER_BUSES = {
@@ -72,25 +77,48 @@ def read_net(net: Net, origin: Origin | None = None) -> Network:
     """The net at the operating point of ``pandapower.runpp``. The net itself is not changed."""
     origin = origin or Origin(str(net.name or "pandapower net").replace("/", "-"))
     check_bus_count(len(net.bus), origin)
-    solved = _solved(net, origin)
+    solved, remark = _solved(net, origin)
     network = Network(origin, float(solved.sn_mva), float(solved.f_hz))
+    if remark:
+        network.case.note("info", remark, origin)
     numbers = _add_buses(network, solved)
     _add_branches(network, solved, numbers)
     _add_loads_and_sources(network, solved)
-    unrated = _add_generators(network, solved)
+    _add_generators(network, solved)
     _add_converters(network, solved, numbers)
     settle(network, reactive_limits=False)
-    estimate_ratings(network, [row for row in network.case.rows("Slack", "PV") if row["idx"] in unrated])
     return network
 
 
-def _solved(net: Net, origin: Origin) -> Net:
+def _solved(net: Net, origin: Origin) -> tuple[Net, str | None]:
+    """A solved copy, and a remark. The options that gave the saved results are found by trial."""
+    plain = _run(net, origin, {})
+    if not net.get("converged") or _distance_pu(plain, net) < _SAME_PU:
+        return plain, None
+    for options in _SOLVER_OPTIONS:
+        with suppress(InputError):
+            if _distance_pu(solved := _run(net, origin, options), net) < _SAME_PU:
+                return solved, f"the results saved in the net are those of runpp with {' and '.join(options)}"
+    return (
+        plain,
+        "the results saved in the net are not those of runpp on it as it stands; it is solved afresh",
+    )
+
+
+def _run(net: Net, origin: Origin, options: dict[str, bool]) -> Net:
     import pandapower
 
     solved = copy.deepcopy(net)
     with _running_pandapower(f"{origin}: pandapower's power flow fails on this net"):
-        pandapower.runpp(solved, calculate_voltage_angles=True, max_iteration=50, numba=False)
+        pandapower.runpp(solved, calculate_voltage_angles=True, max_iteration=50, numba=False, **options)
     return solved
+
+
+def _distance_pu(solved: Net, saved: Net) -> float:
+    fresh, old = (
+        net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree)) for net in (solved, saved)
+    )
+    return float(np.nan_to_num((fresh - old).abs().max()))
 
 
 def _records(net: Net, table: str) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -98,7 +126,10 @@ def _records(net: Net, table: str) -> Iterator[tuple[int, dict[str, Any]]]:
     if table in net and len(net[table]):
         frame = net[table].join(net[f"res_{table}"].add_prefix("res_"))
         for (index, row), given in zip(frame.to_dict("index").items(), frame.notna().to_numpy(), strict=True):
-            yield int(index), {key: value for (key, value), has in zip(row.items(), given, strict=True) if has}
+            yield (
+                int(index),
+                {key: value for (key, value), has in zip(row.items(), given, strict=True) if has},
+            )
 
 
 def _add_buses(network: Network, net: Net) -> dict[int, int]:
@@ -219,9 +250,8 @@ def _add_loads_and_sources(network: Network, net: Net) -> None:
             network.add_injection(int(row["bus"]), power, origin, on, name=name, rating=rating)
 
 
-def _add_generators(network: Network, net: Net) -> set[int | str]:
-    """Returns those that have no rating."""
-    base, unrated = network.base_mva, set()
+def _add_generators(network: Network, net: Net) -> None:
+    base = network.base_mva
     limits = {"pmax": "max_p_mw", "pmin": "min_p_mw", "qmax": "max_q_mvar", "qmin": "min_q_mvar"}
     for table in ("ext_grid", "gen"):
         for index, row in _records(net, table):
@@ -238,10 +268,11 @@ def _add_generators(network: Network, net: Net) -> set[int | str]:
                 **{ours: row[theirs] / base for ours, theirs in limits.items() if theirs in row},
             )
             if on and network.kinds[bus] in (BusKind.LOAD, BusKind.GENERATOR):
-                network.kinds[bus] = BusKind.SLACK if row.get("slack", table == "ext_grid") else BusKind.GENERATOR
+                network.kinds[bus] = (
+                    BusKind.SLACK if row.get("slack", table == "ext_grid") else BusKind.GENERATOR
+                )
             if not row.get("sn_mva"):
-                unrated.add(idx)
-    return unrated
+                network.unrated.add(idx)
 
 
 def _add_converters(network: Network, net: Net, numbers: dict[int, int]) -> None:
@@ -250,7 +281,9 @@ def _add_converters(network: Network, net: Net, numbers: dict[int, int]) -> None
             for column in columns if row["in_service"] else ():
                 end = column.removesuffix("bus")
                 drawn_mw = row.get(f"res_p_{end}mw", 0.0)
-                network.add_terminal(int(row[column]), f"{table} {index}", -drawn_mw / network.base_mva, network.origin)
+                network.add_terminal(
+                    int(row[column]), f"{table} {index}", -drawn_mw / network.base_mva, network.origin
+                )
     if "xward" in net._pd2ppc_lookups["branch"]:
         start, end = net._pd2ppc_lookups["branch"]["xward"]
         for index, node in zip(net.xward.index, net._ppc["branch"][start:end, 1].real, strict=True):

@@ -99,14 +99,17 @@ def read_table(
     origin, columns = Origin(str(file), header_line), [known.get(_key(cell)) for cell in header]
     if found < len(required):
         missing = listed(column for column in required if column not in columns)
-        raise InputError(f"{origin}: the header lacks {missing}; it has {listed(repr(str(c)[:30]) for c in header)}")
+        raise InputError(
+            f"{origin}: the header lacks {missing}; it has {listed(repr(str(c)[:30]) for c in header)}"
+        )
     if twice := {column for column in columns if column and columns.count(column) > 1}:
         raise InputError(f"{origin}: more than one column gives {listed(sorted(twice))}")
     body = [(line, cells) for line, cells in body if cells != header]  # repeated, where files were joined
     for line, cells in body:
         _check_other_cells(Origin(str(file), line), cells, header, known, ignore_others)
     named = [
-        (line, {column: cell for column, cell in zip(columns, cells, strict=False) if column}) for line, cells in body
+        (line, {column: cell for column, cell in zip(columns, cells, strict=False) if column})
+        for line, cells in body
     ]
     mark = _decimal_mark([cell for _, cells in named for cell in cells.values()], usual_mark)
     return [TableRow(Origin(str(file), line), cells, mark) for line, cells in named]
@@ -114,7 +117,7 @@ def read_table(
 
 def _key(name: Cell) -> str:
     # Primes are kept, for they tell X'd from Xd.
-    return re.sub(r"[^\w']|_", "", re.sub("[\"″]", "''", re.sub("[′’]", "'", str(name)))).casefold()
+    return re.sub(r"[^\w']|_", "", re.sub('["″]', "''", re.sub("[′’]", "'", str(name)))).casefold()
 
 
 def _check_other_cells(
@@ -127,7 +130,11 @@ def _check_other_cells(
         is_row_number = place == 0 and name == ""  # as pandas and R write it
         if cell != "" and _key(name) not in known and not ignore_others and not is_row_number:
             close = difflib.get_close_matches(_key(name), known, 1)
-            advice = f"did you mean {known[close[0]]}?" if close else f"use {listed(dict.fromkeys(known.values()), 40)}"
+            advice = (
+                f"did you mean {known[close[0]]}?"
+                if close
+                else f"use {listed(dict.fromkeys(known.values()), 40)}"
+            )
             raise InputError(f"{origin}: the column {str(name)[:40]!r} is not known; {advice}")
 
 

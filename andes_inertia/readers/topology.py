@@ -24,7 +24,9 @@ def components(buses: Iterable[Idx], lines: Iterable[Row]) -> dict[Idx, int]:
 def prepare_islands(network: Network) -> None:
     """Remove what no generator feeds, and give each remaining island a slack generator."""
     case = network.case
-    _remove(network, [bus for bus, kind in network.kinds.items() if kind == BusKind.ISOLATED], "marked isolated")
+    _remove(
+        network, [bus for bus, kind in network.kinds.items() if kind == BusKind.ISOLATED], "marked isolated"
+    )
     island_of = components(network.buses, filter(in_service, case.rows("Line")))
     generators = defaultdict(list)
     for row in filter(in_service, case.rows("PV")):

@@ -54,7 +54,9 @@ def _add_load(network: Network, line: Line) -> None:
     bus, on, base = line.bus("I"), line.is_on("STATUS"), network.base_mva
     # YQ alone is positive for a capacitive load.
     parts = line.pair("IP", "IQ") / base, line.pair("YP", "YQ").conjugate() / base
-    network.add_load(bus, line.pair("PL", "QL") / base, line.origin, on, *parts, owner=line.integer("OWNER", 1))
+    network.add_load(
+        bus, line.pair("PL", "QL") / base, line.origin, on, *parts, owner=line.integer("OWNER", 1)
+    )
     if line.integer("DGENF", 0) and (embedded := line.pair("DGENP", "DGENQ")):
         network.add_injection(bus, embedded / base, line.origin, on, name=f"distributed generation at {bus}")
 
@@ -62,14 +64,20 @@ def _add_load(network: Network, line: Line) -> None:
 def _add_shunts(network: Network, raw: RawFile) -> None:
     on_buses = (line for line in raw.lines("bus") if line.pair("GL", "BL"))  # version 30
     for line in (*on_buses, *raw.lines("fixed shunt")):
-        network.add_shunt(line.bus("I"), line.pair("GL", "BL") / network.base_mva, line.origin, line.is_on("STATUS"))
+        network.add_shunt(
+            line.bus("I"), line.pair("GL", "BL") / network.base_mva, line.origin, line.is_on("STATUS")
+        )
     for line in raw.lines("switched shunt"):
         susceptance = line.number("BINIT", 0.0) / network.base_mva
         network.add_shunt(line.bus("I"), 1j * susceptance, line.origin, line.is_on("STAT"))
-    automatic = [line for line in raw.lines("switched shunt") if line.is_on("STAT") and line.integer("MODSW", 1)]
+    automatic = [
+        line for line in raw.lines("switched shunt") if line.is_on("STAT") and line.integer("MODSW", 1)
+    ]
     if automatic:
         buses = listed(dict.fromkeys(line.bus("I") for line in automatic))
-        network.case.note("info", f"switched shunts stay at their stored value: buses {buses}", automatic[0].origin)
+        network.case.note(
+            "info", f"switched shunts stay at their stored value: buses {buses}", automatic[0].origin
+        )
 
 
 def _add_generator(network: Network, line: Line) -> None:
@@ -78,7 +86,9 @@ def _add_generator(network: Network, line: Line) -> None:
     network.bus(bus, line.origin)
     if on and network.kinds[bus] == BusKind.LOAD:
         on = False
-        message = f"generator '{machine_id}' is in service, but bus {bus} is of type 1; as in PSS/E, it is off"
+        message = (
+            f"generator '{machine_id}' is in service, but bus {bus} is of type 1; as in PSS/E, it is off"
+        )
         network.case.note("warning", message, line.origin)
     if not (rating_mva := line.number("MBASE", base)):
         rating_mva = base

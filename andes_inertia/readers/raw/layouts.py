@@ -25,6 +25,7 @@ def sections(version: int) -> list[str]:
 
 _RATES = " ".join(f"RATE{number}" for number in range(1, 13))
 _OWNERS = "O1 F1 O2 F2 O3 F3 O4 F4"
+_UNIT_END = f"{_OWNERS} WMOD WPF"
 
 # For each kind of line, its layouts by the version that brought them in.
 _LAYOUTS: dict[str, dict[int, str]] = {
@@ -36,8 +37,8 @@ _LAYOUTS: dict[str, dict[int, str]] = {
     },
     "fixed shunt": {30: "I ID STATUS GL BL"},
     "generator": {
-        30: f"I ID PG QG QT QB VS IREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB {_OWNERS} WMOD WPF",
-        35: f"I ID PG QG QT QB VS IREG NREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB BASLOD {_OWNERS} WMOD WPF",
+        30: f"I ID PG QG QT QB VS IREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB {_UNIT_END}",
+        35: f"I ID PG QG QT QB VS IREG NREG MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB BASLOD {_UNIT_END}",
     },
     "branch": {
         30: "I J CKT R X B RATE1 RATE2 RATE3 GI BI GJ BJ STAT",
@@ -73,5 +74,7 @@ _LAYOUTS: dict[str, dict[int, str]] = {
 
 def layouts(version: int) -> dict[str, dict[str, int]]:
     """The place of each field, by kind of line."""
-    chosen = {kind: known[max(since for since in known if since <= version)] for kind, known in _LAYOUTS.items()}
+    chosen = {
+        kind: known[max(since for since in known if since <= version)] for kind, known in _LAYOUTS.items()
+    }
     return {kind: {name: place for place, name in enumerate(text.split())} for kind, text in chosen.items()}

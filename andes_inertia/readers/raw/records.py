@@ -140,7 +140,9 @@ def read_records(path: Path) -> RawFile:
             if section == "bus":
                 check_bus_count(len(records), line.origin)
         if line is None:
-            _check_early_end(raw, section, Origin(cursor.file, len("\n".join(cursor.texts).rstrip().split("\n"))))
+            _check_early_end(
+                raw, section, Origin(cursor.file, len("\n".join(cursor.texts).rstrip().split("\n")))
+            )
             return raw
     while (line := cursor.next("")) and _ends_section(line):
         pass
@@ -159,7 +161,9 @@ def _check_early_end(raw: RawFile, section: str, origin: Origin) -> None:
     if raw.records[section] or names.index(section) <= names.index("transformer"):
         raise InputError(f"{origin}: the file ends inside the {section} data; it seems to be cut short")
     if names.index(section) <= names.index("switched shunt"):
-        message = f"the file ends, with no Q, before the {section} data; the remaining sections count as empty"
+        message = (
+            f"the file ends, with no Q, before the {section} data; the remaining sections count as empty"
+        )
         raw.findings.append(Finding.at(origin, "warning", message))
 
 
@@ -168,7 +172,9 @@ def _read_header(cursor: _Cursor) -> RawFile:
     if header is None:
         raise InputError(f"{Origin(cursor.file)}: the file is empty")
     if header.integer("IC", 0, range(2)):
-        raise InputError(f"{header.origin}: IC = 1 marks changes to another case; save the whole case instead")
+        raise InputError(
+            f"{header.origin}: IC = 1 marks changes to another case; save the whole case instead"
+        )
     comment = _VERSION_IN_COMMENT.search(cursor.texts[cursor.position - 1])
     cursor.position += 2  # the titles, which may be blank or hold anything
     version = header.integer("REV", 0) or (int(comment[1]) if comment else 0)
@@ -206,7 +212,9 @@ def _rest_of_record(cursor: _Cursor, first: Line, version: int) -> list[Line]:
         case "two-terminal dc" | "vsc dc":
             return cursor.continuation(first, *[f"{first.kind} converter"] * 2)
         case "multi-terminal dc":
-            converters, buses, links = (first.integer(name, among=count) for name in ("NCONV", "NDCBS", "NDCLN"))
+            converters, buses, links = (
+                first.integer(name, among=count) for name in ("NCONV", "NDCBS", "NDCLN")
+            )
             lines = cursor.continuation(first, *["multi-terminal dc converter"] * converters)
             cursor.continuation(first, *[first.kind] * (buses + links))
             return lines

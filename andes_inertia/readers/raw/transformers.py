@@ -33,7 +33,10 @@ def rates(line: Line) -> list[float]:
 
 
 def add_transformers(network: Network, raw: RawFile) -> None:
-    tables = {lines[0].integer("I"): _table(lines, raw.version) for lines in raw.records.get("impedance correction", ())}
+    tables = {
+        lines[0].integer("I"): _table(lines, raw.version)
+        for lines in raw.records.get("impedance correction", ())
+    }
     base_kv = {line.bus("I"): line.number("BASKV", 0.0) for line in raw.lines("bus")}
     for head, impedances, *lines in raw.records.get("transformer", ()):
         buses = [network.bus(head.bus(name), head.origin)["idx"] for name in "IJK"[: len(lines)]]
@@ -109,7 +112,9 @@ def _winding(
     ratio = (given / base_kv if code == 2 else given) or 1.0
     ratio *= nominal if code == 3 else 1.0
     if not 1e-3 < ratio < 1e3 or not 1e-3 < nominal < 1e3:
-        raise InputError(f"{line.origin}: WINDV = {given:g} and NOMV = {rated_kv:g} do not fit bus {bus} (CW = {code})")
+        raise InputError(
+            f"{line.origin}: WINDV = {given:g} and NOMV = {rated_kv:g} do not fit bus {bus} (CW = {code})"
+        )
     angle_deg, correction = line.number("ANG", 0.0), 1 + 0j
     if (number := line.integer("TAB", 0)) in tables:
         points, factors = tables[number]
@@ -158,7 +163,11 @@ def _magnetising(network: Network, head: Line, impedances: Line, first: _Winding
         return given
     rating = _rating_mva(network, impedances, _PAIRS[0])
     conductance = given.real / (1e6 * rating)  # from the no-load loss in watts; MAG2 is the exciting current
-    susceptance = _other_leg(abs(given.imag), conductance, head, "no-load loss", "exciting current") if given.imag else 0
+    susceptance = (
+        _other_leg(abs(given.imag), conductance, head, "no-load loss", "exciting current")
+        if given.imag
+        else 0
+    )
     return complex(conductance, -susceptance) * rating / network.base_mva / first.nominal**2
 
 
