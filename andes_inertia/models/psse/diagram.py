@@ -197,6 +197,7 @@ class Diagram(Model):
 
     def deadband(self, name: str, source: str, lower: str, upper: str) -> str:
         """Zero between the edges, and continuous at them."""
+        self.limit_pairs.add((lower, upper))
         self.deadbands += [edge for edge in (lower, upper) if edge in self.num_params]
         above = self.flag(f"{name}_above", f"{source} >= {upper} - {_SWITCH_MARGIN}")
         below = self.flag(f"{name}_below", f"{source} < {lower} - {_SWITCH_MARGIN} - {above} * {UNLIMITED}")
@@ -230,6 +231,8 @@ class Diagram(Model):
     def within(self, name: str, start: str, limits: tuple[str | None, str | None], where: str = "1") -> None:
         """Record that ``start`` must lie between those of the limits that are parameters, ``where`` is 1."""
         lower, upper = (limit if limit in self.num_params else None for limit in limits)
+        if lower and upper:
+            self.limit_pairs.add((lower, upper))
         if lower or upper:
             start = self.constant(f"{name}_at_rest", start)
             where = "" if where == "1" else self.constant(f"{name}_in_use", where)

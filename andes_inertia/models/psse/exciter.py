@@ -34,6 +34,13 @@ class Exciter(ExcBaseData, ExcBase, Diagram):
         sensed = self.lag("sensed", "v", "TR", "vbus") if "TR" in self.num_params else "v"
         return self.signal("vi", f"vref0 - {sensed}", "vi0")
 
+    def loaded_bridge(self, supply: str) -> str:
+        """``vr`` within limits that go with the supply voltage and fall with the field current."""
+        self.within("bridge", f"(1 + KC) * vf0 / {supply}", ("VRMIN", "VRMAX"))
+        return self.clamp(
+            "bridge", "vr", (f"{supply} * VRMIN - KC * XadIfd", f"{supply} * VRMAX - KC * XadIfd")
+        )
+
     def dc_machine(self, drive: str, gain: str | None, bypassed: str = "0", floor: str | None = None) -> str:
         """A commutator exciter ``efd``, driven by the signal named. Returns the drive at rest.
 

@@ -1,6 +1,5 @@
 """Excitation systems with an alternator and a rectifier."""
 
-from .diagram import UNLIMITED
 from .exciter import Exciter
 
 
@@ -43,8 +42,7 @@ class EXAC2_PSSE(Exciter):
 
     def field_voltage(self) -> str:
         field, start = self.alternator()
-        amplifier = _amplifier(self, self.constant("va0", f"{start} * (1 / KB + KH)"), ("VAMIN", "VAMAX"))
-        gate = self.least("limiter", f"{amplifier} - KH * vfe", "KL * (VLR - vfe)")
+        gate = self.least("limiter", _compensated_amplifier(self), "KL * (VLR - vfe)")
         self.within("limiter", f"{start} * (1 + 1 / (KB * KL))", (None, "VLR"))
         self.drive_alternator(self.clamp("vr", f"KB * {gate}", ("VRMIN", "VRMAX"), start))
         return field
@@ -59,12 +57,11 @@ class EXAC4_PSSE(Exciter):
     def field_voltage(self) -> str:
         error = self.clamp("error", self.error("vf0 / KA"), ("VIMIN", "VIMAX"), "vi0")
         self.lag("vr", f"KA * {self.lead_lag('shaped', error, 'TC', 'TB', 'vi0')}", "TA", "vf0")
-        self.within("bridge", "(1 + KC) * vf0", ("VRMIN", "VRMAX"))
-        return self.clamp("bridge", "vr", ("VRMIN - KC * XadIfd", "VRMAX - KC * XadIfd"))
+        return self.loaded_bridge("1")
 
 
 class ESAC6A_PSSE(Exciter):
-    """IEEE type AC6A: a regulator fed from the terminals, with a limiter on the alternator's field current."""
+    """IEEE type AC6A: fed from the terminals, with a limiter on the alternator's field current."""
 
     COLUMNS = "TR KA TA TK TB TC VAMAX VAMIN VRMAX VRMIN TE VFELIM KH VHMAX TH TJ KC KD KE E1 SE1 E2 SE2"
     POSITIVE = "KA TE"
@@ -96,10 +93,31 @@ class AC8B_PSSE(Exciter):
         field, start = self.alternator()
         pid = self.pid(("KPR", "KIR", "KDR", "TDR"), f"{start} / KA", ("VPIDMIN", "VPIDMAX"))
         self.lag("vr", f"KA * {pid}", "TA", start, ("VRMIN", "VRMAX"))
-        self.within("field_limit", start, (None, "VFEMAX"))
-        # (VFEMAX - KD Ifd) / (KE + SE), written with vfe = (KE + SE) ve + KD Ifd.
-        ceiling = (
-            f"(VFEMAX - KD * XadIfd) * (ve + 1 / {UNLIMITED}) / (Abs(vfe - KD * XadIfd) + 1 / {UNLIMITED})"
-        )
-        self.drive_alternator("vr", ("VEMIN", ceiling))
+        _drive_below_field_limit(self, "vr", "VEMIN")
         return field
+
+
+class ESAC2A_PSSE(Exciter):
+    """IEEE type AC2A."""
+
+    COLUMNS = "TR TB TC KA TA VAMAX VAMIN KB VRMAX VRMIN TE VFEMAX KH KF TF KC KD KE E1 SE1 E2 SE2"
+    POSITIVE = "KA KB TE"
+
+    def field_voltage(self) -> str:
+        field, start = self.alternator()
+        drive = self.clamp("vr", f"KB * ({_compensated_amplifier(self)})", ("VRMIN", "VRMAX"), start)
+        _drive_below_field_limit(self, drive, "0")
+        return field
+
+
+def _compensated_amplifier(model: Exciter) -> str:
+    """The amplifier of the type AC2, less the feedback that shortens the alternator's response."""
+    start = model.constant("va0", "vfe0 * (1 / KB + KH)")
+    return f"{_amplifier(model, start, ('VAMIN', 'VAMAX'))} - KH * vfe"
+
+
+def _drive_below_field_limit(model: Exciter, drive: str, floor: str) -> None:
+    """The ceiling is (VFEMAX - KD Ifd) / (KE + SE), written with vfe = (KE + SE) ve + KD Ifd."""
+    model.within("field_limit", "vfe0", (None, "VFEMAX"))
+    ceiling = "(VFEMAX - KD * XadIfd) * (ve + 1e-9) / (Abs(vfe - KD * XadIfd) + 1e-9)"
+    model.drive_alternator(drive, (floor, ceiling))

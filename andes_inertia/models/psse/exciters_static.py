@@ -39,8 +39,7 @@ class EXST1_PSSE(Exciter):
         error = f"{self.error('vf0 / KA')} - {self.washout('feedback', 'vr', 'KF', 'TF', 'vf0')}"
         error = self.clamp("error", error, ("VIMIN", "VIMAX"), "vi0")
         self.lag("vr", f"KA * {self.lead_lag('shaped', error, 'TC', 'TB', 'vi0')}", "TA", "vf0")
-        self.within("bridge", "(1 + KC) * vf0 / vbus", ("VRMIN", "VRMAX"))
-        return self.clamp("bridge", "vr", ("vbus * VRMIN - KC * XadIfd", "vbus * VRMAX - KC * XadIfd"))
+        return self.loaded_bridge("vbus")
 
 
 class ESST3A_PSSE(Exciter):
@@ -126,7 +125,7 @@ class SEXS_PSSE(Exciter):
 
 
 class SCRX_PSSE(SEXS_PSSE):
-    """A bus-fed (CSWITCH = 0) or solid-fed bridge. Unless RCRFD is 0, negative field current meets a crowbar."""
+    """A bus-fed (CSWITCH = 0) or solid-fed bridge. With RCRFD, a crowbar takes negative field current."""
 
     COLUMNS = "TATB TB K TE EMIN EMAX CSWITCH RCRFD"
     CHOICES: ClassVar = {"CSWITCH": (0, 1)}

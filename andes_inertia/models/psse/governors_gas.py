@@ -8,7 +8,7 @@ from .diagram import UNLIMITED
 from .governor import Governor
 
 _STEP_S = 0.01
-"""GGOV1's acceleration limiter adds to the fuel order of one time step before. This lag stands for that step."""
+"""GGOV1's acceleration limiter adds to the last time step's fuel order. This lag stands for that step."""
 
 
 class GAST_PSSE(Governor):
@@ -32,8 +32,8 @@ class GGOV1_PSSE(Governor):
     """
 
     COLUMNS = (
-        "RSEL FLAG R Tpelec maxerr minerr Kpgov Kigov Kdgov Tdgov vmax vmin Tact Kturb Wfnl Tb Tc Teng Tfload "
-        "Kpload Kiload Ldref Dm Ropen Rclose Kimw Aset Ka Ta Trate db Tsa Tsb Rup Rdown"
+        "RSEL FLAG R Tpelec maxerr minerr Kpgov Kigov Kdgov Tdgov vmax vmin Tact Kturb Wfnl Tb Tc Teng "
+        "Tfload Kpload Kiload Ldref Dm Ropen Rclose Kimw Aset Ka Ta Trate db Tsa Tsb Rup Rdown"
     )
     NOT_PARAMETERS = "Rup Rdown"
     POSITIVE = "Kturb"
@@ -60,9 +60,10 @@ class GGOV1_PSSE(Governor):
         self.te = ExtAlgeb(model="SynGen", src="te", indexer=self.syn)
         power = self.lag("pelec", "te / rating", "Tpelec", "p0")
         setting = f"({self.pref} / Kturb + Wfnl)"
+        by_power, by_valve, by_order = (self.equals("RSEL", choice) for choice in (1, -1, -2))
         droop = (
-            f"{self.equals('RSEL', 1)} * ({self.pref} - {power}) + {self.equals('RSEL', -1)} * ({setting} - valve)"
-            f" + {self.equals('RSEL', -2)} * ({setting} - fsr)"
+            f"{by_power} * ({self.pref} - {power}) + {by_valve} * ({setting} - valve)"
+            f" + {by_order} * ({setting} - fsr)"
         )
         reset = self.integral("reset", f"{self.pref} - {power}", "Kimw", "0", ("-1.1 * R", "1.1 * R"))
         error = self.symmetric_deadband("band", f"R * ({droop}) + {reset} - {self.SLIP}", "db")

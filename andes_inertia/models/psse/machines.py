@@ -1,4 +1,4 @@
-"""Synchronous machines that ANDES lacks. They share its GENROU's stator, swing equation and parameter names."""
+"""Synchronous machines that ANDES lacks. They share its GENROU's swing equation and parameter names."""
 
 from typing import Any, ClassVar
 

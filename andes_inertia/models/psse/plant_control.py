@@ -13,8 +13,8 @@ class REPCA1_PSSE(ModelData, Diagram):
     """Controls voltage or Q, and P with frequency droop, as measured on a branch or at the converter."""
 
     COLUMNS = (
-        "busr BUS1 BUS2 CKT VCFlag RefFlag Fflag Tfltr Kp Ki Tft Tfv Vfrz Rc Xc Kc emax emin dbd1 dbd2 Qmax Qmin "
-        "Kpg Kig Tp fdbd1 fdbd2 femax femin Pmax Pmin Tg Ddn Dup"
+        "busr BUS1 BUS2 CKT VCFlag RefFlag Fflag Tfltr Kp Ki Tft Tfv Vfrz Rc Xc Kc emax emin dbd1 dbd2 "
+        "Qmax Qmin Kpg Kig Tp fdbd1 fdbd2 femax femin Pmax Pmin Tg Ddn Dup"
     )
     NOT_PARAMETERS = "busr BUS1 BUS2 CKT"
     CHOICES: ClassVar = dict.fromkeys(("VCFlag", "RefFlag", "Fflag"), (0, 1))

@@ -1,4 +1,4 @@
-"""Models that stand in a generator's place and have no rotor: the infinite bus and a static var compensator."""
+"""Models without a rotor in a generator's place: the infinite bus and a static var compensator."""
 
 from typing import Any
 

@@ -9,7 +9,7 @@ from andes.core.service import DataSelect
 from .diagram import UNLIMITED, Diagram
 
 FREQUENCY_FILTER_S = 0.04
-"""The lag on a derivative of a bus's angle or voltage. In PSS/E it is a setting of the run, not of the record."""
+"""The lag on a derivative of a bus's angle or voltage. In PSS/E it is a setting of the run."""
 
 _INPUTS = (0, 1, 2, 3, 4, 5, 6)
 
@@ -173,6 +173,7 @@ class PSS2A_PSSE(Stabiliser):
 
     COLUMNS = "MODE busr MODE2 busr2 M N TW1 TW2 T6 TW3 TW4 T7 KS2 KS3 T8 T9 KS1 T1 T2 T3 T4 VSTMAX VSTMIN"
     NOT_PARAMETERS = "busr busr2"
+    COMPENSATION: ClassVar = [("T1", "T2"), ("T3", "T4")]
     FILTER_STAGES = 8
     """PSS/E, too, allows M N up to 8."""
     CHOICES: ClassVar = {
@@ -183,8 +184,8 @@ class PSS2A_PSSE(Stabiliser):
     }
 
     def output(self) -> str:
-        first = self.lag("input1", self._washed(self.measured("MODE", "busr"), "TW1", "TW2"), "T6", "0")
-        second = self._washed(self.measured("MODE2", "busr2"), "TW3", "TW4")
+        first = self.lag("input1", self._washed(self.input("MODE", "busr", 1), "TW1", "TW2"), "T6", "0")
+        second = self._washed(self.input("MODE2", "busr2", 2), "TW3", "TW4")
         second = self.lag("input2", f"KS2 * {second}", "T7", "0")
         signal = f"{first} + KS3 * {second}"
         self.time_constants.append("T9")
@@ -194,8 +195,12 @@ class PSS2A_PSSE(Stabiliser):
             lead = self.constant(f"ramp{stage}_lead", f"T8 * Indicator(N >= {stage}) * Indicator(M > 0)")
             signal = self.lead_lag(f"ramp{stage}", signal, lead, lag, "0")
         signal = self.signal("tracked", f"KS1 * ({signal} - {second})", "0")
-        signal = self.lead_lag("second", self.lead_lag("first", signal, "T1", "T2", "0"), "T3", "T4", "0")
+        for lead, lag in self.COMPENSATION:
+            signal = self.lead_lag(f"shaped_{lead}", signal, lead, lag, "0")
         return self.clamp("output", signal, ("VSTMIN", "VSTMAX"), "0")
+
+    def input(self, code: str, remote: str, number: int) -> str:
+        return self.measured(code, remote)
 
     def _washed(self, signal: str, *times: str) -> str:
         """Washouts in series. One with a zero time constant is bypassed."""
@@ -203,3 +208,15 @@ class PSS2A_PSSE(Stabiliser):
             kept = self.lag(f"{time}_washed", signal, time, "0")
             signal = f"({signal} - (1 - {self.equals(time, 0)}) * {kept})"
         return signal
+
+
+class PSS2B_PSSE(PSS2A_PSSE):
+    """PSS2A with limits on its inputs and a third lead-lag."""
+
+    COLUMNS = PSS2A_PSSE.COLUMNS.replace("VSTMAX", "T10 T11 VS1MAX VS1MIN VS2MAX VS2MIN VSTMAX")
+    COMPENSATION: ClassVar = [*PSS2A_PSSE.COMPENSATION, ("T10", "T11")]
+
+    def input(self, code: str, remote: str, number: int) -> str:
+        change, rest = self.measured(code, remote), f"{code}_direct0"
+        limits = (f"VS{number}MIN", f"VS{number}MAX")
+        return f"({self.clamp(f'input{number}', f'{change} + {rest}', limits, rest)} - {rest})"

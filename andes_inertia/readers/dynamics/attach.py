@@ -22,6 +22,7 @@ from .record import Notes, Record, machine_name
 from .table import MODELS, NAME_COLUMNS
 from .translate import Draft, Unusable, check_diagram
 
+_WIND_TURBINE_MODELS = ("WTDTA1", "WTARA1", "WTPTA1", "WTTQA1")
 _LOAD_MODEL_ENDINGS = ("BL", "OW", "ZN", "AR", "AL")
 _LOAD_MODEL_FAMILIES = ("IEEL", "LDFR", "CLOD", "CIM5", "CIM6", "CIMW", "EXTL", "ACMT", "CMLD")
 
@@ -34,7 +35,7 @@ def add_dynamics(case: Case, records: Iterable[Record]) -> None:
     buses = {row["idx"]: row for row in case.rows("Bus")}
     known = [record for record in records if _is_known(record, notes)]
     # Parents come before their controllers, and of two records for one place the later comes first.
-    for record in sorted(reversed(known), key=lambda record: depth_of(MODELS[record.model].model)):
+    for record in sorted(known[::-1], key=lambda record: depth_of(MODELS[record.model].model)):
         generator = generators.get((record.bus, machine_name(record.machine_id)))
         if generator is None:
             notes.add("warning", record, "not applied: the case has no such generator", record.origin)
@@ -51,6 +52,11 @@ def _is_known(record: Record, notes: Notes) -> bool:
     if record.model[:4] in _LOAD_MODEL_FAMILIES and record.model[4:6] in _LOAD_MODEL_ENDINGS:
         message = "load models are not applied; loads follow the PQ config (constant impedance by default)"
         notes.add("warning", record.model, message, record.origin)
+    elif record.model in _WIND_TURBINE_MODELS:
+        message = (
+            "not applied: a wind turbine's speed is held constant, and its converter follows the power order"
+        )
+        notes.add("warning", record, message, record.origin)
     else:
         message = f"not applied: {record.model} is not among the models that can be read"
         notes.add("warning", record, message, record.origin)
@@ -125,7 +131,7 @@ def _parent(group: str, place: str, devices: Devices) -> Idx:
 
 
 def _inherited(case: Case, generator: Row) -> Row:
-    row = {name: generator[name] for name in ("bus", "Sn", "Vn") if name in generator}
+    row: Row = {name: generator[name] for name in ("bus", "Sn", "Vn") if name in generator}
     return {**row, "fn": case.frequency_hz}
 
 

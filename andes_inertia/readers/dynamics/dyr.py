@@ -53,19 +53,20 @@ def read_dyr(path: str | os.PathLike[str], case: Case) -> list[Record]:
 
 
 def _entries(text: str, file: str, notes: Notes) -> Iterator[_Entry]:
-    text = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
+    text = _without_block_comments(text, file, notes)
     entry: _Entry | None = None
     for number, line in enumerate(text.split("\n"), start=1):
         data, closed, rest = _split_line(_unwrapped(line))
-        if entry is not None and _RECORD_START.match(data) and len(_fields(" ".join(entry.parts[:3]))) > 2:
+        if entry is not None and _RECORD_START.match(data) and len(_fields(" ".join(entry.parts[:3]))) != 2:
             yield entry
             entry = None
         if entry is None and (_RECORD_START.match(data) or data.strip(" \t,").isdigit()):
             entry = _Entry(number)
         if entry is not None:
             entry.parts += [data] if data.strip() else []
-            if closed or (rest.startswith("//") and data.strip()):
-                entry.closed = True
+            # Two slashes may end the record or only open a comment; the next line will show which.
+            entry.closed |= closed or (rest.startswith("//") and bool(data.strip()))
+            if closed:
                 yield entry
                 entry = None
         elif data.strip(' \t,;|"') and data.strip().upper() not in ("Q", "END"):
@@ -78,6 +79,21 @@ def _entries(text: str, file: str, notes: Notes) -> Iterator[_Entry]:
             notes.add("warning", f"a second record ({hidden[1]}) on this line", message, Origin(file, number))
     if entry is not None:
         yield entry
+
+
+def _without_block_comments(text: str, file: str, notes: Notes) -> str:
+    line, counted = 1, 0
+
+    def blank(comment: re.Match[str]) -> str:
+        nonlocal line, counted
+        line, counted = line + text.count("\n", counted, comment.start()), comment.start()
+        lines = comment[0].split("\n")
+        if any(map(_RECORD_START.match, lines)):
+            message = "the records in it are not read, though PSS/E knows no such comment"
+            notes.add("info", "a /* */ comment", message, Origin(file, line))
+        return "\n" * (len(lines) - 1)
+
+    return _BLOCK_COMMENT.sub(blank, text)
 
 
 def _unwrapped(line: str) -> str:
@@ -100,9 +116,10 @@ def _split_line(line: str) -> tuple[str, bool, str]:
 
 
 def _note_stray_text(text: str, origin: Origin, notes: Notes) -> None:
-    fields = [item.upper() for item in _fields(text) if item]
+    fields = re.findall(r"""[^\s,;|'"]+""", text.upper())
     numbers = sum(_number(item) is not None for item in fields)
-    looks_like_data = 2 * numbers > len(fields) or (numbers > 0 and any(item in MODELS for item in fields))
+    mostly_numbers = numbers > 1 and 2 * numbers >= len(fields)
+    looks_like_data = mostly_numbers or (numbers > 0 and any(item in MODELS for item in fields))
     shown = repr(text.strip()[:40])
     if looks_like_data:
         notes.add("warning", shown, "these values belong to no record and are not applied", origin)

@@ -20,6 +20,7 @@ _ON_LIMIT = 1e-6
 _ROOM = 1e-4
 """A moved limit clears the start by this much, more than two solutions of one power flow differ."""
 
+_OVERLOAD = 1.5
 _MOST_ROUNDS = 4
 _ONE_LIMIT = ("SEXS", "TGOV1")
 """In ANDES's other models, a signal that is cut off by one limit can hide that it violates the next."""
@@ -54,6 +55,7 @@ def _settle(case: Case, system: systems.System, notes: Notes) -> bool:
         moved = [model for model in models if _move_limits(case, model, notes)]
         for model in models:
             _note_dropped_leads(case, model, notes)
+            _note_overloads(case, model, notes)
         if system.TDS.test_ok:
             return True
         if moved:
@@ -142,7 +144,7 @@ def _move_limit(case: Case, model: Any, row: Row, value: float, start: _Start, n
             message = f"starts at {value:.5g}, beyond {name} = {limits[name]:.5g}; {moved} moved to the start"
             notes.add("warning", row["idx"], message, origin, f"{model.class_name} beyond {name}")
             return True
-        if excess > -_ON_LIMIT and not shut:
+        if excess > -_ON_LIMIT and not shut and name not in getattr(model, "deadbands", ()):
             message = f"starts on its limit {name}; the linear model lets it move both ways"
             notes.add("info", row["idx"], message, origin)
     return False
@@ -154,3 +156,15 @@ def _note_dropped_leads(case: Case, model: Any, notes: Notes) -> None:
             idx = model.idx.v[position]
             message = f"{lead} has no lag to go with it ({lag} = 0), so that term is left out"
             notes.add("warning", idx, message, case.origins.get((model.class_name, idx)))
+
+
+def _note_overloads(case: Case, model: Any, notes: Notes) -> None:
+    if model.group != "SynGen" or "p0" not in model.services:
+        return
+    loading = model.ue.v * np.hypot(model.p0.v, model.q0.v) * case.base_mva / model.Sn.v
+    for position in np.flatnonzero(loading > _OVERLOAD):
+        idx = model.idx.v[position]
+        message = (
+            f"starts at {loading[position]:.2g} times its rating, to which its inertia and reactances refer"
+        )
+        notes.add("info", idx, message, case.origins.get((model.class_name, idx)), "overload")

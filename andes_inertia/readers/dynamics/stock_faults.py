@@ -1,7 +1,10 @@
 """Where a fault of ANDES 2.0's dynamic models or dyr reader affects a system from ``andes.load``."""
 
+import functools
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from importlib import resources
 
 from ...case import Case, Row, in_service
 from ...errors import InputError
@@ -12,6 +15,7 @@ from .record import Notes, Record
 from .table import MODELS
 
 _ADVICE = "andes_inertia.load reads PSS/E files without this fault"
+_HIDDEN = "is missing from ANDES's Jacobian, so the linear model departs from the simulation"
 
 
 @dataclass(frozen=True)
@@ -29,14 +33,15 @@ _MODEL_FAULTS = (
     ),
     _Fault(("ESAC1A",), "ANDES never subtracts the rate feedback KF", lambda row: bool(row.get("KF"))),
     _Fault(("ESDC1A",), "ANDES crashes when it initialises this model"),
+    _Fault(("EXAC1", "EXAC2", "ESDC2A"), "ANDES ignores the lag TR", lambda row: bool(row.get("TR"))),
     _Fault(
-        ("IEEEVC",),
-        "the compensated voltage is missing from ANDES's Jacobian, so the linear model is wrong",
+        ("HYGOV",),
+        "ANDES leaves 1 / (r Tr) out of the governor's integral, and takes the flow on the system base",
     ),
-    _Fault(
-        ("REPCA1",),
-        "the plant controller's measurements are missing from ANDES's Jacobian, so the linear model is wrong",
-    ),
+    _Fault(("IEESGO",), "ANDES takes the gain K1 on the system base", lambda row: bool(row.get("K1"))),
+    _Fault(("ESST3A", "ESST4B", "IEEET3"), f"the voltage of the compound source {_HIDDEN}"),
+    _Fault(("IEEEVC",), f"the compensated voltage {_HIDDEN}"),
+    _Fault(("REPCA1",), f"what the plant controller measures {_HIDDEN}"),
 )
 
 _REPLACED = {
@@ -48,10 +53,12 @@ _REPLACED = {
     **dict.fromkeys(("ESST1A", "ESAC1A", "AC8B", "IEEET3"), "has its columns read in the wrong order"),
 }
 
-_READ_BY_ANDES = frozenset(
-    "GENCLS GENROU IEEEVC EXAC1 EXAC2 EXAC4 EXDC2 IEEEX1 SEXS EXST1 ESDC1A ESDC2A ESST3A ESST4B IEEET1 GAST "
-    "TGOV1 HYGOV IEESGO IEEEG1 IEEEST ST2CUT REGCA1 REECA1 REECB1 REPCA1 WTDTA1 WTARA1 WTPTA1 WTTQA1".split()
-)
+
+@functools.cache
+def _read_by_andes() -> set[str]:
+    """The records in the table of ANDES's dyr reader, whose keys start their lines."""
+    table = resources.files("andes.io").joinpath("psse-dyr.yaml").read_text(encoding="utf-8")
+    return {name.upper() for name in re.findall(r"^(\w+):", table, re.MULTILINE)}
 
 
 def stock_fault_findings(case: Case, dyr_files: Sequence[str] = ()) -> list[Finding]:
@@ -62,9 +69,9 @@ def stock_fault_findings(case: Case, dyr_files: Sequence[str] = ()) -> list[Find
     found = Case(case.name)
     _note_frequency(case, found)
     for fault in _MODEL_FAULTS:
-        names = [row["idx"] for row in case.rows(*fault.models) if in_service(row) and fault.affects(row)]
-        if names:
-            found.note("warning", f"{fault.models[0]} {listed(names, 4)}: {fault.effect}; {_ADVICE}")
+        for model in fault.models:
+            if names := [row["idx"] for row in case.rows(model) if in_service(row) and fault.affects(row)]:
+                found.note("warning", f"{model} {listed(names, 4)}: {fault.effect}; {_ADVICE}")
     if bare := [row["bus"] for _, row in bare_generators(case)]:
         message = "have no dynamic model, so ANDES keeps them as ideal voltage sources"
         found.note("warning", f"the generators at buses {listed(bare)} {message}")
@@ -100,4 +107,4 @@ def _note_misread_records(file: str, found: Case) -> None:
 def _effect_on(record: Record) -> str | None:
     if record.model == "GENCLS" and record.values[:1] == (0,):
         return "with H = 0 becomes a machine with H = 3, not an infinite bus"
-    return None if record.model in _READ_BY_ANDES else _REPLACED.get(record.model, "is left out")
+    return _REPLACED.get(record.model, None if record.model in _read_by_andes() else "is left out")

@@ -60,7 +60,7 @@ def machine(draft: Draft) -> None:
     draft.require_positive("H", "Td10", "xd", "xq", "xd1", "xd2")
     draft.require_not_negative(*(name for name in ("Td20", "Tq10", "Tq20", "xl") if name in row))
     row.update(M=2 * row["H"], ra=draft.generator["ra"], xq2=row["xd2"])
-    transient_q = row.get("xq1", row["xq"])
+    transient_q = row["xq1" if "xq1" in row else "xq"]
     if transient_q <= 0:
         raise Unusable("xq1 must be above 0")
     if row["xl"] >= (smallest := min(row["xd"], row["xd1"], transient_q)):
@@ -88,9 +88,8 @@ def ramp_tracking(draft: Draft) -> None:
         raise Unusable(f"M N must not be above {PSS2A_PSSE.FILTER_STAGES}")
 
 
-def require_gains(*arguments: Any) -> None:
-    """Each pair of a PI regulator's gains needs one that is not 0. The last argument is the draft."""
-    *pairs, draft = arguments
+def require_gains(pairs: list[tuple[str, str]], draft: Draft) -> None:
+    """Each pair of a PI regulator's gains needs one that is not 0."""
     for pair in pairs:
         if not any(draft.row[name] for name in pair):
             raise Unusable(f"{' and '.join(pair)} are both 0")
@@ -100,7 +99,7 @@ def commutator_exciter(draft: Draft) -> None:
     """PSS/E works VRMAX out from the saturation curve where the record gives 0."""
     row = draft.row
     if "KI" in row:
-        require_gains(("KP", "KI"), draft)
+        require_gains([("KP", "KI")], draft)
     if row["KE"] == 0:
         draft.require_positive("TE")
         draft.inform("KE = 0, so KE is worked out at the start, as PSS/E does")
@@ -113,8 +112,11 @@ def commutator_exciter(draft: Draft) -> None:
 
 def steam_turbine(draft: Draft) -> None:
     row = draft.row
-    if not row["K1"] + row["K3"] + row["K5"] + row["K7"] > 0:
+    total = row["K1"] + row["K3"] + row["K5"] + row["K7"]
+    if total <= 0:
         raise Unusable("K1 + K3 + K5 + K7 must be above 0")
+    if abs(total - 1) > 0.02 and not row["BUS2"]:
+        draft.inform("K1 + K3 + K5 + K7 is not 1; the fractions are used as given")
     if row["BUS2"]:
         draft.warn("the second shaft of a cross-compound unit is not driven; its power stays constant")
     if row.get("ERR") or row.get("DB2"):

@@ -1,0 +1,59 @@
+"""Public cases against published modes and PSS/E's own trajectories."""
+
+from pathlib import Path
+
+import andes
+import numpy as np
+import pandas as pd
+import pytest
+from models.psse import bench
+
+from andes_inertia.readers import read_case
+
+
+@pytest.mark.parametrize("number", [1, 4, 5])
+def test_australian_modes(shared, number):
+    folder = shared / "cases" / "au14"
+    case = read_case(folder / f"case{number}.raw", folder / f"case{number}.dyr", frequency_hz=50)
+    published = pd.read_csv(folder / "published-modes.csv").query("case == @number")
+    for state in ("on", "off"):
+        found = bench.eigenvalues(bench.started(case))
+        modes = published[published["pss"] == state]
+        assert max(np.abs(found - mode).min() for mode in modes["real"] + 1j * modes["imag"]) < 0.006
+        case.tables.pop("IEEEST_PSSE", None)
+
+
+@pytest.mark.parametrize("name", ["genrou", "genroe", "gensal", "esac1a", "ieeest"])
+def test_traces_of_psse(shared, name):
+    folder = shared / "traces" / name
+    case = read_case(folder / "case.raw", folder / "case.dyr")
+    case.add("Toggle", {"model": "Line", "dev": case.tables["Line"][0]["idx"], "t": 1.0})
+    system = bench.started(case)
+    reference = np.loadtxt(folder / "psse.csv", delimiter=",")
+    early = reference[reference[:, 0] <= 5]  # The swings, and with them the errors, are largest here.
+    times, path = bench.simulate(system, 5, step=0.0125)
+    (machine,) = (model for model in system.SynGen.models.values() if model.n)
+    variable, scale = (machine.vf, 1) if name == "ieeest" else (machine.delta, 180 / np.pi)
+    found = np.interp(early[:, 0], times, scale * path[:, bench.address(system, variable, 0)])
+    assert np.abs(found - early[:, 1]).max() < 0.03 * np.ptp(reference[:, 1])
+
+
+def assert_flat(raw, dyr):
+    case = read_case(raw, dyr)
+    assert not [
+        message for message in bench.warnings(case) if "is not among" in message or "at this" in message
+    ]
+    _, path = bench.simulate(bench.started(case), 5, step=0.25)
+    assert np.ptp(path, axis=0).max() < 1e-5
+
+
+@pytest.mark.parametrize(
+    "name", ["brazil7", "fourbus_multigen", "ieee39_gridpack", "kundur_bm_pss", "nets68", "wecc240"]
+)
+def test_case_stays_flat(shared, name):
+    assert_flat(shared / "cases" / name / "case.raw", shared / "cases" / name / "case.dyr")
+
+
+def test_nordic44_stays_flat():
+    raw = Path(andes.get_case("nordic44/N44_BC.raw"))
+    assert_flat(raw, raw.with_suffix(".dyr"))
