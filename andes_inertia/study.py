@@ -22,6 +22,7 @@ from pydantic import (
 from .errors import InputError
 from .readers import bundled_folder, is_bundled
 from .readers.text import read_text
+from .response.peaks import Timing
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -160,6 +161,7 @@ class CaseSection(Section):
     dyr: Path | None = None
     machines: Path | None = None
     typical_dynamics: bool = False
+    frequency_hz: Positive | None = None
     strict: bool = False
     replace_generators: list[BusName] = []
     governor: Governor | Literal[False] = Governor()
@@ -293,6 +295,10 @@ class Metrics(Section):
     def _one_or_many(cls, value: Any) -> Any:
         return value if isinstance(value, list | tuple) else [value]
 
+    @property
+    def timing(self) -> Timing:
+        return Timing(self.horizon_s, self.rocof_window_s)
+
     @model_validator(mode="after")
     def _window_fits(self) -> Self:
         if self.rocof_window_s >= self.horizon_s:
@@ -336,6 +342,12 @@ class Study(Section):
         return self
 
     @classmethod
+    def of(cls, given: "GivenStudy") -> "Study":
+        if isinstance(given, Study):
+            return given
+        return cls(**given) if isinstance(given, Mapping) else cls.from_file(given)
+
+    @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Study":
         """Read a study file, or the RoCoF study of a bundled case such as ``"au14"``."""
         if not Path(path).is_file() and is_bundled(str(path)):
@@ -361,7 +373,8 @@ class Study(Section):
             *sections, name = key.split(".")
             table = values
             for section in sections:
-                table = table[section] = table.get(section) or {}
+                table[section] = table.get(section) or {}
+                table = table[section]
             table[name] = value
         return Study(**values)
 
@@ -375,6 +388,9 @@ class Study(Section):
     def defaults_used(self) -> dict[str, Any]:
         """The dotted keys that were left out and have a value all the same."""
         return {key: value for key, value in _unset(self, "") if value not in (None, [])}
+
+
+GivenStudy = Study | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def _unset(section: Section, prefix: str) -> Iterator[tuple[str, Any]]:

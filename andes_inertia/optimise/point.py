@@ -27,13 +27,11 @@ class Items:
 
     @classmethod
     def of(cls, response: Response, measure: Measure) -> "Items":
-        eigenvalues = response.eigenvalues
-        swinging = eigenvalues[modes.oscillatory(eigenvalues)]
         if measure == "damping":
+            swinging = response.eigenvalues[modes.oscillatory(response.eigenvalues)]
             return cls(-modes.damping_percent(swinging), swinging)
         if measure == "growth":
-            growing = eigenvalues[(eigenvalues.real > modes.UNSTABLE_RATE) & (eigenvalues.imag >= 0)]
-            watched = np.unique(np.r_[swinging, growing])
+            watched = modes.weakest_first(response.eigenvalues)
             return cls(watched.real, watched)
         peaks = response.peaks(measure)
         return cls(peaks.height, np.zeros(0, dtype=complex), peaks)
@@ -41,7 +39,7 @@ class Items:
     def factors(self, limit: Limit) -> np.ndarray:
         if limit.factors is None or self.peaks is None:
             return np.ones(len(self.values))
-        return limit.factors[self.peaks.output, self.peaks.disturbance]
+        return np.broadcast_to(limit.factors, self.peaks.shape)[self.peaks.output, self.peaks.disturbance]
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,7 @@ class Limit:
     aim: float
     scale: float
     factors: np.ndarray | None = None
+    is_default: bool = False
 
     @classmethod
     def on(cls, plant: int, measure: Measure, value: float) -> "Limit":
@@ -69,7 +70,7 @@ class Supply:
     norm: Norm = "box"
     smallest_s: float = 0.0
     most_sites: int | None = None
-    built: np.ndarray | None = None  # Sites that are paid for at the smallest size, whatever their gains.
+    floor: np.ndarray | None = None  # What is paid for at each chosen site, whatever its gains.
 
     @property
     def gain_per_capacity(self) -> np.ndarray:
@@ -77,7 +78,7 @@ class Supply:
 
     @property
     def floor_s(self) -> np.ndarray:
-        return np.zeros_like(self.cost) if self.built is None else self.built * self.smallest_s
+        return np.zeros_like(self.cost) if self.floor is None else self.floor
 
     def needed_s(self, gains: np.ndarray) -> np.ndarray:
         """The capacity of each site whose region holds its gains in every schedule."""
@@ -102,8 +103,8 @@ class Supply:
         return gains * np.divide(allowed, needed, out=np.ones_like(needed), where=needed > 0)[:, None]
 
     def at(self, places: np.ndarray) -> "Supply":
-        built = None if self.built is None else self.built[places]
-        return replace(self, largest_s=self.largest_s[places], cost=self.cost[places], built=built)
+        floor = None if self.floor is None else self.floor[places]
+        return replace(self, largest_s=self.largest_s[places], cost=self.cost[places], floor=floor)
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,19 @@
 """The whole optimisation: stabilise if need be, descend from each start, and choose the sites."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from ..parallel import Runner
 from ..response import modes
 from ..response.engine import Response
 from . import siting
 from .point import Point, confirmed
 from .problem import Limit, Problem, Weights
-from .trust_region import FIRST_RADIUS, Descent, Log, Stop
+from .trust_region import FIRST_RADIUS, Log, Stop
 from .working_set import NEARBY_RADIUS, Outcome, Prices, descend, first_places, prices_at
-
-Mapper = Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]
 
 DEFAULT_DAMPING_PERCENT = 5.0
 # Better damped modes belong to controllers and filters, and would swamp the mean damping.
@@ -27,6 +25,14 @@ _SITES_IN_RANDOM_START = 12
 
 
 @dataclass(frozen=True)
+class Gap:
+    """The objective on the model that was optimised, and that model's order."""
+
+    objective: float
+    states: int
+
+
+@dataclass(frozen=True)
 class Solution:
     """``problem`` has the limits that were in force; ``point`` is rated on the full models."""
 
@@ -35,19 +41,21 @@ class Solution:
     point: Point[Response]
     stop: Stop
     places: np.ndarray
+    gap: Gap | None = None
 
     def prices(self, log: Log) -> Prices | None:
         """None where the limits are not met: the duals would then price the penalty, not the objective."""
         if self.stop == "interrupted" or self.point.broken_limits or self.point.growth_rate:
             return None
-        problem, built = self.problem, self.problem.supply.built
-        return prices_at(
-            problem if built is None else siting.restricted(problem, built), self.places, self.gains, log
-        )
+        problem = self.problem
+        if siting.is_combinatorial(problem.supply):
+            problem = siting.restricted(problem, problem.supply.needed_s(self.gains) > 0)
+        return prices_at(problem, self.places, self.gains, log)
 
 
-def optimise(problem: Problem, before: Point[Response], log: Log, mapper: Mapper = map) -> Solution:
-    """Place devices, from none. ``before`` is that point; ``mapper`` runs the further starts."""
+def optimise(problem: Problem, before: Point[Response], log: Log, runner: Runner | None = None) -> Solution:
+    """Place devices, from none. ``before`` is that point; ``runner`` runs and saves the starts."""
+    runner = runner or Runner(workers=1)
     problem = _completed(problem, before)
     with_floor, start = _with_damping_floor(problem, before), problem.no_gains()
     try:
@@ -59,13 +67,17 @@ def optimise(problem: Problem, before: Point[Response], log: Log, mapper: Mapper
             elif before.growth_rate * problem.engines[0].timing.horizon_s > _MEANINGFUL_GROWTH:
                 return _solution(with_floor, stabilised.gains, stabilised.stop, stabilised.places)
             log.best = None
-        best = descend(with_floor, start, log)
-        seeds = list(range(1, problem.settings.starts))
-        for outcome, evaluations in mapper(partial(_from_random_start, with_floor, best), seeds):
+        best, log.iterations, log.evaluations = runner.here(
+            "start 0", lambda: (descend(with_floor, start, log), log.iterations, log.evaluations)
+        )
+        start, log.best = best.gains, None
+        starts = {f"start {number}": number for number in range(1, problem.settings.starts)}
+        for outcome, evaluations in runner.map(
+            partial(_from_random_start, with_floor, best), starts
+        ).values():
             log.evaluations += evaluations
-            if outcome.rank < best.rank:
-                best = outcome
-                Descent(with_floor.at(best.places), best.gains[:, best.places], log)  # Offers it to the log.
+            best = min(best, outcome, key=lambda candidate: candidate.rank)
+        start = best.gains
         return _finish(with_floor, best, log)
     except KeyboardInterrupt:
         return _interrupted(with_floor, start, log)
@@ -73,7 +85,7 @@ def optimise(problem: Problem, before: Point[Response], log: Log, mapper: Mapper
 
 def resolve(problem: Problem, start: np.ndarray, log: Log) -> Solution:
     """Solve a ``Solution.problem`` again, after a change to its limits or supply, from the earlier gains."""
-    problem = replace(problem, supply=replace(problem.supply, built=None))
+    problem = _building(problem, None)
     log.best = None
     try:
         outcome = descend(problem, start, log, NEARBY_RADIUS)
@@ -84,15 +96,18 @@ def resolve(problem: Problem, start: np.ndarray, log: Log) -> Solution:
         return _interrupted(problem, start, log)
 
 
-def _completed(problem: Problem, before: Point[Response]) -> Problem:
+def with_mode_counts(problem: Problem, before: Point[Response]) -> Problem:
     dampings = (-before.items(plant, "damping").values for plant in range(len(problem.engines)))
     counts = [max(int((damping < _SWINGING_PERCENT).sum()), 1) for damping in dampings]
+    return replace(problem, mode_counts=counts)
+
+
+def _completed(problem: Problem, before: Point[Response]) -> Problem:
+    problem = with_mode_counts(problem, before)
     allowed = before.growth_rate and 1.01 * before.growth_rate + modes.UNSTABLE_RATE
     supply = problem.supply
     largest = np.where(supply.largest_s >= supply.smallest_s, supply.largest_s, 0.0)
-    return replace(
-        problem, mode_counts=counts, growth_allowed=allowed, supply=replace(supply, largest_s=largest)
-    )
+    return replace(problem, growth_allowed=allowed, supply=replace(supply, largest_s=largest))
 
 
 def _with_damping_floor(problem: Problem, start: Point[Response]) -> Problem:
@@ -102,7 +117,7 @@ def _with_damping_floor(problem: Problem, start: Point[Response]) -> Problem:
     def floors() -> Iterator[Limit]:
         for plant, response in enumerate(start.responses):
             least = modes.least_damping_percent(response.eigenvalues)
-            limit = Limit.on(plant, "damping", DEFAULT_DAMPING_PERCENT)
+            limit = replace(Limit.on(plant, "damping", DEFAULT_DAMPING_PERCENT), is_default=True)
             if plant not in limited:
                 # At the starting value there may be no room inside, so the margin goes outside.
                 yield limit if -least <= limit.aim else replace(limit, aim=-least, bound=1e-4 - least)
@@ -139,7 +154,8 @@ def _finish(problem: Problem, outcome: Outcome, log: Log) -> Solution:
     if siting.is_combinatorial(problem.supply):
         outcome = siting.choose_sites(problem, outcome, log)
         problem = _building(problem, problem.supply.needed_s(outcome.gains) > 0)
-    return _solution(problem, outcome.gains, outcome.stop, outcome.places)
+    solution = _solution(problem, outcome.gains, outcome.stop, outcome.places)
+    return replace(solution, gap=Gap(outcome.rank[1], outcome.states))
 
 
 def _interrupted(problem: Problem, start: np.ndarray, log: Log) -> Solution:
@@ -158,7 +174,8 @@ def _interrupted(problem: Problem, start: np.ndarray, log: Log) -> Solution:
 
 
 def _building(problem: Problem, built: np.ndarray | None) -> Problem:
-    return replace(problem, supply=replace(problem.supply, built=built))
+    floor = None if built is None else built * problem.supply.smallest_s
+    return replace(problem, supply=replace(problem.supply, floor=floor))
 
 
 def _solution(problem: Problem, gains: np.ndarray, stop: Stop, places: np.ndarray) -> Solution:

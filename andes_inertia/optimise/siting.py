@@ -62,11 +62,9 @@ def choose_sites(problem: Problem, relaxed: Outcome, log: Log) -> Outcome:
 def restricted(problem: Problem, chosen: np.ndarray, paid: bool = True) -> Problem:
     """The problem with only the chosen sites open, each paid for at the smallest size or more."""
     supply = problem.supply
+    largest = np.where(chosen, supply.largest_s, 0.0)
     return replace(
-        problem,
-        supply=replace(
-            supply, largest_s=np.where(chosen, supply.largest_s, 0.0), built=chosen if paid else None
-        ),
+        problem, supply=replace(supply, largest_s=largest, floor=chosen * supply.smallest_s * paid)
     )
 
 

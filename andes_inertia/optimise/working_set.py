@@ -23,6 +23,7 @@ class Outcome:
     places: np.ndarray
     rank: tuple[float, float]
     stop: Stop
+    states: int
 
 
 @dataclass(frozen=True)
@@ -106,4 +107,5 @@ def _descend_on(problem: Problem, places: np.ndarray, start: np.ndarray, log: Lo
     descent.sweep_dust()
     gains = problem.no_gains()
     gains[:, places] = descent.best.gains
-    return Outcome(gains, places, descent.best.rank, stop)
+    states = max(response.working_order for response in descent.best.responses)
+    return Outcome(gains, places, descent.best.rank, stop, states)

@@ -22,11 +22,14 @@ def machines(case: Case) -> list[Row]:
     ]
 
 
-def inertia_s(case: Case) -> float:
-    """The machines' total M = 2H, on the system base."""
+def machine_inertia_s(machine: Row, case: Case) -> float:
+    """M = 2H, on the system base."""
     default = systems.catalogue().GENCLS
-    stored = (row.get("M", default.M.default) * row.get("Sn", default.Sn.default) for row in machines(case))
-    return sum(stored) / case.base_mva
+    return float(machine.get("M", default.M.default) * machine.get("Sn", default.Sn.default)) / case.base_mva
+
+
+def inertia_s(case: Case) -> float:
+    return sum(machine_inertia_s(machine, case) for machine in machines(case))
 
 
 def require_buses(case: Case, buses: Iterable[Idx], key: str) -> None:
@@ -65,14 +68,6 @@ def replace_by_sources(case: Case, generators: Iterable[Idx]) -> None:
     for row in static_generators(case):
         if row["idx"] in chosen:
             case.add("ConstantSource", {"bus": row["bus"], "gen": row["idx"]})
-
-
-def unmodelled_generators(case: Case) -> list[Row]:
-    """Running generators that no dynamic model replaces. ANDES treats them as ideal voltage sources."""
-    rows = static_generators(case)
-    children = _children(case, {"StaticGen": {row["idx"] for row in rows}})
-    modelled = {row["gen"] for model, row in children if _replaces(model) and in_service(row)}
-    return [row for row in rows if row["idx"] not in modelled]
 
 
 def _replaces(model: str) -> bool:

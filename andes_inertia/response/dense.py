@@ -24,7 +24,7 @@ class ModalResponse:
         self._loop, self._timing = loop, timing
         self._movable, self._expansions = expand(loop.closed(gains))
         self.eigenvalues = np.concatenate([self._movable, fixed_modes])
-        self.order = len(self.eigenvalues)
+        self.order = self.working_order = len(self.eigenvalues)
         self._peaks: dict[Quantity, Peaks] = {}
 
     def peaks(self, quantity: Quantity) -> Peaks:
@@ -64,6 +64,8 @@ class ModalResponse:
 
 class DenseEngine:
     """Reduces the plant to a dense state space once, with the ports of every site that it may be asked about."""
+
+    method = "dense"
 
     def __init__(self, plant: Plant, timing: Timing, candidates: Sequence[Site]) -> None:
         self.plant, self.timing = plant, timing

@@ -29,6 +29,10 @@ class Response(Protocol):
 
 
 class SensitiveResponse(Response, Protocol):
+    @property
+    def working_order(self) -> int:
+        """The number of states of the model behind this response."""
+
     def eigenvalue_gradients(self, eigenvalues: np.ndarray) -> np.ndarray:
         """For those of ``self.eigenvalues`` that are nearest to the given ones."""
 
@@ -58,6 +62,7 @@ Model = Callable[[np.ndarray], SensitiveResponse]
 class Engine(Protocol):
     plant: Plant
     timing: Timing
+    method: str
 
     def model(self, sites: Sequence[Site]) -> Model:
         """A model of the plant with these sites, that is quick to evaluate many times."""

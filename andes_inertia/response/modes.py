@@ -15,6 +15,14 @@ def oscillatory(eigenvalues: np.ndarray) -> np.ndarray:
     return places[np.argsort(damping_percent(eigenvalues[places]), kind="stable")]
 
 
+def weakest_first(eigenvalues: np.ndarray) -> np.ndarray:
+    """The real unstable modes, then the oscillatory ones."""
+    swinging = oscillatory(eigenvalues)
+    growing = np.flatnonzero((eigenvalues.real > UNSTABLE_RATE) & (eigenvalues.imag >= 0))
+    growing = np.setdiff1d(growing, swinging)
+    return eigenvalues[np.r_[growing[np.argsort(-eigenvalues.real[growing])], swinging]]
+
+
 def damping_percent(eigenvalues: np.ndarray) -> np.ndarray:
     return -100 * eigenvalues.real / np.abs(eigenvalues)
 

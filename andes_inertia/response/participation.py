@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.sparse.linalg import splu
 
+from .modes import DRIFT_RATE
 from .plant import Plant
 
 _INVERSE_ITERATIONS = 4
@@ -26,3 +27,10 @@ def participants(plant: Plant, eigenvalue: complex, most: int = 4) -> list[str]:
         names = plant.state_names
     ranked = sorted(names, key=lambda place: -share[place])[:most]
     return [names[place] for place in ranked if share[place] >= _WORTH_NAMING * share[ranked[0]]]
+
+
+def describe_mode(plant: Plant, eigenvalue: complex) -> str:
+    """For a message. A mode of the closed loop is named after the plant's nearest one."""
+    frequency_hz = abs(eigenvalue.imag) / (2 * np.pi)
+    kind = f"the mode at {frequency_hz:.3g} Hz" if abs(eigenvalue.imag) > DRIFT_RATE else "a real mode"
+    return f"{kind} ({', '.join(participants(plant, eigenvalue))})"

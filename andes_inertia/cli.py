@@ -1,0 +1,49 @@
+"""The ``andes-inertia`` command. Exit status: 0 done, 1 limits not met or validation failed, 2 bad input."""
+
+import sys
+from concurrent.futures import BrokenExecutor
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+from .commands.andes import andes
+from .commands.check import check
+from .commands.envelope import envelope
+from .commands.placement import assess, place
+from .errors import InputError, NumericalError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (place, assess, check, envelope):
+    app.command()(command)
+app.command(
+    context_settings={"allow_extra_args": True, "ignore_unknown_options": True}, add_help_option=False
+)(andes)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(metadata.version("andes-inertia"))
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Where should synthetic inertia and damping go, and how much?"""
+
+
+def main() -> None:
+    try:
+        app(prog_name="andes-inertia")
+    except (InputError, NumericalError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except BrokenExecutor:
+        print(
+            "error: worker processes keep dying, perhaps for lack of memory; try --workers 1", file=sys.stderr
+        )
+        sys.exit(1)

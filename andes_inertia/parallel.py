@@ -1,0 +1,156 @@
+"""Running independent tasks on any ``concurrent.futures`` executor, and saving each as it finishes."""
+
+import hashlib
+import multiprocessing
+import pickle
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import loky
+from threadpoolctl import threadpool_limits
+
+from .atomic import replacing
+from .errors import InputError
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+_ATTEMPTS = 3
+_IDLE_WORKER_S = 120
+_CONNECT_TIMEOUT_S = 10
+_ORDER_WORTH_THREADS = 1000
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+# ANDES's logger and BLAS's thread count belong to the process, so threaded workers take turns.
+_one_task_at_a_time = threading.RLock()
+
+
+def blas_threads(order: int = 0) -> AbstractContextManager[Any]:
+    """One BLAS thread, unless matrices of this order gain from more."""
+    return threadpool_limits(1 if order < _ORDER_WORTH_THREADS else None, user_api="blas")
+
+
+class Runner:
+    """Runs tasks on ``executor``, else on ``workers`` local processes (default: one for each core).
+
+    With a ``checkpoint`` folder, each finished task is saved there, and is not run again for the same
+    ``scope``: a digest of everything that the tasks depend on beyond their names.
+    """
+
+    def __init__(
+        self,
+        executor: Executor | None = None,
+        workers: int | None = None,
+        checkpoint: Path | None = None,
+        scope: str = "",
+    ) -> None:
+        self._executor, self._checkpoint, self._scope = executor, checkpoint, scope
+        self._workers = 1 if multiprocessing.current_process().daemon else workers or loky.cpu_count()
+        self._files: set[Path] = set()
+        self.resumed = 0
+
+    def here(self, name: str, task: Callable[[], Value]) -> Value:
+        """Run one task in this process, where it can report progress and be interrupted."""
+        saved = self._load([name])
+        return saved[name] if saved else self._save(name, task())
+
+    def map(
+        self,
+        task: Callable[[Item], Value],
+        items: Mapping[str, Item],
+        finished: Callable[[int], None] = lambda count: None,
+    ) -> dict[str, Value]:
+        """Run the task on each item. The results are in the items' order, whichever finishes first."""
+        results = self._load(list(items))
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            try:
+                for name, value in self._run(
+                    task, {k: item for k, item in items.items() if k not in results}
+                ):
+                    results[name] = self._save(name, value)
+                    finished(len(results))
+                break
+            except BrokenExecutor:
+                if self._executor is not None or not attempts_left:
+                    raise
+        return {name: results[name] for name in items}
+
+    def discard_checkpoint(self) -> None:
+        for file in self._files:
+            file.unlink(missing_ok=True)
+        if self._checkpoint is not None:
+            with suppress(OSError):  # It may hold the work of another run.
+                self._checkpoint.rmdir()
+
+    def _run(self, task: Callable[[Item], Value], items: Mapping[str, Item]) -> Iterator[tuple[str, Value]]:
+        if self._executor is None and min(self._workers, len(items)) <= 1:
+            yield from ((name, _call(task, item)) for name, item in items.items())
+            return
+        # loky starts clean processes without importing the user's script, which so needs no main guard.
+        executor = self._executor or loky.get_reusable_executor(
+            self._workers, timeout=_IDLE_WORKER_S, initializer=_leave_interrupts_to_parent, env=_ONE_THREAD
+        )
+        futures: dict[Future[Value], str] = {}
+        try:
+            futures.update({executor.submit(_call, task, item): name for name, item in items.items()})
+            yield from ((futures[future], future.result()) for future in as_completed(futures))
+        except BaseException:
+            if self._executor is None:
+                executor.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
+            else:
+                for future in futures:
+                    future.cancel()
+            raise
+
+    def _file(self, name: str) -> Path | None:
+        if self._checkpoint is None:
+            return None
+        file = (
+            self._checkpoint / f"{hashlib.sha256(f'{self._scope} {name}'.encode()).hexdigest()[:24]}.pickle"
+        )
+        self._files.add(file)
+        return file
+
+    def _load(self, names: list[str]) -> dict[str, Any]:
+        saved = {}
+        for name in names:
+            if (file := self._file(name)) is not None:
+                with suppress(FileNotFoundError, EOFError, pickle.UnpicklingError):
+                    saved[name] = pickle.loads(file.read_bytes())
+        self.resumed += len(saved)
+        return saved
+
+    def _save(self, name: str, value: Value) -> Value:
+        if (file := self._file(name)) is not None:
+            with replacing(file) as scratch:
+                scratch.write_bytes(pickle.dumps(value))
+        return value
+
+
+@contextmanager
+def dask_executor(address: str) -> Iterator[Executor]:
+    """The Dask cluster at this scheduler address. Dask itself runs a lost worker's tasks again."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install this package with its 'dask' extra") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def _call(task: Callable[[Item], Value], item: Item) -> Value:
+    with _one_task_at_a_time, blas_threads():
+        return task(item)
+
+
+def _leave_interrupts_to_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -1,0 +1,263 @@
+"""A result and its parts, as they stand in ``result.json``. ``docs/results.md`` describes each key."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from .findings import Finding
+
+FORMAT = 1
+
+Bus = int | str
+Status = Literal["converged", "iteration_limit", "infeasible", "interrupted", "assessed"]
+
+
+class Record(BaseModel):
+    """Its values can be read as attributes or by key."""
+
+    model_config = ConfigDict(frozen=True)
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in type(self).model_fields:
+            raise KeyError(key)
+        return getattr(self, key)
+
+
+class Gains(Record):
+    inertia_s: float
+    damping_pu: float
+
+
+class Device(Record):
+    """With scheduled gains, ``inertia_s`` and ``damping_pu`` are the largest in ``schedule``.
+
+    Peak power and energy are the linear model's, for the worst disturbance.
+    """
+
+    bus: Bus
+    inertia_s: float
+    damping_pu: float
+    capacity_s: float
+    inertia_mws: float
+    damping_mw_hz: float
+    capacity_mw: float
+    peak_power_mw: float
+    energy_mwh: float
+    kind: str = "grid_following"
+    from_bus: Bus | None = None
+    schedule: dict[str, Gains] | None = None
+
+    @property
+    def label(self) -> str:
+        if self.from_bus is not None:
+            return f"{self.from_bus} → {self.bus}"
+        return f"{self.bus} (forming)" if self.kind == "grid_forming" else str(self.bus)
+
+
+class PeakFigures(Record):
+    """Largest and mean peaks over all pairs of monitored frequency and disturbance."""
+
+    rocof_max_mhz_s: float
+    overshoot_max_mhz: float
+    rocof_mean_mhz_s: float
+    overshoot_mean_mhz: float
+
+
+class Figures(PeakFigures):
+    damping_min_percent: float
+    stable: bool
+
+
+class LimitCheck(Record):
+    """One limit at its worst place. ``corrected`` is ``linear`` times the measured nonlinear mismatch."""
+
+    name: str
+    limit: float
+    linear: float
+    corrected: float | None = None
+    nonlinear: float | None = None
+    met: bool
+    binding: bool
+    is_default: bool = False
+    scenario: str
+    where: str
+
+
+class ScenarioFigures(Record):
+    name: str
+    before: Figures
+    after: Figures
+    nonlinear: PeakFigures | None = None
+    passed: bool | None = None
+
+
+class DeviceRun(Record):
+    """What a device, in the order of ``devices``, did in nonlinear simulation."""
+
+    bus: Bus
+    peak_power_mw: float
+    saturated_s: float
+    power_limit_mw: float | None = None
+
+
+class DisturbanceRun(Record):
+    name: str
+    scenario: str
+    bus: Bus
+    passed: bool
+    failure: str | None = None
+    simulated_s: float
+    linear: PeakFigures
+    nonlinear: PeakFigures
+    devices: list[DeviceRun]
+
+
+class Round(Record):
+    """One solution of the linear problem, and its nonlinear check."""
+
+    capacity_s: float
+    linear: PeakFigures
+    nonlinear: PeakFigures
+    passed: bool
+
+
+class Validation(Record):
+    passed: bool
+    nonlinear: PeakFigures
+    disturbances: list[DisturbanceRun]
+    devices: list[DeviceRun]
+    rounds: list[Round]
+
+
+class BusPrice(Record):
+    """How far the objective falls for one more second of inertia, or pu of damping, given free."""
+
+    bus: Bus
+    inertia: float
+    damping: float
+    kind: str = "grid_following"
+    from_bus: Bus | None = None
+
+
+class Prices(Record):
+    """``budget`` is the change of the objective for one more second of budget, so it is never positive."""
+
+    budget: float
+    buses: list[BusPrice]
+
+
+class Mode(Record):
+    real: float
+    imag: float
+    frequency_hz: float
+    damping_percent: float
+    scenario: str = ""
+    machines: list[str] = []
+
+
+class Modes(Record):
+    """The unstable and the least damped modes, weakest first."""
+
+    before: list[Mode]
+    after: list[Mode]
+
+
+class Curve(Record):
+    """One signal at ``Responses.time_s``. The nonlinear one ends where its simulation did."""
+
+    name: str
+    before: list[float] | None = None
+    linear: list[float]
+    nonlinear: list[float] | None = None
+
+
+class Responses(Record):
+    """The signals with the highest peaks for one disturbance."""
+
+    disturbance: str
+    scenario: str
+    bus: Bus
+    time_s: list[float]
+    frequency_mhz: Curve
+    rocof_mhz_s: Curve
+    power_mw: list[Curve]
+
+
+class Iteration(Record):
+    objective: float
+    shortfall: float
+    accepted: bool
+
+
+class Node(Record):
+    bus: Bus
+    name: str
+    kv: float
+    x: float | None = None
+    y: float | None = None
+    load_mw: float = 0.0
+    inertia_s: float = 0.0
+
+
+class Network(Record):
+    """The first scenario's grid, for drawing."""
+
+    name: str
+    frequency_hz: float
+    base_mva: float
+    buses: list[Node]
+    branches: list[tuple[Bus, Bus]]
+
+
+class Timing(Record):
+    read_s: float
+    linearise_s: float
+    optimise_s: float
+    validate_s: float
+    states: int
+    evaluations: int
+
+
+class ModelGap(Record):
+    """The objective on the model that was optimised and on the full one. They differ on large grids only."""
+
+    method: str
+    optimised_states: int
+    optimised_objective: float
+    full_objective: float
+    gap_percent: float
+
+
+class ResultData(Record):
+    format: int = FORMAT
+    status: Status
+    iterations: int
+    devices: list[Device]
+    before: Figures
+    after: Figures
+    validation: Validation | None
+    findings: list[Finding]
+    objective: float
+    limits: list[LimitCheck]
+    binding_scenario: str | None
+    scenarios: list[ScenarioFigures]
+    prices: Prices | None
+    model: ModelGap | None
+    timing: Timing
+    study: dict[str, Any]
+    defaults: dict[str, Any]
+    versions: dict[str, str]
+    history: list[Iteration]
+    modes: Modes
+    network: Network
+    responses: list[Responses]
+
+    @property
+    def ok(self) -> bool:
+        """The run finished, the system is stable, the limits are met, and validation did not fail."""
+        finished = self.status not in ("infeasible", "interrupted")
+        validated = self.validation is None or self.validation.passed
+        return finished and validated and self.after.stable and all(limit.met for limit in self.limits)
+
+    def to_json(self) -> str:
+        return self.model_dump_json()

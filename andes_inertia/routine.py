@@ -1,0 +1,148 @@
+"""``system.Placement``: the routine that ANDES users call, a thin shell over the workflow."""
+
+import logging
+import os
+import time
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+from andes.routines.base import BaseRoutine
+
+from . import systems
+from .case import Case
+from .errors import InputError, NumericalError
+from .readers import network_fault_findings
+from .readers.dynamics import stock_fault_findings
+from .result import Result
+from .study import GivenStudy, Study
+from .workflow import placement
+from .workflow.job import Execution
+
+# A child of ANDES's logger, so that `andes.config_logger` and `andes -v` govern it.
+logger = logging.getLogger("andes.routines.placement")
+
+# Each field: its default, its help, and the key of a study that it stands in for.
+_CONFIG: dict[str, tuple[Any, str, str | None]] = {
+    "study": ("", "study file, used when run() is given none", None),
+    "validate": (1, "check the placement by nonlinear simulation", None),
+    "workers": (0, "processes for parallel work; 0 for one on each core", None),
+    "report": (1, "under ANDES's command line, write the result's files", None),
+    "budget_s": (-1, "sum of the devices' capacities, in s; -1 for automatic", "devices.budget_s"),
+    "horizon_s": (30, "time searched for peaks, in s", "metrics.horizon_s"),
+    "max_iter": (100, "largest number of iterations", "optimiser.max_iterations"),
+    "tol": (1e-5, "relative improvement at which to stop", "optimiser.improvement_tolerance"),
+    "starts": (1, "number of starting points", "optimiser.starts"),
+}
+
+
+class Placement(BaseRoutine):
+    """Placement of synthetic inertia and damping, by sequential linear programming.
+
+    It works on a copy of the system's data, with the parameters and config that were altered on it, and
+    leaves the system as it was. A study's own keys take precedence over this routine's config.
+    """
+
+    def __init__(self, system: Any = None, config: Any = None) -> None:
+        super().__init__(system, config)
+        self.config.add({name: default for name, (default, _, _) in _CONFIG.items()})
+        self.config.add_extra("_help", {name: text for name, (_, text, _) in _CONFIG.items()})
+        self.config.add_extra("_alt", validate=(0, 1), report=(0, 1))
+        self.result: Result | None = None
+
+    def run(
+        self,
+        study: GivenStudy | None = None,
+        *,
+        validate: bool | None = None,
+        executor: Executor | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        **andes_options: Any,
+    ) -> Result | None:
+        """Place devices. ``study`` is a ``Study``, its keys, or a file; its ``case.file`` is not read.
+
+        Raises ``InputError`` on bad input, except under ANDES's command line, where it sets the exit code.
+        """
+        # ANDES's command line hands every routine all of its options.
+        is_from_command_line = "verbose" in andes_options
+        if andes_options and not is_from_command_line:
+            raise TypeError(f"run() got an unexpected keyword argument {next(iter(andes_options))!r}")
+        start, self.result = time.perf_counter(), None
+        try:
+            execution = self._execution(executor, checkpoint)
+            self.result = placement.place(
+                self._study(study), self._case(), self._validates(validate), execution
+            )
+        except (InputError, NumericalError) as error:
+            if not is_from_command_line:
+                raise
+            logger.error("Placement failed: %s", error)
+            self.system.exit_code += 2
+            return None
+        self.exec_time = time.perf_counter() - start
+        self.summary()
+        if is_from_command_line:
+            self.system.exit_code += not self.result.ok
+            if self.config.report and not self.system.files.no_output:
+                self.report()
+        return self.result
+
+    def assess(
+        self,
+        devices: placement.GivenDevices | None = None,
+        study: GivenStudy | None = None,
+        *,
+        validate: bool | None = None,
+        executor: Executor | None = None,
+    ) -> Result:
+        """Rate the given devices, or none, without optimising. They are a table's file or its rows."""
+        execution = self._execution(executor, None)
+        self.result = placement.assess(
+            self._study(study), self._case(), devices, self._validates(validate), execution
+        )
+        self.summary()
+        return self.result
+
+    def summary(self, **_: Any) -> str:
+        """Log the last result, as ANDES's routines do, and return the text."""
+        text = "Placement has not been run." if self.result is None else str(self.result)
+        logger.info("\n-> Placement of synthetic inertia\n%s", text)
+        if self.result is not None and not logger.isEnabledFor(logging.INFO):
+            for finding in self.result.findings:
+                if finding.level == "error":
+                    logger.error("Placement: %s", finding.message)
+        return text
+
+    def report(self, folder: str | os.PathLike[str] | None = None, **_: Any) -> list[Path]:
+        """Write the last result's files, by default to ``<case>_placement`` in ANDES's output folder."""
+        if self.result is None:
+            raise InputError("there is nothing to report: call Placement.run() first")
+        if folder is None:
+            name = Path(self.result.network.name).stem
+            folder = Path(self.system.files.output_path or ".", f"{name}_placement")
+        files = self.result.write(folder)
+        logger.info('Placement written to "%s".', folder)
+        return files
+
+    def _case(self) -> Case:
+        case = systems.snapshot(self.system)
+        if not systems.was_built_here(self.system):
+            dyr_files = [file for file in self.system.files.addfile or () if file.lower().endswith(".dyr")]
+            case.findings += [*network_fault_findings(case), *stock_fault_findings(case, dyr_files)]
+        return case
+
+    def _study(self, given: GivenStudy | None) -> Study:
+        study = Study.of((self.config.study or {}) if given is None else given)
+        altered = {}
+        for name, (default, _, key) in _CONFIG.items():
+            if key is not None and getattr(self.config, name) != default:
+                section, field = key.split(".")
+                if not getattr(study, section).model_fields_set & {field, field.replace("_s", "_mw")}:
+                    altered[key] = getattr(self.config, name)
+        return study.changed(altered)
+
+    def _validates(self, asked: bool | None) -> bool:
+        return bool(self.config.validate if asked is None else asked)
+
+    def _execution(self, executor: Executor | None, checkpoint: str | os.PathLike[str] | None) -> Execution:
+        return Execution(executor, self.config.workers or None, checkpoint, logger.info)

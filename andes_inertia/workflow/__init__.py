@@ -1,0 +1,1 @@
+"""The steps joined: read, prepare, linearise, optimise, validate, and gather the result."""

@@ -1,0 +1,105 @@
+"""Whether a case can be trusted: its power flow, its initialisation, and its weakest modes, as it stands."""
+
+import numpy as np
+
+from .. import records, systems
+from ..case import Case, in_service
+from ..errors import InputError, NumericalError
+from ..findings import Finding
+from ..parallel import blas_threads
+from ..plant import generators
+from ..plant.linearise import limits_reached, linearise
+from ..plant.monitors import add_monitors
+from ..plant.prepare import drop_events, load_by_bus, require_machines
+from ..response import modes
+from ..response.participation import describe_mode, participants
+from ..study import Metrics
+from .figures import mode
+
+MOST_STATES = 3000
+"""Above this, ``check`` gives no eigenvalues."""
+
+_MODES_SHOWN = 5
+_VOLTAGE_TOLERANCE_PU = 1e-3
+_WEAK_DAMPING_PERCENT = 3.0
+
+
+class Check(records.Record):
+    format: int = records.FORMAT
+    name: str
+    frequency_hz: float
+    base_mva: float
+    load_mw: float
+    inertia_s: float
+    models: dict[str, int]
+    power_flow_converged: bool = False
+    voltage_error_pu: float | None = None
+    voltage_error_bus: records.Bus | None = None
+    initialised: bool = False
+    states: int | None = None
+    eigenvalues: list[tuple[float, float]] | None = None
+    weakest_modes: list[records.Mode] = []
+    findings: list[Finding]
+
+
+def check(case: Case) -> Check:
+    """A stage that fails gives a finding, and what came before it is still reported."""
+    case = case.copy()
+    facts = {
+        "name": case.name,
+        "frequency_hz": case.frequency_hz,
+        "base_mva": case.base_mva,
+        "load_mw": sum(load_by_bus(case).values()) * case.base_mva,
+        "inertia_s": generators.inertia_s(case),
+        "models": {
+            model: count for model, table in case.tables.items() if (count := sum(map(in_service, table)))
+        },
+    }
+    drop_events(case)
+    system = systems.build(case, default_config=True)
+    findings = systems.findings_of(system)
+    try:
+        systems.solve_power_flow(system)
+        facts |= _against_stored_voltages(system, findings)
+        require_machines(case)
+        systems.initialise(system)
+        facts |= {"initialised": True, "states": int(np.count_nonzero(system.dae.Tf))}
+        findings += limits_reached(system)
+        facts |= _modes(case, system, findings)
+    except InputError as error:
+        findings.append(Finding("error", str(error)))
+    except NumericalError as error:
+        findings.append(Finding("error", f"the case cannot be linearised: {error}"))
+    return Check.model_validate({**facts, "findings": findings})
+
+
+def _against_stored_voltages(system: systems.System, findings: list[Finding]) -> dict[str, object]:
+    buses = system.Bus
+    errors = np.abs(buses.v.v - buses.v0.v) * (buses.u.v != 0)
+    errors[buses.islanded_buses] = 0.0
+    error, bus = float(errors.max()), buses.idx.v[errors.argmax()]
+    if error > _VOLTAGE_TOLERANCE_PU and not any("stored" in finding.message for finding in findings):
+        message = f"the power flow is {error:.2g} pu from the stored voltage at bus {bus}; the file may hold no solution"
+        findings.append(Finding("warning", message))
+    return {"power_flow_converged": True, "voltage_error_pu": error, "voltage_error_bus": bus}
+
+
+def _modes(case: Case, system: systems.System, findings: list[Finding]) -> dict[str, object]:
+    plant = linearise(case, system, add_monitors(case, Metrics()), [])
+    if plant.dynamics.order > MOST_STATES:
+        findings.append(Finding("info", f"eigenvalues are not computed above {MOST_STATES} states"))
+        return {}
+    with blas_threads(plant.dynamics.order):
+        eigenvalues = np.linalg.eigvals(plant.dynamics.reduced()[0].A).astype(complex)
+    weakest = modes.weakest_first(eigenvalues)[:_MODES_SHOWN]
+    if rate := modes.growth_rate(eigenvalues):
+        fastest = describe_mode(plant, eigenvalues[eigenvalues.real.argmax()])
+        findings.append(Finding("warning", f"the case is unstable: {fastest} grows at {rate:.3g} 1/s"))
+    elif (least := modes.least_damping_percent(eigenvalues)) < _WEAK_DAMPING_PERCENT:
+        findings.append(
+            Finding("info", f"{describe_mode(plant, weakest[0])} is damped by only {least:.2f} %")
+        )
+    return {
+        "eigenvalues": [(value.real, value.imag) for value in np.sort_complex(eigenvalues)[::-1]],
+        "weakest_modes": [mode(value, machines=participants(plant, value)) for value in weakest],
+    }

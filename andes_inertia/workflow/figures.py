@@ -1,0 +1,125 @@
+"""The headline figures, linear and nonlinear: in all, by scenario, and by disturbance."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import records
+from ..optimise.point import Point
+from ..response import modes
+from ..response.engine import Response
+from ..validation.simulation import Trace
+from ..validation.verdict import Verdict
+from .job import Job
+
+
+def linear(point: Point[Response], plants: Sequence[int]) -> records.Figures:
+    responses = [point.responses[plant] for plant in plants]
+    peaks = _peaks(*([response.peaks(q).highest for response in responses] for q in ("rocof", "overshoot")))
+    return records.Figures(
+        **dict(peaks),
+        damping_min_percent=min(modes.least_damping_percent(response.eigenvalues) for response in responses),
+        stable=not any(modes.growth_rate(response.eigenvalues) for response in responses),
+    )
+
+
+def nonlinear(traces: Sequence[Trace]) -> records.PeakFigures:
+    return _peaks(
+        [trace.highest("rocof") for trace in traces], [trace.highest("overshoot") for trace in traces]
+    )
+
+
+def by_scenario(
+    job: Job, before: Point[Response], after: Point[Response], verdict: Verdict | None
+) -> list[records.ScenarioFigures]:
+    figures = []
+    for number, scenario in enumerate(job.scenarios):
+        plants = [plant for plant, (owner, _) in enumerate(job.plants) if owner == number]
+        figures.append(
+            records.ScenarioFigures(
+                name=scenario.name,
+                before=linear(before, plants),
+                after=linear(after, plants),
+                nonlinear=verdict
+                and nonlinear([trace for plant in plants for trace in verdict.traces[plant]]),
+                passed=verdict and all(verdict.passes(plant).all() for plant in plants),
+            )
+        )
+    return figures
+
+
+def validation(job: Job, verdict: Verdict, rounds: Sequence[Verdict]) -> records.Validation:
+    runs = []
+    for plant, (scenario, events) in enumerate(job.plants):
+        response, passes = verdict.point.responses[plant], verdict.passes(plant)
+        rocof, overshoot = response.peaks("rocof").highest, response.peaks("overshoot").highest
+        for number, (event, trace) in enumerate(zip(events, verdict.traces[plant], strict=True)):
+            runs.append(
+                records.DisturbanceRun(
+                    name=event.name,
+                    scenario=job.scenarios[scenario].name,
+                    bus=event.bus,
+                    passed=bool(passes[number]),
+                    failure=trace.failure,
+                    simulated_s=trace.times[-1],
+                    linear=_peaks([rocof[:, number]], [overshoot[:, number]]),
+                    nonlinear=nonlinear([trace]),
+                    devices=_device_runs(job, verdict, [trace]),
+                )
+            )
+    return records.Validation(
+        passed=verdict.passed,
+        nonlinear=nonlinear(verdict.all_traces),
+        disturbances=runs,
+        devices=_device_runs(job, verdict, verdict.all_traces),
+        rounds=[_round(each) for each in rounds],
+    )
+
+
+def mode(eigenvalue: complex, scenario: str = "", machines: Sequence[str] = ()) -> records.Mode:
+    return records.Mode(
+        real=eigenvalue.real,
+        imag=eigenvalue.imag,
+        frequency_hz=eigenvalue.imag / (2 * np.pi),
+        damping_percent=modes.damping_percent(np.array([eigenvalue]))[0],
+        scenario=scenario,
+        machines=list(machines),
+    )
+
+
+def _peaks(rocof: list[np.ndarray], overshoot: list[np.ndarray]) -> records.PeakFigures:
+    rocofs, overshoots = (
+        np.concatenate([table.ravel() for table in tables]) for tables in (rocof, overshoot)
+    )
+    return records.PeakFigures(
+        rocof_max_mhz_s=rocofs.max(),
+        overshoot_max_mhz=overshoots.max(),
+        rocof_mean_mhz_s=rocofs.mean(),
+        overshoot_mean_mhz=overshoots.mean(),
+    )
+
+
+def _device_runs(job: Job, verdict: Verdict, traces: Sequence[Trace]) -> list[records.DeviceRun]:
+    placed = job.placed(verdict.point)
+    power = np.max([trace.highest("power") for trace in traces], axis=0)
+    saturated = np.max([trace.saturated_s for trace in traces], axis=0)
+    limits = [job.ratings.power_limit_mw(capacity) for capacity in placed.capacity_s]
+    return [
+        records.DeviceRun(
+            bus=site.bus,
+            peak_power_mw=peak,
+            saturated_s=time,
+            power_limit_mw=limit if np.isfinite(limit) else None,
+        )
+        for site, peak, time, limit in zip(placed.sites, power, saturated, limits, strict=True)
+    ]
+
+
+def _round(verdict: Verdict) -> records.Round:
+    point = verdict.point
+    return records.Round(
+        capacity_s=point.problem.supply.capacity_s(point.gains).sum(),
+        linear=records.PeakFigures(**dict(linear(point, range(len(point.responses))))),
+        nonlinear=nonlinear(verdict.all_traces),
+        passed=verdict.passed,
+    )

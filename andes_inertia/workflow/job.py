@@ -1,0 +1,201 @@
+"""A study made ready: its cases read and linearised, its defaults settled, its problem posed."""
+
+import hashlib
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..case import Case
+from ..errors import InputError
+from ..findings import Finding, refuse_warnings
+from ..optimise.point import Point
+from ..optimise.problem import Limit, Measure, Problem, Settings, Supply, Weights
+from ..parallel import Runner, blas_threads
+from ..plant import candidates
+from ..plant.candidates import Ratings
+from ..plant.events import Event
+from ..plant.placed import PlacedSystem
+from ..plant.scenario import Scenario, linearised
+from ..readers import read_case
+from ..response.engine import Response
+from ..response.selection import engine_for
+from ..response.sites import Site
+from ..study import CaseSection, Study
+
+LIMIT_KEYS: dict[Measure, str] = {
+    "damping": "damping_percent",
+    "rocof": "rocof_mhz_s",
+    "overshoot": "overshoot_mhz",
+    "power": "device_power_mw",
+}
+_PACKAGES = ("andes-inertia", "andes", "numpy", "scipy", "highspy", "pandapower")
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where the work runs, where it is saved as it finishes, and who hears of its progress."""
+
+    executor: Executor | None = None
+    workers: int | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+    progress: Callable[[str], None] = lambda message: None
+
+
+@dataclass
+class Job:
+    """``study`` has its automatic choices filled in; ``defaults`` lists them, with every other default."""
+
+    study: Study
+    defaults: dict[str, Any]
+    scenarios: list[Scenario]
+    ratings: Ratings
+    runner: Runner
+    progress: Callable[[str], None]
+    findings: list[Finding]
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def plants(self) -> list[tuple[int, list[Event]]]:
+        """The scenario and the events of each of the problem's plants."""
+        return [
+            (number, events) for number, scenario in enumerate(self.scenarios) for events in scenario.events
+        ]
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        """Time a stage, with as many BLAS threads as its matrices can use."""
+        start = time.perf_counter()
+        try:
+            with blas_threads(max(scenario.plants[0].dynamics.order for scenario in self.scenarios)):
+                yield
+        finally:
+            self.seconds[stage] = self.seconds.get(stage, 0.0) + time.perf_counter() - start
+
+    def placement_problem(self) -> Problem:
+        """The study's candidates and supply, with a budget where it sets no bound."""
+        if (budget := candidates.default_budget_s(self.study, self.scenarios)) is not None:
+            self.settle({"devices.budget_s": budget})
+        devices = self.study.devices
+        sites = candidates.candidate_sites(devices, self.scenarios)
+        supply = candidates.supply_of(devices, sites, self.ratings, self.scenarios)
+        return self.problem(sites, supply, devices.gains == "scheduled")
+
+    def problem(self, sites: Sequence[Site], supply: Supply, is_scheduled: bool) -> Problem:
+        study, plants = self.study, [plant for scenario in self.scenarios for plant in scenario.plants]
+        with self.timed("linearise"):
+            engines = [
+                engine_for(plant, study.metrics.timing, sites, study.optimiser.method) for plant in plants
+            ]
+        bounds = {measure: getattr(study.limits, key) for measure, key in LIMIT_KEYS.items()}
+        load_buses = {bus for scenario in self.scenarios for bus in scenario.load_buses}
+        return Problem(
+            engines,
+            [scenario if is_scheduled else 0 for scenario, _ in self.plants],
+            sites,
+            supply,
+            Weights(**study.objective.model_dump()),
+            [
+                Limit.on(plant, measure, bound)
+                for plant in range(len(plants))
+                for measure, bound in bounds.items()
+                if bound is not None
+            ],
+            Settings(**study.optimiser.model_dump(exclude={"method"})),
+            first_sites=frozenset(site for site in sites if site.bus in load_buses or site.kind == "hvdc"),
+        )
+
+    def placed(self, point: Point[Response]) -> PlacedSystem:
+        gains = np.broadcast_to(point.gains, (len(self.scenarios), *point.gains.shape[1:]))
+        capacity = point.problem.supply.capacity_s(point.gains)
+        return PlacedSystem(self.scenarios, point.problem.sites, gains, capacity, self.ratings)
+
+    def settle(self, choices: dict[str, Any]) -> None:
+        self.study = self.study.changed(choices)
+        self.defaults.update(choices)
+
+
+def prepare_job(study: Study, case: Case | None, execution: Execution) -> Job:
+    """``case`` stands in for the study's ``case.file``."""
+    start = time.perf_counter()
+    execution.progress("reading")
+    points = {
+        name: (name, section, _read(section, study, case))
+        for name, section in study.operating_points().items()
+    }
+    cases = [point[2] for point in points.values()]
+    if len({(each.frequency_hz, each.base_mva) for each in cases}) > 1:
+        raise InputError(
+            "scenarios: the cases differ in frequency or system base, so one set of gains cannot serve"
+        )
+    checkpoint = None if execution.checkpoint is None else Path(execution.checkpoint)
+    scope = hashlib.sha256(repr((study, cases, versions())).encode()).hexdigest() if checkpoint else ""
+    runner = Runner(execution.executor, execution.workers, checkpoint, scope)
+
+    read = time.perf_counter()
+    execution.progress("linearising")
+    tasks = {f"linearise {name}": point for name, point in points.items()}
+    scenarios = list(runner.map(partial(linearised, study), tasks).values())
+    for scenario, (_, section, _) in zip(scenarios, points.values(), strict=True):
+        if section.strict:
+            refuse_warnings(scenario.findings)
+    seconds = {"read": read - start, "linearise": time.perf_counter() - read}
+    ratings, findings = Ratings.of(study, cases[0]), _merged_findings(scenarios)
+    job = Job(study, study.defaults_used(), scenarios, ratings, runner, execution.progress, findings, seconds)
+    _settle_defaults(job)
+    return job
+
+
+def versions() -> dict[str, str]:
+    return {package: metadata.version(package) for package in _PACKAGES}
+
+
+def read_section(section: CaseSection) -> Case:
+    if section.file is None:
+        raise InputError("case.file is missing: the study names no case")
+    options = section.model_dump(include={"machines", "typical_dynamics", "frequency_hz", "strict"})
+    return read_case(section.file, section.dyr, **options)
+
+
+def _read(section: CaseSection, study: Study, given: Case | None) -> Case:
+    files = {"file", "dyr", "machines", "typical_dynamics", "frequency_hz"}
+    if given is not None and section.model_dump(include=files) == study.case.model_dump(include=files):
+        return given
+    return read_section(section)
+
+
+def _settle_defaults(job: Job) -> None:
+    objective = job.study.objective
+    if not any(objective.model_dump().values()):
+        if objective.model_fields_set:
+            raise InputError("objective: every weight is zero, so there is nothing to optimise")
+        job.settle({"objective.rocof": 1.0})
+    job.defaults = {
+        key: value for key, value in job.defaults.items() if value or not key.startswith("objective.")
+    }
+    if job.study.devices.design_rocof_mhz_s is None:
+        job.defaults["devices.design_rocof_mhz_s"] = job.ratings.design_rocof_mhz_s
+    for scenario in job.scenarios:
+        if scenario.disturbances != list(dict.fromkeys(job.study.disturbances)):
+            names = ", ".join(event.name for events in scenario.events for event in events)
+            where = f"{scenario.name}: " if scenario.name else ""
+            job.findings.append(Finding("info", f"{where}the disturbances, picked as the worst, are {names}"))
+
+
+def _merged_findings(scenarios: list[Scenario]) -> list[Finding]:
+    """Each finding once, with its scenario's name unless all share it."""
+    common = set.intersection(*(set(scenario.findings) for scenario in scenarios))
+    merged = (
+        finding if finding in common else replace(finding, message=f"{scenario.name}: {finding.message}")
+        for scenario in scenarios
+        for finding in scenario.findings
+    )
+    return list(dict.fromkeys(merged))

@@ -1,0 +1,157 @@
+"""Gathering what was computed into the data of a result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import records
+from ..findings import Finding
+from ..optimise.point import Point
+from ..optimise.problem import Problem
+from ..optimise.search import Gap
+from ..optimise.trust_region import Log
+from ..optimise.working_set import Prices
+from ..plant.outline import network_outline
+from ..response import modes
+from ..response.engine import Response
+from ..response.sites import HvdcLink, Site
+from ..validation.verdict import Verdict
+from . import diagnosis, figures
+from .curves import energy_mwh, response_curves
+from .job import Job, versions
+
+_MODES_KEPT = 400
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """``problem`` has every candidate; ``after`` only the sites that are built."""
+
+    status: records.Status
+    problem: Problem
+    before: Point[Response]
+    after: Point[Response]
+    verdict: Verdict | None
+    rounds: Sequence[Verdict]
+    log: Log
+    prices: Prices | None = None
+    gap: Gap | None = None
+
+
+def summarise(job: Job, outcome: Outcome) -> records.ResultData:
+    before, after, verdict, log = outcome.before, outcome.after, outcome.verdict, outcome.log
+    devices = _devices(job, after)
+    everywhere = range(len(job.plants))
+    limits = diagnosis.limit_checks(job, after, verdict)
+    findings = [
+        *job.findings,
+        *diagnosis.findings(job, outcome.status, before, after, limits, verdict, outcome.rounds),
+    ]
+    if job.runner.resumed:
+        findings.append(
+            Finding("info", f"{job.runner.resumed} finished tasks were taken from the checkpoint")
+        )
+    return records.ResultData(
+        status=outcome.status,
+        iterations=len(log.iterations),
+        devices=devices,
+        before=figures.linear(before, everywhere),
+        after=figures.linear(after, everywhere),
+        validation=verdict and figures.validation(job, verdict, outcome.rounds),
+        findings=findings,
+        objective=after.objective,
+        limits=limits,
+        binding_scenario=diagnosis.binding_scenario(job, after, limits) if job.study.scenarios else None,
+        scenarios=figures.by_scenario(job, before, after, verdict) if job.study.scenarios else [],
+        prices=outcome.prices and _prices(outcome.problem.sites, outcome.prices),
+        model=outcome.gap and _gap(outcome.problem, outcome.gap, after),
+        timing=_timing(job, outcome),
+        study=job.study.model_dump(mode="json", exclude_unset=True),
+        defaults=job.defaults,
+        versions=versions(),
+        history=[records.Iteration(**vars(iteration)) for iteration in log.iterations],
+        modes=records.Modes(before=_modes(job, before), after=_modes(job, after)),
+        network=network_outline(job.scenarios[0].case),
+        responses=response_curves(job, before, after, verdict, [device.label for device in devices]),
+    )
+
+
+def _identity(site: Site) -> dict:
+    return {
+        "bus": site.bus,
+        "kind": site.kind,
+        "from_bus": site.from_bus if isinstance(site, HvdcLink) else None,
+    }
+
+
+def _devices(job: Job, point: Point[Response]) -> list[records.Device]:
+    placed, ratings = job.placed(point), job.ratings
+    power = np.max([response.peaks("power").highest.max(axis=1) for response in point.responses], axis=0)
+    energy = np.max(
+        [energy_mwh(response, job.study.metrics.horizon_s) for response in point.responses], axis=0
+    )
+    devices = []
+    for place, site in enumerate(placed.sites):
+        inertia, damping = placed.gains[:, place].max(axis=0)
+        schedule = {
+            scenario.name: records.Gains(inertia_s=gains[0], damping_pu=gains[1])
+            for scenario, gains in zip(job.scenarios, placed.gains[:, place], strict=True)
+        }
+        devices.append(
+            records.Device(
+                **_identity(site),
+                inertia_s=inertia,
+                damping_pu=damping,
+                capacity_s=placed.capacity_s[place],
+                inertia_mws=inertia / 2 * ratings.base_mva,  # Stored energy is H, and M = 2H.
+                damping_mw_hz=damping * ratings.base_mva / ratings.frequency_hz,
+                capacity_mw=placed.capacity_s[place] * ratings.mw_per_s,
+                peak_power_mw=power[place],
+                energy_mwh=energy[place],
+                schedule=schedule if len(point.gains) > 1 else None,
+            )
+        )
+    return devices
+
+
+def _prices(sites: Sequence[Site], prices: Prices) -> records.Prices:
+    benefits = prices.benefits.sum(axis=0) + 0.0  # Adding zero clears the sign of -0.0.
+    buses = [
+        records.BusPrice(**_identity(site), inertia=m, damping=k)
+        for site, (m, k) in zip(sites, benefits, strict=True)
+    ]
+    return records.Prices(budget=prices.budget + 0.0, buses=buses)
+
+
+def _gap(problem: Problem, gap: Gap, full: Point[Response]) -> records.ModelGap:
+    return records.ModelGap(
+        method="dense" if all(engine.method == "dense" for engine in problem.engines) else "reduced",
+        optimised_states=gap.states,
+        optimised_objective=gap.objective,
+        full_objective=full.objective,
+        gap_percent=100 * abs(full.objective - gap.objective) / (sum(map(abs, full.terms)) or 1.0),
+    )
+
+
+def _timing(job: Job, outcome: Outcome) -> records.Timing:
+    plant = outcome.problem.engines[0].plant
+    hardware = [site.hardware(plant) for site in outcome.problem.sites]
+    device_states = sum(device.sensor.order + device.actuator.order for device in hardware)
+    return records.Timing(
+        **{
+            f"{stage}_s": job.seconds.get(stage, 0.0)
+            for stage in ("read", "linearise", "optimise", "validate")
+        },
+        states=max(response.order for response in outcome.before.responses) + device_states,
+        evaluations=outcome.log.evaluations,
+    )
+
+
+def _modes(job: Job, point: Point[Response]) -> list[records.Mode]:
+    found = [
+        figures.mode(eigenvalue, job.scenarios[scenario].name)
+        for response, (scenario, _) in zip(point.responses, job.plants, strict=True)
+        for eigenvalue in modes.weakest_first(response.eigenvalues)[:_MODES_KEPT]
+    ]
+    return sorted(found, key=lambda mode: mode.damping_percent)[:_MODES_KEPT]
