@@ -103,8 +103,8 @@ def _add_devices(case: Case, model: Any, rows: list[tuple[Row, Origin]], path: P
         row = {key: value for key, value in given.items() if key in model.params}
         for key, value in given.items():
             wants_number = key in model.num_params and model.params[key].iconvert is None
-            if wants_number and isinstance(value, str) and model.params[key].vtype is float:
-                raise InputError(f"{origin}: {name}.{key} must be a number, not {value[:40]!r}")
+            if wants_number and not isinstance(value, int | float) and model.params[key].vtype is float:
+                raise InputError(f"{origin}: {name}.{key} must be a number, not {str(value)[:40]!r}")
         idx = given.get("idx")
         if isinstance(idx, list | dict):
             raise InputError(f"{origin}: {name}.idx must be a number or a name")

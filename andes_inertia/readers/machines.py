@@ -74,9 +74,12 @@ def table_records(path: Path, case: Case, described: set[Idx], removed_buses: se
     """Records from a machine table, whose ratings replace the case's, for generators not yet described."""
     optional = ["id", "model", "name", *(name for name in TYPICAL if name != "H")]
     aliases = {alias: column for column, names in _ALIASES.items() for alias in names}
-    rows = read_table(path, ["bus", "rating", "H"], optional, aliases)
+    rows = read_table(path, ["bus", "rating", "H"], optional, aliases, ignore_others=True)
     if not rows:
         raise InputError(f"{path.name}: the machine table has no rows")
+    if ignored := dict.fromkeys(name for row in rows for name in row.ignored):
+        message = f"the columns {listed(map(repr, ignored))} are not known, and are left out; known are"
+        case.note("warning", f"{message} bus, rating, H, {', '.join(optional)}", Origin(str(path)))
     records: list[Record] = []
     assumed: dict[str, None] = {}
     for row, generators in _matched([row for row in rows if row.idx("bus") not in removed_buses], case):
@@ -172,7 +175,7 @@ def _used(model: str, values: dict[str, float]) -> list[str]:
 def _records(
     case: Case, generator: Row, model: str, values: dict[str, float], origin: Origin | None
 ) -> list[Record]:
-    generator.update(ra=values["ra"], xs=values["xd1" if model == "GENCLS" else "xd2"])
+    generator.update(ra=values["ra"] or generator["ra"], xs=values["xd1" if model == "GENCLS" else "xd2"])
     parts = {model: values}
     output = generator["p0"] * case.base_mva / generator["Sn"]
     # A condenser or a pump has no turbine at work, and a stabiliser tuned for generating would undamp it.

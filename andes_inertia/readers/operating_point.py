@@ -7,6 +7,7 @@ to be a solution is the schedule solved, as the program that the file is for wou
 
 from collections import defaultdict
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -86,13 +87,17 @@ def _solve(problem: Problem, reactive_limits: bool) -> tuple[Point, str] | None:
     angle = flow.unloaded_angles(problem.ends, problem.shift, problem.slack_buses, problem.angle)
     starts = [] if problem.is_flat else [Point(problem.magnitude, problem.angle, problem.outputs)]
     starts.append(Point(np.ones_like(angle), angle, problem.outputs))
-    for limits in dict.fromkeys([reactive_limits, False]):
-        for start in starts:
-            if point := _solve_schedule(problem, start, limits):
-                return (
-                    point,
-                    "" if limits == reactive_limits else "the generators' reactive limits are ignored",
-                )
+    has_remote = _schedule(problem) != _schedule(problem, remote=False)
+    with_limits, with_remote = (
+        [True, False] if wanted else [False] for wanted in (reactive_limits, has_remote)
+    )
+    for limits, remote, start in product(with_limits, with_remote, starts):
+        if point := _solve_schedule(problem, start, limits, remote):
+            concessions = {
+                "the generators' reactive limits are ignored": limits != reactive_limits,
+                "generators regulate their own bus, not a remote one": remote != has_remote,
+            }
+            return point, " and ".join(text for text, made in concessions.items() if made)
     point = None if problem.is_flat else _hold_stored_voltages(problem)
     return (point, "each generator holds the voltage stored for its own bus") if point else None
 
@@ -182,20 +187,20 @@ def _is_stored(problem: Problem, point: Point) -> bool:
     return magnitude_pu <= VOLTAGE_TOLERANCE_PU and angle_deg <= ANGLE_TOLERANCE_DEG
 
 
-def _schedule(problem: Problem) -> dict[int, tuple[Idx, float]]:
+def _schedule(problem: Problem, remote: bool = True) -> dict[int, tuple[Idx, float]]:
+    """The bus and voltage that each generator holds. Those on one bus are a plant, and follow its first."""
     network, targets = problem.network, {}
+    plants: dict[int, tuple[Idx, float]] = {}
     for number, row in enumerate(problem.generators):
         kind, bus = network.kinds[row["bus"]], network.regulated_buses.get(row["idx"], row["bus"])
         if kind != BusKind.LOAD:
-            targets[number] = (
-                bus if kind == BusKind.GENERATOR and bus in network.buses else row["bus"],
-                row["v0"],
-            )
+            held = bus if remote and kind == BusKind.GENERATOR and bus in network.buses else row["bus"]
+            targets[number] = plants.setdefault(problem.node_of[row["bus"]], (held, row["v0"]))
     return targets
 
 
-def _solve_schedule(problem: Problem, start: Point, reactive_limits: bool) -> Point | None:
-    targets = _schedule(problem)
+def _solve_schedule(problem: Problem, start: Point, reactive_limits: bool, remote: bool) -> Point | None:
+    targets = _schedule(problem, remote)
     point = problem.solve(targets, start)
     limited = ~np.isin(problem.at, problem.slack_buses) & (problem.qmin <= problem.qmax) & reactive_limits
     held: dict[int, tuple[Idx, float]] = {}

@@ -10,11 +10,12 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 from ..errors import InputError
 from ..findings import Origin, listed
-from .text import MAX_FILE_BYTES, checked_path, read_bytes, read_text
+from .text import MAX_FILE_BYTES, checked_path, plain, read_bytes, read_text
 
 Cell = str | float
 """A workbook's numbers arrive as numbers; everything else is text."""
@@ -28,16 +29,21 @@ _SPELLINGS = {
     ".": re.compile(r"[-+]?(([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII),
     ",": re.compile(r"[-+]?(([1-9]\d{0,2}(\.\d{3})+|\d+)(,\d*)?|,\d+)([eE][-+]?\d+)?", re.ASCII),
 }
+_ROW_IN_A_CELL = re.compile(r"\n(?:[^\n]{0,200}[,;\t|])? ?[-+.]?\d[\d.]{0,30}[,;\t|]\S")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 
 
 @dataclass(frozen=True)
 class TableRow:
-    """One row. ``decimal_mark`` is the one that the table's other numbers show, if they settle it."""
+    """One row. ``decimal_mark`` is the one that the table's other numbers show, if they settle it.
+
+    ``ignored`` names the columns that hold something in this row and were not asked for.
+    """
 
     origin: Origin
     cells: Mapping[str, Cell]
     decimal_mark: str | None = None
+    ignored: tuple[str, ...] = ()
 
     def text(self, column: str) -> str | None:
         """The cell, or None if it is empty or the table lacks the column."""
@@ -105,14 +111,21 @@ def read_table(
     if twice := {column for column in columns if column and columns.count(column) > 1}:
         raise InputError(f"{origin}: more than one column gives {listed(sorted(twice))}")
     body = [(line, cells) for line, cells in body if cells != header]  # repeated, where files were joined
+    mark = _decimal_mark([cell for _, cells in body for cell in compress(cells, columns)], usual_mark)
+    table = []
     for line, cells in body:
-        _check_other_cells(Origin(str(file), line), cells, header, known, ignore_others)
-    named = [
-        (line, {column: cell for column, cell in zip(columns, cells, strict=False) if column})
-        for line, cells in body
-    ]
-    mark = _decimal_mark([cell for _, cells in named for cell in cells.values()], usual_mark)
-    return [TableRow(Origin(str(file), line), cells, mark) for line, cells in named]
+        origin = Origin(str(file), line)
+        _check_shape(origin, cells, len(header))
+        others = _other_columns(cells, header, columns)
+        if others and not ignore_others:
+            close = difflib.get_close_matches(_key(others[0]), known, 1)
+            advice = (
+                f"did you mean {known[close[0]]}?" if close else f"use {listed([*required, *optional], 40)}"
+            )
+            raise InputError(f"{origin}: the column {others[0]!r} is not known; {advice}")
+        named = {column: cell for column, cell in zip(columns, cells, strict=False) if column}
+        table.append(TableRow(origin, named, mark, others))
+    return table
 
 
 def _key(name: Cell) -> str:
@@ -120,22 +133,18 @@ def _key(name: Cell) -> str:
     return re.sub(r"[^\w']|_", "", re.sub('["″]', "''", re.sub("[′’]", "'", str(name)))).casefold()
 
 
-def _check_other_cells(
-    origin: Origin, cells: list[Cell], header: list[Cell], known: dict[str, str], ignore_others: bool
-) -> None:
-    if len(cells) > len(header):
+def _check_shape(origin: Origin, cells: list[Cell], width: int) -> None:
+    if len(cells) > width:
         advice = "if a comma is the decimal mark, part the cells with semicolons"
-        raise InputError(f"{origin}: {len(cells)} cells under a header of {len(header)}; {advice}")
-    for place, (name, cell) in enumerate(zip(header, cells, strict=False)):
-        is_row_number = place == 0 and name == ""  # as pandas and R write it
-        if cell != "" and _key(name) not in known and not ignore_others and not is_row_number:
-            close = difflib.get_close_matches(_key(name), known, 1)
-            advice = (
-                f"did you mean {known[close[0]]}?"
-                if close
-                else f"use {listed(dict.fromkeys(known.values()), 40)}"
-            )
-            raise InputError(f"{origin}: the column {str(name)[:40]!r} is not known; {advice}")
+        raise InputError(f"{origin}: {len(cells)} cells under a header of {width}; {advice}")
+    if any(isinstance(cell, str) and _ROW_IN_A_CELL.search(cell) for cell in cells):
+        raise InputError(f"{origin}: a quote that opens on an earlier line takes in the rows after it")
+
+
+def _other_columns(cells: list[Cell], header: list[Cell], columns: list[str | None]) -> tuple[str, ...]:
+    start = header[0] == ""  # A first column without a name holds row numbers, as pandas and R write them.
+    named = list(zip(header, cells, columns, strict=False))[start:]
+    return tuple(str(name)[:40] for name, cell, column in named if cell != "" and column is None)
 
 
 def _readings(text: str) -> dict[str, float]:
@@ -210,4 +219,4 @@ def read_workbook(file: Path) -> dict[str, Cells]:
 def _cell(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
-    return "" if value is None else str(value)
+    return "" if value is None else plain(str(value))

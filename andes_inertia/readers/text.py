@@ -55,6 +55,11 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{name}, line {line}: binary data, where text was expected")
+    return plain(text)
+
+
+def plain(text: str) -> str:
+    """Text without the invisible characters, and typographic blanks and minus signs, that pasting brings."""
     return text if text.isascii() and "\f" not in text else text.translate(_ODD_CHARACTERS)
 
 

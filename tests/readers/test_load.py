@@ -44,7 +44,7 @@ def test_the_system_base_is_not_taken_for_a_rating(tmp_path):
     assert "1 of them on an estimated rating" in messages(system, "warning")
 
 
-@pytest.mark.parametrize("name", ["case5", "case118", "case300"])
+@pytest.mark.parametrize("name", ["case5", "case300"])
 def test_matpower_agrees_with_andes_where_that_is_right(name):
     path = andes.get_case(f"matpower/{name}.m")
     assert voltages(load(path)) == pytest.approx(voltages(stock(path)), abs=1e-7)

@@ -49,7 +49,8 @@ def test_a_classical_machine_swings_against_an_infinite_bus_as_theory_says(with_
 
 
 def test_a_short_table_says_what_it_assumes(with_table, tmp_path):
-    system = with_table("bus;rating;H\n1;300;4,5\n2;50;3")
+    system = with_table("bus;rating;H;drop\n1;300;4,5;0,04\n2;50;3")
+    assert "the columns 'drop' are not known" in messages(system, "warning")
     assert inertia_mws(system) == pytest.approx({"GENROU_1_1": 1350, "GENROU_2_1": 150})
     assert "typical values stand in where the table gives no Td10" in messages(system, "warning")
     assert "line 3: bus 2 is rated 50 MVA but delivers" in messages(system, "warning")

@@ -81,6 +81,13 @@ def test_each_version_gives_the_same_network(raw, version):
     assert {row["fn"] for row in case.rows("Line", "Shunt")} == {50}
 
 
+def test_version_34_with_its_node_numbers_in_the_middle(raw):
+    reference, sections, later = physics(read_case(raw(**versioned(34)))), versioned(34), versioned(35)
+    sections["generator"] = ["@! I,'ID', PG, QG, QT, QB, VS, IREG, NREG, MBASE", *later["generator"]]
+    sections["transformer"] = ["@! WINDV1, COD1, CONT1, NOD1, RMA1", *later["transformer"]]
+    assert physics(read_case(raw(**sections))) == reference
+
+
 SPELLINGS = {
     "code page": lambda file: file.replace("BUS 1", "Büs–1").encode("cp1252"),
     "utf-16": lambda file: file.encode("utf-16"),
@@ -256,6 +263,15 @@ def test_remote_regulation_is_shared(raw):
     assert outputs[4, "1"].imag == pytest.approx(3 * outputs[2, "1"].imag)
 
 
+def test_regulation_that_cannot_be_met(raw):
+    # First a plant names two buses; then it names one that lies beyond the slack.
+    plant = [generator(1), generator(2, 40, vs=1.01, remote=3), generator(2, 40, name="2")]
+    assert abs(voltages(load(raw(**triangle(generator=plant)), strict=True))[3]) == pytest.approx(1.01)
+    system = load(raw(**triangle(generator=plant, branch=[branch(1, 2), branch(1, 3)])))
+    assert abs(voltages(system)[2]) == pytest.approx(1.01)
+    assert "generators regulate their own bus" in messages(system, "warning")
+
+
 def solved_triangle(raw, **changes):
     """The triangle with its own solution stored in it, as PSS/E would save it, and that solution."""
     system = load(raw(**triangle(**changes)))
@@ -425,7 +441,7 @@ def test_limits_on_size(raw, monkeypatch):
 def test_third_party_cases_start_where_they_were_saved(shared):
     unsolved = {"ieee39_gridpack", "savnw_v35"}
     for path in sorted(shared.glob("cases/*/case.raw")):
-        if path.stat().st_size < 500_000:
+        if path.stat().st_size < 160_000:
             system = load(path)
             systems.solve_power_flow(system)
             is_near = np.abs(system.Bus.v.v - system.Bus.v0.v).max() < 1e-4

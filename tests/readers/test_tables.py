@@ -48,7 +48,7 @@ def test_a_workbook(read, tmp_path):
         ["Our machines"],
         [],
         [None, "BUS", "Rating", "H"],
-        [None, 1.0, 1200.5, "3,25"],
+        [None, 1.0, "1\xa0200,5", "3,25"],
         [None, "20", 90, 0.5],
     ):
         sheet.append(row)
@@ -77,6 +77,7 @@ def test_other_numbers_settle_the_decimal_mark(read):
         ("bus,rating,H\n1,,3", "line 2: rating is empty"),
         ("bus,rating,HH\n1,100,3", "the column 'HH' is not known; did you mean H?"),
         ("bus,rating,MVA\n1,100,3", "more than one column gives rating"),
+        ('bus,rating,note\n1,100,"old\n2,90,new', "line 3: a quote that opens on an earlier line"),
         ("bus,size\n1,100", "line 1: the header lacks rating"),
         ("\n", "the table is empty"),
     ],

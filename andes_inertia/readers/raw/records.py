@@ -16,6 +16,8 @@ from .layouts import VERSIONS, layouts, sections
 _TOKEN = re.compile(r"""'.{0,200}?'(?=\s*(?:[,/]|$)|\s+[-+.\d'"])|"[^"]{0,200}"|/.*|,|[^\s,/]+""")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _VERSION_IN_COMMENT = re.compile(r"(?:PSS\S{0,5}E[- ]?|rawd)(\d\d)", re.IGNORECASE)
+# Version 34 has its node numbers at the end of a record, or, as its headings then show, where 35 has them.
+_HEADINGS_OF_35 = {"generator": "IREG,NREG", "transformer winding": "CONT1,NOD1"}
 _LARGEST_NUMBER = 1e30
 
 
@@ -190,6 +192,10 @@ def _read_header(cursor: _Cursor) -> RawFile:
         known = f"{VERSIONS[0]} to {VERSIONS[-1]}"
         raise InputError(f"{header.origin}: this is raw version {version}; save the case as one of {known}")
     cursor.layouts = layouts(version)
+    if version == 34:
+        headings = "".join(text.replace(" ", "") for text in cursor.texts if text.startswith("@!"))
+        moved = [kind for kind, heading in _HEADINGS_OF_35.items() if heading in headings]
+        cursor.layouts |= {kind: layouts(35)[kind] for kind in moved}
     if version >= 34:
         _skip_solver_settings(cursor)
     return RawFile(header, version, findings=findings)
