@@ -1,7 +1,7 @@
 """Placement of synthetic inertia and damping. Importing this registers its models and routine in ANDES."""
 
 from . import plugin
-from .api import assess, place
+from .api import assess, compare, place, tradeoff
 from .errors import InputError, NumericalError
 from .findings import Finding
 from .models import MODELS
@@ -19,9 +19,11 @@ __all__ = [
     "Result",
     "Study",
     "assess",
+    "compare",
     "findings_of",
     "load",
     "place",
+    "tradeoff",
 ]
 
 plugin.register(MODELS, [Placement])

@@ -1,0 +1,140 @@
+"""Every method's placement from the same supply, each rated in every method's measure."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import permutations
+from typing import Literal
+
+import numpy as np
+
+from ...parallel import Runner
+from ...response.engine import Response
+from .. import siting
+from ..point import Point, confirmed
+from ..problem import Problem, Weights
+from ..search import Solution, optimise, resolve
+from ..trust_region import Log, Stop
+from .closed_loop import Plants, largest_order
+from .even import even_spread
+from .h2 import H2Norm
+from .hinf import HInfinityNorm
+from .minimax import SystemNorm, minimise
+
+Method = Literal["none", "ours", "even", "damping", "h2", "hinf"]
+
+MOST_STATES = 1000
+_NORMS: dict[Method, Callable[[Plants], SystemNorm]] = {"h2": H2Norm, "hinf": HInfinityNorm}
+_TIE = 1e-9
+
+
+@dataclass(frozen=True)
+class Entry:
+    """``point`` has the study's objective and limits. Of ``measures``, by rival, less is better."""
+
+    gains: np.ndarray
+    point: Point[Response]
+    measures: dict[Method, float]
+    stop: Stop | None
+
+
+class Contest:
+    """``entries`` fills as the methods finish. ``problem`` is the study's, and ``ours`` its solution."""
+
+    def __init__(self, problem: Problem, ours: Solution, before: Point[Response]) -> None:
+        self._ours, self._before = ours, before
+        supply = replace(ours.problem.supply, floor=None)
+        self.matches_capacity = bool(problem.weights.capacity) or (
+            min(supply.budget_s, supply.largest_s.sum()) == np.inf
+        )
+        if self.matches_capacity:
+            supply = replace(supply, budget_s=float(ours.problem.supply.capacity_s(ours.gains).sum()))
+        self.problem = replace(ours.problem, supply=supply)
+        self.order = largest_order(problem)
+        self._plants = Plants.of(problem) if self.order <= MOST_STATES else None
+        self._for_damping = replace(problem, supply=supply, weights=Weights(damping=1.0), limits=[])
+        self.entries: dict[Method, Entry] = {}
+        self.evaluations: dict[Method, int] = dict.fromkeys(("none", "even", "damping", *_NORMS), 0)
+
+    @property
+    def has_norms(self) -> bool:
+        return self._plants is not None
+
+    @property
+    def allows_even_spread(self) -> bool:
+        supply = self.problem.supply
+        return bool(np.count_nonzero(supply.largest_s) <= siting.most_sites(supply))
+
+    def run(self, runner: Runner, starting: Callable[[Method], None]) -> None:
+        """Ctrl-C is raised again, and leaves the entries that were finished."""
+        self.entries["none"] = self._rated(self.problem.no_gains(), None)
+        self.entries["ours"] = self._rated(self._ours.gains, self._ours.stop)
+        _unless_interrupted(self._ours)
+        if self.allows_even_spread:
+            self.entries["even"] = self._rated(even_spread(self.problem), None)
+
+        starting("damping")
+        first = self._tuned(lambda log: optimise(self._for_damping, self._before, log, runner))
+        self._for_damping = first.problem  # It has learnt how much growth to allow.
+        self.entries["damping"] = self._best(
+            "damping", [self._ours.gains], self._rated(first.gains, first.stop)
+        )
+        for method in _NORMS if self.has_norms else ():
+            starting(method)
+            entry = self._best(method, list(self._starts()), None)
+            if np.isfinite(entry.measures[method]):
+                self.entries[method] = entry
+
+        # A rival that is beaten in its own measure goes on from the placement that beat it.
+        while (upset := self._upset()) is not None:
+            method, winner = upset
+            self.entries[method] = self._best(method, [winner.gains], replace(winner, stop="improvement"))
+
+    def _starts(self) -> Iterator[np.ndarray]:
+        even, settings = even_spread(self.problem), self.problem.settings
+        yield from (self._ours.gains, even, self.entries["damping"].gains, self.problem.no_gains())
+        generator = np.random.default_rng(settings.seed)
+        for _ in range(1, settings.starts):
+            shares = generator.dirichlet(np.full(len(self.problem.sites), 0.3))
+            yield even * len(shares) * shares[:, None] * generator.uniform(0.3, 1.0, even.shape)
+
+    def _best(self, method: Method, starts: list[np.ndarray], known: Entry | None) -> Entry:
+        if method == "damping":
+            solutions = [self._tuned(partial(resolve, self._for_damping, start)) for start in starts]
+            found = [self._rated(solution.gains, solution.stop) for solution in solutions]
+        else:
+            assert self._plants is not None
+            norm = _NORMS[method](self._plants)
+            least = min((minimise(norm, self.problem, start) for start in starts), key=lambda end: end.value)
+            self.evaluations[method] += norm.evaluations
+            found = [self._rated(least.gains, "improvement" if least.converged else "iterations")]
+        return min([*found, known] if known else found, key=lambda entry: entry.measures[method])
+
+    def _tuned(self, search: Callable[[Log], Solution]) -> Solution:
+        log = Log()
+        solution = _unless_interrupted(search(log))
+        self.evaluations["damping"] += log.evaluations
+        return solution
+
+    def _upset(self) -> tuple[Method, Entry] | None:
+        for (method, own), (_, other) in permutations(self.entries.items(), 2):
+            if method in own.measures:
+                theirs = other.measures[method]
+                if theirs + _TIE * abs(theirs) < own.measures[method]:
+                    return method, other
+        return None
+
+    def _rated(self, gains: np.ndarray, stop: Stop | None) -> Entry:
+        supply = self.problem.supply
+        built = replace(supply, floor=(supply.needed_s(gains) > 0) * supply.smallest_s)
+        point = confirmed(replace(self.problem, supply=built), gains)
+        measures: dict[Method, float] = {"damping": np.inf if point.growth_rate else point.worst("damping")}
+        if self._plants is not None:
+            measures.update({method: norm(self._plants).value(gains) for method, norm in _NORMS.items()})
+        return Entry(gains, point, measures, stop)
+
+
+def _unless_interrupted(solution: Solution) -> Solution:
+    if solution.stop == "interrupted":
+        raise KeyboardInterrupt
+    return solution
