@@ -49,9 +49,7 @@ class Device(Record):
 
     @property
     def label(self) -> str:
-        if self.from_bus is not None:
-            return f"{self.from_bus} → {self.bus}"
-        return f"{self.bus} (forming)" if self.kind == "grid_forming" else str(self.bus)
+        return site_label(self)
 
 
 class PeakFigures(Record):
@@ -137,6 +135,12 @@ class BusPrice(Record):
     damping: float
     kind: str = "grid_following"
     from_bus: Bus | None = None
+
+
+def site_label(site: Device | BusPrice) -> str:
+    if site.from_bus is not None:
+        return f"{site.from_bus} → {site.bus}"
+    return f"{site.bus} (forming)" if site.kind == "grid_forming" else str(site.bus)
 
 
 class Prices(Record):
