@@ -2,18 +2,31 @@
 
 import json
 import os
+import re
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import PrivateAttr, ValidationError
 
 from . import atomic, device_table
+from .case import Case
 from .errors import InputError
 from .plant.placed import PlacedSystem
 from .readers.pandapower_export import add_storage
 from .readers.text import read_text
 from .records import FORMAT, ResultData
-from .report import text
+from .report import case_file, linear_model, lookup, text
+from .report.linear_model import Form, LinearModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+FileName = str | os.PathLike[str]
+
+# Above this, a workbook takes many times longer than JSON to write and to read.
+_MOST_BUSES_IN_WORKBOOK = 1000
+_EXPORT_NAME = re.compile(r"placed(-scenario\d+)?\.(xlsx|json)|linear(-scenario\d+)?(-trip\d+)?\.(npz|mat)")
 
 
 class Result(ResultData):
@@ -28,7 +41,7 @@ class Result(ResultData):
         return result
 
     @classmethod
-    def read(cls, path: str | os.PathLike[str]) -> Self:
+    def read(cls, path: FileName) -> Self:
         """Read a ``result.json``, or the one in a folder."""
         file = Path(path, "result.json") if Path(path).is_dir() else Path(path)
         try:
@@ -46,12 +59,106 @@ class Result(ResultData):
             first = error.errors()[0]
             raise InputError(f"{file}: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
 
-    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write ``result.json`` and ``devices.csv``."""
-        files = {"result.json": self.to_json() + "\n", "devices.csv": device_table.to_csv(self.devices)}
-        for name, content in files.items():
-            atomic.write_text(Path(folder, name), content)
-        return [Path(folder, name) for name in files]
+    def write(self, folder: FileName) -> list[Path]:
+        """Write ``result.json``, ``devices.csv``, ``report.html``, and the placed cases and linear models.
+
+        A result that was read from JSON has only the first three.
+        """
+        files = [Path(folder, name) for name in ("result.json", "devices.csv", "report.html")]
+        document = self.to_json() + "\n"
+        replaces_another = files[0].is_file() and files[0].read_text("utf-8", "replace") != document
+        atomic.write_text(files[0], document)
+        if replaces_another:  # Its exports would pass for this result's.
+            for stale in filter(lambda file: _EXPORT_NAME.fullmatch(file.name), Path(folder).iterdir()):
+                stale.unlink()
+        atomic.write_text(files[1], device_table.to_csv(self.devices))
+        atomic.write_text(files[2], self.to_html())
+        for number in range(len(self._placed.scenarios) if self._placed else 0):
+            files += self._write_exports(Path(folder), number)
+        return files
+
+    def to_html(self) -> str:
+        """The text of ``report.html``."""
+        from .report import page
+
+        return page.page(self)
+
+    def write_case(
+        self, path: FileName, *, scenario: str | None = None, disturbance: str | None = None
+    ) -> Path:
+        """Write the placed system as an ANDES .xlsx or .json case, with the named disturbance at t = 1 s."""
+        case_file.write(self._case(self._scenario_number(scenario), disturbance), Path(path))
+        return Path(path)
+
+    def linear_model(
+        self, *, scenario: str | None = None, disturbance: str | None = None, form: Form = "auto"
+    ) -> LinearModel:
+        """The closed loop that has the named disturbance as an input; by default that of the load steps.
+
+        Each trip has a model of its own. ``form="auto"`` is dense up to 1,000 states, and sparse above.
+        """
+        placed, number = self._placed_system(), self._scenario_number(scenario)
+        studied = placed.scenarios[number]
+        plants = {name: plant for plant in studied.plants for name in plant.disturbances}
+        if disturbance is None and not studied.events[0][0].tripped:
+            disturbance = studied.events[0][0].name
+        plant = list(plants.values())[lookup.place_of(disturbance, plants, "disturbance")]
+        labels = [device.label for device in self.devices]
+        return linear_model.closed_loop(plant, placed.sites, placed.gains[number], labels, studied.name, form)
+
+    def write_linear_model(
+        self,
+        path: FileName,
+        *,
+        scenario: str | None = None,
+        disturbance: str | None = None,
+        form: Form = "auto",
+    ) -> Path:
+        """Write ``linear_model`` as .npz or .mat."""
+        linear_model.write(
+            self.linear_model(scenario=scenario, disturbance=disturbance, form=form), Path(path)
+        )
+        return Path(path)
+
+    def to_frame(self, table: str = "devices") -> "DataFrame":
+        """One of the tables of ``to_frames``."""
+        from .report import frames
+
+        return frames.frame(self, table)
+
+    def to_frames(self) -> dict[str, "DataFrame"]:
+        """Every table by name: devices, figures, limits, disturbances, prices, modes and others."""
+        from .report import frames
+
+        return frames.all_frames(self)
+
+    def plot_network(self) -> "Figure":
+        """The devices, machines and disturbances on a diagram of the network."""
+        return _plots().network(self)
+
+    def plot_comparison(self) -> "Figure":
+        """Damping, RoCoF and overshoot before and after."""
+        return _plots().comparison(self)
+
+    def plot_responses(self, disturbance: str | None = None, scenario: str | None = None) -> "Figure":
+        """Frequency and RoCoF, linear and nonlinear, for the named disturbance or the four worst."""
+        return _plots().responses(self, disturbance, scenario)
+
+    def plot_power(self, disturbance: str | None = None, scenario: str | None = None) -> "Figure":
+        """The devices' power in the named disturbance, or the one that asks most of them, and their peaks."""
+        return _plots().power(self, disturbance, scenario)
+
+    def plot_modes(self) -> "Figure":
+        """The least damped modes before and after, with the damping limit."""
+        return _plots().single(self, "modes")
+
+    def plot_prices(self) -> "Figure":
+        """The value of more inertia and damping at the best buses."""
+        return _plots().single(self, "prices")
+
+    def plot_convergence(self) -> "Figure":
+        """The objective at each iteration."""
+        return _plots().single(self, "convergence")
 
     def to_pandapower(self, net: Any) -> Any:
         """Add the devices to a pandapower net as idle storage elements, and return the net. Links are left out."""
@@ -63,3 +170,51 @@ class Result(ResultData):
 
     def __repr__(self) -> str:
         return f"<Result: {self.status}, {len(self.devices)} devices>"
+
+    def __eq__(self, other: object) -> bool:
+        """By the data, so that a result equals the one read back from its file."""
+        return isinstance(other, Result) and dict(self) == dict(other)
+
+    def _repr_html_(self) -> str:
+        from .report import page
+
+        return page.notebook(self)
+
+    def _placed_system(self) -> PlacedSystem:
+        if self._placed is None:
+            raise InputError(
+                "a result read from JSON holds no system to export; "
+                "andes_inertia.assess(result.study, result.devices, validate=False) gives one that does"
+            )
+        return self._placed
+
+    def _scenario_number(self, name: str | None) -> int:
+        return lookup.place_of(name, (each.name for each in self._placed_system().scenarios), "scenario")
+
+    def _case(self, scenario: int, disturbance: str | None) -> Case:
+        step_s, horizon_s = (lookup.setting(self, key) for key in ("validation.step_s", "metrics.horizon_s"))
+        return case_file.placed_case(self._placed_system(), scenario, disturbance, step_s, horizon_s)
+
+    def _write_exports(self, folder: Path, scenario: int) -> list[Path]:
+        """Files are numbered, since a user's name for a scenario need not be fit for one."""
+        studied, case = self._placed_system().scenarios[scenario], self._case(scenario, None)
+        tag = f"-scenario{scenario + 1}" if self.scenarios else ""
+        is_small = len(case.tables["Bus"]) <= _MOST_BUSES_IN_WORKBOOK
+        suffix = "xlsx" if is_small and case_file.idx_lost_in_workbook(case) is None else "json"
+        files, trips = [folder / f"placed{tag}.{suffix}"], 0
+        case_file.write(case, files[0])
+        for first, *_ in studied.events:
+            trips += bool(first.tripped)
+            stem = f"linear{tag}-trip{trips}" if first.tripped else f"linear{tag}"
+            model = self.linear_model(scenario=studied.name, disturbance=first.name)
+            for file in (folder / f"{stem}.npz", folder / f"{stem}.mat"):
+                linear_model.write(model, file)
+                files.append(file)
+        return files
+
+
+def _plots() -> Any:
+    """Importing matplotlib takes a while, so it waits until a plot is asked for."""
+    from .report import plots
+
+    return plots

@@ -1,0 +1,98 @@
+"""A result's tables as pandas frames. An empty one still has its columns."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import asdict, fields
+from typing import Any
+
+import pandas as pd
+
+from .. import records
+from ..device_table import rows_of
+from ..errors import InputError
+from ..findings import Finding
+from ..records import ResultData
+from . import lookup
+from .text import FIGURE_NAMES, LIMIT_OF_FIGURE
+
+
+def frame(result: ResultData, name: str) -> pd.DataFrame:
+    if name not in _TABLES:
+        raise InputError(f"a result has no table {name!r}; it has {', '.join(_TABLES)}")
+    return _TABLES[name](result)
+
+
+def all_frames(result: ResultData) -> dict[str, pd.DataFrame]:
+    return {name: table(result) for name, table in _TABLES.items()}
+
+
+def _flat(rows: Iterable[Any], columns: Iterable[str]) -> pd.DataFrame:
+    """Rows are records or mappings. The column ``linear_rocof_max_mhz_s`` is a key of ``linear``."""
+    plain = (row if isinstance(row, Mapping) else row.model_dump() for row in rows)
+    flat = [{key.replace(".", "_"): value for key, value in lookup.dotted(row)} for row in plain]
+    return pd.DataFrame(flat, columns=list(columns))
+
+
+def _peaks(*groups: str) -> list[str]:
+    return [f"{group}_{key}" for group in groups for key in records.PeakFigures.model_fields]
+
+
+def _devices(result: ResultData) -> pd.DataFrame:
+    columns = [name for name in records.Device.model_fields if name != "schedule"]
+    return _flat(rows_of(result.devices), columns + ["scenario"] * any(d.schedule for d in result.devices))
+
+
+def _figures(result: ResultData) -> pd.DataFrame:
+    limits = {check.name: check.limit for check in result.limits}
+    columns = {
+        "before": dict(result.before),
+        "after": dict(result.after),
+        "nonlinear": dict(result.validation.nonlinear) if result.validation else {},
+        "limit": {figure: limits.get(name) for figure, name in LIMIT_OF_FIGURE.items()},
+    }
+    values = {name: [column.get(figure) for figure in FIGURE_NAMES] for name, column in columns.items()}
+    return pd.DataFrame(values, index=list(FIGURE_NAMES), dtype=float)
+
+
+def _validated(result: ResultData, part: str) -> list[Any]:
+    return result.validation[part] if result.validation else []
+
+
+def _scenarios(result: ResultData) -> pd.DataFrame:
+    linear = [f"{when}_{key}" for when in ("before", "after") for key in records.Figures.model_fields]
+    return _flat(result.scenarios, ["name", *linear, *_peaks("nonlinear"), "passed"])
+
+
+def _modes(result: ResultData) -> pd.DataFrame:
+    rows = ({"when": when, **dict(mode)} for when, modes in result.modes for mode in modes)
+    return _flat(rows, ["when", "scenario", "frequency_hz", "damping_percent", "real", "imag"])
+
+
+def _samples(result: ResultData) -> Iterator[tuple[Any, ...]]:
+    for each in result.responses:
+        curves = [("frequency_mhz", each.frequency_mhz), ("rocof_mhz_s", each.rocof_mhz_s)]
+        for signal, curve in curves + [("power_mw", curve) for curve in each.power_mw]:
+            for model in ("before", "linear", "nonlinear"):
+                for time, value in zip(each.time_s, curve[model] or (), strict=False):
+                    yield each.scenario, each.disturbance, signal, curve.name, model, time, value
+
+
+_RUN = ["scenario", "name", "bus", "passed", "failure", "simulated_s", *_peaks("linear", "nonlinear")]
+_SAMPLE = ["scenario", "disturbance", "signal", "name", "model", "time_s", "value"]
+_TABLES: dict[str, Callable[[ResultData], pd.DataFrame]] = {
+    "devices": _devices,
+    "figures": _figures,
+    "limits": lambda result: _flat(result.limits, records.LimitCheck.model_fields),
+    "disturbances": lambda result: _flat(_validated(result, "disturbances"), _RUN),
+    "device_runs": lambda result: _flat(_validated(result, "devices"), records.DeviceRun.model_fields),
+    "rounds": lambda result: _flat(
+        _validated(result, "rounds"), ["capacity_s", *_peaks("linear", "nonlinear"), "passed"]
+    ),
+    "scenarios": _scenarios,
+    "prices": lambda result: _flat(
+        result.prices.buses if result.prices else [], records.BusPrice.model_fields
+    ),
+    "modes": _modes,
+    "history": lambda result: _flat(result.history, records.Iteration.model_fields),
+    "findings": lambda result: _flat(map(asdict, result.findings), (f.name for f in fields(Finding))),
+    "responses": lambda result: pd.DataFrame(list(_samples(result)), columns=_SAMPLE),
+}

@@ -1,0 +1,73 @@
+"""``report.html``, and the short form of it that Jupyter shows. Both need only the result's data."""
+
+import base64
+import functools
+import json
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ..records import ResultData
+from . import layout, lookup, panels, plots, text
+from .diagram import Diagram
+from .drawing import PANEL_INCHES, Panel, svg
+
+_LIMIT_NAMES = {name: text.FIGURE_NAMES[figure] for figure, name in text.LIMIT_OF_FIGURE.items()}
+_LIMIT_NAMES["device_power_mw"] = "Largest device power, MW"
+
+
+def page(result: ResultData) -> str:
+    return _render("report.html", result)
+
+
+def notebook(result: ResultData) -> str:
+    return _render("notebook.html", result)
+
+
+def _render(template: str, result: ResultData) -> str:
+    def chart(name: str, inches: tuple[float, float] = PANEL_INCHES, **choices: Any) -> str:
+        return _image(functools.partial(getattr(panels, name), result=result, **choices), inches)
+
+    diagram, responses = Diagram(result), lookup.worst_responses(result, None, None)
+    return (
+        _templates()
+        .get_template(template)
+        .render(
+            result=result,
+            verdict=text.verdict(result),
+            setting=functools.partial(lookup.setting, result),
+            limit=functools.partial(lookup.limit, result),
+            stated={key: value for key, value in lookup.dotted(result.study) if key not in result.defaults},
+            diagram=_image(diagram, diagram.inches),
+            is_mapped=layout.has_coordinates(result.network),
+            responses=responses[: plots.DISTURBANCES_SHOWN],
+            most_power=plots.most_power(responses),
+            chart=chart,
+        )
+    )
+
+
+def _image(panel: Panel, inches: tuple[float, float]) -> str:
+    """As an image's address, in which nothing can run and no id can clash with another chart's."""
+    return "data:image/svg+xml;base64," + base64.b64encode(svg(panel, inches)).decode()
+
+
+@functools.cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader("andes_inertia.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(number=text.number, as_value=functools.partial(json.dumps, ensure_ascii=False))
+    templates.globals.update(
+        FIGURE_NAMES=text.FIGURE_NAMES,
+        LIMIT_OF_FIGURE=text.LIMIT_OF_FIGURE,
+        LIMIT_NAMES=_LIMIT_NAMES,
+        COMPARISON_INCHES=plots.COMPARISON_INCHES,
+        SIGNALS=plots.SIGNALS,
+        titled=lookup.title,
+    )
+    return templates

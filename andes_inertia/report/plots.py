@@ -1,0 +1,47 @@
+"""The page's charts, gathered into matplotlib figures."""
+
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from ..records import Responses, ResultData
+from . import lookup, panels
+from .diagram import Diagram
+from .drawing import figure_of
+from .text import LIMIT_OF_FIGURE
+
+DISTURBANCES_SHOWN = 4
+COMPARISON_INCHES = (3.4, 1.5)
+SIGNALS = ("frequency_mhz", "rocof_mhz_s")
+
+
+def network(result: ResultData) -> Figure:
+    diagram = Diagram(result)
+    return figure_of([diagram], inches=diagram.inches)
+
+
+def comparison(result: ResultData) -> Figure:
+    charts = [partial(panels.comparison, result=result, figure=figure) for figure in LIMIT_OF_FIGURE]
+    return figure_of(charts, columns=3, inches=COMPARISON_INCHES)
+
+
+def responses(result: ResultData, disturbance: str | None, scenario: str | None) -> Figure:
+    shown = lookup.worst_responses(result, disturbance, scenario)[:DISTURBANCES_SHOWN]
+    return figure_of(
+        [partial(panels.response, result=result, responses=e, signal=s) for e in shown for s in SIGNALS]
+    )
+
+
+def power(result: ResultData, disturbance: str | None, scenario: str | None) -> Figure:
+    hardest = most_power(lookup.worst_responses(result, disturbance, scenario))
+    in_time = partial(panels.device_power, result=result, responses=hardest)
+    return figure_of([in_time, partial(panels.peak_power, result=result)])
+
+
+def most_power(candidates: list[Responses]) -> Responses:
+    return max(candidates, key=lambda each: lookup.peak(lookup.peak(c.linear) for c in each.power_mw))
+
+
+def single(result: ResultData, name: str) -> Figure:
+    """``modes``, ``prices`` or ``convergence``."""
+    return figure_of([partial(getattr(panels, name), result=result)], inches=(5.6, 3.8))
