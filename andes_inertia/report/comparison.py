@@ -103,7 +103,7 @@ class Comparison(Record):
     def summary(self) -> RenderableType:
         placements = self.placements
         names = [METHOD_NAMES[placement.method] for placement in placements]
-        rows = [
+        rows: list[list[Any]] = [
             ["Objective", *(each.objective for each in placements)],
             ["Limits", *(_standing(each) for each in placements)],
             *([name, *(each.figures[key] for each in placements)] for key, name in text.FIGURE_NAMES.items()),
@@ -127,10 +127,8 @@ class Comparison(Record):
 
 
 def defaults_line(defaults: dict[str, Any]) -> Text:
-    return Text(
-        f"Defaults used: {', '.join(f'{key}={to_json(value).decode()}' for key, value in defaults.items())}\n",
-        "dim",
-    )
+    pairs = (f"{key}={to_json(value).decode()}" for key, value in defaults.items())
+    return Text(f"Defaults used: {', '.join(pairs)}\n", "dim")
 
 
 def _standing(placement: Contender) -> str:

@@ -33,7 +33,7 @@ _HEADERS = {
 
 
 class BudgetPoint(Rated):
-    """``price`` is the change of the objective for one more second of budget; None where limits are not met."""
+    """``price`` is the objective's change for one more second of budget; None where limits are not met."""
 
     budget_s: float
     budget_mw: float

@@ -61,7 +61,7 @@ def compare(study: Study, case: Case | None, execution: Execution) -> Comparison
 def summarised(
     job: Job, before: Point[Response], after: Point[Response], stop: Stop | None, is_bound: bool
 ) -> ResultData:
-    """The result where a search stopped, or (no ``stop``) of a given point. Rivals are not bound by limits."""
+    """The result where a search stopped; a given point has no ``stop``. Limits bind ours, not the rivals."""
     status: Status = (
         "assessed" if stop is None else "iteration_limit" if stop == "iterations" else "converged"
     )

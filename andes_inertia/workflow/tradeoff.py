@@ -1,7 +1,12 @@
-"""The objective against the budget: one linearisation, and each budget solved from the one below it."""
+"""The objective against the budget, on one linearisation.
+
+The problem is not convex, and warm starts alone follow one local optimum while another overtakes it: on the
+Australian system they end 6 % above ``place``. So each budget is also solved afresh, and a better optimum
+that this finds is followed back down the curve.
+"""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -9,19 +14,20 @@ import numpy as np
 from ..case import Case
 from ..errors import InputError
 from ..findings import Finding, listed
-from ..optimise.point import Point, confirmed
+from ..optimise.point import confirmed
 from ..optimise.problem import Problem, Supply
+from ..optimise.rivals.contest import unless_interrupted
 from ..optimise.search import Solution, optimise, resolve
 from ..optimise.trust_region import Log
 from ..plant import candidates
 from ..report.tradeoff import BudgetPoint, Tradeoff
-from ..response.engine import Response
 from ..study import Study
 from .compare import rating, summarised
 from .job import Execution, Job, prepare_job
 
 DEFAULT_POINTS = 8
-MOST_POINTS = 1000
+MOST_POINTS = 200
+_ANOTHER_OPTIMUM = 1e-4
 
 
 def tradeoff(
@@ -37,59 +43,102 @@ def tradeoff(
     budgets = given or _spread(problem.supply, points or DEFAULT_POINTS)
     supplies = [_supply_with(job, problem, budget) for budget in budgets]
 
-    curve: list[BudgetPoint] = []
-    findings: dict[Finding, list[float]] = {}
-    solution = None
     with job.timed("optimise"):
-        before = confirmed(problem, problem.no_gains())
+        sweep = _Sweep(job, problem)
         try:
-            for supply in supplies:
-                job.progress(f"budget {len(curve) + 1} of {len(supplies)}: {supply.budget_s:g} s")
-                log = Log()
-                solution = _solved(job, replace(problem, supply=supply), before, solution, log)
-                prices = solution.prices(log)
-                result = summarised(job, before, solution.point, solution.stop, is_bound=True)
-                for finding in result.findings:
-                    findings.setdefault(finding, []).append(supply.budget_s)
-                curve.append(
-                    BudgetPoint(
-                        budget_s=supply.budget_s,
-                        budget_mw=supply.budget_s * job.ratings.mw_per_s,
-                        price=None if prices is None else prices.budget + 0.0,
-                        **rating(result, log.evaluations),
-                    )
-                )
+            for number, supply in enumerate(supplies, start=1):
+                job.progress(f"budget {number} of {len(supplies)}: {supply.budget_s:g} s")
+                sweep.extend(supply)
         except KeyboardInterrupt:
-            message = f"the run was interrupted after {len(curve)} of {len(supplies)} budgets"
+            message = f"the run was interrupted after {len(sweep.stations)} of {len(supplies)} budgets"
             job.findings.append(Finding("warning", message))
 
     return Tradeoff(
-        status="finished" if len(curve) == len(supplies) else "interrupted",
+        status="finished" if len(sweep.stations) == len(supplies) else "interrupted",
         case=job.scenarios[0].case.name,
         objective={key: weight for key, weight in job.study.objective if weight},
-        points=curve,
-        findings=[*job.findings, *_by_budget(job, findings, curve)],
+        points=[station.point for station in sweep.stations],
+        findings=[*job.findings, *_by_budget(job, sweep.stations)],
         defaults=job.defaults if given else {**job.defaults, "budgets_s": budgets},
     )
 
 
-def _solved(
-    job: Job, problem: Problem, before: Point[Response], below: Solution | None, log: Log
-) -> Solution:
-    """The best of a warm start, of the study's own starts, and of leaving the extra budget unspent."""
-    found = []
-    is_warm = below is not None and not below.point.growth_rate
-    if below is not None and is_warm:
-        supply = problem.supply
-        wider = replace(below.problem.supply, budget_s=supply.budget_s, reference_s=supply.reference_s)
-        unspent = replace(below, problem=replace(below.problem, supply=wider))
-        found += [resolve(unspent.problem, below.gains, log), unspent]
-    if not is_warm or problem.settings.starts > 1:
-        log.best = None
-        found.append(optimise(problem, before, log, job.runner))
-    if any(solution.stop == "interrupted" for solution in found):
-        raise KeyboardInterrupt
-    return min(found, key=lambda solution: solution.point.rank)
+@dataclass(frozen=True)
+class _Station:
+    solution: Solution
+    point: BudgetPoint
+    findings: list[Finding]
+
+
+class _Sweep:
+    """``stations`` changes in one stroke for each budget, so Ctrl-C leaves a curve that never worsens."""
+
+    def __init__(self, job: Job, problem: Problem) -> None:
+        self._job, self._problem = job, problem
+        self._before = confirmed(problem, problem.no_gains())
+        self._supplies: list[Supply] = []
+        self._logs: list[Log] = []
+        self.stations: list[_Station] = []
+
+    def extend(self, supply: Supply) -> None:
+        """Add a budget above all the others."""
+        self._supplies.append(supply)
+        self._logs.append(Log())
+        solved = [station.solution for station in self.stations]
+        problem, place = replace(self._problem, supply=supply), len(solved)
+        solved.append(
+            unless_interrupted(optimise(problem, self._before, self._logs[place], self._job.runner))
+        )
+        if place:
+            fresh, warm = solved[place], self._from_below(solved[place - 1], place)
+            solved[place] = min(fresh, warm, key=_standing)
+            lowest, is_new = place, _is_clearly_better(fresh, warm)
+            while lowest and is_new:
+                trial = self._warm(solved[lowest], lowest - 1)
+                if is_new := _is_clearly_better(trial, solved[lowest - 1]):
+                    lowest -= 1
+                    solved[lowest] = trial
+            for above in range(lowest + 1, place + 1):
+                if _standing(solved[above - 1]) < _standing(solved[above]):
+                    solved[above] = self._from_below(solved[above - 1], above)
+        self.stations = [self._station(place, solution) for place, solution in enumerate(solved)]
+
+    def _from_below(self, below: Solution, place: int) -> Solution:
+        """Never worse than ``below``, since the extra budget may stay unspent."""
+        unspent = replace(below, problem=self._with_budget(below.problem, place))
+        return min(self._warm(below, place), unspent, key=_standing)
+
+    def _warm(self, neighbour: Solution, place: int) -> Solution:
+        problem = self._with_budget(neighbour.problem, place)
+        return unless_interrupted(resolve(problem, neighbour.gains, self._logs[place]))
+
+    def _with_budget(self, problem: Problem, place: int) -> Problem:
+        budget, reference = self._supplies[place].budget_s, self._supplies[place].reference_s
+        return replace(problem, supply=replace(problem.supply, budget_s=budget, reference_s=reference))
+
+    def _station(self, place: int, solution: Solution) -> _Station:
+        if place < len(self.stations) and self.stations[place].solution is solution:
+            return self.stations[place]
+        budget, log = self._supplies[place].budget_s, self._logs[place]
+        prices = solution.prices(log)
+        result = summarised(self._job, self._before, solution.point, solution.stop, is_bound=True)
+        point = BudgetPoint(
+            budget_s=budget,
+            budget_mw=budget * self._job.ratings.mw_per_s,
+            price=None if prices is None else prices.budget + 0.0,  # Adding zero clears the sign of -0.0.
+            **rating(result, log.evaluations),
+        )
+        return _Station(solution, point, result.findings)
+
+
+def _standing(solution: Solution) -> tuple[float, ...]:
+    """Less is better: be stable, then meet the limits, then lower the objective."""
+    return solution.point.growth_rate, *solution.point.rank
+
+
+def _is_clearly_better(one: Solution, other: Solution) -> bool:
+    ones, others = _standing(one), _standing(other)
+    return ones < others and not np.allclose(ones, others, rtol=_ANOTHER_OPTIMUM, atol=0)
 
 
 def _checked(budgets_s: Iterable[float] | None, points: int | None) -> list[float]:
@@ -121,11 +170,12 @@ def _supply_with(job: Job, problem: Problem, budget_s: float) -> Supply:
     return candidates.supply_of(devices, problem.sites, job.ratings, job.scenarios)
 
 
-def _by_budget(job: Job, findings: dict[Finding, list[float]], curve: list[BudgetPoint]) -> Iterator[Finding]:
+def _by_budget(job: Job, stations: list[_Station]) -> Iterator[Finding]:
     """What was found at some budgets only names them. A budget that is too small voids no other."""
-    some_meet_limits = any(point.limits_met for point in curve)
-    for finding, budgets in findings.items():
+    some_meet_limits = any(station.point.limits_met for station in stations)
+    for finding in dict.fromkeys(finding for station in stations for finding in station.findings):
         if finding not in job.findings:
+            budgets = [f"{each.point.budget_s:g}" for each in stations if finding in each.findings]
             level = "warning" if finding.level == "error" and some_meet_limits else finding.level
-            where = f"with {listed(f'{budget:g}' for budget in budgets)} s: " * (len(budgets) < len(curve))
+            where = f"with {listed(budgets)} s: " if len(budgets) < len(stations) else ""
             yield replace(finding, level=level, message=where + finding.message)

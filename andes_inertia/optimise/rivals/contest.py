@@ -69,7 +69,7 @@ class Contest:
         """Ctrl-C is raised again, and leaves the entries that were finished."""
         self.entries["none"] = self._rated(self.problem.no_gains(), None)
         self.entries["ours"] = self._rated(self._ours.gains, self._ours.stop)
-        _unless_interrupted(self._ours)
+        unless_interrupted(self._ours)
         if self.allows_even_spread:
             self.entries["even"] = self._rated(even_spread(self.problem), None)
 
@@ -112,7 +112,7 @@ class Contest:
 
     def _tuned(self, search: Callable[[Log], Solution]) -> Solution:
         log = Log()
-        solution = _unless_interrupted(search(log))
+        solution = unless_interrupted(search(log))
         self.evaluations["damping"] += log.evaluations
         return solution
 
@@ -134,7 +134,8 @@ class Contest:
         return Entry(gains, point, measures, stop)
 
 
-def _unless_interrupted(solution: Solution) -> Solution:
+def unless_interrupted(solution: Solution) -> Solution:
+    """Raise again the Ctrl-C that a search has answered with its best point."""
     if solution.stop == "interrupted":
         raise KeyboardInterrupt
     return solution

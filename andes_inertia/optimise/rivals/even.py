@@ -6,7 +6,7 @@ from ..problem import Problem
 
 
 def even_spread(problem: Problem) -> np.ndarray:
-    """Gains with ``M = K / h`` on the edge of each region. What a full site cannot take goes to the others."""
+    """Gains with ``M = K / h`` on each region's edge. What a full site cannot take goes to the others."""
     supply = problem.supply
     capacity, left = np.zeros(len(problem.sites)), min(supply.budget_s, supply.largest_s.sum())
     for served, place in enumerate(np.argsort(supply.largest_s)):

@@ -3,7 +3,7 @@
 It has a kink wherever two peaks are level, as they are at its minimum. So the optimiser is given smooth
 pieces: the singular values at each frequency where a peak has been seen. The open loop's response there is
 computed once, which makes a piece cheap. A gain changes the response by ``-G_yu G_sd``, the product of the
-closed loop's responses from its command and to its signal, and so a singular value by ``-Re(uᴴ G_yu G_sd v)``.
+closed loop's responses from its command and to its signal; a singular value, by ``-Re(uᴴ G_yu G_sd v)``.
 """
 
 from collections.abc import Callable
@@ -112,14 +112,14 @@ def _summits(heights_at: Callable[[np.ndarray], np.ndarray], grid: np.ndarray) -
 
 
 def _crossings(system: StateSpace, level: float) -> np.ndarray:
-    """Every frequency at which a singular value equals the level, and perhaps some at which one nearly does."""
+    """Every frequency at which a singular value equals the level, and some at which one nearly does."""
     A, B, C = system.A, system.B, system.C
     eigenvalues = np.linalg.eigvals(np.block([[A, B @ B.T / level], [-C.T @ C / level, -A.T]]))
     return np.sort(eigenvalues.imag[np.abs(eigenvalues.real) < _NEAR_AXIS * eigenvalues.imag])
 
 
 def _singular_values(loop: Loop, responses: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The top ones of the closed loop and their gradients, from the open loop's (frequencies, outputs, inputs)."""
+    """The closed loop's top ones, with gradients, from the open loop's response at each frequency."""
     F = loop.bank.feedback(gains)
     y, s = slice(loop.frequency_count), slice(loop.frequency_count, loop.frequency_count + F.shape[1])
     d, u = slice(loop.disturbance_count), slice(loop.disturbance_count, None)

@@ -55,9 +55,9 @@ def minimise(norm: SystemNorm, problem: Problem, start: np.ndarray) -> Minimum:
         return _descend(norm, siting.restricted(problem, chosen, paid), gains * chosen[:, None])
 
     allowed = siting.most_sites(supply)
-    while (count := np.count_nonzero(supply.needed_s(best.gains))) > allowed:
+    while (count := int((supply.needed_s(best.gains) > 0).sum())) > allowed:
         best = on_largest(max(allowed, (count + allowed) // 2), best.gains, paid=False)
-    large = np.count_nonzero(supply.needed_s(best.gains) >= supply.smallest_s)
+    large = int((supply.needed_s(best.gains) >= supply.smallest_s).sum())
     trials = [on_largest(fewer, best.gains) for fewer in range(min(large, count), count + 1)]
     return min([*trials, on_largest(allowed, start)], key=lambda trial: trial.value)
 
