@@ -37,7 +37,7 @@ class ModalResponse:
         return self._steps(quantity).sampled(self._timing.terms(quantity), times)
 
     def eigenvalue_gradients(self, eigenvalues: np.ndarray) -> np.ndarray:
-        by_channel = np.mean([part.of_eigenvalues(eigenvalues) for part in self._sensitivities], axis=0)
+        by_channel = np.sum([part.of_eigenvalues(eigenvalues) for part in self._sensitivities], axis=0)
         nearest = np.abs(eigenvalues[:, None] - self.eigenvalues).argmin(axis=1)
         return self._loop.bank.by_gain(by_channel) * (nearest < len(self._movable))[:, None]
 
@@ -49,7 +49,7 @@ class ModalResponse:
             times = np.maximum(peaks.time_s - delay, 0.0)
             for part in self._sensitivities:
                 total += weight * part.of_responses(outputs, peaks.disturbance, times, derivative)
-        return self._loop.bank.by_gain(total * np.sign(peaks.signed[:, None]) / len(self._expansions))
+        return self._loop.bank.by_gain(total * np.sign(peaks.signed[:, None]))
 
     def _outputs(self, quantity: Quantity) -> np.ndarray:
         return self._loop.powers if quantity == "power" else self._loop.frequencies

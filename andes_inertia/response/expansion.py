@@ -2,8 +2,8 @@
 
 Eigenvectors give them directly unless the matrix is (nearly) defective, as it is with T1 = T2. Then the
 terms are huge and cancel, and a sensitivity, which multiplies two such sums, loses every digit. There each
-ill-conditioned cluster of eigenvalues is split off as a Schur block T, and the expansions with ``T + εP``
-and ``T - εP`` are averaged: a generic P parts the eigenvalues, and the mean is off by O(ε²) only.
+ill-conditioned cluster of eigenvalues is split off as a Schur block T, and expanded as ``T + εP`` for four
+values of ε: a generic P parts the eigenvalues, and Richardson's weighted sum is off by O(ε⁴) only.
 Every expansion is compared with a direct solve before it is used.
 """
 
@@ -21,7 +21,8 @@ _PROBE_FREQUENCY = 1.0 + 3.0j
 _SLOWEST_RATE = 0.01
 # How far a cluster reaches, relative to its rate, and the condition from which an eigenvalue needs one.
 _ATTEMPTS = ((0.02, 1e5), (0.1, 1e3), (0.3, 1e2))
-_SPLITS = (1e-4, 1e-3)
+_SPLITS = (4e-3, 2e-2)
+_RICHARDSON_WEIGHTS = {0.5: 2 / 3, -0.5: 2 / 3, 1.0: -1 / 6, -1.0: -1 / 6}
 _GOOD, _ACCEPTABLE = 1e-5, 1e-4
 
 
@@ -33,6 +34,7 @@ class Expansion:
     left: np.ndarray
     right: np.ndarray
     D: np.ndarray
+    weight: float = 1.0
 
     @cached_property
     def upper(self) -> np.ndarray:
@@ -46,7 +48,7 @@ class Expansion:
 
 
 def expand(system: StateSpace) -> tuple[np.ndarray, list[Expansion]]:
-    """The eigenvalues, and one or two expansions whose mean is the system's transfer function."""
+    """The eigenvalues, and expansions whose weighted sum is the system's transfer function."""
     probe = system.transfer(_PROBE_FREQUENCY) - system.D
     best = [_diagonalise(system)]
     eigenvalues, least = best[0].poles, _error(best, probe)
@@ -57,12 +59,13 @@ def expand(system: StateSpace) -> tuple[np.ndarray, list[Expansion]]:
         rest, clusters = _split_off_clusters(system, reach, worst_condition)
         common = _diagonalise(rest)
         for split in _SPLITS:
-            pair = [
-                _joined([common, *(_parted(block, sign * split) for block in clusters)]) for sign in (1, -1)
+            parts = [
+                _joined([common, *(_parted(block, size * split) for block in clusters)], weight)
+                for size, weight in _RICHARDSON_WEIGHTS.items()
             ]
-            error = _error(pair, probe)
+            error = _error(parts, probe)
             if error < least:
-                best, least = pair, error
+                best, least = parts, error
             if least <= _GOOD:
                 return eigenvalues, best
     if not least <= _ACCEPTABLE:
@@ -122,12 +125,13 @@ def _parted(block: StateSpace, split: float) -> Expansion:
     return _diagonalise(replace(block, A=block.A + split * room * P))
 
 
-def _joined(parts: list[Expansion]) -> Expansion:
+def _joined(parts: list[Expansion], weight: float) -> Expansion:
     return Expansion(
         np.concatenate([part.poles for part in parts]),
         np.hstack([part.left for part in parts]),
         np.vstack([part.right for part in parts]),
         parts[0].D,
+        weight,
     )
 
 
@@ -150,7 +154,7 @@ def _error(expansions: list[Expansion], probe: np.ndarray) -> float:
     with np.errstate(all="ignore"):
         for part in expansions:
             scaled = part.right / (_PROBE_FREQUENCY - part.poles[:, None])
-            total += part.left @ scaled / len(expansions)
+            total += part.weight * part.left @ scaled
             terms = np.abs(part.left) @ np.abs(scaled).max(axis=1, initial=0.0)
             cancellation = max(cancellation, (terms / size).max(initial=0.0))
         mismatch = (np.abs(total - probe).max(axis=1, initial=0.0) / size).max(initial=0.0)

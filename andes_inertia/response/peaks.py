@@ -67,8 +67,9 @@ class StepResponses:
     def __init__(self, expansions: list[Expansion], outputs: np.ndarray, disturbance_count: int) -> None:
         self.poles = np.concatenate([part.poles[part.upper] for part in expansions])
         self._left = np.hstack([part.left[outputs][:, part.upper] * part.multiplicity for part in expansions])
-        self._right = np.vstack([part.right[part.upper, :disturbance_count] for part in expansions])
-        self._right = self._right / len(expansions)
+        self._right = np.vstack(
+            [part.weight * part.right[part.upper, :disturbance_count] for part in expansions]
+        )
         self._direct = expansions[0].D[outputs, :disturbance_count]
         seen = self._left.any(axis=0) & self._right.any(axis=1)
         self.poles, self._left, self._right = self.poles[seen], self._left[:, seen], self._right[seen]

@@ -23,7 +23,7 @@ _CLOSE = 1e-3
 
 
 class Sensitivity:
-    """Derivatives by channel, from one expansion of the closed loop."""
+    """Derivatives by channel, from one expansion of the closed loop, times its weight."""
 
     def __init__(self, expansion: Expansion, loop: Loop, horizon_s: float) -> None:
         self._expansion, self._loop, self._horizon_s = expansion, loop, horizon_s
@@ -32,7 +32,7 @@ class Sensitivity:
 
     def of_eigenvalues(self, eigenvalues: np.ndarray) -> np.ndarray:
         nearest = np.abs(eigenvalues[:, None] - self._expansion.poles).argmin(axis=1)
-        return -self._from_command[nearest] * self._to_signal[nearest]
+        return -self._expansion.weight * self._from_command[nearest] * self._to_signal[nearest]
 
     def of_responses(
         self, outputs: np.ndarray, disturbances: np.ndarray, times: np.ndarray, derivative: int
@@ -61,7 +61,7 @@ class Sensitivity:
         confluent = divided_differences(modal.poles[first], modal.poles[second], times, derivative)
         weights = confluent * count * to_output[:, first] * from_disturbance[:, second]
         total += (weights @ (self._from_command[first] * self._to_signal[second])).real
-        return -total
+        return -modal.weight * total
 
     def _through_disturbance(self, disturbance: int) -> np.ndarray:
         """G2 at each pole, less its singular part, times the command's half of G1's residue."""

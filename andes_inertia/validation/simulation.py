@@ -19,8 +19,9 @@ _NEWTON_TOLERANCES = (1e-8, 1e-6)
 _HALVINGS = 6
 _JUMP_S = 1e-7
 _FIRST_STEP_S = 2e-4
-_STEPS_PER_ELAPSED_TIME = 10
-_FIRST_SWINGS_S, _SWINGS_S = 1.5, 5.0
+_STEPS_PER_ELAPSED_TIME = 8
+_FIRST_SWINGS_S, _SWINGS_S = 0.6, 5.0
+_STEPS_PER_JACOBIAN = 4
 _QUIET_S = 1.5
 _POINTS_PER_STEP = 4
 
@@ -108,6 +109,9 @@ def _advance(system: System, size: float, fresh_jacobian: bool = False) -> float
     """Take one step of this size or, failing that, a shorter one, and return the size taken."""
     tds, dae = system.TDS, system.dae
     start, saved = float(dae.t), tds.method.checkpoint_state(tds)
+    dae.kcount += 1
+    if dae.kcount % _STEPS_PER_JACOBIAN == 0:  # ANDES itself waits until Newton's method has become slow.
+        system.j_update(system.exist.pflow_tds)
     for halvings in range(_HALVINGS):
         for tolerance in _NEWTON_TOLERANCES:
             tds.config.tol, tds.tol_zero = tolerance, tolerance * 1e-6
