@@ -1,4 +1,4 @@
-"""Models without a rotor in a generator's place: the infinite bus and a static var compensator."""
+"""Models without a rotor in a generator's place."""
 
 from typing import Any
 
@@ -49,6 +49,19 @@ class GENCLS_PSSE(Source):
         along = "(e_re * cos(a - a0) + e_im * sin(a - a0) - v)"
         across = "(e_im * cos(a - a0) - e_re * sin(a - a0))"
         self.inject(f"v * (g * {along} + b * {across})", f"v * (b * {along} - g * {across})")
+
+
+class GNET_PSSE(Source):
+    """A generator without a dynamic model, netted with the load as by PSS/E's activity GNET.
+
+    Its current and power factor are constant, as a converter's are without outer controls. Constant power
+    would raise the current as the voltage falls, which makes weak grids with much such generation unstable.
+    """
+
+    def __init__(self, system: Any = None, config: Any = None) -> None:
+        super().__init__(system, config, "ConstantInjection")
+        self.constant("v0", "v")
+        self.inject("p0 * v / v0", "q0 * v / v0")
 
 
 class CSVGN1_PSSE(Source):

@@ -28,14 +28,15 @@ _LOAD_MODEL_FAMILIES = ("IEEL", "LDFR", "CLOD", "CIM5", "CIM6", "CIMW", "EXTL", 
 
 
 def add_dynamics(case: Case, records: Iterable[Record]) -> None:
-    """Add a device for each record, and hold each generator that gets none at its P and Q."""
+    """Add a device for each record, and a constant current for each generator that gets none."""
     notes = Notes()
     generators = {(row["bus"], machine_name(row.get("subidx") or 1)): row for row in case.rows("PV", "Slack")}
     devices = existing_devices(case)
     buses = {row["idx"]: row for row in case.rows("Bus")}
     known = [record for record in records if _is_known(record, notes)]
     # Parents come before their controllers, and of two records for one place the later comes first.
-    for record in sorted(known[::-1], key=lambda record: depth_of(MODELS[record.model].model)):
+    latest_first = known[::-1]
+    for record in sorted(latest_first, key=lambda record: depth_of(MODELS[record.model].model)):
         generator = generators.get((record.bus, machine_name(record.machine_id)))
         if generator is None:
             notes.add("warning", record, "not applied: the case has no such generator", record.origin)

@@ -78,11 +78,14 @@ def hold_bare_generators(case: Case, notes: Notes) -> None:
     """Left as it is, a static generator would hold its voltage, or its angle too, against any disturbance."""
     for model, generator in bare_generators(case):
         origin = case.origins.get((model, generator["idx"]))
-        row = {"idx": f"ConstantSource_{generator['idx']}", "bus": generator["bus"], "gen": generator["idx"]}
-        case.add("ConstantSource", row, origin)
+        row = {"idx": f"GNET_{generator['idx']}", "bus": generator["bus"], "gen": generator["idx"]}
+        case.add("GNET_PSSE", row, origin)
         subject = f"generator {machine_name(generator.get('subidx') or 1)} at bus {generator['bus']}"
         notes.add(
-            "warning", subject, "it has no usable dynamic record, and is held at constant P and Q", origin
+            "warning",
+            subject,
+            "it has no usable dynamic record, and becomes a source of constant current",
+            origin,
         )
 
 

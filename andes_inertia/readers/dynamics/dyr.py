@@ -17,7 +17,7 @@ _QUOTES = str.maketrans("‘’‚´`“”„", "'''''\"\"\"")
 # A field in quotes, the start of a comment, a slash, a separator, or a bare field.
 _TOKEN = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|(//|@!|[!#%])|(/)|([,;|])|([^\s,;|/'"!#%]+|['"]))""")
 _BLOCK_COMMENT = re.compile(r"^[ \t]*/\*(?:(?!/\*).)*?\*/", re.MULTILINE | re.DOTALL)
-_COMMENT_LINE = re.compile(r"\s*(?:(?:COM|REM|C)(?:\s|$)|\*|;|--|==)", re.IGNORECASE)
+_COMMENT_LINE = re.compile(r"\s*(?:(?:COM|REM|C)(?:\s|$)|\*|--|==)", re.IGNORECASE)
 _RECORD_START = re.compile(
     r"""[\s"]*(?:\d+(?:\.0*)?[\s,;|"']+|'[^']*'[\s,;|]*'|[A-Za-z]\w*[\s,;|]+')\s*([A-Za-z][\w-]{2,})\b"""
 )
@@ -71,7 +71,7 @@ def _entries(text: str, file: str, notes: Notes) -> Iterator[_Entry]:
                 entry = None
         elif data.strip(' \t,;|"') and data.strip().upper() not in ("Q", "END"):
             _note_stray_text(data, Origin(file, number), notes)
-        hidden = _RECORD_START.match(rest.lstrip("/")) if data.strip() else None
+        hidden = _RECORD_START.match(rest.lstrip("/,;| \t")) if data.strip() else None
         if hidden and hidden[1].upper() in MODELS:
             message = (
                 "PSS/E reads what follows a slash as a comment, so it is not applied; give it its own line"
@@ -98,7 +98,7 @@ def _without_block_comments(text: str, file: str, notes: Notes) -> str:
 
 def _unwrapped(line: str) -> str:
     """A line without a whole-line comment, or the quotes that a spreadsheet puts round a whole line."""
-    if _COMMENT_LINE.match(line) and not re.match(r"\s*;[\s;]*[-+.\d/]", line):
+    if _COMMENT_LINE.match(line):
         return ""
     inner = line.strip()[1:-1]
     whole = line.strip() == f'"{inner}"' and '"' not in inner.replace('""', "")

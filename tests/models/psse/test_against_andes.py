@@ -1,12 +1,16 @@
 """ANDES's own models: as an independent check where they are right, and pinned where they are not."""
 
+from importlib import resources
+
 import andes
 import numpy as np
 import pytest
+import yaml
 from models.psse import bench
 
 from andes_inertia import systems
 from andes_inertia.errors import InputError
+from andes_inertia.readers.dynamics import parameter_names
 
 s = np.array([0.05j, 0.7j, 6j])
 
@@ -112,6 +116,19 @@ def test_andes_hides_signals_from_the_jacobian():
     assert "VE" in models["IEEET3"].services_var
     assert "vct" in models["IEEEVC"].services_var
     assert {"Pline", "Qline", "Vcomp"} <= models["REPCA1"].services_var.keys()
+
+
+def test_andes_keeps_60_hz_and_bare_generators():
+    case = bench.network(1)
+    case.add("GENCLS", {"bus": 1, "gen": 1, "Vn": 20.0})
+    system = bench.started(case)
+    assert (system.config.freq, system.GENCLS.fn.v[0], system.Slack.u.v[0]) == (50, 60, 1)
+
+
+@pytest.mark.parametrize(("model", "column"), [("AC8B", "KA"), ("IEEET3", "TE")])
+def test_andes_has_other_columns(model, column):
+    table = yaml.safe_load(resources.files("andes.io").joinpath("psse-dyr.yaml").read_text())
+    assert table[model]["inputs"][2:].index(column) != parameter_names(model).index(column)
 
 
 def test_andes_misreads_dyr_records(tmp_path):

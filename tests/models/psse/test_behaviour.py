@@ -1,5 +1,6 @@
 """All models together: rest, Jacobians, limits and trips; and the machines against independent ones."""
 
+import andes
 import numpy as np
 import pytest
 from models.psse import bench
@@ -12,6 +13,7 @@ ON_BRANCH = {"BUS1": 1, "BUS2": bench.GRID_BUS, "CKT": 1, "VCFlag": 1}
 PLANTS = [
     bench.plant("REPCA1", **ON_BRANCH),
     *(bench.plant(model) for model in MODELS),
+    [],
     bench.plant("SEXS", TE=0),
     bench.plant("TGOV1", T1=0),
     bench.plant("REECA1", PFFLAG=1, QFLAG=0, PQFLAG=0),
@@ -114,7 +116,7 @@ def test_a_bypassed_lag_is_a_plain_limiter():
 
 def test_tripping_a_machine_takes_its_controllers_along(case):
     tripped = case.copy()
-    for group in ("SynGen", "RenGen", "StaticVarCompensator"):
+    for group in ("SynGen", "RenGen", "StaticVarCompensator", "ConstantInjection"):
         for row in case.rows(*systems.models_of(group)):
             tripped.add("Toggle", {"model": group, "dev": row["idx"], "t": 0.02})
     system = bench.started(tripped)
@@ -124,6 +126,16 @@ def test_tripping_a_machine_takes_its_controllers_along(case):
         m.class_name for m in system.exist.tds.values() if m.class_name.endswith("_PSSE") and m.ue.v.any()
     ] == ["GENCLS_PSSE"]
     assert np.abs(system.Bus.a.v - system.Bus.a.v[0]).max() < 1e-3  # No power flows.
+
+
+def test_a_stored_case_reloads_in_andes(case, tmp_path):
+    file = str(tmp_path / "case.xlsx")
+    with systems.andes_log():
+        andes.io.dump(systems.build(case), "xlsx", full_path=file, overwrite=True)
+        options = [f"System.freq={bench.FREQUENCY_HZ}"]
+        reloaded = andes.load(file, no_output=True, default_config=True, config_option=options)
+    copy = bench.started(systems.snapshot(reloaded))
+    np.testing.assert_allclose(copy.dae.xy, bench.started(case).dae.xy, atol=1e-9)
 
 
 def modes(*plant):

@@ -58,21 +58,23 @@ def test_what_is_changed_or_left_out_is_reported_by_line(plant, line, words, abs
     assert absent not in case.tables
 
 
-def test_a_generator_without_a_usable_record_keeps_its_power_and_not_its_voltage():
+def test_a_generator_without_a_usable_record_keeps_its_current_and_not_its_voltage():
     case = bench.bench([[], [one("GENROU", H=0), one("SEXS")]])
-    held = [message for message in bench.warnings(case) if "constant P and Q" in message]
+    held = [message for message in bench.warnings(case) if "constant current" in message]
     assert [message.split(":")[0] for message in held] == ["bench.raw, line 1", "bench.raw, line 2"]
     case.add("PowerStep", {"bus": 1, "q": 0.3, "t": 0.02})
     system = bench.started(case)
     bench.simulate(system, 0.06)
-    assert system.Bus.v.v[1] < 1.02
+    voltage = system.Bus.v.v[1]
+    assert voltage < 1.02
+    assert system.Line.a1.e[0] == pytest.approx(1.75 * voltage / 1.04)
 
 
 def test_generators_out_of_service_or_absent_get_no_device():
     case = bench.network(1)
     case.tables["PV"][0]["u"] = 0
     add_dynamics(case, [Record(bus, "GENCLS", "1", (3.0, 0.0), Origin("c.dyr", bus)) for bus in (1, 9, 1000)])
-    assert [row["bus"] for row in case.rows("GENCLS", "ConstantSource")] == [1000]
+    assert [row["bus"] for row in case.rows("GENCLS", "GNET_PSSE")] == [1000]
     assert bench.warnings(case) == [
         "c.dyr, line 9: GENCLS of machine 1 at bus 9: not applied: the case has no such generator"
     ]
@@ -146,7 +148,7 @@ def test_a_controller_that_cannot_start_is_left_out_with_its_own():
         20,
         21,
     ]
-    assert bench.started(case).ConstantSource.n == 1
+    assert bench.started(case).GNET_PSSE.n == 1
 
 
 def test_a_lead_without_a_lag_is_reported():
