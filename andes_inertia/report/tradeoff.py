@@ -1,6 +1,7 @@
 """The curve of objective against budget: its data, its table, its plot and its files."""
 
 import os
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -19,6 +20,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BLUE, _ORANGE = "#0072B2", "#D55E00"
+_TERMS = {
+    "damping": "least damping (%)",
+    "rocof": "largest RoCoF (mHz/s)",
+    "overshoot": "largest overshoot (mHz)",
+    "mean_damping": "mean damping (%)",
+    "mean_rocof": "mean RoCoF (mHz/s)",
+    "mean_overshoot": "mean overshoot (mHz)",
+    "capacity": "capacity (s)",
+}
 _HEADERS = {
     "budget_s": "Budget, s",
     "status": "Status",
@@ -83,9 +93,9 @@ class Tradeoff(Record):
             foot = {"transform": curve.get_xaxis_transform(), "color": _ORANGE, "label": "Unstable"}
             curve.plot(budgets[~stable], np.full((~stable).sum(), 0.03), "v", **foot)
         if not met.all():
-            curve.legend(frameon=False)
+            figure.legend(loc="outside lower center", ncols=3, frameon=False)
         curve.set_title(f"{self.case}: objective against budget", parse_math=False)
-        curve.set_ylabel(f"Objective: {self._formula()}", wrap=True)
+        curve.set_ylabel(textwrap.fill(f"Objective: {self._formula()}", 45))
         prices = np.array([point.price for point in self.points], dtype=float)
         worth.plot(budgets, -prices, "o-", color=_BLUE, clip_on=False)
         worth.set(xlabel="Budget (s on the system base)", ylabel="Fall for one\nmore second", ylim=(0, None))
@@ -119,7 +129,7 @@ class Tradeoff(Record):
 
     def _formula(self) -> str:
         terms = (
-            f"{'−' if 'damping' in key else '+'} {'' if weight == 1 else f'{weight:g} '}{key}"
+            f"{'−' if 'damping' in key else '+'} {'' if weight == 1 else f'{weight:g} × '}{_TERMS[key]}"
             for key, weight in self.objective.items()
         )
         return " ".join(terms).removeprefix("+ ")

@@ -148,6 +148,8 @@ def _checked(budgets_s: Iterable[float] | None, points: int | None) -> list[floa
         return []
     if points is not None:
         raise InputError("give either the budgets or a number of points, not both")
+    if not isinstance(budgets_s, Iterable):
+        raise InputError(f"budgets: give a list of them (got {budgets_s!r})")
     budgets = list(budgets_s)
     if wrong := [repr(b) for b in budgets if not (isinstance(b, Real) and 0 <= float(b) < np.inf)]:
         raise InputError(f"budgets: each must be a finite number of seconds, 0 or more (got {listed(wrong)})")

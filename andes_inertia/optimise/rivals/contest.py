@@ -94,7 +94,7 @@ class Contest:
         even, settings = even_spread(self.problem), self.problem.settings
         yield from (self._ours.gains, even, self.entries["damping"].gains, self.problem.no_gains())
         generator = np.random.default_rng(settings.seed)
-        for _ in range(1, settings.starts):
+        for _ in range(settings.starts):
             shares = generator.dirichlet(np.full(len(self.problem.sites), 0.3))
             yield even * len(shares) * shares[:, None] * generator.uniform(0.3, 1.0, even.shape)
 
