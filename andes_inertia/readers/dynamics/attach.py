@@ -45,6 +45,8 @@ def add_dynamics(case: Case, records: Iterable[Record]) -> None:
     _in_file_order(case, known)
     hold_bare_generators(case, notes)
     notes.hand_to(case)
+    # ANDES rounds tiny Newton steps to 0, which high-gain regulators amplify into a visible drift from rest.
+    case.config.setdefault("TDS", {}).setdefault("reset_tiny", 0)
 
 
 def _is_known(record: Record, notes: Notes) -> bool:

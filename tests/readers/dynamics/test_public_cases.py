@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from models.psse import bench
 
-from andes_inertia.readers import read_case
+from andes_inertia.readers import load, read_case
 
 
 @pytest.mark.parametrize("number", [1, 4, 5])
@@ -57,3 +57,10 @@ def test_case_stays_flat(shared, name):
 def test_nordic44_stays_flat():
     raw = Path(andes.get_case("nordic44/N44_BC.raw"))
     assert_flat(raw, raw.with_suffix(".dyr"))
+
+
+def test_high_gain_regulators_stay_flat_with_the_default_tolerances():
+    system = load("au14")
+    system.TDS.config.update(tf=5, no_tqdm=1)
+    assert system.PFlow.run() and system.TDS.run()
+    assert np.ptp(system.dae.ts.xy, axis=0).max() < 1e-5
