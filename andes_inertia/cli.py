@@ -11,12 +11,13 @@ from .commands.andes import andes
 from .commands.check import check
 from .commands.compare import compare
 from .commands.envelope import envelope
+from .commands.init import init
 from .commands.placement import assess, place
 from .commands.tradeoff import tradeoff
 from .errors import InputError, NumericalError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (place, assess, compare, tradeoff, check, envelope):
+for command in (init, place, assess, compare, tradeoff, check, envelope):
     app.command()(command)
 app.command(
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True}, add_help_option=False

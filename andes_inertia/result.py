@@ -30,7 +30,7 @@ _EXPORT_NAME = re.compile(r"placed(-scenario\d+)?\.(xlsx|json)|linear(-scenario\
 
 
 class Result(ResultData):
-    """``devices``, ``before``, ``after`` and ``validation`` are the answer; ``docs/results.md`` has the rest."""
+    """``devices``, ``before``, ``after`` and ``validation`` are the answer. See ``docs/results.md``."""
 
     _placed: PlacedSystem | None = PrivateAttr(default=None)
 
@@ -161,7 +161,7 @@ class Result(ResultData):
         return _plots().single(self, "convergence")
 
     def to_pandapower(self, net: Any) -> Any:
-        """Add the devices to a pandapower net as idle storage elements, and return the net. Links are left out."""
+        """Add the devices, except links, to a pandapower net as idle storage, and return the net."""
         add_storage(net, [dict(device) for device in self.devices if device.from_bus is None])
         return net
 

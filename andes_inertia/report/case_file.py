@@ -32,7 +32,7 @@ _NOT_KEPT_AS_TEXT = re.compile(
 def placed_case(
     placed: PlacedSystem, scenario: int, disturbance: str | None, step_s: float, horizon_s: float
 ) -> Case:
-    """The case as it was validated. ``step_s`` is the study's, which the validation halves at first."""
+    """The case as it was validated. ``step_s`` is the longest time step."""
     case = placed.case(scenario)[0]
     if disturbance is not None:
         case = _with_step(case, placed, scenario, disturbance)
@@ -43,11 +43,12 @@ def placed_case(
     case.config = {
         name: {**owner.config.as_dict(), **case.config.get(name, {})} for name, owner in owners.items()
     }
+    # Steps must be short at first, as the validation's are: fixed ones put a converter's peak 30 % too high.
     case.config["TDS"].update(
-        method="trapezoid",
+        method="trap_adapt",
         tol=_NEWTON_TOLERANCE,
-        fixt=1,
-        tstep=step_s / 2,
+        fixt=0,
+        dtmax=step_s,
         t0=0.0,
         tf=STEP_TIME_S + horizon_s,
         criteria=0,
@@ -83,6 +84,8 @@ def write(case: Case, path: Path) -> None:
     ]
     tables = {"_config": settings, **case.tables}
     sheets = {name: [_plain(row) for row in table] for name, table in tables.items() if table}
+    if suffix == ".xlsx":
+        _quote_machine_ids([row for rows in sheets.values() for row in rows if "subidx" in row])
     with atomic.replacing(path) as scratch:
         (_write_workbook if suffix == ".xlsx" else _write_json)(sheets, scratch)
 
@@ -91,6 +94,14 @@ def idx_lost_in_workbook(case: Case) -> str | None:
     """An ``idx`` that would come back from a workbook as something else, breaking the links to it."""
     names = (row["idx"] for row in case.rows(*case.tables))
     return next((idx for idx in names if isinstance(idx, str) and _NOT_KEPT_AS_TEXT.fullmatch(idx)), None)
+
+
+def _quote_machine_ids(generators: list[Row]) -> None:
+    """ANDES cannot set up a case whose ids are numbers and text, which "1" and "G1" would come back as."""
+    ids = [str(row["subidx"]) for row in generators]
+    if not all(re.fullmatch(r"0|[1-9]\d*", name) for name in ids):
+        for row, name in zip(generators, ids, strict=True):
+            row["subidx"] = f"'{name}'" if _NOT_KEPT_AS_TEXT.fullmatch(name) else name
 
 
 def _plain(row: Row) -> Row:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
 
 from ..records import Bus, ResultData
 from . import layout
@@ -13,11 +12,19 @@ from .drawing import BLUE, GREEN, GREY, INK, PINK, RED, key, label
 from .text import number
 
 _KINDS = {"grid_following": (BLUE, "Device"), "grid_forming": (GREEN, "Grid-forming"), "hvdc": (PINK, "HVDC")}
-_WIDTH_INCHES = 5.4
+_WIDTH_INCHES = 5.0
+_LABEL: dict[str, Any] = {
+    "ha": "center",
+    "va": "center_baseline",
+    "zorder": 6,
+    "in_layout": False,
+    "bbox": {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.3},
+}
 _MARGIN = 0.06
-_LARGEST_DEVICE_POINTS = 26
+_LARGEST_DEVICE_POINTS = 22
 _DEVICES_LABELLED = 12
-_BUSES_LABELLED = 80
+_BUSES_LABELLED = 30
+_BUSES_AVOIDED = 100
 _BUSES_DRAWN = 300
 
 
@@ -50,11 +57,21 @@ class Diagram:
         self._mark(
             axes, struck, s=34, marker="X", color=RED, ec="white", lw=0.5, label="Disturbance", zorder=5
         )
-        if len(self._at) <= _BUSES_LABELLED:
-            built = {device.bus for device in self._result.devices}
-            for bus in dict.fromkeys([*struck, *self._at]):
-                if bus not in built:
-                    self._name(axes, self._at[bus], label(bus, 12), 2.5, 7, color="#5F6368")
+        built = {device.bus for device in self._result.devices}
+        stations = [node.bus for node in self._result.network.buses if node.inertia_s > 0]
+        named = next(
+            (
+                buses
+                for buses in ([*struck, *self._at], struck + stations, struck)
+                if len(set(buses)) <= _BUSES_LABELLED
+            ),
+            [],
+        )
+        for bus in dict.fromkeys(named):
+            if bus not in built:
+                self._name(
+                    axes, self._at[bus], label(bus, 12), 3, 8, color=RED if bus in struck else "#5F6368"
+                )
         key(axes, columns=5)
 
     def _draw_grid(self, axes: Axes) -> None:
@@ -95,13 +112,12 @@ class Diagram:
             axes.scatter([], [], s=80, color=(colour, 0.55), ec=colour, lw=1, label=name)
         for device, (at, radius) in zip(devices[:_DEVICES_LABELLED], spots, strict=False):
             text = f"{label(device.label, 20)}: {number(device.capacity_s, 3)} s"
-            halo = [withStroke(linewidth=3, foreground="white")]
-            self._name(axes, at, text, radius, 10, reaches=(1, 12, 26), color=INK, path_effects=halo)
+            self._name(axes, at, text, radius, 10, reaches=(1, 12, 26), color=INK, weight="bold")
 
     def _mark(self, axes: Axes, buses: Iterable[Bus], **style: Any) -> None:
         points = np.array([self._at[bus] for bus in buses], dtype=complex)
         axes.scatter(points.real, points.imag, **style)
-        if len(self._at) <= _BUSES_LABELLED:
+        if len(self._at) <= _BUSES_AVOIDED:
             self._taken += [(point, 1.5 + 1.5j) for point in points]
 
     def _name(
@@ -115,15 +131,14 @@ class Diagram:
         **style: Any,
     ) -> None:
         """Put the text in the first free place around a point, or leave it out."""
-        half = complex(0.31 * size * len(text), 0.55 * size)
+        half = complex(0.33 * size * len(text), 0.55 * size)
         for reach in reaches:
             for way in (1j, -1j, 1, -1, 0.7 + 0.7j, -0.7 + 0.7j, 0.7 - 0.7j, -0.7 - 0.7j):
                 corner = complex(np.sign(way.real) * half.real, np.sign(way.imag) * half.imag)
                 centre = at + way * (radius + reach) + corner
                 if self._is_free(centre, half):
                     self._taken.append((centre, half))
-                    place = {"ha": "center", "va": "center_baseline", "zorder": 6, "in_layout": False}
-                    axes.text(centre.real, centre.imag, text, size=size, **place, **style)
+                    axes.text(centre.real, centre.imag, text, size=size, **_LABEL, **style)
                     if reach > 1:
                         tip = at + way * (radius + reach)
                         axes.plot([at.real, tip.real], [at.imag, tip.imag], color=INK, lw=0.5, zorder=4)

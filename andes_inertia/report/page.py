@@ -12,6 +12,7 @@ from . import layout, lookup, panels, plots, text
 from .diagram import Diagram
 from .drawing import PANEL_INCHES, Panel, svg
 
+_UNDERRATED = 1.01
 _LIMIT_NAMES = {name: text.FIGURE_NAMES[figure] for figure, name in text.LIMIT_OF_FIGURE.items()}
 _LIMIT_NAMES["device_power_mw"] = "Largest device power, MW"
 
@@ -38,6 +39,7 @@ def _render(template: str, result: ResultData) -> str:
             setting=functools.partial(lookup.setting, result),
             limit=functools.partial(lookup.limit, result),
             stated={key: value for key, value in lookup.dotted(result.study) if key not in result.defaults},
+            bus_names={node.bus: node.name for node in result.network.buses if node.name != str(node.bus)},
             diagram=_image(diagram, diagram.inches),
             is_mapped=layout.has_coordinates(result.network),
             responses=responses[: plots.DISTURBANCES_SHOWN],
@@ -58,10 +60,9 @@ def _templates() -> Environment:
         loader=PackageLoader("andes_inertia.report"),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     templates.filters.update(number=text.number, as_value=functools.partial(json.dumps, ensure_ascii=False))
+    templates.tests.update(underrated=lambda device: device.peak_power_mw > _UNDERRATED * device.capacity_mw)
     templates.globals.update(
         FIGURE_NAMES=text.FIGURE_NAMES,
         LIMIT_OF_FIGURE=text.LIMIT_OF_FIGURE,

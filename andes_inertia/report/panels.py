@@ -1,6 +1,7 @@
 """The charts of a result. Each draws on one pair of axes, so the page can set them in a column on a phone."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +13,7 @@ from .drawing import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, heading, ke
 from .text import FIGURE_NAMES, LIMIT_OF_FIGURE, number
 
 _BARS = 10
+_BEFORE_SHOWN = 3
 _DEVICE_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, INK)
 # For each signal: its axis, its limit, and the least time that is shown.
 _SIGNALS = {
@@ -31,23 +33,32 @@ def comparison(axes: Axes, result: ResultData, figure: str) -> None:
     axes.bar_label(drawn, [number(value) for value in values], padding=4, fontsize=9, bbox=backing)
     title = FIGURE_NAMES[figure]
     if check := lookup.limit(result, LIMIT_OF_FIGURE[figure]):
-        axes.axvline(check.limit, color=RED, linestyle="--", linewidth=1.2)
+        axes.axvline(check.limit, color=RED, linestyle="--", linewidth=1.2, zorder=2)
         title += f" (limit {number(check.limit)})"
     heading(axes, title)
     axes.margins(x=0.18)
-    axes.set_ylim(2.5, -0.5)
+    axes.set_ylim(2.5 if result.validation else 1.5, -0.5)
 
 
 def response(axes: Axes, result: ResultData, responses: Responses, signal: str) -> None:
     name, limit, shortest_s = _SIGNALS[signal]
     curve: Curve = responses[signal]
     times = _times_shown(responses, [curve], shortest_s)
-    if result.devices:
-        _trace(axes, times, curve.before, color=GREY, linewidth=1.1, label="Before")
     _trace(axes, times, curve.linear, color=BLUE, linewidth=2, label="Linear")
     _trace(axes, times, curve.nonlinear, color=ORANGE, linewidth=1.5, dashes=(3, 1.5), label="Nonlinear")
+    if result.devices:
+        _trace(axes, times, curve.before, color=GREY, linewidth=1.1, zorder=1, label="Before")
     _draw_limit(axes, result, limit, curve.linear)
-    heading(axes, lookup.title(responses.scenario, responses.disturbance), curve.name)
+    # The response before may be cut off, lest it flatten those that are to be compared.
+    check = lookup.limit(result, limit)
+    reach = _BEFORE_SHOWN * max(
+        lookup.peak(curve.linear), lookup.peak(curve.nonlinear), check.limit if check else 0
+    )
+    subject = curve.name
+    if 0 < reach < lookup.peak(curve.before):
+        axes.set_ylim(*np.clip(axes.get_ylim(), -reach, reach))
+        subject += f" (peak before: {number(lookup.peak(curve.before), 3)})"
+    heading(axes, lookup.title(responses.scenario, responses.disturbance), subject)
     _finish(axes, "Time, s", name)
 
 
@@ -89,7 +100,7 @@ def modes(axes: Axes, result: ResultData) -> None:
     if not (result.modes.before or result.modes.after):
         nothing_to_show(axes, "No mode oscillates or grows.")
         return
-    styles = {
+    styles: dict[str, dict[str, Any]] = {
         "before": {"s": 34, "facecolors": "none", "edgecolors": GREY},
         "after": {"s": 10, "color": BLUE},
     }
@@ -136,13 +147,15 @@ def convergence(axes: Axes, result: ResultData) -> None:
     )
     within = shortfall <= 1e-3
     axes.plot(steps, objective, color=GREY, linewidth=1)
-    for chosen, name, style in (
-        (accepted & within, "Step taken", {"color": BLUE}),
-        (accepted & ~within, "Outside the limits", {"color": RED, "marker": "^"}),
-        (~accepted, "Refused", {"color": GREY, "marker": "x"}),
+    for chosen, name, colour, marker in (
+        (accepted & within, "Step taken", BLUE, "o"),
+        (accepted & ~within, "Outside the limits", RED, "^"),
+        (~accepted, "Refused", GREY, "x"),
     ):
         if chosen.any():
-            axes.scatter(steps[chosen], objective[chosen], s=18, zorder=3, label=name, **style)
+            axes.scatter(
+                steps[chosen], objective[chosen], s=18, zorder=3, label=name, color=colour, marker=marker
+            )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.ticklabel_format(axis="y", useOffset=False)
     heading(axes, "Convergence")
@@ -157,9 +170,9 @@ def _times_shown(responses: Responses, curves: Sequence[Curve], shortest_s: floa
     return times[: np.searchsorted(times, max(shortest_s, 1.5 * last_peak_s)) + 1]
 
 
-def _trace(axes: Axes, times: np.ndarray, values: list[float] | None, **style: object) -> None:
+def _trace(axes: Axes, times: np.ndarray, values: list[float] | None, **style: Any) -> None:
     if values:
-        axes.plot(times[: len(values)], values[: len(times)], **style)  # type: ignore[arg-type]
+        axes.plot(times[: len(values)], values[: len(times)], **style)
 
 
 def _draw_limit(axes: Axes, result: ResultData, name: str, values: list[float]) -> None:

@@ -1,0 +1,45 @@
+"""``init``."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import atomic
+from ..errors import InputError
+from ..report.first_study import study_text
+from ..study import CaseSection
+from ..workflow.job import read_section
+from . import options
+
+
+def init(
+    case: options.CaseFile,
+    dyr: options.Dyr = None,
+    machines: options.Machines = None,
+    typical_dynamics: options.Typical = False,
+    frequency_hz: options.Frequency = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")] = Path("study.toml"),
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented study for a case, to edit and then to give to `place`."""
+    if out.suffix.lower() != ".toml" or out.is_dir():
+        raise InputError(f"--out {out}: a study is a file whose name ends in .toml")
+    if out.exists() and not force:
+        raise InputError(f"{out} exists; --force replaces it, and --out names another file")
+    section = CaseSection(
+        file=Path(case),
+        dyr=dyr,
+        machines=machines,
+        typical_dynamics=typical_dynamics,
+        frequency_hz=frequency_hz,
+    )
+    options.ensure_writable(out.parent)
+    with options.working():
+        read = read_section(section)
+    atomic.write_text(out, study_text(read, section, out.parent))
+    name = shlex.quote(str(out))
+    typer.echo(f"Written to {out}. Read it, then run: andes-inertia place {name} --out results")
+    if warnings := sum(finding.level != "info" for finding in read.findings):
+        typer.echo(f"Warnings about the case: {warnings}. To read them: andes-inertia check {name}")

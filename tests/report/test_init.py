@@ -1,0 +1,101 @@
+"""``andes-inertia init``."""
+
+import json
+import re
+import tomllib
+
+import pytest
+from typer.testing import CliRunner
+
+import andes_inertia
+from andes_inertia import InputError, Study
+from andes_inertia.cli import app
+from andes_inertia.readers import read_case
+from andes_inertia.report.first_study import study_text
+from andes_inertia.study import CaseSection, Section
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+@pytest.fixture(scope="module")
+def written(two_areas, tmp_path_factory):
+    path = tmp_path_factory.mktemp("studies") / "new" / "study.toml"
+    assert run("init", two_areas, "--out", path).exit_code == 0
+    return path
+
+
+def test_place_runs_on_the_study_as_written(written, placed):
+    keys = tomllib.loads(written.read_text(encoding="utf-8"))
+    assert keys["case"]["file"].startswith("../../")
+    assert keys["disturbances"][0] == {"bus": 8, "mw": 27}
+    assert keys["devices"]["budget_s"] == placed.defaults["devices.budget_s"]
+    answer = run("place", written, "--json", "--no-validate", "--workers", 1)
+    assert answer.exit_code == 0 and json.loads(answer.stdout)["status"] == "converged"
+
+
+def test_optional_keys_are_valid_alone_and_together(written):
+    lines = written.read_text(encoding="utf-8").splitlines()
+    optional = [place for place, line in enumerate(lines) if re.match(r"\s*# ", line)]
+    scenarios = lines.index("# [[scenarios]]")
+
+    def using(places):
+        edited = (line.replace("#", "", 1) if place in places else line for place, line in enumerate(lines))
+        return Study(**tomllib.loads("\n".join(edited)))
+
+    for place in optional[: optional.index(scenarios)]:
+        assert using({place}).model_dump(exclude_unset=True) != using(set()).model_dump(exclude_unset=True)
+    everything = using(optional)
+    file = written.parent / everything.case.file
+    quick = everything.changed({"case.file": file, "optimiser.max_iterations": 1, "metrics.horizon_s": 1})
+    quick = quick.changed(
+        {"disturbances": [each for each in everything.disturbances if "worst" not in repr(each)]}
+    )
+    assert len(andes_inertia.place(quick, validate=False, workers=1).scenarios) == 2
+
+
+def test_the_study_mentions_every_key(written):
+    words = set(re.findall(r"\w+", written.read_text(encoding="utf-8")))
+    keys = {key for _, part in Study() if isinstance(part, Section) for key in type(part).model_fields}
+    assert keys - words == {
+        "dyr",
+        "typical_dynamics",
+        "frequency_hz",
+    }  # These come from the command's options.
+
+
+def test_a_study_is_replaced_only_by_force(two_areas, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "study.toml").write_text("mine")
+    with pytest.raises(InputError, match="--force"):
+        run("init", two_areas)
+    with pytest.raises(InputError, match=r"ends in \.toml"):
+        run("init", two_areas, "--out", two_areas, "--force")
+    with pytest.raises(InputError, match="no such file"):
+        run("init", "absent.raw", "--force")
+    assert (tmp_path / "study.toml").read_text() == "mine"
+    assert run("init", two_areas, "--force").exit_code == 0
+    assert Study.from_file("study.toml").case.file == two_areas
+
+
+def test_names_and_options_reach_the_study_unchanged(two_areas, tmp_path):
+    case = read_case(two_areas)
+    case.name = 'a\n[limits]\nrocof_mhz_s = 1 "'
+    for row in case.rows("PQ"):
+        row["bus"] = f'Süd "{row["bus"]}"'
+    case.tables["Bus"] += [{"idx": row["bus"]} for row in case.rows("PQ")]
+    files = {
+        "file": tmp_path / "it's #1.raw",
+        "dyr": tmp_path / "d" / "é.dyr",
+        "machines": tmp_path / "m.csv",
+    }
+    section = CaseSection(**files, typical_dynamics=True, frequency_hz=50)
+    (tmp_path / "study.toml").write_text(study_text(case, section, tmp_path), encoding="utf-8")
+    study = Study.from_file(tmp_path / "study.toml")
+    assert study.case.model_dump() == section.model_dump()
+    assert (study.disturbances[0].bus, study.limits.rocof_mhz_s) == ('Süd "8"', None)
+
+    del case.tables["GENROU"]
+    with pytest.raises(InputError, match="no synchronous machines"):
+        study_text(case, section, tmp_path)
