@@ -123,7 +123,9 @@ def _remarks(contest: Contest, placements: list[Contender]) -> Iterator[Finding]
             "warning", f"optimiser.max_iterations was reached before these rivals converged: {names}"
         )
     if contest.has_norms and (names := _names([p for p in placements if p.h2_norm is None])):
-        yield Finding("info", f"the norms are infinite, as the frequency does not settle, for: {names}")
+        yield Finding(
+            "info", f"the norms are infinite, as a mode grows or the frequency drifts, for: {names}"
+        )
 
 
 def _names(placements: list[Contender]) -> str:

@@ -133,3 +133,22 @@ def test_the_command_prints_what_the_function_returns(tmp_path):
     assert json.loads(run.stdout) == json.loads((tmp_path / "comparison.json").read_text())
     assert "H-infinity norm" in str(comparison)
     assert_each_rival_wins_its_own_measure(comparison)
+
+
+def test_an_unstable_start_is_stabilised_by_the_rivals_or_reported():
+    comparison = compared(ring_case(damping=-3.0))
+    assert not comparison.placement("none").figures.stable and "UNSTABLE" in str(comparison)
+    assert_each_rival_wins_its_own_measure(comparison)
+    hopeless = compared(ring_case(damping=-60.0), devices__budget_s=1)
+    assert not hopeless.ok and "no start had a finite norm" in messages(hopeless, "warning")
+
+
+def test_two_islands_with_a_link_between_them():
+    steps, link = [*STEPS, {"bus": 16, "mw": 20}], {"from_bus": 14, "to_bus": 4}
+    comparison = compared(ring_case(islands=2), disturbances=steps, devices__hvdc=[link])
+    assert_each_rival_wins_its_own_measure(comparison)
+
+
+def test_the_norms_are_the_full_models_when_ours_is_optimised_on_a_reduced_one(plain):
+    comparison = compared(optimiser__method="reduced")
+    assert comparison.placement("h2").h2_norm == pytest.approx(plain.placement("h2").h2_norm, rel=1e-4)

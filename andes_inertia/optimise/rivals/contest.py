@@ -128,7 +128,7 @@ class Contest:
         supply = self.problem.supply
         built = replace(supply, floor=(supply.needed_s(gains) > 0) * supply.smallest_s)
         point = confirmed(replace(self.problem, supply=built), gains)
-        measures: dict[Method, float] = {"damping": np.inf if point.growth_rate else point.worst("damping")}
+        measures: dict[Method, float] = {"damping": point.worst("damping") if point.is_admissible else np.inf}
         if self._plants is not None:
             measures.update({method: norm(self._plants).value(gains) for method, norm in _NORMS.items()})
         return Entry(gains, point, measures, stop)

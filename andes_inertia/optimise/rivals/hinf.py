@@ -10,17 +10,19 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
+from scipy import linalg
 from scipy.optimize import minimize_scalar
 
-from ...response.expansion import expand
+from ...errors import NumericalError
 from ...response.loop import Loop
 from ...response.statespace import StateSpace
 from .closed_loop import Plants, rated_channel
 
 # Angular frequencies, in 1/s. The lowest stands for zero, where the open loop's angle reference has a pole.
-_SWEEP = np.geomspace(1e-7, 1e3, 301)
+_SWEEP = np.r_[np.geomspace(1e-7, 1e-2, 20, endpoint=False), np.geomspace(1e-2, 1e3, 101)]
 _NEAR_TOP = 0.5
 _CERTAIN_WITHIN = 1e-7
+_MOST_SWEEPS = 20
 _NEAR_AXIS = 1e-3
 _SAME_FREQUENCY = 1e-5
 _SINGULAR_VALUES = 2
@@ -64,29 +66,30 @@ class HInfinityNorm:
 
 
 def peaks(system: StateSpace) -> tuple[np.ndarray, np.ndarray]:
-    """The frequencies and heights of the high peaks of a stable, strictly proper system.
+    """The frequencies and heights of the high peaks of a stable, strictly proper system in real Schur form.
 
     A sweep finds them, and the Hamiltonian test shows that there is none higher, or where to look again.
     """
-    poles, expansions = expand(system)
+    T, Q = linalg.rsf2csf(system.A, np.eye(system.order))
+    poles, pencil, B, C = np.diag(T), np.asfortranarray(-T), Q.conj().T @ system.B, system.C @ Q
 
     def heights_at(frequencies: np.ndarray) -> np.ndarray:
-        s = 1j * frequencies[:, None, None]
-        response = np.mean([(part.left / (s - part.poles)) @ part.right for part in expansions], axis=0)
-        return np.linalg.norm(response, 2, axis=(1, 2))
+        responses = []
+        for frequency in frequencies:
+            pencil.flat[:: len(poles) + 1] = 1j * frequency - poles
+            responses.append(C @ linalg.lapack.ztrtrs(pencil, B)[0])
+        return np.linalg.svd(responses, compute_uv=False)[:, 0]
 
-    grid, top = np.union1d(_SWEEP, poles.imag[poles.imag > _SWEEP[0]]), 0.0
-    while True:
+    grid = np.union1d(_SWEEP, poles.imag[poles.imag > _SWEEP[0]])
+    for _ in range(_MOST_SWEEPS):
         frequencies = _summits(heights_at, grid)
-        heights = np.array([np.linalg.norm(system.transfer(1j * each), 2) for each in frequencies])
-        if heights.max() <= top * (1 + _CERTAIN_WITHIN):
-            return frequencies, heights
-        top = heights.max()
-        crossings = _crossings(system, top * (1 + _CERTAIN_WITHIN))
-        between = np.array([(low + high) / 2 for low, high in pairwise(crossings)])
+        heights = heights_at(frequencies)
+        top = heights.max() * (1 + _CERTAIN_WITHIN)
+        between = np.array([(low + high) / 2 for low, high in pairwise(_crossings(system, top))])
         if not len(between) or heights_at(between).max() <= top:
             return frequencies, heights
         grid = np.union1d(grid, between)
+    raise NumericalError("the highest peak of the frequency response could not be confirmed")
 
 
 def _summits(heights_at: Callable[[np.ndarray], np.ndarray], grid: np.ndarray) -> np.ndarray:
