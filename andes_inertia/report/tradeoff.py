@@ -95,7 +95,7 @@ class Tradeoff(Record):
         if not met.all():
             figure.legend(loc="outside lower center", ncols=3, frameon=False)
         curve.set_title(f"{self.case}: objective against budget", parse_math=False)
-        curve.set_ylabel(textwrap.fill(f"Objective: {self._formula()}", 45))
+        curve.set_ylabel(textwrap.fill(f"Objective: {self._formula()}", 36))
         prices = np.array([point.price for point in self.points], dtype=float)
         worth.plot(budgets, -prices, "o-", color=_BLUE, clip_on=False)
         worth.set(xlabel="Budget (s on the system base)", ylabel="Fall for one\nmore second", ylim=(0, None))
