@@ -20,6 +20,8 @@ _SITES_PER_BATCH = 64
 class ModalResponse:
     """The response of a loop closed with the given gains. ``fixed_modes`` are those left out of the loop."""
 
+    _most_polished: int | None = None
+
     def __init__(self, loop: Loop, fixed_modes: np.ndarray, timing: Timing, gains: np.ndarray) -> None:
         self._loop, self._timing = loop, timing
         self._movable, self._expansions = expand(loop.closed(gains))
@@ -30,7 +32,9 @@ class ModalResponse:
     def peaks(self, quantity: Quantity) -> Peaks:
         if quantity not in self._peaks:
             terms = self._timing.terms(quantity)
-            self._peaks[quantity] = self._steps(quantity).peaks(terms, self._timing.horizon_s)
+            self._peaks[quantity] = self._steps(quantity).peaks(
+                terms, self._timing.horizon_s, self._most_polished
+            )
         return self._peaks[quantity]
 
     def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:
@@ -63,7 +67,7 @@ class ModalResponse:
 
 
 class DenseEngine:
-    """Reduces the plant to a dense state space once, with the ports of every site that it may be asked about."""
+    """Reduces the plant to a dense state space once, with the ports of every site that may be asked for."""
 
     method = "dense"
 
@@ -85,6 +89,9 @@ class DenseEngine:
 
     def model(self, sites: Sequence[Site]) -> Model:
         return partial(ModalResponse, self.loop(sites), self._fixed_modes, self.timing)
+
+    def refined(self) -> "DenseEngine":
+        return self
 
     def respond(self, sites: Sequence[Site], gains: np.ndarray) -> ModalResponse:
         return ModalResponse(self.loop(sites), self._fixed_modes, self.timing, gains)

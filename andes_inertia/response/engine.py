@@ -67,6 +67,9 @@ class Engine(Protocol):
     def model(self, sites: Sequence[Site]) -> Model:
         """A model of the plant with these sites, that is quick to evaluate many times."""
 
+    def refined(self) -> "Engine":
+        """An engine whose models are nearer to the full one, if they are not exact."""
+
     def respond(self, sites: Sequence[Site], gains: np.ndarray) -> Response:
         """The response of the full model: the one to report."""
 

@@ -7,15 +7,33 @@ import numpy as np
 
 from ..errors import NumericalError
 from .plant import Plant, Port
-from .sites import Site
+from .sites import Hardware, Site
 from .statespace import StateSpace
+
+
+def channels_of(hardware: Sequence[Hardware]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The gain, the signal and the command of each channel, counted across all the devices."""
+    signals = block_starts([len(device.sensor.D) for device in hardware])
+    commands = block_starts([device.actuator.D.shape[1] for device in hardware])
+    channels = [
+        (2 * place + channel.gain, signals[place] + channel.signal, commands[place] + channel.command)
+        for place, device in enumerate(hardware)
+        for channel in device.channels
+    ]
+    gain, signal, command = np.array(channels, dtype=int).reshape(-1, 3).T
+    return gain, signal, command
+
+
+def block_starts(sizes: list[int]) -> np.ndarray:
+    """Where each of some consecutive blocks begins."""
+    return np.cumsum([0, *sizes])[:-1]
 
 
 @dataclass(frozen=True)
 class DeviceBank:
     """All sites' hardware side by side, on the distinct ports that they use.
 
-    ``sensors``: ports → signals. ``actuators``: commands → (injections at the ports, each site's power in MW).
+    ``sensors``: ports → signals. ``actuators``: commands → (injections at the ports, sites' power in MW).
     Channel c makes ``command[c] -= gains.flat[gain[c]] · signal[c]``.
     """
 
@@ -35,21 +53,13 @@ class DeviceBank:
         wiring = np.zeros((len(terminals), len(ports)))
         wiring[np.arange(len(terminals)), [ports[port] for port in terminals]] = 1.0
         meters = np.zeros((len(sites), len(terminals)))
-        channels = []
-        terminal = signal = command = 0
-        for place, device in enumerate(hardware):
-            meters[place, terminal] = plant.base_mva
-            channels += [
-                (2 * place + c.gain, signal + c.signal, command + c.command) for c in device.channels
-            ]
-            terminal += len(device.ports)
-            signal += len(device.sensor.D)
-            command += device.actuator.D.shape[1]
+        meters[np.arange(len(sites)), block_starts([len(device.ports) for device in hardware])] = (
+            plant.base_mva
+        )
         sensors = StateSpace.static(wiring).then(StateSpace.side_by_side([d.sensor for d in hardware]))
         actuators = StateSpace.side_by_side([device.actuator for device in hardware])
         actuators = actuators.then(StateSpace.static(np.vstack([wiring.T, meters])))
-        gains, signals, commands = np.array(channels, dtype=int).reshape(-1, 3).T
-        return cls(tuple(ports), sensors, actuators, gains, signals, commands, len(sites))
+        return cls(tuple(ports), sensors, actuators, *channels_of(hardware), len(sites))
 
     def feedback(self, gains: np.ndarray) -> np.ndarray:
         """F in ``commands = -F · signals``."""

@@ -1,5 +1,6 @@
 """The local peaks of step responses: a search on a grid fitted to the poles, then Newton's method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -10,6 +11,7 @@ from .expansion import Expansion
 from .exponentials import pole_responses
 
 Quantity = Literal["rocof", "overshoot", "power"]
+Terms = list[tuple[float, float, int]]
 
 _RADIANS_PER_STEP = 0.5
 _LIFETIME_IN_TIME_CONSTANTS = 12.0
@@ -26,8 +28,8 @@ class Timing:
     horizon_s: float = 30.0
     rocof_window_s: float = 0.0
 
-    def terms(self, quantity: Quantity) -> list[tuple[float, float, int]]:
-        """The quantity as a sum of (weight, delay, derivative) of a step response, which is 0 before t = 0."""
+    def terms(self, quantity: Quantity) -> Terms:
+        """The quantity as a sum of (weight, delay, derivative) of a step response, which is 0 for t < 0."""
         if quantity != "rocof":
             return [(1.0, 0.0, 0)]
         window = self.rocof_window_s
@@ -74,7 +76,7 @@ class StepResponses:
         seen = self._left.any(axis=0) & self._right.any(axis=1)
         self.poles, self._left, self._right = self.poles[seen], self._left[:, seen], self._right[seen]
 
-    def sampled(self, terms: list[tuple[float, float, int]], times: np.ndarray) -> np.ndarray:
+    def sampled(self, terms: Terms, times: np.ndarray) -> np.ndarray:
         """Values of shape (outputs, disturbances, times)."""
         basis, direct = self._basis(terms, times, 1)
         real_basis = np.hstack([basis[0].real, -basis[0].imag]).T
@@ -84,32 +86,18 @@ class StepResponses:
             values[:, disturbance] += np.hstack([residues.real, residues.imag]) @ real_basis
         return values
 
-    def peaks(self, terms: list[tuple[float, float, int]], horizon_s: float) -> Peaks:
-        times = search_grid(self.poles, horizon_s, [delay for _, delay, _ in terms])
-        values = self.sampled(terms, times)
-        output, disturbance, place = local_maxima(np.abs(values))
-        time, signed = times[place], values[output, disturbance, place]
-        # A delayed term puts a kink at its delay, which Newton's method must not cross.
-        kink = max(delay for _, delay, _ in terms)
-        earliest, latest = times[np.maximum(place - 1, 0)], times[np.minimum(place + 1, len(times) - 1)]
-        earliest = np.where(time == kink, time, earliest)
-        residues = self._left[output] * self._right.T[disturbance]
-        moving, trial = np.arange(len(time)), time.copy()
-        for _ in range(_NEWTON_STEPS):
-            basis, direct = self._basis(terms, trial, 3)
-            value, slope, curve = (np.einsum("pk,pk->p", residues[moving], part).real for part in basis)
-            value += self._direct[output[moving], disturbance[moving]] * direct
-            better = np.abs(value) >= np.abs(signed[moving])
-            time[moving[better]], signed[moving[better]] = trial[better], value[better]
-            step = np.divide(-slope, curve, out=np.zeros_like(slope), where=value * curve < 0)
-            step = np.clip(trial + step, earliest[moving], latest[moving]) - trial
-            unsettled = np.abs(step * slope) > 1e-13 * np.abs(value)
-            moving, trial = moving[unsettled], (trial + step)[unsettled]
-        return Peaks(self._direct.shape, output, disturbance, time, signed)
+    def peaks(self, terms: Terms, horizon_s: float, most_polished: int | None = None) -> Peaks:
+        def evaluate(output: np.ndarray, disturbance: np.ndarray, times: np.ndarray) -> np.ndarray:
+            basis, direct = self._basis(terms, times, 3)
+            residues = self._left[output] * self._right.T[disturbance]
+            values = np.array([np.einsum("pk,pk->p", residues, part).real for part in basis])
+            values[0] += self._direct[output, disturbance] * direct
+            return values
 
-    def _basis(
-        self, terms: list[tuple[float, float, int]], times: np.ndarray, count: int
-    ) -> tuple[list[np.ndarray], np.ndarray]:
+        times = search_grid(self.poles, horizon_s, [delay for _, delay, _ in terms])
+        return polished_peaks(times, self.sampled(terms, times), terms, evaluate, most_polished)
+
+    def _basis(self, terms: Terms, times: np.ndarray, count: int) -> tuple[list[np.ndarray], np.ndarray]:
         """What multiplies the residues, in the quantity and its next derivatives; and the feed-through."""
         basis: list[np.ndarray] = []
         direct = np.zeros(len(times))
@@ -124,6 +112,58 @@ class StepResponses:
         return basis, direct
 
 
+def polished_peaks(
+    times: np.ndarray,
+    values: np.ndarray,
+    terms: Terms,
+    evaluate: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray],
+    most_polished: int | None = None,
+) -> Peaks:
+    """From values on a grid. ``evaluate(outputs, disturbances, times)`` gives value, slope and curvature.
+
+    Past the ``most_polished`` highest, a peak is the top of a parabola through the grid.
+    """
+    output, disturbance, place = local_maxima(np.abs(values))
+    time, signed = times[place], values[output, disturbance, place]
+    # A delayed term puts a kink at its delay, which Newton's method must not cross.
+    kink = max(delay for _, delay, _ in terms)
+    around = np.array([np.where(time == kink, place, place - 1), place, place + 1]).clip(0, len(times) - 1)
+    earliest, _, latest = times[around]
+    vertex, top = _parabola(times[around], values[output, disturbance, around])
+    moving, rough = np.split(np.argsort(-np.abs(top), kind="stable"), [most_polished or len(top)])
+    time[rough], signed[rough] = vertex[rough], top[rough]
+    trial = vertex[moving]
+    for _ in range(_NEWTON_STEPS):
+        if not len(moving):
+            break
+        value, slope, curve = evaluate(output[moving], disturbance[moving], trial)
+        better = np.abs(value) >= np.abs(signed[moving])
+        time[moving[better]], signed[moving[better]] = trial[better], value[better]
+        step = np.divide(-slope, curve, out=np.zeros_like(slope), where=value * curve < 0)
+        step = np.clip(trial + step, earliest[moving], latest[moving]) - trial
+        unsettled = np.abs(step * slope) > 1e-13 * np.abs(value)
+        moving, trial = moving[unsettled], (trial + step)[unsettled]
+    return Peaks((values.shape[0], values.shape[1]), output, disturbance, time, signed)
+
+
+def _parabola(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The vertex through each column's three points; the middle point where it has only one neighbour."""
+    spans = np.diff(times, axis=0)
+    with np.errstate(all="ignore"):
+        slopes = np.diff(values, axis=0) / spans
+        curve = (slopes[1] - slopes[0]) / spans.sum(axis=0)
+        slope = slopes[0] + curve * spans[0]
+        step = -slope / (2 * curve)
+        usable = (step > -spans[0]) & (step < spans[1])
+        return times[1] + np.where(usable, step, 0.0), values[1] + np.where(usable, slope * step / 2, 0.0)
+
+
+def restarted(grid: np.ndarray, delay: float, horizon_s: float) -> np.ndarray:
+    """A grid that is finest at its start, begun again at the delay, and ended at the horizon."""
+    times = np.r_[grid[grid < delay * (1 - 1e-9)], delay + grid]
+    return np.r_[times[times < horizon_s * (1 - 1e-9)], horizon_s]
+
+
 def search_grid(poles: np.ndarray, horizon_s: float, delays: list[float]) -> np.ndarray:
     """Times that resolve every pole for as long as it has not died away, after each delay."""
     lifetimes = np.minimum(_LIFETIME_IN_TIME_CONSTANTS / np.maximum(-poles.real, 1e-12), horizon_s)
@@ -134,7 +174,7 @@ def search_grid(poles: np.ndarray, horizon_s: float, delays: list[float]) -> np.
     count = np.r_[0.0, np.cumsum(density * np.diff(edges))]
     points = int(min(count[-1], _MOST_GRID_POINTS)) + 2
     times = np.interp(np.linspace(0, count[-1], points), count, edges)
-    return np.unique(np.minimum(np.concatenate([times + delay for delay in delays]), horizon_s))
+    return restarted(times, max(delays), horizon_s)
 
 
 def local_maxima(heights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,14 +3,34 @@
 from collections.abc import Sequence
 from typing import Literal
 
+from ..errors import InputError
 from .dense import DenseEngine
 from .engine import Engine
+from .large.engine import ReducedEngine
 from .peaks import Timing
 from .plant import Plant
 from .sites import Site
 
 Method = Literal["auto", "dense", "reduced"]
 
+MOST_DENSE_STATES = 800
+_MOST_STATES_FOR_ALL_MODES = 3000
 
-def engine_for(plant: Plant, timing: Timing, candidates: Sequence[Site], method: Method = "auto") -> Engine:
-    return DenseEngine(plant, timing, candidates)
+
+def is_dense(plant: Plant, method: Method, all_modes: bool = False) -> bool:
+    """``all_modes`` says that the objective needs every mode, which only the dense path has."""
+    most = _MOST_STATES_FOR_ALL_MODES if all_modes else MOST_DENSE_STATES
+    return method == "dense" or (method == "auto" and plant.dynamics.order <= most)
+
+
+def engine_for(
+    plant: Plant, timing: Timing, candidates: Sequence[Site], method: Method = "auto", all_modes: bool = False
+) -> Engine:
+    if is_dense(plant, method, all_modes):
+        return DenseEngine(plant, timing, candidates)
+    if all_modes:
+        raise InputError(
+            f"objective.mean_damping needs all modes of the {plant.dynamics.order} states, and the path for "
+            'large grids finds only the weak ones. Use objective.damping, or set optimiser.method = "dense"'
+        )
+    return ReducedEngine(plant, timing)

@@ -56,7 +56,7 @@ class Sensitivity:
             total[chosen] += (weights @ self._through_output(output)).real
 
         first, second, count = self._close_pairs
-        matter = to_output.any(axis=0)[first] & from_disturbance.any(axis=0)[second]
+        matter = to_output[:, first].any(axis=0) & from_disturbance[:, second].any(axis=0)
         first, second, count = first[matter], second[matter], count[matter]
         confluent = divided_differences(modal.poles[first], modal.poles[second], times, derivative)
         weights = confluent * count * to_output[:, first] * from_disturbance[:, second]

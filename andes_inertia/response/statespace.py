@@ -54,7 +54,7 @@ class StateSpace:
         eigenvalues. No feedback can move those.
         """
         links = self.A != 0
-        live = _reached(links.T, self.B.any(axis=1)) & _reached(links, self.C.any(axis=0))
+        live = _reached(links.T, np.count_nonzero(self.B, 1)) & _reached(links, np.count_nonzero(self.C, 0))
         idle = np.linalg.eigvals(self.A[np.ix_(~live, ~live)]).astype(complex)
         return StateSpace(self.A[np.ix_(live, live)], self.B[live], self.C[:, live], self.D), idle
 

@@ -27,7 +27,7 @@ from ..plant.placed import PlacedSystem
 from ..plant.scenario import Scenario, linearised
 from ..readers import read_case
 from ..response.engine import Response
-from ..response.selection import engine_for
+from ..response.selection import Method, engine_for, is_dense
 from ..response.sites import Site
 from ..study import CaseSection, Study
 
@@ -70,12 +70,18 @@ class Job:
             (number, events) for number, scenario in enumerate(self.scenarios) for events in scenario.events
         ]
 
+    @property
+    def _path(self) -> tuple[Method, bool]:
+        return self.study.optimiser.method, bool(self.study.objective.mean_damping)
+
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
         """Time a stage, with as many BLAS threads as its matrices can use."""
         start = time.perf_counter()
+        plants = [scenario.plants[0] for scenario in self.scenarios]
+        dense = [plant.dynamics.order for plant in plants if is_dense(plant, *self._path)]
         try:
-            with blas_threads(max(scenario.plants[0].dynamics.order for scenario in self.scenarios)):
+            with blas_threads(max(dense, default=0)):
                 yield
         finally:
             self.seconds[stage] = self.seconds.get(stage, 0.0) + time.perf_counter() - start
@@ -92,9 +98,7 @@ class Job:
     def problem(self, sites: Sequence[Site], supply: Supply, is_scheduled: bool) -> Problem:
         study, plants = self.study, [plant for scenario in self.scenarios for plant in scenario.plants]
         with self.timed("linearise"):
-            engines = [
-                engine_for(plant, study.metrics.timing, sites, study.optimiser.method) for plant in plants
-            ]
+            engines = [engine_for(plant, study.metrics.timing, sites, *self._path) for plant in plants]
         bounds = {measure: getattr(study.limits, key) for measure, key in LIMIT_KEYS.items()}
         load_buses = {bus for scenario in self.scenarios for bus in scenario.load_buses}
         return Problem(

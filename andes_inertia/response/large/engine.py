@@ -1,0 +1,161 @@
+"""The engine for large grids: a reduced model to optimise, and the full sparse one to report."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from .. import modes
+from ..dense import ModalResponse
+from ..engine import Lagrangian, Model
+from ..loop import DeviceBank, Loop
+from ..peaks import Peaks, Quantity, Timing
+from ..plant import Plant, Port
+from ..sites import Site
+from ..statespace import StateSpace
+from .collocation import Collocation
+from .eigenspaces import Eigenspace
+from .pencil import rate_bound
+from .piecewise import Curves, Samples
+from .reduction import SLOW_RATE, Accuracy, WeakModes, reduced_grid
+from .sweep import Spectrum, sweep
+from .wiring import SparseLoop
+
+_EXACT_WITHIN_PERCENT = 3.0
+_GRIDS_KEPT = 4
+_SIGNALS_PER_PASS = 20_000
+
+
+class SparseResponse:
+    """The full closed loop. Its modes and its responses are each computed when they are first asked for."""
+
+    def __init__(self, loop: SparseLoop, timing: Timing) -> None:
+        self._loop, self._timing = loop, timing
+        self.order = loop.system.order
+        self._peaks: dict[Quantity, Peaks] = {}
+
+    @cached_property
+    def fastest(self) -> float:
+        return rate_bound(self._loop.system)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return sweep(self._loop.system, self.fastest)
+
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        """The unstable and the weakly damped ones, the least damped, and some others."""
+        upper = self.spectrum.eigenvalues
+        return np.r_[upper, upper[upper.imag > 0].conj()]
+
+    def peaks(self, quantity: Quantity) -> Peaks:
+        if quantity not in self._peaks:
+            terms = self._timing.terms(quantity)
+            self._peaks[quantity] = self._curves_of(quantity).peaks(terms, self._timing.horizon_s)
+        return self._peaks[quantity]
+
+    def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:
+        if times.max(initial=0.0) > self._timing.horizon_s * (1 + 1e-9):
+            longer = Timing(float(times.max()), self._timing.rocof_window_s)
+            return SparseResponse(self._loop, longer).sampled(quantity, times)
+        return self._curves_of(quantity).sampled(self._timing.terms(quantity), times)
+
+    def _curves_of(self, quantity: Quantity) -> Curves:
+        count = self._loop.frequency_count
+        return self._curves.of(slice(count, None) if quantity == "power" else slice(count))
+
+    @cached_property
+    def _curves(self) -> Curves:
+        growing = self.eigenvalues[self.eigenvalues.real > modes.UNSTABLE_RATE]
+        stepper = Collocation(self._loop, self.fastest, float(np.abs(growing).max(initial=0.0)))
+        return stepper.curves(self._timing.horizon_s)
+
+
+class ReducedResponse(ModalResponse):
+    """Poles slower than ``slow_rate`` are the grid's zero modes, a little displaced, and are given as 0."""
+
+    _most_polished = 200  # A parabola is as good as this model for the lower ones, and there are thousands.
+
+    def __init__(self, loop: Loop, order: int, slow_rate: float, timing: Timing, gains: np.ndarray) -> None:
+        super().__init__(loop, np.zeros(0, dtype=complex), timing, gains)
+        self.eigenvalues[np.abs(self.eigenvalues) < slow_rate] = 0.0
+        self.order = order
+
+
+class ReducedEngine:
+    """A model depends on the sites and the accuracy alone, so every process builds the same one."""
+
+    method = "reduced"
+
+    def __init__(self, plant: Plant, timing: Timing, accuracy: Accuracy | None = None) -> None:
+        self.plant, self.timing, self._accuracy = plant, timing, accuracy or Accuracy()
+        self._bare = SparseResponse(SparseLoop.of(plant, [], np.zeros((0, 2))), timing)
+        self._grids: dict[tuple[Port, ...], StateSpace] = {}
+
+    def refined(self) -> "ReducedEngine":
+        engine = ReducedEngine(self.plant, self.timing, self._accuracy.refined())
+        engine._bare = self._bare
+        return engine
+
+    def model(self, sites: Sequence[Site]) -> Model:
+        bank, weak = DeviceBank.of(sites, self.plant), self._weak_modes
+        if bank.ports not in self._grids:
+            self._grids = dict(list(self._grids.items())[1 - _GRIDS_KEPT :])
+            self._grids[bank.ports] = reduced_grid(
+                self.plant, bank.ports, self._bare.fastest, weak, self._accuracy
+            )
+        order = self._bare.order + bank.sensors.order + bank.actuators.order
+        slow_rate = min(SLOW_RATE, np.abs(weak.eigenvalues).min(initial=np.inf) / 2)
+        return partial(
+            ReducedResponse, Loop.around(self._grids[bank.ports], bank), order, slow_rate, self.timing
+        )
+
+    def respond(self, sites: Sequence[Site], gains: np.ndarray) -> SparseResponse:
+        return SparseResponse(SparseLoop.of(self.plant, sites, gains), self.timing) if sites else self._bare
+
+    def marginals(
+        self, sites: Sequence[Site], gains: np.ndarray, lagrangian: Lagrangian, others: Sequence[Site]
+    ) -> np.ndarray:
+        """From the full model, with the others at zero gain: one adjoint run prices any number of them."""
+        loop = SparseLoop.of(self.plant, [*sites, *others], np.vstack([gains, np.zeros((len(others), 2))]))
+        by_channel = self._through_peaks(loop, lagrangian)
+        for eigenvalue, weight in zip(lagrangian.eigenvalues, lagrangian.eigenvalue_weights, strict=True):
+            space = Eigenspace.near(loop.system, eigenvalue)
+            by_channel -= (weight * (space.left[loop.command] * space.right[loop.signal]).mean(axis=1)).real
+        by_gain = np.bincount(loop.gain, by_channel, 2 * (len(sites) + len(others)))
+        return by_gain.reshape(-1, 2)[len(sites) :]
+
+    def _through_peaks(self, loop: SparseLoop, lagrangian: Lagrangian) -> np.ndarray:
+        total = np.zeros(len(loop.gain))
+        parts = [
+            Samples(
+                peaks.output + loop.frequency_count * (quantity == "power"),
+                peaks.disturbance,
+                peaks.time_s - delay,
+                np.full(len(weights), derivative),
+                weight * weights * np.sign(peaks.signed),
+            )
+            for quantity, peaks, weights in lagrangian.peaks
+            for weight, delay, derivative in self.timing.terms(quantity)
+        ]
+        if not parts:
+            return total
+        samples = Samples(*map(np.concatenate, zip(*parts, strict=True)))
+        stepper, binding = Collocation(loop, rate_bound(loop.system)), np.unique(samples.disturbance)
+        per_pass = max(_SIGNALS_PER_PASS // len(loop.gain), 1)
+        for batch in np.split(binding, range(per_pass, len(binding), per_pass)):
+            own = Samples(*(part[np.isin(samples.disturbance, batch)] for part in samples))
+            own = own._replace(disturbance=np.searchsorted(batch, own.disturbance))
+            total += stepper.gradient(loop.system.B[:, batch].toarray(), own, self.timing.horizon_s)
+        return total
+
+    @cached_property
+    def _weak_modes(self) -> WeakModes:
+        system, count = self.plant.dynamics, self._accuracy.exact_modes
+        spectrum = sweep(system, self._bare.fastest, count, _EXACT_WITHIN_PERCENT, self._bare.spectrum)
+        ranked = modes.weakest_first(spectrum.eigenvalues)
+        damping = modes.damping_percent(ranked)
+        # Unstable modes are all kept, however many, since the reduction needs a stable remainder.
+        count = max(count, int((damping <= 0).sum()))
+        edge = min(spectrum.complete_percent, damping[count:].min(initial=100.0))
+        return WeakModes.of(system, ranked[:count][damping[:count] <= edge], edge)

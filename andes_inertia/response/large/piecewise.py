@@ -1,0 +1,95 @@
+"""Step responses as piecewise polynomials, given by their values at the Radau points of each step."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..peaks import Peaks, Terms, polished_peaks, restarted
+
+DEGREE = 8
+NODES = np.r_[0.0, (legendre.legroots([0] * (DEGREE - 1) + [-1, 1]) + 1) / 2]
+"""The start of a step of length 1, and its Radau points, of which the last is its end."""
+
+TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * NODES - 1, DEGREE))
+TO_START = -TO_LEGENDRE[-1, 1:] / TO_LEGENDRE[-1, 0]
+"""The value just after the jump at t = 0, extrapolated from the first step's Radau points."""
+
+_GRID_POINTS_PER_STEP = 8
+
+
+class Samples(NamedTuple):
+    """Terms of a weighted sum: each is an output's value (derivative 0) or slope (1) at one time."""
+
+    output: np.ndarray
+    disturbance: np.ndarray
+    time_s: np.ndarray
+    derivative: np.ndarray
+    weight: np.ndarray
+
+
+@dataclass(frozen=True)
+class Curves:
+    """``values`` has the shape (nodes, outputs, disturbances); neighbouring steps share a node."""
+
+    lengths: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def through(cls, lengths: np.ndarray, stages: np.ndarray) -> "Curves":
+        start = np.tensordot(TO_START, stages[0], 1)
+        return cls(lengths, np.concatenate([start[None], *stages]))
+
+    def of(self, outputs: slice) -> "Curves":
+        return replace(self, values=self.values[:, outputs])
+
+    def sampled(self, terms: Terms, times: np.ndarray) -> np.ndarray:
+        """Values of shape (outputs, disturbances, times)."""
+        total = np.zeros((len(times), *self.values.shape[1:]))
+        for weight, delay, derivative in terms:
+            nodes, factors = _interpolation(self.lengths, times - delay, derivative)
+            for first in np.unique(nodes[:, 0]):
+                here = nodes[:, 0] == first
+                total[here] += np.tensordot(
+                    weight * factors[here], self.values[first : first + DEGREE + 1], 1
+                )
+        return np.moveaxis(total, 0, 2)
+
+    def peaks(self, terms: Terms, horizon_s: float) -> Peaks:
+        def evaluate(output: np.ndarray, disturbance: np.ndarray, times: np.ndarray) -> np.ndarray:
+            total = np.zeros((3, len(times)))
+            for weight, delay, derivative in terms:
+                for order in range(3):
+                    nodes, factors = _interpolation(self.lengths, times - delay, derivative + order)
+                    values = self.values[nodes, output[:, None], disturbance[:, None]]
+                    total[order] += weight * (factors * values).sum(axis=1)
+            return total
+
+        grid = np.r_[0.0, np.cumsum(np.repeat(self.lengths / _GRID_POINTS_PER_STEP, _GRID_POINTS_PER_STEP))]
+        times = restarted(grid, max(delay for _, delay, _ in terms), horizon_s)
+        return polished_peaks(times, self.sampled(terms, times), terms, evaluate)
+
+
+def node_weights(lengths: np.ndarray, shape: tuple[int, int], samples: Samples) -> np.ndarray:
+    """The same sum as weights on the values at the Radau points: (steps, points, outputs, disturbances)."""
+    weights = np.zeros((DEGREE * len(lengths) + 1, *shape))
+    for derivative in np.unique(samples.derivative):
+        output, disturbance, times, _, weight = (part[samples.derivative == derivative] for part in samples)
+        nodes, factors = _interpolation(lengths, times, derivative)
+        np.add.at(weights, (nodes, output[:, None], disturbance[:, None]), weight[:, None] * factors)
+    weights[1 : DEGREE + 1] += TO_START[:, None, None] * weights[0]
+    return weights[1:].reshape(len(lengths), DEGREE, *shape)
+
+
+def _interpolation(lengths: np.ndarray, times: np.ndarray, derivative: int) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes that give the derivative at each time, and their factors. It is 0 before t = 0.
+
+    A response that was cut short, because it grew beyond all meaning, stays at its last value.
+    """
+    ends = np.cumsum(lengths)
+    step = np.minimum(np.searchsorted(ends, times), len(lengths) - 1)
+    place = np.clip(1 + 2 * (times - ends[step]) / lengths[step], -1.0, 1.0)
+    factors = legendre.legvander(place, DEGREE - derivative) @ legendre.legder(TO_LEGENDRE, derivative)
+    factors *= ((times >= 0) * (2 / lengths[step]) ** derivative)[:, None]
+    return DEGREE * step[:, None] + np.arange(DEGREE + 1), factors

@@ -1,0 +1,65 @@
+"""The grid and its devices as one sparse system."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..descriptor import Descriptor
+from ..loop import block_starts, channels_of
+from ..plant import Plant
+from ..sites import Site
+from ..statespace import StateSpace
+
+
+@dataclass(frozen=True)
+class SparseLoop:
+    """``system``: disturbances → (frequencies in mHz, device powers in MW).
+
+    Channel c puts ``-gains.flat[gain[c]]`` into J, in row ``command[c]`` and column ``signal[c]``.
+    """
+
+    system: Descriptor
+    frequency_count: int
+    gain: np.ndarray
+    signal: np.ndarray
+    command: np.ndarray
+
+    @classmethod
+    def of(cls, plant: Plant, sites: Sequence[Site], gains: np.ndarray) -> "SparseLoop":
+        own, frequencies = plant.dynamics, len(plant.outputs)
+        hardware = [site.hardware(plant) for site in sites]
+        gain, signal, command = channels_of(hardware)
+        if not sites:
+            return cls(own, frequencies, gain, signal, command)
+        grid = plant.with_ports([port for device in hardware for port in device.ports])
+        taps, feeds = grid.C[frequencies:], grid.B[:, own.B.shape[1] :]
+        As, Bs, Cs, Ds = _side_by_side([device.sensor for device in hardware])
+        Aa, Ba, Ca, Da = _side_by_side([device.actuator for device in hardware])
+        signals, commands = Cs.shape[0], Ba.shape[1]
+        F = sparse.csr_array((gains.ravel()[gain], (command, signal)), shape=(commands, signals))
+        # The unknowns: the grid's, the sensors' states, the signals, the commands, the actuators' states.
+        J = sparse.block_array(
+            [
+                [own.J, None, None, feeds @ Da, feeds @ Ca],
+                [Bs @ taps, As, None, None, None],
+                [Ds @ taps, Cs, -sparse.eye_array(signals), None, None],
+                [None, None, -F, -sparse.eye_array(commands), None],
+                [None, None, None, Ba, Aa],
+            ],
+            format="csc",
+        )
+        J.eliminate_zeros()
+        E = np.r_[own.E, np.ones(As.shape[0]), np.zeros(signals + commands), np.ones(Aa.shape[0])]
+        B = sparse.vstack([own.B, sparse.csc_array((len(E) - len(own.E), own.B.shape[1]))], format="csc")
+        first_terminals = block_starts([len(device.ports) for device in hardware])
+        meters = plant.base_mva * sparse.hstack([Da, Ca], format="csr")[first_terminals]
+        C = sparse.block_diag([own.C, sparse.csr_array((0, As.shape[0] + signals)), meters], format="csr")
+        first_signal = len(own.E) + As.shape[0]
+        system = Descriptor(E, J, B, sparse.csr_array(C))
+        return cls(system, frequencies, gain, first_signal + signal, first_signal + signals + command)
+
+
+def _side_by_side(systems: list[StateSpace]) -> list[sparse.csr_array]:
+    return [sparse.csr_array(sparse.block_diag([getattr(part, name) for part in systems])) for name in "ABCD"]
