@@ -17,7 +17,8 @@ Row = dict[str, Any]
 class Case:
     """ANDES devices by model name, with ANDES config by section (``System``, ``PQ``, ``TDS``, ...).
 
-    ``Bus.v0`` and ``Bus.a0`` hold the operating point that the file stores.
+    ``Bus.v0`` and ``Bus.a0`` hold the operating point that the file stores. Where ANDES cannot start from
+    that, they hold the solved one, and ``stored_voltages`` keeps the magnitudes that they replaced.
     """
 
     name: str
@@ -25,6 +26,7 @@ class Case:
     config: dict[str, dict[str, Any]] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     origins: dict[tuple[str, Idx], Origin] = field(default_factory=dict)
+    stored_voltages: dict[Idx, float] = field(default_factory=dict)
 
     @property
     def frequency_hz(self) -> float:
@@ -60,6 +62,7 @@ class Case:
             {section: dict(values) for section, values in self.config.items()},
             list(self.findings),
             dict(self.origins),
+            dict(self.stored_voltages),
         )
 
 

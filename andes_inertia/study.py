@@ -113,7 +113,7 @@ class Trip(Section):
 
 
 class WorstSteps(Section):
-    """That many load steps, where they do most harm. ``mw`` is 1 % of the load by default."""
+    """That many load steps, where they do most harm: by default 1 % of all load, or the bus's own if less."""
 
     worst_steps: Count
     mw: Number | None = None

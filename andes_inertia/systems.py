@@ -133,8 +133,16 @@ def _rows(model: Any) -> list[Row]:
         if parameter.oconvert is not None:
             values = [parameter.oconvert(value) for value in values]
         columns[name] = values.tolist() if isinstance(values, np.ndarray) else list(values)
+        if name == "idx" or name in model.idx_params:
+            columns[name] = [_plain_idx(value) for value in columns[name]]
     columns.setdefault("idx", [None] * model.n)
     return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+
+
+def _plain_idx(value: Any) -> Any:
+    """Spreadsheets give bus 7 as 7.0, and pandas as one of NumPy's integers."""
+    is_whole = isinstance(value, float | np.number) and float(value).is_integer()
+    return int(value) if is_whole else value
 
 
 def _on_device_base(parameter: Any) -> np.ndarray:

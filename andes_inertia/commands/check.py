@@ -57,8 +57,8 @@ def _screen(report: checking.Check) -> RenderableType:
             f"within {report.voltage_error_pu:.2g} pu of the stored voltages (bus {report.voltage_error_bus})"
         )
     lines = [
-        f"{report.name}: {report.frequency_hz:g} Hz, {report.base_mva:g} MVA base, {report.load_mw:.0f} MW of load, "
-        f"{report.inertia_s:.0f} s of inertia (2H on that base)",
+        f"{report.name}: {report.frequency_hz:g} Hz, {report.base_mva:g} MVA base, "
+        f"{report.load_mw:.0f} MW of load, {report.inertia_s:.0f} s of inertia (2H on that base)",
         "Read:           " + ", ".join(f"{count} {model}" for model, count in report.models.items()),
         f"Power flow:     {flow}",
         f"Initialisation: {f'at rest, {report.states} states' if report.initialised else 'not reached'}",

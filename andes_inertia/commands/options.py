@@ -26,7 +26,7 @@ Machines = Annotated[Path | None, typer.Option(help="A table of machines: bus, r
 Typical = Annotated[
     bool, typer.Option("--typical-dynamics", help="Give typical data to machines that have none.")
 ]
-Frequency = Annotated[float | None, typer.Option(help="Nominal frequency, for a case that states none.")]
+Frequency = Annotated[float | None, typer.Option(help="For a case that states no frequency, or a wrong one.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Make every warning about the case an error.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result's files here.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
@@ -44,7 +44,7 @@ Checkpoint = Annotated[
 def study_from(source: str, **case_options: Any) -> Study:
     """The study that a command's arguments describe. Options that were given override its ``case`` keys."""
     is_study = Path(source).suffix.lower() == ".toml" or is_bundled(source)
-    study = Study.from_file(source) if is_study else Study(case={"file": source})
+    study = Study.from_file(source) if is_study else Study().changed({"case.file": source})
     return study.changed(
         {f"case.{key}": value for key, value in case_options.items() if value not in (None, False)}
     )

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from ..findings import Finding, Origin
-from ..readers.text import _MARKS, _ODD_CHARACTERS, _unmarked_utf16
+from ..readers.text import BYTE_ORDER_MARKS, ODD_CHARACTERS, unmarked_utf16
 from . import stamps
 from .layout import Counter, Layout, cells, detect, numbers, split
 from .units import LARGEST_DEVIATION, Scale, Unit, find_scale
@@ -159,7 +159,9 @@ def _lines(path: Path) -> Iterator[list[str]]:
             head = stream.read(4096)
         if head.startswith(_ARCHIVES):
             raise InputError(f"{path.name}: an archive or a workbook; unpack it, or save it as CSV")
-        encoding = next((name for mark, name in _MARKS if head.startswith(mark)), _unmarked_utf16(head))
+        encoding = next(
+            (name for mark, name in BYTE_ORDER_MARKS if head.startswith(mark)), unmarked_utf16(head)
+        )
         # Outside ASCII there are only names, so a byte of another code page cannot change a number.
         with path.open(encoding=encoding or "utf-8", errors="replace") as text:
             while lines := list(islice(text, CHUNK_LINES)):
@@ -170,7 +172,7 @@ def _lines(path: Path) -> Iterator[list[str]]:
 
 def _plain(line: str) -> str:
     """With ordinary spaces, minus signs and digits."""
-    return unicodedata.normalize("NFKC", line.translate(_ODD_CHARACTERS))
+    return unicodedata.normalize("NFKC", line.translate(ODD_CHARACTERS))
 
 
 def _layout(lines: list[str], file: str, column: str | None) -> Layout:

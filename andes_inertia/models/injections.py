@@ -26,7 +26,7 @@ class ConstantSource(ModelData, Model):
 
 
 class PowerStep(ModelData, Model):
-    """A constant-power load that switches on at time ``t``. Altering a ``PQ`` in a simulation does nothing."""
+    """A constant-power load that switches on at time ``t``, which altering a ``PQ`` cannot do."""
 
     def __init__(self, system: Any = None, config: Any = None) -> None:
         ModelData.__init__(self)

@@ -77,7 +77,7 @@ class Solver:
 
     def __init__(self) -> None:
         self._highs = highspy.Highs()
-        options = {
+        options: dict[str, bool | float | str] = {
             "output_flag": False,
             "presolve": "off",
             "solver": "simplex",

@@ -14,6 +14,8 @@ from .problem import Limit, Measure, Problem
 
 R = TypeVar("R", bound=Response, covariant=True)
 
+_MEANINGFUL_GROWTH = 3.0  # As an exponent.
+
 OBJECTIVE_MEASURES: tuple[Measure, ...] = ("damping", "rocof", "overshoot")
 
 
@@ -99,6 +101,11 @@ class Point(Generic[R]):
     @cached_property
     def growth_rate(self) -> float:
         return max(modes.growth_rate(response.eigenvalues) for response in self.responses)
+
+    @property
+    def peaks_mean_something(self) -> bool:
+        """False where the growth over the horizon drowns whatever the devices do."""
+        return self.growth_rate * self.problem.engines[0].timing.horizon_s <= _MEANINGFUL_GROWTH
 
     @property
     def is_admissible(self) -> bool:

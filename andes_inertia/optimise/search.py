@@ -19,8 +19,6 @@ DEFAULT_DAMPING_PERCENT = 5.0
 # Better damped modes belong to controllers and filters, and would swamp the mean damping.
 _SWINGING_PERCENT = 50.0
 _STABILISED_RATE = -0.05
-# Past this much growth over the horizon (as an exponent), peaks say nothing about the devices.
-_MEANINGFUL_GROWTH = 3.0
 _SITES_IN_RANDOM_START = 12
 
 
@@ -64,7 +62,7 @@ def optimise(problem: Problem, before: Point[Response], log: Log, runner: Runner
             if not stabilised.point.growth_rate:
                 problem, start = replace(problem, growth_allowed=0.0), stabilised.gains
                 with_floor = _with_damping_floor(problem, stabilised.point)
-            elif before.growth_rate * problem.engines[0].timing.horizon_s > _MEANINGFUL_GROWTH:
+            elif not before.peaks_mean_something:
                 return _solution(with_floor, stabilised.gains, stabilised.stop, stabilised.places)
             log.best = None
         best, log.iterations, log.evaluations = runner.here(

@@ -84,7 +84,7 @@ def _exchanged(problem: Problem, best: Outcome, log: Log) -> Outcome | None:
     leavers = np.flatnonzero(chosen)[np.argsort(supply.needed_s(best.gains)[chosen], kind="stable")][
         :_LEAVERS
     ]
-    vacancies = [[]] if chosen.sum() < most_sites(supply) else []
+    vacancies: list[list[int]] = [[]] if chosen.sum() < most_sites(supply) else []
     for newcomer in newcomers[np.argsort(-gain[newcomers], kind="stable")][:_NEWCOMERS]:
         for leaving in [*vacancies, *([leaver] for leaver in leavers)]:
             sites = chosen.copy()

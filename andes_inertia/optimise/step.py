@@ -23,7 +23,7 @@ _MOST_CUT_ROUNDS = 30
 
 @dataclass(frozen=True)
 class Step:
-    """Where the linear program leads, what it expects there, and its multipliers, in the objective's units."""
+    """Where the program leads, what it expects there, and its multipliers, in the objective's units."""
 
     gains: np.ndarray
     objective: float

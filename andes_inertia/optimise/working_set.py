@@ -28,7 +28,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Prices:
-    """``budget``: the objective's change for one more second. ``benefits``: its fall for a unit of each gain."""
+    """The objective's change for a second more of ``budget``, and its fall for a unit more of each gain."""
 
     budget: float
     benefits: np.ndarray

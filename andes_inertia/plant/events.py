@@ -15,7 +15,7 @@ from . import generators
 
 @dataclass(frozen=True)
 class Event:
-    """A load of ``p_pu`` and ``q_pu`` appears at the bus, on top of the output of the ``tripped`` generators."""
+    """A load appears at the bus: ``p_pu`` and ``q_pu``, plus the output of the ``tripped`` generators."""
 
     name: str
     bus: Idx

@@ -72,8 +72,8 @@ def limits_reached(system: System) -> list[Finding]:
     if not resting:
         return []
     message = (
-        f"{len(set(resting))} governors start on a limit ({listed(dict.fromkeys(resting), 5)}). The linear model "
-        "lets them move both ways; only the nonlinear validation holds them"
+        f"{len(set(resting))} governors start on a limit ({listed(dict.fromkeys(resting), 5)}). "
+        "The linear model lets them move both ways; only the nonlinear validation holds them"
     )
     return [Finding("warning", message)]
 

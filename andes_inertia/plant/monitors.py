@@ -63,8 +63,8 @@ def add_monitors(case: Case, metrics: Metrics) -> Monitors:
             ]
             if not chosen:
                 raise InputError(
-                    f"metrics.monitor: {case.name} has no running machine at bus {entry!r}, nor one of that name; "
-                    f"there are machines at {listed(dict.fromkeys(row['bus'] for row in running))}. "
+                    f"metrics.monitor: {case.name} has no running machine at bus {entry!r}, nor one of "
+                    f"that name; there are machines at {listed(dict.fromkeys(r['bus'] for r in running))}. "
                     "Write { bus = ... } for the frequency of a bus"
                 )
             machines.update({row["idx"]: names[row["idx"]] for row in chosen})

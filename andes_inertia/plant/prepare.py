@@ -8,7 +8,7 @@ from ..study import CaseSection, Governor, MotorLoads
 from . import generators
 
 # Valve limits, on the machine's base, that no disturbance reaches: the governor is an assumption anyway.
-_VALVE_ROOM = 10.0
+_VALVE_ROOM = 999.0
 
 
 def prepared(original: Case, section: CaseSection) -> Case:
@@ -70,8 +70,8 @@ def _add_governors(case: Case, governor: Governor) -> None:
         buses = listed(dict.fromkeys(row["bus"] for row in lacking))
         case.note(
             "info",
-            f"{len(lacking)} machines had no governor and were given a TGOV1 with {100 * governor.R:g} % droop "
-            f"and no valve limit (buses {buses}); case.governor = false leaves them without",
+            f"{len(lacking)} machines had no governor and were given a TGOV1 with {100 * governor.R:g} % "
+            f"droop and no valve limit (buses {buses}); case.governor = false leaves them without",
         )
 
 

@@ -43,8 +43,9 @@ def _step_shortlist(entry: WorstSteps, case: Case, linearise: Linearise) -> list
     load = load_by_bus(case)
     if not load:
         raise InputError(f"disturbances: {case.name} has no load to step; name the disturbances in a study")
-    mw = entry.mw or float(f"{_DEFAULT_SHARE_OF_LOAD * sum(load.values()) * case.base_mva:.2g}")
-    steps: list[LoadStep | Trip] = [LoadStep(bus=bus, mw=mw) for bus in load]
+    usual = _DEFAULT_SHARE_OF_LOAD * sum(load.values())
+    sizes = {bus: entry.mw or float(f"{min(usual, own) * case.base_mva:.2g}") for bus, own in load.items()}
+    steps: list[LoadStep | Trip] = [LoadStep(bus=bus, mw=mw) for bus, mw in sizes.items()]
     count = max(_STEPS_SHORTLISTED, 2 * entry.worst_steps)
     if len(steps) <= count:
         return steps

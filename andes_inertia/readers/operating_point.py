@@ -142,6 +142,8 @@ def _start_andes_near(problem: Problem, point: Point) -> None:
                 return
             message = f"ANDES cannot start from the stored voltage {words}; Bus.{name} holds the solved ones"
             network.case.note("info", message, network.origin)
+        if name == "v0":
+            network.case.stored_voltages = {bus: row["v0"] for bus, row in network.buses.items()}
         for row, value in zip(network.buses.values(), values.tolist(), strict=True):
             row[name] = value
 

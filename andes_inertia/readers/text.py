@@ -11,7 +11,7 @@ MAX_FILE_BYTES = 200 * 2**20
 """A raw file of 80,000 buses has about 40 MB."""
 
 # UTF-32 comes first: its little-endian mark opens with UTF-16's.
-_MARKS = (
+BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LINE_END = re.compile(r"\r*\n|\r")
-_ODD_CHARACTERS = {0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x0C: " ", 0x0B: " ", 0x2212: "-"}
+ODD_CHARACTERS = {0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x0C: " ", 0x0B: " ", 0x2212: "-"}
 
 
 def checked_path(path: str | os.PathLike[str]) -> Path:
@@ -60,11 +60,13 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 def plain(text: str) -> str:
     """Text without the invisible characters, and typographic blanks and minus signs, that pasting brings."""
-    return text if text.isascii() and "\f" not in text else text.translate(_ODD_CHARACTERS)
+    return text if text.isascii() and "\f" not in text else text.translate(ODD_CHARACTERS)
 
 
 def _decode(data: bytes, name: str) -> str:
-    declared = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), _unmarked_utf16(data))
+    declared = next(
+        (encoding for mark, encoding in BYTE_ORDER_MARKS if data.startswith(mark)), unmarked_utf16(data)
+    )
     try:
         return data.decode(declared or "utf-8")
     except UnicodeDecodeError as error:
@@ -74,7 +76,7 @@ def _decode(data: bytes, name: str) -> str:
     return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
-def _unmarked_utf16(data: bytes) -> str | None:
+def unmarked_utf16(data: bytes) -> str | None:
     """Mostly-ASCII text in UTF-16 has a zero in every second byte."""
     even, odd = data[0:2000:2], data[1:2000:2]
     for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):

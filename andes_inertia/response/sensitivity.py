@@ -27,8 +27,8 @@ class Sensitivity:
 
     def __init__(self, expansion: Expansion, loop: Loop, horizon_s: float) -> None:
         self._expansion, self._loop, self._horizon_s = expansion, loop, horizon_s
-        self._from_command = expansion.right[:, loop.channel_commands]
-        self._to_signal = expansion.left[loop.channel_signals].T
+        self._from_command = np.ascontiguousarray(expansion.right[:, loop.channel_commands])
+        self._to_signal = np.ascontiguousarray(expansion.left[loop.channel_signals].T)
 
     def of_eigenvalues(self, eigenvalues: np.ndarray) -> np.ndarray:
         nearest = np.abs(eigenvalues[:, None] - self._expansion.poles).argmin(axis=1)

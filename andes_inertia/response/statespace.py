@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 
@@ -28,8 +28,7 @@ class StateSpace:
 
     @classmethod
     def side_by_side(cls, systems: Sequence["StateSpace"]) -> "StateSpace":
-        parts = [cls.identity(0), *systems]
-        return cls(*(linalg.block_diag(*(getattr(part, name) for part in parts)) for name in "ABCD"))
+        return cls(*(_block_diagonal([getattr(part, name) for part in systems]) for name in "ABCD"))
 
     @property
     def order(self) -> int:
@@ -37,7 +36,8 @@ class StateSpace:
 
     def then(self, other: "StateSpace") -> "StateSpace":
         """This system's outputs feeding the other's inputs."""
-        A = np.block([[self.A, np.zeros((self.order, other.order))], [other.B @ self.C, other.A]])
+        A = _block_diagonal([self.A, other.A])
+        A[self.order :, : self.order] = other.B @ self.C
         B = np.vstack([self.B, other.B @ self.D])
         return StateSpace(A, B, np.hstack([other.D @ self.C, other.C]), other.D @ self.D)
 
@@ -57,6 +57,16 @@ class StateSpace:
         live = _reached(links.T, np.count_nonzero(self.B, 1)) & _reached(links, np.count_nonzero(self.C, 0))
         idle = np.linalg.eigvals(self.A[np.ix_(~live, ~live)]).astype(complex)
         return StateSpace(self.A[np.ix_(live, live)], self.B[live], self.C[:, live], self.D), idle
+
+
+def _block_diagonal(blocks: list[np.ndarray]) -> np.ndarray:
+    """SciPy's takes a tenth of a small study's time."""
+    whole = np.zeros((sum(block.shape[0] for block in blocks), sum(block.shape[1] for block in blocks)))
+    row = column = 0
+    for block in blocks:
+        whole[row : row + block.shape[0], column : column + block.shape[1]] = block
+        row, column = row + block.shape[0], column + block.shape[1]
+    return whole
 
 
 def _reached(links: np.ndarray, sources: np.ndarray) -> np.ndarray:

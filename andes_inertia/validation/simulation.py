@@ -180,7 +180,8 @@ class _Recorder:
         for machines, angles in self._islands:
             slip = self._system.dae.x[angles] - self._start[angles]
             if np.ptp(slip) > np.pi:
-                bus = self._system.SynGen.get("bus", machines[np.abs(slip - np.median(slip)).argmax()])
+                machine = machines[np.abs(slip - np.median(slip)).argmax()]
+                bus = self._system.SynGen.idx2model(machine).get("bus", machine)
                 return f"the machine at bus {bus} lost synchronism at t = {self._times[-1]:.2f} s"
         return None
 

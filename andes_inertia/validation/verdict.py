@@ -37,8 +37,10 @@ class Verdict:
         return np.where(excess > 1e-9, excess, 0.0)  # A saturated converter sits on its limit, to rounding.
 
     def passes(self, plant: int) -> np.ndarray:
-        """For each disturbance. Damping is a property of the linear model, and is taken from there."""
-        damped = all((limit.plant, limit.measure) != (plant, "damping") for limit in self.point.broken_limits)
+        """For each disturbance. Damping and stability are taken from the linear model."""
+        damped = not self.point.growth_rate and all(
+            (limit.plant, limit.measure) != (plant, "damping") for limit in self.point.broken_limits
+        )
         return np.array([damped and trace.failure is None for trace in self.traces[plant]]) & (
             self.excess(plant) == 0
         )

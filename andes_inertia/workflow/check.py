@@ -1,6 +1,7 @@
 """Whether a case can be trusted: its power flow, its initialisation, and its weakest modes, as it stands."""
 
 import numpy as np
+from pydantic import Field
 
 from .. import records, systems
 from ..case import Case, in_service
@@ -38,7 +39,7 @@ class Check(records.Record):
     initialised: bool = False
     states: int | None = None
     eigenvalues: list[tuple[float, float]] | None = None
-    weakest_modes: list[records.Mode] = []
+    weakest_modes: list[records.Mode] = Field(default_factory=list)
     findings: list[Finding]
 
 
@@ -60,7 +61,7 @@ def check(case: Case) -> Check:
     findings = systems.findings_of(system)
     try:
         systems.solve_power_flow(system)
-        facts |= _against_stored_voltages(system, findings)
+        facts |= _against_stored_voltages(case, system, findings)
         require_machines(case)
         systems.initialise(system)
         facts |= {"initialised": True, "states": int(np.count_nonzero(system.dae.Tf))}
@@ -73,13 +74,16 @@ def check(case: Case) -> Check:
     return Check.model_validate({**facts, "findings": findings})
 
 
-def _against_stored_voltages(system: systems.System, findings: list[Finding]) -> dict[str, object]:
+def _against_stored_voltages(
+    case: Case, system: systems.System, findings: list[Finding]
+) -> dict[str, object]:
     buses = system.Bus
-    errors = np.abs(buses.v.v - buses.v0.v) * (buses.u.v != 0)
+    stored = [case.stored_voltages.get(bus, v0) for bus, v0 in zip(buses.idx.v, buses.v0.v, strict=True)]
+    errors = np.abs(buses.v.v - stored) * (buses.u.v != 0)
     errors[buses.islanded_buses] = 0.0
     error, bus = float(errors.max()), buses.idx.v[errors.argmax()]
     if error > _VOLTAGE_TOLERANCE_PU and not any("stored" in finding.message for finding in findings):
-        message = f"the power flow is {error:.2g} pu from the stored voltage at bus {bus}; the file may hold no solution"
+        message = f"the power flow is {error:.2g} pu from the voltage stored for bus {bus}"
         findings.append(Finding("warning", message))
     return {"power_flow_converged": True, "voltage_error_pu": error, "voltage_error_bus": bus}
 

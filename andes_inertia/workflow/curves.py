@@ -45,7 +45,7 @@ def response_curves(
                         name=labels[output] if quantity == "power" else names[output],
                         before=_rounded(bare[quantity][output, number]) if quantity in bare else None,
                         linear=_rounded(linear[quantity][output, number]),
-                        nonlinear=trace and _rounded(_simulated(trace, quantity, times)[output]),
+                        nonlinear=_rounded(_simulated(trace, quantity, times)[output]) if trace else None,
                     )
                     for output in outputs
                 ]

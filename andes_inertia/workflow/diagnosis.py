@@ -98,7 +98,8 @@ def _stability(job: Job, before: Point[Response], after: Point[Response]) -> Ite
         where = f" in {name}" if (name := _scenario(job, plant)) else ""
         return f"{mode} grows at {point.growth_rate:.3g} 1/s{where}"
 
-    void = "Peaks are those within the horizon, and nothing was simulated"
+    void = "Peaks are those within the horizon"
+    void += "" if after.peaks_mean_something else "; they say nothing of the devices, so nothing is simulated"
     if before.growth_rate and not after.growth_rate:
         yield Finding(
             "warning", f"the starting system is unstable: {fastest(before)}. The devices stabilise it"
@@ -115,7 +116,9 @@ def _peaks_at_horizon(job: Job, point: Point[Response]) -> Iterator[Finding]:
     for response in point.responses:
         late = np.abs(response.sampled("overshoot", np.array([0.9 * horizon, horizon]))).max(axis=(0, 1))
         if late[1] >= 0.999 * point.worst("overshoot") and late[1] > _STILL_RISING * late[0]:
-            message = f"frequency is still moving away at {horizon:g} s, so the overshoot depends on metrics.horizon_s"
+            message = (
+                f"frequency still drifts at {horizon:g} s, so the overshoot depends on metrics.horizon_s"
+            )
             yield Finding("warning", message)
             return
 
@@ -140,7 +143,7 @@ def _validation(job: Job, verdict: Verdict, rounds: int) -> Iterator[Finding]:
         nonlinear = max(trace.highest(quantity).max() for trace in verdict.all_traces)
         mismatch = max(mismatch, abs(nonlinear / verdict.point.worst(quantity) - 1))
     if mismatch > _MISMATCH_WORTH_TELLING:
-        message = f"the nonlinear peaks differ from the linear ones by up to {100 * mismatch:.0f} %; trust the former"
+        message = f"the linear peaks are off by up to {100 * mismatch:.0f} %; trust the nonlinear ones"
         yield Finding("warning", message)
     saturated = np.max([trace.saturated_s for trace in verdict.all_traces], axis=0)
     if saturated.any():

@@ -40,9 +40,10 @@ def by_scenario(
                 name=scenario.name,
                 before=linear(before, plants),
                 after=linear(after, plants),
-                nonlinear=verdict
-                and nonlinear([trace for plant in plants for trace in verdict.traces[plant]]),
-                passed=verdict and all(verdict.passes(plant).all() for plant in plants),
+                nonlinear=nonlinear([t for plant in plants for t in verdict.traces[plant]])
+                if verdict
+                else None,
+                passed=all(verdict.passes(plant).all() for plant in plants) if verdict else None,
             )
         )
     return figures

@@ -27,7 +27,7 @@ def place(study: Study, case: Case | None, with_validation: bool, execution: Exe
         before = confirmed(problem, problem.no_gains())
         solution = optimise(problem, before, log, job.runner)
     checked = Checked(solution)
-    if with_validation and solution.stop != "interrupted" and not solution.point.growth_rate:
+    if with_validation and solution.stop != "interrupted" and solution.point.peaks_mean_something:
         checked = hold_in_simulation(job, solution, log)
     solution = checked.solution
     with job.timed("optimise"):
@@ -62,7 +62,7 @@ def assess(
         after = confirmed(problem, gains) if sites else replace(before, problem=problem)
     status: Status = "assessed"
     verdicts = []
-    if with_validation and not after.growth_rate:
+    if with_validation and after.peaks_mean_something:
         try:
             verdicts.append(validate(job, after))
         except KeyboardInterrupt:

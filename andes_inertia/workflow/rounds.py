@@ -59,7 +59,7 @@ def hold_in_simulation(job: Job, solution: Solution, log: Log) -> Checked:
                 checked.verdict.worst_excess,
             ):
                 checked.solution, checked.verdict = solution, verdict
-            hopeless = solution.point.broken_limits or not verdict.completed
+            hopeless = solution.point.broken_limits or solution.point.growth_rate or not verdict.completed
             if verdict.passed or hopeless or number > job.study.validation.rounds:
                 break
             job.progress(

@@ -94,7 +94,7 @@ def test_the_australian_system(t2, gains):
     model = DenseEngine(australian.low_inertia_job().scenarios[0].plants[0], Timing(1.0), sites).model(sites)
     response = model(gains)
     weakest = modes.weakest_first(response.eigenvalues)
-    watched = weakest[weakest.imag < 12][:4]
+    watched = weakest[weakest.imag < 5][:3]  # The inter-area modes; these devices barely reach the others.
 
     def heights(trial):
         other = model(trial)
@@ -110,7 +110,6 @@ def test_the_australian_system(t2, gains):
     assert_rows_agree(response.height_gradients("rocof", rocof), numeric[:54])
     assert_rows_agree(response.height_gradients("overshoot", overshoot), numeric[54:])
     slopes = modes.damping_slope(watched)[:, None]
-    # The devices hardly reach some of these modes, so it takes a longer step to rise above rounding.
     assert_rows_agree(
-        (slopes * response.eigenvalue_gradients(watched)).real, central_differences(dampings, gains, 0.15)
+        (slopes * response.eigenvalue_gradients(watched)).real, central_differences(dampings, gains, 0.02)
     )

@@ -103,8 +103,10 @@ def test_rounds_that_run_out_of_budget_say_so():
 
 def test_loss_of_synchronism_fails_validation():
     case = ring_case()
-    case.tables["GENCLS"][2]["xd1"] = 12.0  # Too weak to carry what its governor will ask of it.
-    result = assessed(case=case, validate=True, disturbances=[{"bus": 5, "mw": 300}])
+    case.tables["GENCLS"][2]["xd1"] = 8.0  # Too weak to carry what its governor will ask of it.
+    result = assessed(
+        case=case, validate=True, disturbances=[{"bus": 5, "mw": 500}], case__governor={"R": 0.02}
+    )
     assert result.after.stable and not result.validation.passed and not result.ok
     assert "the machine at bus 3 lost synchronism" in messages(result, "error")
 

@@ -1,0 +1,99 @@
+"""Serial, process and Dask runs give one result, also after a lost worker and after a resume."""
+
+import os
+import signal
+import socket
+from pathlib import Path
+
+import pytest
+from ring import placed
+
+from andes_inertia import InputError
+from andes_inertia.parallel import Runner, dask_executor
+from andes_inertia.workflow.job import Execution
+
+OPTIONS = {
+    "scenarios": [{"name": "all running"}, {"name": "one replaced", "replace_generators": [2]}],
+    "optimiser__starts": 3,
+    "metrics__horizon_s": 2,
+}
+
+
+def answer(result):
+    return result.model_dump(include={"status", "devices", "before", "after", "validation", "prices"})
+
+
+def run(**execution):
+    return placed(validate=True, execution=Execution(**execution), **OPTIONS)
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return answer(run(workers=1))
+
+
+def test_local_processes(serial):
+    assert answer(run(workers=2)) == serial
+
+
+def test_a_dask_cluster_that_loses_a_worker(serial):
+    distributed = pytest.importorskip("distributed", reason="the 'dask' extra is not installed")
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        victims = list(client.run(os.getpid).values())
+
+        def kill_the_busy_worker(message):
+            if message.startswith("simulated 1 of"):
+                busy = [address for address, tasks in client.processing().items() if tasks]
+                os.kill(client.run(os.getpid, workers=busy[:1]).popitem()[1], signal.SIGKILL)
+                victims.clear()
+
+        with dask_executor(cluster.scheduler_address) as executor:
+            assert answer(run(executor=executor, progress=kill_the_busy_worker)) == serial
+        assert not victims
+
+
+def test_a_scheduler_that_does_not_answer(monkeypatch):
+    pytest.importorskip("distributed", reason="the 'dask' extra is not installed")
+    monkeypatch.setattr("andes_inertia.parallel._CONNECT_TIMEOUT_S", 0.2)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(InputError, match="no Dask scheduler answers"), dask_executor(address):
+            pass
+
+
+def test_an_interrupted_run_resumes(serial, tmp_path):
+    def interrupt(message):
+        if message.startswith("simulated 3 of"):
+            raise KeyboardInterrupt
+
+    folder = tmp_path / "checkpoint"
+    assert run(workers=1, checkpoint=folder, progress=interrupt).status == "interrupted"
+    saved = sorted(folder.iterdir())
+    assert len(saved) == 2 + 3 + 3  # Scenarios, starts and simulations.
+
+    other = placed(execution=Execution(workers=1, checkpoint=folder), devices__budget_s=5, **OPTIONS)
+    assert sum(device.capacity_s for device in other.devices) <= 5 and sorted(folder.iterdir()) == saved
+
+    saved[0].write_bytes(saved[0].read_bytes()[:50])
+    resumed = run(workers=1, checkpoint=folder)
+    assert answer(resumed) == serial and not folder.exists()
+    assert "7 finished tasks" in resumed.findings[-1].message
+
+
+def test_a_local_worker_that_dies_is_replaced(tmp_path):
+    def dies_once(marker):
+        if not Path(marker).exists():
+            Path(marker).touch()
+            os._exit(1)
+        return marker
+
+    (tmp_path / "b").touch()
+    items = {name: str(tmp_path / name) for name in "ab"}
+    assert Runner(workers=2).map(dies_once, items) == items
