@@ -137,13 +137,20 @@ def _joined(parts: list[Expansion], weight: float) -> Expansion:
 
 def _diagonalise(system: StateSpace) -> Expansion:
     poles, vectors = np.linalg.eig(system.A)
+    # A conjugate pair stands side by side, so real arithmetic on its real and imaginary parts will do.
+    first = np.flatnonzero(poles.imag > 0)
+    parts = vectors.real.copy()
+    parts[:, first + 1] = vectors.imag[:, first]
     with np.errstate(all="ignore"):
         try:
-            right = np.linalg.solve(vectors, system.B)
+            right = np.linalg.solve(parts, system.B).astype(complex)
         except np.linalg.LinAlgError:
-            right = np.full(system.B.shape, np.nan)
-    left = system.C @ vectors.real + 1j * (system.C @ vectors.imag)
-    return Expansion(poles.astype(complex), left, right.astype(complex), system.D)
+            right = np.full(system.B.shape, np.nan, dtype=complex)
+        right[first] = (right[first] - 1j * right[first + 1]) / 2
+    left = (system.C @ parts).astype(complex)
+    left[:, first] += 1j * left[:, first + 1]
+    left[:, first + 1], right[first + 1] = left[:, first].conj(), right[first].conj()
+    return Expansion(poles.astype(complex), left, right, system.D)
 
 
 def _error(expansions: list[Expansion], probe: np.ndarray) -> float:
