@@ -48,7 +48,8 @@ def study_text(case: Case, section: CaseSection, folder: Path) -> str:
         stations=sorted(output_pu, key=lambda bus: -output_pu[bus]),
         demand_mw=round(demand_mw),
         inertia_s=round(inertia_s),
-        step_mw=_two_digits(_STEP_SHARE_OF_LOAD * demand_mw) or 1.0,
+        step_mw=_two_digits(min(_STEP_SHARE_OF_LOAD * demand_mw, max(demand_pu.values()) * case.base_mva))
+        or 1.0,
         budget_s=_two_digits(_BUDGET_SHARE_OF_INERTIA * inertia_s),
         two_digits=_two_digits,
     )

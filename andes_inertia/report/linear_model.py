@@ -1,7 +1,6 @@
 """The full linear closed loop with named inputs, outputs and states, and its .npz and .mat files."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -12,8 +11,7 @@ from scipy.io import savemat
 
 from .. import atomic
 from ..errors import InputError, NumericalError
-from ..response.descriptor import Descriptor
-from ..response.loop import DeviceBank
+from ..response.large.wiring import SparseLoop
 from ..response.plant import Plant
 from ..response.sites import Site
 
@@ -48,21 +46,19 @@ def closed_loop(
     """``labels`` name the sites."""
     if form not in ("auto", "dense", "sparse"):
         raise InputError(f"form must be 'auto', 'dense' or 'sparse', not {form!r}")
-    loop = _joined(plant, DeviceBank.of(sites, plant), gains)
+    loop = SparseLoop.of(plant, sites, gains).system
     inputs = list(plant.disturbances)
     outputs = [f"frequency of {name}, mHz" for name in plant.outputs]
     outputs += [f"power of device {label}, MW" for label in labels]
-    names = [plant.state_names.get(place) for place in range(len(plant.dynamics.E))]
-    for part in ("sensor", "actuator"):
-        for site, label in zip(sites, labels, strict=True):
-            order = getattr(site.hardware(plant), part).order
-            names += [f"{part} state {number + 1} of device {label}" for number in range(order)]
-    names += [None] * (len(loop.E) - len(names))
-    states = [name or f"algebraic {place + 1}" for place, name in enumerate(names)]
+    states = _unknowns(plant, sites, labels, loop.E)
 
     if form == "dense" or (form == "auto" and loop.order <= LARGEST_DENSE_ORDER):
-        with suppress(*[NumericalError] * (form == "auto")):
+        try:
             system, kept = loop.reduced()
+        except NumericalError:
+            if form == "dense":  # Otherwise the sparse form, which always exists, will do.
+                raise
+        else:
             matrices = {name: getattr(system, name) for name in "ABCD"}
             return LinearModel("dense", matrices, inputs, outputs, [states[k] for k in kept], scenario)
     matrices = {"E": sparse.diags_array(loop.E), "J": loop.J, "B": loop.B, "C": loop.C}
@@ -70,33 +66,17 @@ def closed_loop(
     return LinearModel("sparse", matrices, inputs, outputs, states, scenario)
 
 
-def _joined(plant: Plant, bank: DeviceBank, gains: np.ndarray) -> Descriptor:
-    """The unknowns are the plant's, the sensors' states, the actuators', the commands and the powers."""
-    grid, sensors, actuators = plant.with_ports(bank.ports), bank.sensors, bank.actuators
-    inputs, outputs, ports = len(plant.disturbances), len(plant.outputs), len(bank.ports)
-    inject, measure, F = grid.B[:, inputs:], grid.C[outputs:], bank.feedback(gains)
-    block = sparse.csr_array
-    J = sparse.block_array(
-        [
-            [grid.J, None, inject @ block(actuators.C[:ports]), inject @ block(actuators.D[:ports]), None],
-            [block(sensors.B) @ measure, block(sensors.A), None, None, None],
-            [None, None, block(actuators.A), block(actuators.B), None],
-            [block(F @ sensors.D) @ measure, block(F @ sensors.C), None, block(np.eye(len(F))), None],
-            [
-                None,
-                None,
-                block(actuators.C[ports:]),
-                block(actuators.D[ports:]),
-                block(-np.eye(bank.site_count)),
-            ],
-        ],
-        format="csc",
-    )
-    E = np.r_[grid.E, np.ones(sensors.order + actuators.order), np.zeros(len(F) + bank.site_count)]
-    added = len(E) - len(grid.E)
-    B = sparse.vstack([grid.B[:, :inputs], block((added, inputs))], format="csc")
-    powers = block(np.eye(added)[added - bank.site_count :])
-    return Descriptor(E, J, B, sparse.csr_array(sparse.block_diag([grid.C[:outputs], powers])))
+def _unknowns(plant: Plant, sites: Sequence[Site], labels: Sequence[str], E: np.ndarray) -> list[str]:
+    """The loop's states are the plant's, then the devices' sensors', then their actuators'."""
+    own = len(plant.dynamics.E)
+    added = [
+        f"{part} state {number + 1} of device {label}"
+        for part in ("sensor", "actuator")
+        for site, label in zip(sites, labels, strict=True)
+        for number in range(getattr(site.hardware(plant), part).order)
+    ]
+    names = plant.state_names | dict(zip((own + np.flatnonzero(E[own:])).tolist(), added, strict=True))
+    return [names.get(place, f"algebraic {place + 1}") for place in range(len(E))]
 
 
 def write(model: LinearModel, path: Path) -> None:

@@ -57,7 +57,7 @@ def response(axes: Axes, result: ResultData, responses: Responses, signal: str) 
     subject = curve.name
     if 0 < reach < lookup.peak(curve.before):
         axes.set_ylim(*np.clip(axes.get_ylim(), -reach, reach))
-        subject += f" (peak before: {number(lookup.peak(curve.before), 3)})"
+        subject += f" (before: about {float(f'{lookup.peak(curve.before):.2g}'):g})"
     heading(axes, lookup.title(responses.scenario, responses.disturbance), subject)
     _finish(axes, "Time, s", name)
 

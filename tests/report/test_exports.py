@@ -10,6 +10,7 @@ from scipy.sparse.linalg import spsolve
 import andes_inertia
 from andes_inertia import InputError, Result
 from andes_inertia.case import Case
+from andes_inertia.readers import read_case
 from andes_inertia.report import case_file, linear_model
 
 STEP, TRIP = "+100 MW, +20 Mvar at bus 7", "trip at bus 2"
@@ -84,7 +85,10 @@ def test_the_linear_model_has_the_results_peaks(validated, tmp_path, disturbance
     A, B, C, D = (model[name] for name in "ABCD")
     assert list(model["inputs"]) == [disturbance]
     assert list(model["outputs"][-2:]) == ["power of device 8 (forming), MW", "power of device 7 → 9, MW"]
-    assert len(set(model["states"])) == len(A) and "omega GENROU 1" in model["states"]
+    assert len(set(model["states"])) == len(A)
+    read_off = dict(zip(model["outputs"], model["states"][np.abs(C).argmax(axis=1)], strict=True))
+    assert read_off["frequency of machine 1, mHz"] == "omega GENROU 1"
+    assert read_off["power of device 7 → 9, MW"] == "actuator state 1 of device 7 → 9"
 
     times, linear = np.linspace(0, 1.5, 3001), {r.name: r.linear for r in validated.validation.disturbances}
     outputs = np.abs(step_responses(A, B, C, D, times)).max(axis=0)[:, 0]
@@ -140,6 +144,13 @@ def test_a_folder_holds_one_result_and_nothing_stale(validated, scheduled, unsta
     assert {"placed-scenario2.xlsx", "linear-scenario1.mat", "placed by me.xlsx"} <= names()
     unstable.write(tmp_path)
     assert Result.read(tmp_path) == unstable
+
+
+def test_a_large_grid_is_written_as_json(placed, tmp_path, monkeypatch, without_page):
+    monkeypatch.setattr("andes_inertia.result._MOST_BUSES_IN_WORKBOOK", 9)
+    file = placed.write(tmp_path)[3]
+    assert file.name == "placed.json"
+    assert [row["bus"] for row in read_case(file).rows("SynInertia")] == [each.bus for each in placed.devices]
 
 
 def test_a_failed_export_leaves_the_answer_and_no_scraps(placed, tmp_path, monkeypatch, without_page):
