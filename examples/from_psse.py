@@ -1,4 +1,4 @@
-"""Start from PSS/E files: `python from_psse.py CASE.raw CASE.dyr`. Without arguments, a pair that ANDES ships."""
+"""Start from PSS/E files: `python from_psse.py CASE.raw CASE.dyr`. By default, a pair that ANDES ships."""
 
 import sys
 

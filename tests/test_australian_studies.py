@@ -1,4 +1,4 @@
-"""The Australian studies against an independent implementation on ANDES 2.0.0 (matrix exponential, 1 ms grid)."""
+"""The Australian studies against the figures of an independent implementation on ANDES 2.0.0."""
 
 import numpy as np
 import pytest
@@ -109,3 +109,8 @@ def test_the_budgets_price_is_what_more_budget_buys():
     richer = solved(objective={"overshoot": 1}, devices__budget_s=475 * 1.01)[1]
     change = (richer.point.objective - solution.point.objective) / 4.75
     assert solution.prices(Log()).budget == pytest.approx(change, rel=0.05)
+
+
+def test_a_device_stuck_at_a_neighbouring_bus_is_moved():
+    # Descent from zero ends with everything at bus 507, at 330.7 mHz/s.
+    assert solved(devices__budget_s=300)[1].point.objective < 316

@@ -28,6 +28,7 @@ _FIRST_PENALTY, _LARGEST_PENALTY = 10.0, 1e5
 _GOOD_AGREEMENT, _POOR_AGREEMENT = 0.5, 0.1
 _STALL_LENGTH = 3
 _DUST = 1e-3
+_RELOCATIONS = 3
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,29 @@ class Descent:
             if point is trial:
                 rows = near_rows(point)
         return "iterations"
+
+    def relocate(self) -> bool:
+        """Try the largest device, whole, at the idle sites of highest price, and say whether that helped.
+
+        Neighbouring buses are often separate local optima: a device split between them is worse than either.
+        """
+        supply, point = self.problem.supply, self.best
+        needed = supply.needed_s(point.gains)
+        idle = np.flatnonzero((needed == 0) & (supply.largest_s > 0))
+        if not needed.any() or not len(idle):
+            return False
+        benefit = supply.benefit_per_capacity(-self.pricing_step().gradient)
+        for site in idle[np.argsort(-benefit[idle], kind="stable")][:_RELOCATIONS]:
+            gains = point.gains.copy()
+            gains[:, [site, needed.argmax()]] = gains[:, [needed.argmax(), site]]
+            trial = self._try(supply.within(gains))
+            if (
+                trial is not None
+                and self._merit(trial) < self._merit(self.best)
+                and trial.rank < self.best.rank
+            ):
+                self.best = trial
+        return self.best is not point
 
     def sweep_dust(self) -> None:
         """Remove devices too small to matter, where that costs next to nothing."""

@@ -104,6 +104,8 @@ def _entrants(problem: Problem, places: np.ndarray, gains: np.ndarray, log: Log,
 def _descend_on(problem: Problem, places: np.ndarray, start: np.ndarray, log: Log, radius: float) -> Outcome:
     descent = Descent(problem.at(places), start[:, places], log)
     stop = descent.run(radius) if descent.best.is_admissible else "step"
+    if radius == FIRST_RADIUS and stop != "iterations" and descent.best.is_admissible and descent.relocate():
+        stop = descent.run(NEARBY_RADIUS)
     descent.sweep_dust()
     gains = problem.no_gains()
     gains[:, places] = descent.best.gains

@@ -47,9 +47,25 @@ class Expansion:
         return np.where(self.poles[self.upper].imag > 0, 2.0, 1.0)
 
 
+@dataclass(frozen=True)
+class _Probe:
+    """The transfer function at one frequency, by a direct solve, and the size of each output."""
+
+    value: np.ndarray
+    size: np.ndarray
+
+    @classmethod
+    def of(cls, system: StateSpace) -> "_Probe":
+        states = np.linalg.solve(_PROBE_FREQUENCY * np.eye(system.order) - system.A, system.B)
+        value = system.C @ states
+        # An output that no input reaches, as on another island, is judged by what it could have been.
+        possible = np.abs(system.C).sum(axis=1) * np.abs(states).max(initial=0.0)
+        return cls(value, np.maximum(np.abs(value).max(axis=1, initial=0.0), 1e-4 * possible + 1e-300))
+
+
 def expand(system: StateSpace) -> tuple[np.ndarray, list[Expansion]]:
     """The eigenvalues, and expansions whose weighted sum is the system's transfer function."""
-    probe = system.transfer(_PROBE_FREQUENCY) - system.D
+    probe = _Probe.of(system)
     best = [_diagonalise(system)]
     eigenvalues, least = best[0].poles, _error(best, probe)
     if least <= _GOOD:
@@ -153,17 +169,15 @@ def _diagonalise(system: StateSpace) -> Expansion:
     return Expansion(poles.astype(complex), left, right, system.D)
 
 
-def _error(expansions: list[Expansion], probe: np.ndarray) -> float:
+def _error(expansions: list[Expansion], probe: _Probe) -> float:
     """Relative error to expect in a product of two transfer functions, for the worst output."""
-    size = np.abs(probe).max(axis=1, initial=0.0)
-    size = np.maximum(size, 1e-9 * size.max(initial=0.0) + np.finfo(float).tiny)
-    total, cancellation = np.zeros_like(probe), 0.0
+    total, size, cancellation = np.zeros_like(probe.value), probe.size, 0.0
     with np.errstate(all="ignore"):
         for part in expansions:
             scaled = part.right / (_PROBE_FREQUENCY - part.poles[:, None])
             total += part.weight * part.left @ scaled
             terms = np.abs(part.left) @ np.abs(scaled).max(axis=1, initial=0.0)
             cancellation = max(cancellation, (terms / size).max(initial=0.0))
-        mismatch = (np.abs(total - probe).max(axis=1, initial=0.0) / size).max(initial=0.0)
+        mismatch = (np.abs(total - probe.value).max(axis=1, initial=0.0) / size).max(initial=0.0)
         error = 10 * (mismatch + np.finfo(float).eps * cancellation**2)
     return float(error) if np.isfinite(error) else np.inf

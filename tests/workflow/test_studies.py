@@ -229,3 +229,10 @@ def test_a_case_that_cannot_start_is_refused():
 def test_bad_devices_are_refused(row, message):
     with pytest.raises(InputError, match=f"device 1.*{message}"):
         assessed([{"bus": 4, "inertia_s": 1, "damping_pu": 1, **row}])
+
+
+def test_an_island_that_nothing_disturbs_stays_still():
+    result = placed(ring_case(islands=2), devices__hvdc=[{"from_bus": 14, "to_bus": 4}])
+    alone = assessed()
+    assert result.before.rocof_max_mhz_s == pytest.approx(alone.before.rocof_max_mhz_s)
+    assert result.before.rocof_mean_mhz_s == pytest.approx(alone.before.rocof_mean_mhz_s / 2)
