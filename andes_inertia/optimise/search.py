@@ -12,6 +12,7 @@ from ..response.engine import Response
 from . import siting
 from .point import Point, confirmed
 from .problem import Limit, Problem, Weights
+from .refinement import confirm
 from .trust_region import FIRST_RADIUS, Log, Stop
 from .working_set import NEARBY_RADIUS, Outcome, Prices, descend, first_places, prices_at
 
@@ -152,8 +153,9 @@ def _finish(problem: Problem, outcome: Outcome, log: Log) -> Solution:
     if siting.is_combinatorial(problem.supply):
         outcome = siting.choose_sites(problem, outcome, log)
         problem = _building(problem, problem.supply.needed_s(outcome.gains) > 0)
-    solution = _solution(problem, outcome.gains, outcome.stop, outcome.places)
-    return replace(solution, gap=Gap(outcome.rank[1], outcome.states))
+    final = confirm(problem, outcome, log)
+    outcome, gap = final.outcome, Gap(final.outcome.rank[1], final.outcome.states)
+    return Solution(final.problem, outcome.gains, final.point, outcome.stop, outcome.places, gap)
 
 
 def _interrupted(problem: Problem, start: np.ndarray, log: Log) -> Solution:

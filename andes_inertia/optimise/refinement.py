@@ -1,0 +1,109 @@
+"""Holding an answer from reduced models to the full ones: compare, refine, and go on.
+
+Where the two differ, the models are rebuilt more finely. What difference is left at a limit is taken out of
+that limit, so that the next answer meets it on the full model.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..response.engine import Response
+from . import siting
+from .point import Point, confirmed
+from .problem import Limit, Problem
+from .trust_region import Descent, Log
+from .working_set import NEARBY_RADIUS, Outcome
+
+_ROUNDS, _REFINEMENTS = 4, 2
+_AGREEMENT = 2.5e-3
+_NEAR_LIMIT = 0.01
+_RETREATS = (0.9, 0.7, 0.4, 0.0)
+
+
+@dataclass(frozen=True)
+class Confirmed:
+    """``problem`` has the engines that gave ``outcome``, and ``point`` is that on the full models."""
+
+    problem: Problem
+    outcome: Outcome
+    point: Point[Response]
+
+
+def confirm(problem: Problem, outcome: Outcome, log: Log) -> Confirmed:
+    tried = [Confirmed(problem, outcome, confirmed(problem, outcome.gains))]
+    if all(engine.method == "dense" for engine in problem.engines):
+        return tried[0]
+    refinements = 0
+    for number in range(_ROUNDS):
+        outcome, full = tried[-1].outcome, tried[-1].point
+        modelled = _descent(problem, outcome, log).best
+        differs = not full.is_admissible or _difference(modelled, full) > _AGREEMENT
+        if differs and refinements < _REFINEMENTS:
+            refinements += 1
+            problem = replace(problem, engines=[engine.refined() for engine in problem.engines])
+            modelled = _descent(problem, outcome, log).best
+        elif not full.is_admissible or not full.broken_limits or outcome.rank[0]:
+            break
+        limits = [_corrected(limit, modelled, full, number) for limit in problem.limits]
+        outcome = _continued(replace(problem, limits=limits), outcome, log)
+        tried.append(Confirmed(problem, outcome, confirmed(problem, outcome.gains)))
+    best = min(tried, key=lambda each: each.point.rank)
+    # The last has the finest models, and so the truest gap: it is kept unless it is clearly worse.
+    if np.allclose(tried[-1].point.rank, best.point.rank, rtol=_AGREEMENT / 10, atol=0):
+        best = tried[-1]
+    return best if best.point.is_admissible else _retreated(best, log)
+
+
+def _descent(problem: Problem, outcome: Outcome, log: Log) -> Descent:
+    """On the outcome's working set; where sites were chosen, on those alone."""
+    if siting.is_combinatorial(problem.supply):
+        problem = siting.restricted(problem, problem.supply.capacity_s(outcome.gains) > 0)
+    return Descent(problem.at(outcome.places), outcome.gains[:, outcome.places], log)
+
+
+def _continued(problem: Problem, outcome: Outcome, log: Log) -> Outcome:
+    for share in (1.0, *_RETREATS):
+        descent = _descent(problem, replace(outcome, gains=share * outcome.gains), log)
+        if descent.best.is_admissible:
+            break
+    stop = descent.run(NEARBY_RADIUS)
+    descent.sweep_dust()
+    return _outcome(descent, replace(outcome, stop=stop if outcome.stop != "iterations" else outcome.stop))
+
+
+def _retreated(unstable: Confirmed, log: Log) -> Confirmed:
+    """No model has seen what makes the full one unstable, so the gains shrink until it is gone."""
+    problem = unstable.problem
+    for share in _RETREATS:
+        outcome = replace(unstable.outcome, gains=share * unstable.outcome.gains, stop="iterations")
+        if (point := confirmed(problem, outcome.gains)).is_admissible:
+            break
+    return Confirmed(problem, _outcome(_descent(problem, outcome, log), outcome), point)
+
+
+def _outcome(descent: Descent, earlier: Outcome) -> Outcome:
+    gains = np.zeros_like(earlier.gains)
+    gains[:, earlier.places] = descent.best.gains
+    states = max(response.working_order for response in descent.best.responses)
+    return replace(earlier, gains=gains, rank=descent.best.rank, states=states)
+
+
+def _difference(modelled: Point[Response], full: Point[Response]) -> float:
+    """Relative, in the objective or at a limit that is nearly reached."""
+    objective = abs(full.objective - modelled.objective) / (sum(map(abs, full.terms)) or 1.0)
+    limits = (abs(_excess(limit, modelled, full)) / limit.scale for limit in full.problem.limits)
+    return max([objective, *limits])
+
+
+def _excess(limit: Limit, modelled: Point[Response], full: Point[Response]) -> float:
+    """Of the full model over the reduced one. The full one need not list modes that decay but slowly."""
+    near = limit.bound if limit.measure == "growth" else limit.aim - _NEAR_LIMIT * limit.scale
+    return max(full.limited_value(limit), near) - max(modelled.limited_value(limit), near)
+
+
+def _corrected(limit: Limit, modelled: Point[Response], full: Point[Response], failures: int) -> Limit:
+    excess = _excess(limit, modelled, full)
+    # The difference moves with the gains, so each failure leaves more room.
+    shift = excess + 0.25 * failures * abs(excess)
+    return replace(limit, bound=limit.bound - shift, aim=limit.aim - shift)
