@@ -154,7 +154,7 @@ def andes_today(problem: Problem, horizon_s: float | None = None) -> Figures:
         with systems.andes_log(), _timed() as figures:
             for (model, idx), pair in zip(devices, gains[0], strict=True):
                 for parameter, value in zip("MK", pair, strict=True):
-                    system.models[model].alter(parameter, idx, value)
+                    system.models[model].set(parameter, idx, value, base="device")  # `alter`, since 2.0.
             finished = system.PFlow.run() and (system.EIG.run() if event is None else system.TDS.run())
         if not finished:
             raise RuntimeError(f"ANDES did not finish {'EIG' if event is None else event.name}")

@@ -60,7 +60,7 @@ def buses(bench: Bench) -> Iterator[Row]:
 
 
 def grids(bench: Bench) -> Iterator[Row]:
-    """All of `place` but validation, against one `eig` (~: the last one measured, times the cube of the size)."""
+    """`place` without validation, against one `eig` (~: extrapolated from the last measured, as a cube)."""
     smaller = bench.take(measures.floor, Problem("au14"))
     for problem in bench.problems(*GRIDS):
         ours = bench.take(measures.place, problem)

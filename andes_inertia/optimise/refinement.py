@@ -18,7 +18,7 @@ from .working_set import NEARBY_RADIUS, Outcome
 _ROUNDS, _REFINEMENTS = 4, 2
 _AGREEMENT = 2.5e-3
 _NEAR_LIMIT = 0.01
-_RETREATS = (0.9, 0.7, 0.4, 0.0)
+_RETREATS = (0.9, 0.6, 0.3, 0.1, 0.0)
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,8 @@ def _excess(limit: Limit, modelled: Point[Response], full: Point[Response]) -> f
     return max(full.limited_value(limit), near) - max(modelled.limited_value(limit), near)
 
 
-def _corrected(limit: Limit, modelled: Point[Response], full: Point[Response], failures: int) -> Limit:
-    excess = _excess(limit, modelled, full)
-    # The difference moves with the gains, so each failure leaves more room.
-    shift = excess + 0.25 * failures * abs(excess)
+def _corrected(limit: Limit, modelled: Point[Response], full: Point[Response], earlier_rounds: int) -> Limit:
+    # The difference moves with the gains, so a limit that is missed again gets room for that.
+    miss = max(full.limited_value(limit) - limit.bound, 0.0)
+    shift = _excess(limit, modelled, full) + earlier_rounds * miss
     return replace(limit, bound=limit.bound - shift, aim=limit.aim - shift)

@@ -1,0 +1,147 @@
+"""Whole studies on the path for large grids, forced onto cases small enough for the dense path too."""
+
+from dataclasses import replace
+
+import andes
+import australian
+import numpy as np
+import pytest
+import ring
+from scipy import sparse
+from swing_networks import swing_plant
+
+import andes_inertia
+from andes_inertia.errors import InputError
+from andes_inertia.optimise.point import confirmed
+from andes_inertia.optimise.problem import Limit, Problem, Supply, Weights
+from andes_inertia.optimise.search import optimise
+from andes_inertia.optimise.trust_region import Log
+from andes_inertia.response import modes, selection
+from andes_inertia.response.dense import DenseEngine
+from andes_inertia.response.descriptor import Descriptor
+from andes_inertia.response.large.engine import ReducedEngine
+from andes_inertia.response.peaks import Timing
+from andes_inertia.response.plant import Port
+from andes_inertia.response.sites import GridFollowing
+from andes_inertia.workflow.job import Execution
+
+METHODS = ("dense", "reduced")
+TIMING = Timing(8.0)
+SITES = [GridFollowing(bus, 0.05, 0.02) for bus in (0, 2, 4)]
+
+
+def assert_agree(dense, reduced):
+    assert (dense.model.method, reduced.model.method) == METHODS
+    assert reduced.status == dense.status
+    assert reduced.objective == pytest.approx(dense.objective, rel=0.01)
+    assert reduced.before.model_dump() == pytest.approx(dense.before.model_dump(), rel=1e-4, abs=1e-5)
+    assert reduced.model.gap_percent < 0.5
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"objective": {"capacity": 1}, "limits__rocof_mhz_s": 400, "limits__overshoot_mhz": 100},
+        {"limits__device_power_mw": 120},
+    ],
+)
+def test_the_paths_agree_on_the_australian_studies(changes):
+    studies = (australian.study(**changes, optimiser__method=method) for method in METHODS)
+    dense, reduced = (andes_inertia.place(study, validate=False, workers=1) for study in studies)
+    assert_agree(dense, reduced)
+    assert all(limit.met for limit in reduced.limits)
+
+
+@pytest.mark.parametrize(
+    ("case", "changes"),
+    [
+        ({}, {"disturbances": [{"trip": 3}, {"worst_steps": 1}], "metrics__rocof_window_s": 0.5}),
+        ({}, {"devices__kind": "grid_forming", "metrics__monitor": ["coi", {"bus": 5}]}),
+        ({}, {"devices__max_sites": 1, "devices__min_capacity_s": 5, "devices__buses": "all"}),
+        ({}, {"objective": {"damping": 1}}),
+        ({"islands": 2}, {"objective": {"mean_rocof": 1, "mean_overshoot": 1}}),
+        ({"islands": 2}, {"devices__buses": [], "devices__hvdc": [{"from_bus": 15, "to_bus": 5}]}),
+        ({"damping": 0.0}, {"case__governor": False, "case__motor_loads": False}),
+        ({"damping": -3.0}, {"devices__buses": "all", "devices__budget_s": 200}),
+    ],
+    ids=["trip", "forming", "siting", "damping", "islands", "link", "unregulated", "unstable"],
+)
+def test_the_paths_agree_on_every_kind_of_study(case, changes):
+    assert_agree(*(ring.placed(ring.ring_case(**case), **changes, optimiser__method=m) for m in METHODS))
+
+
+def test_the_paths_agree_where_bypassed_filters_make_the_index_two():
+    case = {"file": andes.get_case("ieee39/ieee39_full.xlsx"), "motor_loads": False}
+    study = {"case": case, "disturbances": [{"bus": 16, "mw": 100}], "devices": {"buses": [3, 16, 20]}}
+    studies = ({**study, "optimiser": {"method": method}} for method in METHODS)
+    assert_agree(*(andes_inertia.place(each, validate=False, workers=1) for each in studies))
+
+
+def test_starts_in_other_processes_give_the_same_answer():
+    serial, parallel = (
+        ring.placed(execution=Execution(workers=workers), optimiser__method="reduced", optimiser__starts=3)
+        for workers in (1, 2)
+    )
+    assert serial.devices == parallel.devices
+
+
+def test_a_large_grid_is_never_made_dense_and_refuses_mean_damping(monkeypatch):
+    monkeypatch.setattr(selection, "MOST_DENSE_STATES", 5)
+    assert ring.placed(objective={"mean_damping": 1}).model.method == "dense"
+    monkeypatch.delattr(Descriptor, "reduced")
+    assert ring.placed().model.method == "reduced"
+    with pytest.raises(InputError, match="mean_damping needs all modes"):
+        ring.placed(objective={"mean_damping": 1}, optimiser__method="reduced")
+
+
+class Misled(ReducedEngine):
+    """Its models are those of another plant, until it is refined, if it ``learns``."""
+
+    def __init__(self, plant, believed, learns):
+        super().__init__(plant, TIMING)
+        self.model, self._learns = DenseEngine(believed, TIMING, SITES).model, learns
+
+    def refined(self):
+        return ReducedEngine(self.plant, TIMING) if self._learns else self
+
+
+def solved(engine, weights, limits=(), budget_s=np.inf):
+    supply = Supply(np.full(len(SITES), np.inf), np.ones(len(SITES)), 100.0, budget_s)
+    problem = Problem([engine], [0], SITES, supply, weights, limits)
+    return optimise(problem, confirmed(problem, problem.no_gains()), Log())
+
+
+@pytest.mark.parametrize(("seen", "learns"), [(0.999, False), (0.95, False), (0.95, True), (1.05, True)])
+def test_a_model_that_misjudges_the_peaks_still_ends_on_the_full_limit(seen, learns):
+    plant = swing_plant(0)
+    exact = DenseEngine(plant, TIMING, SITES)
+    bound = 0.7 * exact.respond([], np.zeros((0, 2))).peaks("overshoot").highest.max()
+    believed = replace(plant, dynamics=replace(plant.dynamics, B=seen * plant.dynamics.B))
+    best, found = (
+        solved(engine, Weights(capacity=1), [Limit.on(0, "overshoot", bound)])
+        for engine in (exact, Misled(plant, believed, learns))
+    )
+    assert exact.respond(SITES, found.gains[0]).peaks("overshoot").highest.max() <= bound
+    assert found.point.objective == pytest.approx(best.point.objective, rel=0.01)
+    assert found.problem.limits[0].bound == bound
+
+
+@pytest.mark.parametrize("learns", [True, False])
+def test_a_mode_that_the_model_lacks_is_not_made_unstable(learns):
+    believed = swing_plant(0)
+    own, bus = believed.dynamics, believed.ports[Port(0, "P")]
+    # A resonance that only the swings of bus 0 damp, so that a device there makes it unstable.
+    J = sparse.block_diag([own.J, [[0.3, 30.0], [-30.0, 0.3]]], format="lil")
+    J[bus, -1], J[-1, bus] = 20.0, 5.0
+    B, C = own.B.copy(), own.C.copy()
+    B.resize(J.shape[0], 2)
+    C.resize(C.shape[0], J.shape[0])
+    plant = replace(believed, dynamics=Descriptor(np.r_[own.E, 1.0, 1.0], J.tocsc(), B, C))
+    exact = DenseEngine(plant, TIMING, SITES)
+    blind = solved(DenseEngine(believed, TIMING, SITES), Weights(rocof=1), budget_s=300.0)
+    assert not modes.growth_rate(exact.respond(SITES, 0 * blind.gains[0]).eigenvalues)
+    assert modes.growth_rate(exact.respond(SITES, blind.gains[0]).eigenvalues)
+    found = solved(Misled(plant, believed, learns), Weights(rocof=1), budget_s=300.0)
+    assert found.gains.any() or not learns
+    assert not modes.growth_rate(exact.respond(SITES, found.gains[0]).eigenvalues)

@@ -1,0 +1,60 @@
+"""The benchmark runs and reports what it measured. No time is judged here."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT))
+
+from benchmarks import __main__ as command  # noqa: E402
+from benchmarks import measures  # noqa: E402
+from benchmarks.problems import Problem  # noqa: E402
+
+
+def test_one_command_measures_and_prints_a_table(tmp_path):
+    out = tmp_path / "new" / "figures.json"
+    arguments = ["--parts", "agreement", "--grids", "au14", "activsg500", "--out", out]
+    run = subprocess.run(
+        [sys.executable, "-m", "benchmarks", *arguments], cwd=ROOT, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    assert "skipped: activsg500 is not bundled; give --cases" in run.stdout
+    taken = json.loads(out.read_text())
+    assert {figures["method"] for figures in taken.values()} == {"dense", "reduced"}
+    for figures in taken.values():
+        assert f"{figures['objective']:.3f}" in run.stdout and figures["memory_mb"] > 10
+
+
+def test_a_long_eigendecomposition_is_extrapolated_and_marked(tmp_path, capsys):
+    ours = {"states": 1000, "optimised_states": 300, "evaluations": 9, "objective": 1.0, "gap_percent": 0.0}
+    taken = {
+        "floor au14": {"cpu_s": 1.0, "states": 100},
+        "place wecc": {**ours, "cpu_s": 500.0, "wall_s": 510.0, "memory_mb": 300.0},
+    }
+    (out := tmp_path / "figures.json").write_text(json.dumps(taken))
+    command.main(["--parts", "grids", "--grids", "wecc", "--out", str(out), "--resume"])
+    assert "| ~1,000 | ~0.500 |" in capsys.readouterr().out
+
+
+def test_a_folder_without_the_case_is_named(tmp_path):
+    assert Problem("texas7k", tmp_path).missing == f"{tmp_path / 'texas7k' / 'case.raw'} does not exist"
+
+
+def test_slsqp_pays_one_evaluation_for_each_gain_and_improves():
+    figures = measures.slsqp(Problem("au14"), iterations=1)
+    assert 57 <= figures["evaluations"] < 2 * 57 + 12
+    assert figures["objective"] < 1500
+
+
+def test_andes_finishes_its_own_evaluation():
+    assert measures.andes_today(Problem("au14"), horizon_s=0.1).keys() == {"cpu_s", "wall_s"}
+
+
+@pytest.mark.parametrize("count", [3, 30])
+def test_a_grid_gets_distinct_disturbances_and_the_candidates_asked_for(count):
+    study = Problem("wecc", candidates=20, disturbances=count).study()
+    assert len(set(study.disturbances)) == count and len(study.devices.buses) == 20
