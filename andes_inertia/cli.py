@@ -1,5 +1,6 @@
 """The ``andes-inertia`` command. Exit status: 0 done, 1 limits not met or validation failed, 2 bad input."""
 
+import io
 import sys
 from concurrent.futures import BrokenExecutor
 from importlib import metadata
@@ -12,13 +13,14 @@ from .commands.check import check
 from .commands.compare import compare
 from .commands.envelope import envelope
 from .commands.init import init
+from .commands.options import with_option_groups
 from .commands.placement import assess, place
 from .commands.tradeoff import tradeoff
 from .errors import InputError, NumericalError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (init, place, assess, compare, tradeoff, check, envelope):
-    app.command()(command)
+    app.command()(with_option_groups(command))
 app.command(
     context_settings={"allow_extra_args": True, "ignore_unknown_options": True}, add_help_option=False
 )(andes)
@@ -40,6 +42,10 @@ def _top(
 
 
 def main() -> None:
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # JSON is UTF-8, and no name may stop a table, in any locale.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
         app(prog_name="andes-inertia")
     except (InputError, NumericalError, OSError) as error:

@@ -1,4 +1,4 @@
-"""One set of devices for all six Australian load cases, and what the placement for case 1 alone does in them."""
+"""One set of devices for all six Australian load cases, beside the placement for case 1 alone."""
 
 import andes_inertia
 
@@ -18,10 +18,11 @@ for_one = andes_inertia.assess(six, andes_inertia.place(one).devices)
 for title, result in {"Placed for all six": for_all, "Placed for case 1 alone": for_one}.items():
     print(f"\n{title}: " + ", ".join(f"{d.capacity_s:.0f} s at bus {d.label}" for d in result.devices))
     for scenario in result.scenarios:
-        assert scenario.nonlinear is not None
+        run = scenario.nonlinear
+        assert run is not None
         print(
             f"  {scenario.name}: damping {scenario.after.damping_min_percent:.1f} %, in simulation "
-            f"{scenario.nonlinear.rocof_max_mhz_s:.0f} mHz/s and {scenario.nonlinear.overshoot_max_mhz:.1f} mHz: "
+            f"{run.rocof_max_mhz_s:.0f} mHz/s and {run.overshoot_max_mhz:.1f} mHz: "
             + ("holds" if scenario.passed else "FAILS")
         )
 print(f"\nThe scenario that binds is {for_all.binding_scenario}.")

@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -140,3 +141,15 @@ def test_ctrl_c_keeps_the_best_point(tmp_path, moment):
     result = json.loads((tmp_path / "result.json").read_text())
     assert process.returncode == 1 and "Traceback" not in errors and result["status"] == "interrupted"
     assert result["after"]["rocof_max_mhz_s"] < 0.5 * result["before"]["rocof_max_mhz_s"]
+
+
+def test_faults_of_stock_models_are_named_for_a_case_in_andes_own_format(run):
+    assert "ESST3A" in run("check", andes.get_case("ieee14/ieee14.json"), "--json")[1].split('"findings"')[1]
+
+
+def test_output_survives_an_ascii_locale(tmp_path, case_text):
+    (tmp_path / "ring.json").write_text(case_text)
+    (tmp_path / "study.toml").write_text(STUDY + '[[scenarios]]\nname = "Größe"', encoding="utf-8")
+    options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONIOENCODING": "ascii"}, "encoding": "utf-8"}
+    output, _ = command("assess", "study.toml", "--no-validate", "--json", **options).communicate()
+    assert json.loads(output)["scenarios"][0]["name"] == "Größe"

@@ -11,24 +11,9 @@ from ..workflow.job import read_section
 from . import options
 
 
-def check(
-    case: options.CaseFile,
-    dyr: options.Dyr = None,
-    machines: options.Machines = None,
-    typical_dynamics: options.Typical = False,
-    frequency_hz: options.Frequency = None,
-    strict: options.Strict = False,
-    as_json: options.Json = False,
-) -> None:
+def check(source: options.Source, case: options.CaseOptions, as_json: options.Json = False) -> None:
     """Tell whether a case can be trusted: what was read, the power flow, the start, the weakest modes."""
-    section = options.study_from(
-        case,
-        dyr=dyr,
-        machines=machines,
-        typical_dynamics=typical_dynamics,
-        frequency_hz=frequency_hz,
-        strict=strict,
-    ).case
+    section = case.study(source).case
     with options.working():
         report = checking.check(read_section(section))
     if section.strict:

@@ -9,17 +9,13 @@ import typer
 from .. import atomic
 from ..errors import InputError
 from ..report.first_study import study_text
-from ..study import CaseSection
 from ..workflow.job import read_section
 from . import options
 
 
 def init(
-    case: options.CaseFile,
-    dyr: options.Dyr = None,
-    machines: options.Machines = None,
-    typical_dynamics: options.Typical = False,
-    frequency_hz: options.Frequency = None,
+    file: Annotated[str, typer.Argument(metavar="CASE", help="A case (.raw, .xlsx, .json, .m), or au14.")],
+    case: options.CaseOptions,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")] = Path("study.toml"),
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
@@ -28,13 +24,7 @@ def init(
         raise InputError(f"--out {out}: a study is a file whose name ends in .toml")
     if out.exists() and not force:
         raise InputError(f"{out} exists; --force replaces it, and --out names another file")
-    section = CaseSection(
-        file=Path(case),
-        dyr=dyr,
-        machines=machines,
-        typical_dynamics=typical_dynamics,
-        frequency_hz=frequency_hz,
-    )
+    section = case.case_study(file).case
     options.ensure_writable(out.parent)
     with options.working():
         read = read_section(section)

@@ -1,10 +1,12 @@
 """What the commands share: their options, the study that those describe, and the terminal."""
 
+import inspect
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn, Protocol
 
 import typer
 from rich.console import Console, RenderableType
@@ -20,34 +22,102 @@ Source = Annotated[
     str,
     typer.Argument(metavar="STUDY|CASE", help="A study (.toml), a case (.raw, .xlsx, .json, .m), or au14."),
 ]
-CaseFile = Annotated[str, typer.Argument(metavar="CASE", help="A case (.raw, .xlsx, .json, .m), or au14.")]
-Dyr = Annotated[Path | None, typer.Option(help="PSS/E dynamic data.")]
-Machines = Annotated[Path | None, typer.Option(help="A table of machines: bus, rating, H.")]
-Typical = Annotated[
-    bool, typer.Option("--typical-dynamics", help="Give typical data to machines that have none.")
-]
-Frequency = Annotated[float | None, typer.Option(help="For a case that states no frequency, or a wrong one.")]
-Strict = Annotated[bool, typer.Option("--strict", help="Make every warning about the case an error.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result's files here.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Validate = Annotated[bool, typer.Option(help="Check by nonlinear simulation.")]
-Workers = Annotated[int | None, typer.Option(min=1, help="Local processes; by default one on each core.")]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
-]
 Checkpoint = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Save finished work here, and resume from it. Default: in --out."),
 ]
 
 
-def study_from(source: str, **case_options: Any) -> Study:
-    """The study that a command's arguments describe. Options that were given override its ``case`` keys."""
-    is_study = Path(source).suffix.lower() == ".toml" or is_bundled(source)
-    study = Study.from_file(source) if is_study else Study().changed({"case.file": source})
-    return study.changed(
-        {f"case.{key}": value for key, value in case_options.items() if value not in (None, False)}
+@dataclass(frozen=True)
+class CaseOptions:
+    dyr: Annotated[Path | None, typer.Option(help="PSS/E dynamic data.")] = None
+    machines: Annotated[Path | None, typer.Option(help="A table of machines: bus, rating, H.")] = None
+    typical_dynamics: Annotated[
+        bool, typer.Option("--typical-dynamics", help="Give typical data to machines that have none.")
+    ] = False
+    frequency_hz: Annotated[
+        float | None, typer.Option(help="For a case that states no frequency, or a wrong one.")
+    ] = None
+    strict: Annotated[bool, typer.Option("--strict", help="Make every warning about the case an error.")] = (
+        False
     )
+
+    def applied_to(self, study: Study) -> Study:
+        given = {key: value for key, value in vars(self).items() if value is not None and value is not False}
+        return study.changed({f"case.{key}": value for key, value in given.items()})
+
+    def case_study(self, file: str) -> Study:
+        return self.applied_to(Study().changed({"case.file": file}))
+
+    def study(self, source: str) -> Study:
+        """The study that a command's arguments describe. Options that were given override its keys."""
+        is_study = Path(source).suffix.lower() == ".toml" or is_bundled(source)
+        return self.applied_to(Study.from_file(source)) if is_study else self.case_study(source)
+
+
+class Answer(Protocol):
+    @property
+    def ok(self) -> bool: ...
+
+    def to_json(self) -> str: ...
+
+    def write(self, folder: Path) -> list[Path]: ...
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result's files here.")] = None
+    as_json: Json = False
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes; by default one for each core.")
+    ] = None
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+    ] = None
+
+    @contextmanager
+    def executing(self, checkpoint: Path | None = None) -> Iterator[Execution]:
+        ensure_writable(self.out)
+        ensure_writable(checkpoint)
+        with ExitStack() as stack:
+            progress = stack.enter_context(working())
+            executor = stack.enter_context(dask_executor(self.scheduler)) if self.scheduler else None
+            yield Execution(executor, self.workers, checkpoint, progress)
+
+    def deliver(self, answer: Answer, summary: RenderableType) -> NoReturn:
+        # Printed first, so that a full disk does not take the answer with it.
+        if self.as_json:
+            typer.echo(answer.to_json())
+        else:
+            show(summary)
+        if self.out is not None:
+            files = answer.write(self.out)
+            typer.echo(f"Written to {self.out}: {', '.join(file.name for file in files)}", err=True)
+        raise typer.Exit(0 if answer.ok else 1)
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of a command's dataclass parameters as options of the command itself."""
+    own = inspect.signature(command).parameters
+    groups = {name: own[name].annotation for name in own if own[name].annotation in (CaseOptions, RunOptions)}
+    parameters = [parameter for name, parameter in own.items() if name not in groups]
+    parameters += [
+        field for group in groups.values() for field in inspect.signature(group).parameters.values()
+    ]
+
+    def flat(**given: Any) -> None:
+        built = {
+            name: group(**{f.name: given.pop(f.name) for f in fields(group)})
+            for name, group in groups.items()
+        }
+        command(**given, **built)
+
+    flat.__name__, flat.__doc__ = command.__name__, command.__doc__
+    flat.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    flat.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return flat
 
 
 def ensure_writable(folder: Path | None) -> None:
@@ -73,17 +143,6 @@ def working() -> Iterator[Callable[[str], None]]:
                 yield lambda message: status.update(Text(message))
         else:
             yield lambda message: print(message, file=sys.stderr, flush=True)
-
-
-@contextmanager
-def executing(
-    workers: int | None, scheduler: str | None, checkpoint: Path | None = None
-) -> Iterator[Execution]:
-    ensure_writable(checkpoint)
-    with ExitStack() as stack:
-        progress = stack.enter_context(working())
-        executor = stack.enter_context(dask_executor(scheduler)) if scheduler else None
-        yield Execution(executor, workers, checkpoint, progress)
 
 
 def show(renderable: RenderableType) -> None:

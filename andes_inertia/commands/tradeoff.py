@@ -6,12 +6,13 @@ import typer
 
 from ..errors import InputError
 from ..workflow import tradeoff as workflow
-from . import options
-from .compare import deliver
+from .options import CaseOptions, RunOptions, Source
 
 
 def tradeoff(
-    source: options.Source,
+    source: Source,
+    case: CaseOptions,
+    run: RunOptions,
     budgets: Annotated[str | None, typer.Option(metavar="S,S,...", help="Budgets, in seconds.")] = None,
     points: Annotated[
         int | None,
@@ -19,32 +20,15 @@ def tradeoff(
             help=f"Even steps up to twice the study's budget; {workflow.DEFAULT_POINTS} by default."
         ),
     ] = None,
-    dyr: options.Dyr = None,
-    machines: options.Machines = None,
-    typical_dynamics: options.Typical = False,
-    frequency_hz: options.Frequency = None,
-    strict: options.Strict = False,
-    out: options.Out = None,
-    as_json: options.Json = False,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
 ) -> None:
     """Trace the objective against the budget, with the price of one more second at each point."""
-    study = options.study_from(
-        source,
-        dyr=dyr,
-        machines=machines,
-        typical_dynamics=typical_dynamics,
-        frequency_hz=frequency_hz,
-        strict=strict,
-    )
+    study = case.study(source)
     try:
         budgets_s = None if budgets is None else [float(budget) for budget in budgets.split(",")]
     except ValueError:
         raise InputError(
             f"--budgets takes numbers between commas, such as 100,250.5 (got {budgets!r})"
         ) from None
-    options.ensure_writable(out)
-    with options.executing(workers, scheduler) as execution:
+    with run.executing() as execution:
         curve = workflow.tradeoff(study, None, budgets_s, points, execution)
-    deliver(curve, out, as_json)
+    run.deliver(curve, curve.summary())

@@ -12,11 +12,10 @@ from ..optimise.problem import Supply
 from ..response.plant import Port
 from ..response.sites import GridFollowing, GridForming, HvdcLink, Site
 from ..study import Devices, Link, Study
-from . import generators
+from . import generators, sizing
 from .scenario import Scenario
 
 DEFAULT_DESIGN_ROCOF_MHZ_S = 500.0
-_DEFAULT_SHARE_OF_INERTIA = 0.25
 
 
 @dataclass(frozen=True)
@@ -157,8 +156,7 @@ def add_device(
 
 
 def _typical_total_s(scenarios: Sequence[Scenario]) -> float:
-    inertia = min(generators.inertia_s(scenario.case) for scenario in scenarios)
-    return float(f"{_DEFAULT_SHARE_OF_INERTIA * inertia:.2g}")
+    return min(sizing.default_budget_s(scenario.case) for scenario in scenarios)
 
 
 def _by_bus(

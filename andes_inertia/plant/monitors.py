@@ -26,10 +26,10 @@ class Monitors:
         """The names, and the rows that turn deviations of ``dae.xy`` into mHz."""
         speeds = speed_addresses(system)
         rows = {name: {speeds[idx]: 1.0} for idx, name in self.machines.items() if idx in speeds}
-        islands = machines_by_island(system) if self.centre_of_inertia else []
-        for number, island in enumerate(islands, start=1):
+        groups = [machines for machines, _ in islands(system)] if self.centre_of_inertia else []
+        for number, island in enumerate(groups, start=1):
             inertia = system.dae.Tf[[speeds[idx] for idx in island]]
-            name = "centre of inertia" if len(islands) == 1 else f"centre of inertia of island {number}"
+            name = "centre of inertia" if len(groups) == 1 else f"centre of inertia of island {number}"
             rows[name] = dict(zip((speeds[idx] for idx in island), inertia / inertia.sum(), strict=True))
         rows.update({name: {system.SynInertia.get("dw", idx, "a"): 1.0} for idx, name in self.meters.items()})
         if not rows:
@@ -90,11 +90,12 @@ def speed_addresses(system: System) -> dict[Idx, int]:
     }
 
 
-def machines_by_island(system: System) -> list[list[Idx]]:
+def islands(system: System) -> list[tuple[list[Idx], np.ndarray]]:
+    """The running machines, and the places of the buses, of each island that has a machine."""
     island_of = np.zeros(system.Bus.n, dtype=int)
-    for number, buses in enumerate(system.Bus.island_sets):
+    for number, buses in enumerate(system.Bus.island_sets, start=1):
         island_of[list(buses)] = number
-    islands: dict[int, list[Idx]] = {}
+    machines: dict[int, list[Idx]] = {}
     for idx in speed_addresses(system):
-        islands.setdefault(island_of[system.Bus.idx2uid(system.SynGen.get("bus", idx))], []).append(idx)
-    return list(islands.values())
+        machines.setdefault(island_of[system.Bus.idx2uid(system.SynGen.get("bus", idx))], []).append(idx)
+    return [(members, np.flatnonzero(island_of == number)) for number, members in machines.items()]

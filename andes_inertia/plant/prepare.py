@@ -7,6 +7,11 @@ from ..findings import listed
 from ..study import CaseSection, Governor, MotorLoads
 from . import generators
 
+NO_MACHINES = (
+    "has no synchronous machines. Give their data with a dyr file (--dyr) or a machine table (--machines), "
+    "or ask for typical ones (--typical-dynamics)"
+)
+
 # Valve limits, on the machine's base, that no disturbance reaches: the governor is an assumption anyway.
 _VALVE_ROOM = 999.0
 
@@ -33,10 +38,7 @@ def prepared(original: Case, section: CaseSection) -> Case:
 
 def require_machines(case: Case) -> None:
     if not generators.machines(case):
-        raise InputError(
-            f"{case.name} has no synchronous machines. Give their data with a dyr file (--dyr) or a machine "
-            "table (--machines), or ask for typical ones (--typical-dynamics)"
-        )
+        raise InputError(f"{case.name} {NO_MACHINES}")
 
 
 def drop_events(case: Case) -> None:

@@ -10,12 +10,11 @@ from ..errors import InputError
 from ..response.plant import Plant
 from ..response.selection import engine_for
 from ..study import LoadStep, Study, Trip, WorstSteps, WorstTrips
-from . import generators
+from . import generators, sizing
 from .prepare import load_by_bus
 
 Linearise = Callable[[Sequence[LoadStep | Trip]], list[Plant]]
 
-_DEFAULT_SHARE_OF_LOAD = 0.01
 _STEPS_SHORTLISTED = 30
 _TRIPS_SHORTLISTED = 14
 _TRIPS_SHORTLISTED_ON_LARGE_GRIDS = 3
@@ -43,8 +42,7 @@ def _step_shortlist(entry: WorstSteps, case: Case, linearise: Linearise) -> list
     load = load_by_bus(case)
     if not load:
         raise InputError(f"disturbances: {case.name} has no load to step; name the disturbances in a study")
-    usual = _DEFAULT_SHARE_OF_LOAD * sum(load.values())
-    sizes = {bus: entry.mw or float(f"{min(usual, own) * case.base_mva:.2g}") for bus, own in load.items()}
+    sizes = dict.fromkeys(load, entry.mw) if entry.mw else sizing.default_steps_mw(load, case)
     steps: list[LoadStep | Trip] = [LoadStep(bus=bus, mw=mw) for bus, mw in sizes.items()]
     count = max(_STEPS_SHORTLISTED, 2 * entry.worst_steps)
     if len(steps) <= count:

@@ -12,7 +12,7 @@ from ..findings import Origin, refuse_warnings
 from . import andes_files, pandapower_net
 from .andes_files import Sheets, network_fault_findings
 from .australian import bundled_folder, bundled_network, bundled_records, is_bundled
-from .dynamics import read_dyr, settle_start
+from .dynamics import read_dyr, settle_start, stock_fault_findings
 from .equipment import equip_generators
 from .frequency import add_frequency_meters, choose_frequency, spread_frequency
 from .matpower import read_matpower
@@ -107,6 +107,8 @@ def read_case(
         spread_frequency(case)
         settle_start(case)
     add_frequency_meters(case)
+    if network is case:  # Its models are ANDES's own, and are kept.
+        case.findings += stock_fault_findings(case)
     if strict:
         refuse_warnings(case.findings)
     return case

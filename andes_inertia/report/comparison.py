@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic_core import to_json
 from rich.console import Group, RenderableType
 from rich.text import Text
 
@@ -118,17 +117,12 @@ class Comparison(Record):
             Text("All figures are the linear model's."),
             text.table(["", *names], rows),
             text.table(["Method", "Where the capacity goes"], sites),
-            defaults_line(self.defaults),
+            text.defaults_line(self.defaults),
             text.findings_list(self.findings),
         )
 
     def __str__(self) -> str:
         return text.plain(self.summary())
-
-
-def defaults_line(defaults: dict[str, Any]) -> Text:
-    pairs = (f"{key}={to_json(value).decode()}" for key, value in defaults.items())
-    return Text(f"Defaults used: {', '.join(pairs)}\n", "dim")
 
 
 def _standing(placement: Contender) -> str:

@@ -8,14 +8,12 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..case import Case, Idx
-from ..plant import generators
+from ..plant import generators, sizing
 from ..plant.prepare import load_by_bus, require_machines
 from ..readers import is_bundled
 from ..study import CaseSection, Study
 
 # What a study gets that names neither.
-_STEP_SHARE_OF_LOAD = 0.01
-_BUDGET_SHARE_OF_INERTIA = 0.25
 
 
 def study_text(case: Case, section: CaseSection, folder: Path) -> str:
@@ -48,15 +46,10 @@ def study_text(case: Case, section: CaseSection, folder: Path) -> str:
         stations=sorted(output_pu, key=lambda bus: -output_pu[bus]),
         demand_mw=round(demand_mw),
         inertia_s=round(inertia_s),
-        step_mw=_two_digits(min(_STEP_SHARE_OF_LOAD * demand_mw, max(demand_pu.values()) * case.base_mva))
-        or 1.0,
-        budget_s=_two_digits(_BUDGET_SHARE_OF_INERTIA * inertia_s),
-        two_digits=_two_digits,
+        step_mw=max(sizing.default_steps_mw(demand_pu, case).values()) or 1.0,
+        budget_s=sizing.default_budget_s(case),
+        two_digits=sizing.two_digits,
     )
-
-
-def _two_digits(value: float) -> float:
-    return float(f"{value:.2g}")
 
 
 def _relative(path: Path, folder: Path) -> str:

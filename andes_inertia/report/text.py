@@ -1,10 +1,10 @@
 """Results for the terminal."""
 
 import io
-import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from pydantic_core import to_json
 from rich import box
 from rich.console import Console, Group, RenderableType
 from rich.table import Table
@@ -67,6 +67,11 @@ def findings_list(findings: Sequence[Finding], most: int = _MOST_FINDINGS) -> Ta
     return grid
 
 
+def defaults_line(defaults: dict[str, Any]) -> Text:
+    pairs = (f"{key}={to_json(value).decode()}" for key, value in defaults.items())
+    return Text(f"Defaults used: {', '.join(pairs)}\n", "dim")
+
+
 def verdict(result: ResultData) -> str:
     """Whether the limits hold, in one sentence."""
     if not result.after.stable:
@@ -112,10 +117,7 @@ def summary(result: ResultData) -> RenderableType:
         parts.append(_runs(result))
     if result.scenarios:
         parts.append(_scenarios(result))
-    defaults = ", ".join(
-        f"{key}={json.dumps(value, separators=(',', ':'))}" for key, value in result.defaults.items()
-    )
-    return Group(*parts, Text(f"Defaults used: {defaults}\n", "dim"), findings_list(result.findings))
+    return Group(*parts, defaults_line(result.defaults), findings_list(result.findings))
 
 
 def plain(renderable: RenderableType) -> str:

@@ -13,7 +13,7 @@ from .. import atomic
 from ..findings import Finding
 from ..records import FORMAT, Record
 from . import text
-from .comparison import Rated, defaults_line
+from .comparison import Rated
 
 if TYPE_CHECKING:
     import pandas
@@ -120,7 +120,7 @@ class Tradeoff(Record):
                 "All figures are the linear model's. The price is the objective's change for one more second."
             ),
             text.table(list(_HEADERS.values()), rows),
-            defaults_line(self.defaults),
+            text.defaults_line(self.defaults),
             text.findings_list(self.findings),
         )
 

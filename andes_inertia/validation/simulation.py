@@ -10,7 +10,7 @@ from .. import systems
 from ..case import Case, Idx
 from ..plant.events import Event
 from ..plant.linearise import started
-from ..plant.monitors import Monitors, machines_by_island, speed_addresses
+from ..plant.monitors import Monitors, islands, speed_addresses
 from ..response.peaks import Quantity, Timing
 from ..systems import System
 
@@ -141,9 +141,10 @@ class _Recorder:
             (system.models[model], system.models[model].idx2uid(idx)) for model, idx in run.devices
         ]
         self._speeds = list(speed_addresses(system).values())
+        self._start_angles = system.Bus.a.v.copy()
         self._islands = [
-            (island, np.array(system.SynGen.get("delta", island, "a"), dtype=int))
-            for island in machines_by_island(system)
+            (machines, np.array(system.SynGen.get("delta", machines, "a"), dtype=int), buses)
+            for machines, buses in islands(system)
         ]
         self._times: list[float] = []
         self._samples: list[tuple[np.ndarray, ...]] = []
@@ -176,11 +177,15 @@ class _Recorder:
         return max(recent) <= 0.5 * max(self._spreads) or len(self._islands) > 1
 
     def loss_of_synchronism(self) -> str | None:
-        """Judged by slip from the starting angles, which may themselves be far apart."""
-        for machines, angles in self._islands:
+        """Judged by slip from the starting angles, which may themselves be far apart.
+
+        The buses count too, since an infinite bus has no rotor to slip against.
+        """
+        for machines, angles, buses in self._islands:
             slip = self._system.dae.x[angles] - self._start[angles]
-            if np.ptp(slip) > np.pi:
-                machine = machines[np.abs(slip - np.median(slip)).argmax()]
+            bus_slip = (self._system.Bus.a.v - self._start_angles)[buses]
+            if np.ptp(np.r_[slip, bus_slip]) > np.pi:
+                machine = machines[np.abs(slip - np.median(bus_slip)).argmax()]
                 bus = self._system.SynGen.idx2model(machine).get("bus", machine)
                 return f"the machine at bus {bus} lost synchronism at t = {self._times[-1]:.2f} s"
         return None

@@ -12,7 +12,7 @@ from ..response.peaks import Quantity
 from .simulation import Trace
 
 # The mismatch itself moves with the gains, so each round leaves a little more room than it measured.
-_MARGIN_PER_ROUND = 1e-3
+_MARGIN_PER_ROUND = 2e-3
 _COUNTS_AS_PEAK = 0.95
 
 

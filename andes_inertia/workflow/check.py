@@ -11,7 +11,7 @@ from ..parallel import blas_threads
 from ..plant import generators
 from ..plant.linearise import limits_reached, linearise
 from ..plant.monitors import add_monitors
-from ..plant.prepare import drop_events, load_by_bus, require_machines
+from ..plant.prepare import NO_MACHINES, drop_events, load_by_bus
 from ..response import modes
 from ..response.participation import describe_mode, participants
 from ..study import Metrics
@@ -62,11 +62,13 @@ def check(case: Case) -> Check:
     try:
         systems.solve_power_flow(system)
         facts |= _against_stored_voltages(case, system, findings)
-        require_machines(case)
-        systems.initialise(system)
-        facts |= {"initialised": True, "states": int(np.count_nonzero(system.dae.Tf))}
-        findings += limits_reached(system)
-        facts |= _modes(case, system, findings)
+        if generators.machines(case):
+            systems.initialise(system)
+            facts |= {"initialised": True, "states": int(np.count_nonzero(system.dae.Tf))}
+            findings += limits_reached(system)
+            facts |= _modes(case, system, findings)
+        else:
+            findings.append(Finding("warning", f"only the network is checked: {case.name} {NO_MACHINES}"))
     except InputError as error:
         findings.append(Finding("error", str(error)))
     except NumericalError as error:

@@ -11,13 +11,13 @@ from ..optimise.point import Point, confirmed
 from ..optimise.rivals.contest import MOST_STATES, Contest, Method
 from ..optimise.search import optimise
 from ..optimise.trust_region import Log, Stop
-from ..records import ResultData, Status
+from ..records import ResultData
 from ..report.comparison import METHOD_NAMES, Comparison, Contender
 from ..response.engine import Response
 from ..study import Study
 from .job import Execution, Job, prepare_job
 from .placement import progress_log
-from .summary import Outcome, summarise
+from .summary import Outcome, status_of, summarise
 
 _BETTER_BY = 1e-3
 
@@ -62,13 +62,7 @@ def summarised(
     job: Job, before: Point[Response], after: Point[Response], stop: Stop | None, is_bound: bool
 ) -> ResultData:
     """The result where a search stopped; a given point has no ``stop``. Limits bind ours, not the rivals."""
-    status: Status = (
-        "assessed" if stop is None else "iteration_limit" if stop == "iterations" else "converged"
-    )
-    if stop == "interrupted":
-        status = "interrupted"
-    elif is_bound and (after.broken_limits or after.growth_rate):
-        status = "infeasible"
+    status = status_of(stop, after, is_bound)
     return summarise(job, Outcome(status, after.problem, before, after, None, [], Log()))
 
 

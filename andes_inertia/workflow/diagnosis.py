@@ -8,6 +8,7 @@ from .. import records
 from ..findings import Finding, listed
 from ..optimise.point import Point
 from ..optimise.problem import Limit, Measure
+from ..plant.candidates import Ratings
 from ..response import modes
 from ..response.engine import Response
 from ..response.participation import describe_mode
@@ -49,8 +50,13 @@ def limit_checks(job: Job, point: Point[Response], verdict: Verdict | None) -> l
     return checks
 
 
-def binding_scenario(job: Job, point: Point[Response], limits: Sequence[records.LimitCheck]) -> str:
-    """Where a stated limit binds; else where the objective's worst case lies; else where RoCoF is highest."""
+def binding_scenario(
+    job: Job, point: Point[Response], limits: Sequence[records.LimitCheck], verdict: Verdict | None
+) -> str:
+    """Where validation fails; else where a stated limit binds; else where the objective's worst case lies."""
+    if verdict is not None and verdict.worst_excess:
+        failures = [sum(trace.failure is not None for trace in traces) for traces in verdict.traces]
+        return _scenario(job, max(range(len(failures)), key=lambda p: (failures[p], verdict.excess(p).max())))
     stated = [limit for limit in point.problem.limits if not limit.is_default]
     if any(check.binding and not check.is_default for check in limits):
         return _scenario(job, max(stated, key=lambda limit: _excess(point, limit)).plant)
@@ -88,6 +94,22 @@ def findings(
         yield Finding("info", "the deadband acts in the nonlinear runs only; the linear figures ignore it")
     if verdict is not None:
         yield from _validation(job, verdict, len(rounds))
+
+
+def beyond_rating(devices: Sequence[records.Device], ratings: Ratings) -> list[Finding]:
+    """The paper's rule is only a proxy: a step at a device's own bus can ask far more of it."""
+    over = [
+        f"{device.peak_power_mw:.3g} MW for {device.capacity_mw:.3g} MW at {device.label}"
+        for device in devices
+        if device.peak_power_mw > 1.001 * device.capacity_mw
+    ]
+    if not over:
+        return []
+    message = (
+        f"the linear peak power exceeds the rating at {ratings.design_rocof_mhz_s:g} mHz/s "
+        f"({listed(over, 4)}); limits.device_power_mw bounds the peak"
+    )
+    return [Finding("warning" if ratings.follows_capacity else "info", message)]
 
 
 def _stability(job: Job, before: Point[Response], after: Point[Response]) -> Iterator[Finding]:

@@ -172,7 +172,13 @@ def read_section(section: CaseSection) -> Case:
 def _read(section: CaseSection, study: Study, given: Case | None) -> Case:
     files = {"file", "dyr", "machines", "typical_dynamics", "frequency_hz"}
     if given is not None and section.model_dump(include=files) == study.case.model_dump(include=files):
-        return given
+        if section.file is None or section.file.name == given.name:
+            return given
+        case = given.copy()
+        case.note(
+            "warning", f"the study names {section.file.name}, but the loaded {given.name} is what was studied"
+        )
+        return case
     return read_section(section)
 
 

@@ -15,7 +15,7 @@ from ..result import Result
 from ..study import Study
 from .job import Execution, Job, prepare_job
 from .rounds import Checked, hold_in_simulation, validate
-from .summary import Outcome, summarise
+from .summary import Outcome, status_of, summarise
 
 GivenDevices = str | os.PathLike[str] | Iterable[Device | Mapping[str, Any]]
 
@@ -36,11 +36,7 @@ def place(study: Study, case: Case | None, with_validation: bool, execution: Exe
         except KeyboardInterrupt:
             prices, solution = None, replace(solution, stop="interrupted")
 
-    status: Status = "iteration_limit" if solution.stop == "iterations" else "converged"
-    if solution.stop == "interrupted":
-        status = "interrupted"
-    elif solution.point.broken_limits or solution.point.growth_rate:
-        status = "infeasible"
+    status = status_of(solution.stop, solution.point)
     outcome = Outcome(
         status, problem, before, solution.point, checked.verdict, checked.rounds, log, prices, solution.gap
     )

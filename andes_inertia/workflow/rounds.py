@@ -63,7 +63,7 @@ def hold_in_simulation(job: Job, solution: Solution, log: Log) -> Checked:
             if verdict.passed or hopeless or number > job.study.validation.rounds:
                 break
             job.progress(
-                f"a limit is exceeded by {100 * verdict.worst_excess:.1f} % in simulation; solving again"
+                f"a limit is exceeded by {100 * verdict.worst_excess:.2g} % in simulation; solving again"
             )
             with job.timed("optimise"):
                 corrected = replace(

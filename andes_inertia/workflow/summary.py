@@ -10,7 +10,7 @@ from ..findings import Finding
 from ..optimise.point import Point
 from ..optimise.problem import Problem
 from ..optimise.search import Gap
-from ..optimise.trust_region import Log
+from ..optimise.trust_region import Log, Stop
 from ..optimise.working_set import Prices
 from ..plant.outline import network_outline
 from ..response import modes
@@ -39,6 +39,15 @@ class Outcome:
     gap: Gap | None = None
 
 
+def status_of(stop: Stop | None, point: Point[Response], is_bound: bool = True) -> records.Status:
+    """A point that was given has no ``stop``; one that ``is_bound`` by the limits must meet them."""
+    if stop is None or stop == "interrupted":
+        return stop or "assessed"
+    if is_bound and (point.broken_limits or point.growth_rate):
+        return "infeasible"
+    return "iteration_limit" if stop == "iterations" else "converged"
+
+
 def summarise(job: Job, outcome: Outcome) -> records.ResultData:
     before, after, verdict, log = outcome.before, outcome.after, outcome.verdict, outcome.log
     devices = _devices(job, after)
@@ -48,6 +57,7 @@ def summarise(job: Job, outcome: Outcome) -> records.ResultData:
         *job.findings,
         *diagnosis.findings(job, outcome.status, before, after, limits, verdict, outcome.rounds),
     ]
+    findings += diagnosis.beyond_rating(devices, job.ratings)
     if job.runner.resumed:
         findings.append(
             Finding("info", f"{job.runner.resumed} finished tasks were taken from the checkpoint")
@@ -62,7 +72,9 @@ def summarise(job: Job, outcome: Outcome) -> records.ResultData:
         findings=findings,
         objective=after.objective,
         limits=limits,
-        binding_scenario=diagnosis.binding_scenario(job, after, limits) if job.study.scenarios else None,
+        binding_scenario=diagnosis.binding_scenario(job, after, limits, verdict)
+        if job.study.scenarios
+        else None,
         scenarios=figures.by_scenario(job, before, after, verdict) if job.study.scenarios else [],
         prices=_prices(outcome.problem.sites, outcome.prices) if outcome.prices else None,
         model=_gap(outcome.problem, outcome.gap, after) if outcome.gap else None,

@@ -236,3 +236,23 @@ def test_an_island_that_nothing_disturbs_stays_still():
     alone = assessed()
     assert result.before.rocof_max_mhz_s == pytest.approx(alone.before.rocof_max_mhz_s)
     assert result.before.rocof_mean_mhz_s == pytest.approx(alone.before.rocof_mean_mhz_s / 2)
+
+
+def test_slip_against_an_infinite_bus_is_seen():
+    case = ring_case()
+    case.tables["GENCLS"] = [{**case.tables["GENCLS"][1], "xd1": 12.0}]  # The other two hold their voltage.
+    result = assessed(
+        case=case, validate=True, disturbances=[{"bus": 2, "mw": 1, "mvar": 300}], case__governor=False
+    )
+    assert result.after.stable and "lost synchronism" in messages(result, "error")
+
+
+def test_power_beyond_the_rating_is_pointed_out():
+    devices = [{"bus": 6, "inertia_s": 20, "damping_pu": 0}]
+    assert "exceeds the rating at 50 mHz/s" in messages(
+        assessed(devices, devices__design_rocof_mhz_s=50), "warning"
+    )
+
+
+def test_a_study_of_another_file_than_the_loaded_one_says_so():
+    assert "names other.raw, but the loaded ring" in messages(assessed(case__file="other.raw"), "warning")
