@@ -15,7 +15,7 @@ from .problem import Limit, Problem
 from .trust_region import Descent, Log
 from .working_set import NEARBY_RADIUS, Outcome
 
-_ROUNDS, _REFINEMENTS = 4, 2
+_ROUNDS = 4
 _AGREEMENT = 2.5e-3
 _NEAR_LIMIT = 0.01
 _RETREATS = (0.9, 0.6, 0.3, 0.1, 0.0)
@@ -34,18 +34,20 @@ def confirm(problem: Problem, outcome: Outcome, log: Log) -> Confirmed:
     tried = [Confirmed(problem, outcome, confirmed(problem, outcome.gains))]
     if all(engine.method == "dense" for engine in problem.engines):
         return tried[0]
-    refinements = 0
+    limits = problem.limits
     for number in range(_ROUNDS):
         outcome, full = tried[-1].outcome, tried[-1].point
         modelled = _descent(problem, outcome, log).best
+        finer = [engine.refined() for engine in problem.engines]
         differs = not full.is_admissible or _difference(modelled, full) > _AGREEMENT
-        if differs and refinements < _REFINEMENTS:
-            refinements += 1
-            problem = replace(problem, engines=[engine.refined() for engine in problem.engines])
+        if refine := differs and finer != list(problem.engines):
+            problem = replace(problem, engines=finer)
             modelled = _descent(problem, outcome, log).best
-        elif not full.is_admissible or not full.broken_limits or outcome.rank[0]:
+        earlier, limits = limits, [_corrected(limit, modelled, full, number) for limit in problem.limits]
+        moved = any(abs(a.aim - b.aim) > _AGREEMENT * a.scale for a, b in zip(earlier, limits, strict=True))
+        is_missed = bool(full.broken_limits) and not outcome.rank[0]
+        if not (refine or (full.is_admissible and (moved or is_missed))):
             break
-        limits = [_corrected(limit, modelled, full, number) for limit in problem.limits]
         outcome = _continued(replace(problem, limits=limits), outcome, log)
         tried.append(Confirmed(problem, outcome, confirmed(problem, outcome.gains)))
     best = min(tried, key=lambda each: each.point.rank)
@@ -97,9 +99,11 @@ def _difference(modelled: Point[Response], full: Point[Response]) -> float:
 
 
 def _excess(limit: Limit, modelled: Point[Response], full: Point[Response]) -> float:
-    """Of the full model over the reduced one. The full one need not list modes that decay but slowly."""
-    near = limit.bound if limit.measure == "growth" else limit.aim - _NEAR_LIMIT * limit.scale
-    return max(full.limited_value(limit), near) - max(modelled.limited_value(limit), near)
+    """Of the full model over the reduced one; 0 where both are far from the limit."""
+    # The full model need not list the modes that decay, however slowly.
+    least = limit.bound if limit.measure == "growth" else limit.aim - limit.scale
+    true, believed = (max(point.limited_value(limit), least) for point in (full, modelled))
+    return true - believed if max(true, believed) >= limit.aim - _NEAR_LIMIT * limit.scale else 0.0
 
 
 def _corrected(limit: Limit, modelled: Point[Response], full: Point[Response], earlier_rounds: int) -> Limit:

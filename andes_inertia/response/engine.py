@@ -68,7 +68,7 @@ class Engine(Protocol):
         """A model of the plant with these sites, that is quick to evaluate many times."""
 
     def refined(self) -> "Engine":
-        """An engine whose models are nearer to the full one, if they are not exact."""
+        """An engine whose models are nearer to the full one; this one, if there is none."""
 
     def respond(self, sites: Sequence[Site], gains: np.ndarray) -> Response:
         """The response of the full model: the one to report."""

@@ -148,6 +148,13 @@ def test_the_reduced_model_is_smaller_and_close_with_exact_jumps(regulated):
     assert modes.growth_rate(bare.eigenvalues) == 0
 
 
+def test_refinement_lessens_the_error_and_ends():
+    dense, large = engines(swing_plant(3, machines=60, buses=70), Timing(8.0))
+    finest = large.refined().refined()
+    assert finest.refined() is finest
+    assert_same_peaks(finest.model(SITES)(GAINS), dense.respond(SITES, GAINS), 2e-4)
+
+
 def test_each_copy_of_a_repeated_weak_mode_is_kept():
     plant = with_hidden(swing_plant(0), [-0.1 + 9j] * 5)
     eigenvalues = ReducedEngine(plant, Timing(8.0)).model(SITES)(GAINS).eigenvalues

@@ -132,7 +132,7 @@ def test_a_mode_that_the_model_lacks_is_not_made_unstable(learns):
     believed = swing_plant(0)
     own, bus = believed.dynamics, believed.ports[Port(0, "P")]
     # A resonance that only the swings of bus 0 damp, so that a device there makes it unstable.
-    J = sparse.block_diag([own.J, [[0.3, 30.0], [-30.0, 0.3]]], format="lil")
+    J = sparse.block_diag([own.J, [[0.0, 30.0], [-30.0, 0.2]]], format="lil")
     J[bus, -1], J[-1, bus] = 20.0, 5.0
     B, C = own.B.copy(), own.C.copy()
     B.resize(J.shape[0], 2)
@@ -143,5 +143,4 @@ def test_a_mode_that_the_model_lacks_is_not_made_unstable(learns):
     assert not modes.growth_rate(exact.respond(SITES, 0 * blind.gains[0]).eigenvalues)
     assert modes.growth_rate(exact.respond(SITES, blind.gains[0]).eigenvalues)
     found = solved(Misled(plant, believed, learns), Weights(rocof=1), budget_s=300.0)
-    assert found.gains.any() or not learns
-    assert not modes.growth_rate(exact.respond(SITES, found.gains[0]).eigenvalues)
+    assert found.gains.any() and not modes.growth_rate(exact.respond(SITES, found.gains[0]).eigenvalues)

@@ -17,7 +17,7 @@ from .collocation import Collocation
 from .eigenspaces import Eigenspace
 from .pencil import rate_bound
 from .piecewise import Curves, Samples
-from .reduction import SLOW_RATE, Accuracy, WeakModes, reduced_grid
+from .reduction import ACCURACIES, SLOW_RATE, WeakModes, reduced_grid
 from .sweep import Spectrum, sweep
 from .wiring import SparseLoop
 
@@ -87,13 +87,16 @@ class ReducedEngine:
 
     method = "reduced"
 
-    def __init__(self, plant: Plant, timing: Timing, accuracy: Accuracy | None = None) -> None:
-        self.plant, self.timing, self._accuracy = plant, timing, accuracy or Accuracy()
+    def __init__(self, plant: Plant, timing: Timing, refinements: int = 0) -> None:
+        self.plant, self.timing = plant, timing
+        self._refinements, self._accuracy = refinements, ACCURACIES[refinements]
         self._bare = SparseResponse(SparseLoop.of(plant, [], np.zeros((0, 2))), timing)
         self._grids: dict[tuple[Port, ...], StateSpace] = {}
 
     def refined(self) -> "ReducedEngine":
-        engine = ReducedEngine(self.plant, self.timing, self._accuracy.refined())
+        if self._accuracy == ACCURACIES[-1]:
+            return self
+        engine = ReducedEngine(self.plant, self.timing, self._refinements + 1)
         engine._bare = self._bare
         return engine
 

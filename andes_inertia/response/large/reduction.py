@@ -35,12 +35,12 @@ _INDEPENDENT = 1e-6
 class Accuracy:
     """``tolerance`` is relative to each input's response. ``exact_modes`` counts complex pairs as one."""
 
-    tolerance: float = 5e-4
-    most_states: int = 600
-    exact_modes: int = 24
+    tolerance: float
+    most_states: int
+    exact_modes: int
 
-    def refined(self) -> "Accuracy":
-        return Accuracy(self.tolerance / 4, self.most_states * 3 // 2, 2 * self.exact_modes)
+
+ACCURACIES = (Accuracy(5e-4, 600, 24), Accuracy(1e-4, 900, 48), Accuracy(2e-5, 1300, 96))
 
 
 @dataclass(frozen=True)
