@@ -112,6 +112,7 @@ def _advance(system: System, size: float, fresh_jacobian: bool = False) -> float
     dae.kcount += 1
     if dae.kcount % _STEPS_PER_JACOBIAN == 0:  # ANDES itself waits until Newton's method has become slow.
         system.j_update(system.exist.pflow_tds)
+        tds.solver.clear()  # The pattern may have changed, and KLU crashes on a stale one.
     for halvings in range(_HALVINGS):
         for tolerance in _NEWTON_TOLERANCES:
             tds.config.tol, tds.tol_zero = tolerance, tolerance * 1e-6

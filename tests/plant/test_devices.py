@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from andes.linsolvers.suitesparse import KLUSolver
 from ring import SERIAL, assessed, ring_case, ring_study
 from swing_networks import distance_to_nearest
 
@@ -103,3 +104,22 @@ def test_motor_loads_leave_the_power_flow_and_draw_no_reactive_power(job):
     assert with_motors.MotorLoad.a.e == pytest.approx([0.3, 0.2, 0.1] * 2)
     assert with_motors.MotorLoad.v.e == pytest.approx(0, abs=1e-12)
     assert systems.findings_of(with_motors)
+
+
+def test_klu_never_gets_a_matrix_of_another_pattern_than_it_analysed(job, monkeypatch):
+    # Limiters change the Jacobian's pattern, and KLU then crashes the process, now and then.
+    patterns, mismatches = [], []
+    symbolic, numeric = KLUSolver._symbolic, KLUSolver._numeric
+
+    def analyse(self, matrix):
+        patterns.append((list(matrix.I), list(matrix.J)))
+        return symbolic(self, matrix)
+
+    def factorise(self, matrix, analysis):
+        mismatches.append(patterns[-1] != (list(matrix.I), list(matrix.J)))
+        return numeric(self, matrix, symbolic(self, matrix) if mismatches[-1] else analysis)
+
+    monkeypatch.setattr(KLUSolver, "_symbolic", analyse)
+    monkeypatch.setattr(KLUSolver, "_numeric", factorise)
+    simulated(job, Pmax=0.05, fdb=0.01)
+    assert len({len(rows) for rows, _ in patterns}) > 2 and not any(mismatches)
