@@ -153,3 +153,14 @@ def test_output_survives_an_ascii_locale(tmp_path, case_text):
     options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONIOENCODING": "ascii"}, "encoding": "utf-8"}
     output, _ = command("assess", "study.toml", "--no-validate", "--json", **options).communicate()
     assert json.loads(output)["scenarios"][0]["name"] == "Größe"
+
+
+def test_check_finds_the_same_weakest_modes_without_a_dense_matrix(run, monkeypatch):
+    kundur = andes.get_case("kundur/kundur_full.xlsx")
+    dense = json.loads(run("check", kundur, "--json")[1])
+    monkeypatch.setattr("andes_inertia.workflow.check.MOST_STATES", 10)
+    sparse = json.loads(run("check", kundur, "--json")[1])
+    assert sparse["eigenvalues"] is None
+    for ours, theirs in zip(sparse["weakest_modes"], dense["weakest_modes"], strict=True):
+        assert ours["damping_percent"] == pytest.approx(theirs["damping_percent"])
+        assert ours["machines"] == theirs["machines"]

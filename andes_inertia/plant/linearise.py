@@ -18,6 +18,8 @@ from . import generators
 from .events import Event
 from .monitors import Monitors, machine_names, speed_addresses
 
+_ON_LIMIT = 1e-6
+
 
 def started(case: Case) -> System:
     """The case built and initialised, with none of the user's own files or settings for output."""
@@ -67,7 +69,8 @@ def limits_reached(system: System) -> list[Finding]:
     for model in system.exist.tds.values():
         for limiter in model.discrete.values():
             if isinstance(limiter, AntiWindup) and model.group == "TurbineGov":
-                pinned = (limiter.zi == 0) & (model.ue.v != 0)
+                room = np.minimum(limiter.upper.v - limiter.u.v, limiter.u.v - limiter.lower.v)
+                pinned = (np.abs(room) < _ON_LIMIT) & (model.ue.v != 0)
                 resting += [model.idx.v[place] for place in np.flatnonzero(pinned)]
     if not resting:
         return []

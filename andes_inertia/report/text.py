@@ -35,7 +35,7 @@ def number(value: float | None, digits: int = 4) -> str:
         return "-"
     if not 1e-3 <= abs(value) < 1e9:
         return f"{value:.2g}"
-    whole_digits = len(f"{abs(value):.0f}") if abs(value) >= 1 else 1
+    whole_digits = len(str(int(abs(value))))
     return f"{value:.{max(digits - whole_digits, 0)}f}"
 
 

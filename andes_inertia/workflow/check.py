@@ -13,12 +13,14 @@ from ..plant.linearise import limits_reached, linearise
 from ..plant.monitors import add_monitors
 from ..plant.prepare import NO_MACHINES, drop_events, load_by_bus
 from ..response import modes
+from ..response.large.pencil import rate_bound
+from ..response.large.sweep import sweep
 from ..response.participation import describe_mode, participants
 from ..study import Metrics
 from .figures import mode
 
 MOST_STATES = 3000
-"""Above this, ``check`` gives no eigenvalues."""
+"""Above this, ``check`` gives the weakest modes, but not all eigenvalues."""
 
 _MODES_SHOWN = 5
 _VOLTAGE_TOLERANCE_PU = 1e-3
@@ -92,11 +94,14 @@ def _against_stored_voltages(
 
 def _modes(case: Case, system: systems.System, findings: list[Finding]) -> dict[str, object]:
     plant = linearise(case, system, add_monitors(case, Metrics()), [])
-    if plant.dynamics.order > MOST_STATES:
-        findings.append(Finding("info", f"eigenvalues are not computed above {MOST_STATES} states"))
-        return {}
-    with blas_threads(plant.dynamics.order):
-        eigenvalues = np.linalg.eigvals(plant.dynamics.reduced()[0].A).astype(complex)
+    is_large = plant.dynamics.order > MOST_STATES
+    if is_large:
+        findings.append(Finding("info", f"above {MOST_STATES} states, only the weakest modes are computed"))
+        with blas_threads():
+            eigenvalues = sweep(plant.dynamics, rate_bound(plant.dynamics), _MODES_SHOWN, 100.0).eigenvalues
+    else:
+        with blas_threads(plant.dynamics.order):
+            eigenvalues = np.linalg.eigvals(plant.dynamics.reduced()[0].A).astype(complex)
     weakest = modes.weakest_first(eigenvalues)[:_MODES_SHOWN]
     if rate := modes.growth_rate(eigenvalues):
         fastest = describe_mode(plant, eigenvalues[eigenvalues.real.argmax()])
@@ -106,6 +111,8 @@ def _modes(case: Case, system: systems.System, findings: list[Finding]) -> dict[
             Finding("info", f"{describe_mode(plant, weakest[0])} is damped by only {least:.2f} %")
         )
     return {
-        "eigenvalues": [(value.real, value.imag) for value in np.sort_complex(eigenvalues)[::-1]],
+        "eigenvalues": None
+        if is_large
+        else [(value.real, value.imag) for value in np.sort_complex(eigenvalues)[::-1]],
         "weakest_modes": [mode(value, machines=participants(plant, value)) for value in weakest],
     }

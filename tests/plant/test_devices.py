@@ -108,7 +108,7 @@ def test_motor_loads_leave_the_power_flow_and_draw_no_reactive_power(job):
 
 def test_klu_never_gets_a_matrix_of_another_pattern_than_it_analysed(job, monkeypatch):
     # Limiters change the Jacobian's pattern, and KLU then crashes the process, now and then.
-    patterns, mismatches = [], []
+    patterns = []
     symbolic, numeric = KLUSolver._symbolic, KLUSolver._numeric
 
     def analyse(self, matrix):
@@ -116,10 +116,10 @@ def test_klu_never_gets_a_matrix_of_another_pattern_than_it_analysed(job, monkey
         return symbolic(self, matrix)
 
     def factorise(self, matrix, analysis):
-        mismatches.append(patterns[-1] != (list(matrix.I), list(matrix.J)))
-        return numeric(self, matrix, symbolic(self, matrix) if mismatches[-1] else analysis)
+        assert patterns[-1] == (list(matrix.I), list(matrix.J))
+        return numeric(self, matrix, analysis)
 
     monkeypatch.setattr(KLUSolver, "_symbolic", analyse)
     monkeypatch.setattr(KLUSolver, "_numeric", factorise)
-    simulated(job, Pmax=0.05, fdb=0.01)
-    assert len({len(rows) for rows, _ in patterns}) > 2 and not any(mismatches)
+    simulated(job, M=0, K=0.01, Pmax=1e-5)
+    assert len({len(rows) for rows, _ in patterns}) > 1

@@ -256,3 +256,9 @@ def test_power_beyond_the_rating_is_pointed_out():
 
 def test_a_study_of_another_file_than_the_loaded_one_says_so():
     assert "names other.raw, but the loaded ring" in messages(assessed(case__file="other.raw"), "warning")
+
+
+def test_a_governor_at_full_output_is_pointed_out():
+    case = ring_case()
+    case.add("TGOV1", {"syn": "GENCLS_2", "VMAX": 2.8 / 5 + 1e-9})
+    assert "1 governors start on a limit (TGOV1_1)" in messages(assessed(case=case), "warning")
