@@ -18,7 +18,8 @@ from . import generators
 from .events import Event
 from .monitors import Monitors, machine_names, speed_addresses
 
-_ON_LIMIT = 1e-6
+# Relative. It takes in the room that the readers leave when they move a violated limit.
+_ON_LIMIT = 1e-3
 
 
 def started(case: Case) -> System:
@@ -70,7 +71,7 @@ def limits_reached(system: System) -> list[Finding]:
         for limiter in model.discrete.values():
             if isinstance(limiter, AntiWindup) and model.group == "TurbineGov":
                 room = np.minimum(limiter.upper.v - limiter.u.v, limiter.u.v - limiter.lower.v)
-                pinned = (np.abs(room) < _ON_LIMIT) & (model.ue.v != 0)
+                pinned = (np.abs(room) < _ON_LIMIT * np.abs(limiter.u.v).clip(min=0.1)) & (model.ue.v != 0)
                 resting += [model.idx.v[place] for place in np.flatnonzero(pinned)]
     if not resting:
         return []
