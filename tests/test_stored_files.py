@@ -22,7 +22,7 @@ def contains(whole, part):
 def test_a_stored_result_opens_whole():
     result = andes_inertia.Result.read(STORED)
     assert contains(json.loads(result.to_json()), json.loads((STORED / "result.json").read_text()))
-    assert "<svg" in result.to_html()
+    assert "30.00" in result.to_html()
 
 
 def test_a_stored_study_case_and_devices_give_the_stored_figures():
