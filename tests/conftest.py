@@ -1,5 +1,6 @@
 """Fixtures that all tests share."""
 
+import gc
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,12 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 # Tests run in parallel processes, which BLAS threads would only slow.
 threadpool_limits(1)
+
+
+def pytest_collection_finish():
+    # Half the time of building an ANDES system goes to collecting garbage among the imported libraries.
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

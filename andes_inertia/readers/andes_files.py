@@ -105,6 +105,11 @@ def _add_devices(case: Case, model: Any, rows: list[tuple[Row, Origin]], path: P
             wants_number = key in model.num_params and model.params[key].iconvert is None
             if wants_number and not isinstance(value, int | float) and model.params[key].vtype is float:
                 raise InputError(f"{origin}: {name}.{key} must be a number, not {str(value)[:40]!r}")
+        for key, parameter in model.params.items():
+            if key in model.idx_params and isinstance(row.get(key), list | dict):
+                raise InputError(f"{origin}: {name}.{key} must be a number or a name")
+            if parameter.get_property("mandatory") and key not in row:
+                raise InputError(f"{origin}: {name}.{key} is missing")
         idx = given.get("idx")
         if isinstance(idx, list | dict):
             raise InputError(f"{origin}: {name}.idx must be a number or a name")
