@@ -1,0 +1,206 @@
+"""The tables of a study. ``docs/study.md`` describes each key."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    field_validator,
+    model_validator,
+)
+
+from ..readers import is_bundled
+from ..response.peaks import Timing
+from .section import BusName, Count, NotNegative, Number, Positive, Section, Word, not_a_flag
+
+Kind = Annotated[Literal["grid_following", "grid_forming"], Word]
+
+
+class Governor(Section):
+    """TGOV1 on the machine's base."""
+
+    R: Positive = 0.05
+    T1: Positive = 0.5
+    T2: NotNegative = 2.1
+    T3: Positive = 7.0
+
+
+class MotorLoads(Section):
+    share: Annotated[Number, Field(ge=0, le=1)] = 0.1
+    inertia_s: Positive = 1.5
+    damping_pu: NotNegative = 2.5
+    reactance_pu: Annotated[Number, Field(gt=0, lt=1)] = 0.1
+
+
+class CaseSection(Section):
+    file: Path | None = None
+    dyr: Path | None = None
+    machines: Path | None = None
+    typical_dynamics: bool = False
+    frequency_hz: Positive | None = None
+    strict: bool = False
+    replace_generators: list[BusName] = []
+    governor: Governor | Literal[False] = Governor()
+    motor_loads: MotorLoads | Literal[False] = MotorLoads()
+
+    @field_validator("governor", "motor_loads", mode="before")
+    @classmethod
+    def _true_means_default(cls, value: Any) -> Any:
+        return {} if value is True else value
+
+    def relative_to(self, folder: Path) -> Self:
+        paths = {name: getattr(self, name) for name in ("file", "dyr", "machines")}
+        return self.model_copy(update={name: _locate(path, folder) for name, path in paths.items() if path})
+
+
+class Scenario(CaseSection):
+    """An operating point: a name, and the keys of ``case`` in which it differs."""
+
+    name: Annotated[str, BeforeValidator(str)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _match_keys(cls, values: Any) -> Any:
+        if isinstance(values, Mapping) and isinstance(values.get("case"), Mapping):
+            values = {**{key: value for key, value in values.items() if key != "case"}, **values["case"]}
+        return super()._match_keys(values)  # type: ignore[operator]
+
+    def over(self, base: CaseSection) -> CaseSection:
+        changes = {name: getattr(self, name) for name in self.model_fields_set - {"name"}}
+        for name in ("governor", "motor_loads"):
+            if changes.get(name) and getattr(base, name):
+                changes[name] = getattr(base, name).model_copy(
+                    update=changes[name].model_dump(exclude_unset=True)
+                )
+        return base.model_copy(update=changes)
+
+
+class Converter(Section):
+    """``power_limit`` defaults to true where the study gives devices a rating in MW."""
+
+    lag_s: NotNegative = 0.0
+    deadband_mhz: NotNegative = 0.0
+    energy_mwh: Positive | None = None
+    power_limit: bool | None = None
+
+
+class GridFormingDesign(Section):
+    inertia_s: Positive = 8.0
+    reactance_pu: Positive = 0.15
+    damping_ratio: Positive = 0.7
+
+
+class Link(Section):
+    """An HVDC link that may emulate inertia. Its losses are ``resistance_pu`` times the flow squared."""
+
+    from_bus: BusName
+    to_bus: BusName
+    capacity_s: NotNegative | None = None
+    cost: NotNegative = 1.0
+    resistance_pu: NotNegative = 0.0
+    flow_mw: Number = 0.0
+
+    @model_validator(mode="after")
+    def _has_two_ends(self) -> Self:
+        if self.from_bus == self.to_bus:
+            raise ValueError("a link needs two different buses")
+        return self
+
+
+class Devices(Section):
+    buses: Annotated[Literal["load", "all"], Word] | list[BusName] = "load"
+    kind: Kind | Annotated[list[Kind], Field(min_length=1)] = "grid_following"
+    t1_s: Positive = 0.05
+    t2_s: Positive = 0.02
+    h: Positive = 1.0
+    norm: Annotated[Literal["box", "ellipse", "diamond"], Word] = "box"
+    budget_s: NotNegative | None = None
+    budget_mw: NotNegative | None = None
+    capacity_s: NotNegative | dict[BusName, NotNegative] | None = None
+    capacity_mw: NotNegative | dict[BusName, NotNegative] | None = None
+    design_rocof_mhz_s: Positive | None = None
+    cost: NotNegative | dict[BusName, NotNegative] = 1.0
+    max_sites: Count | None = None
+    min_capacity_s: NotNegative | None = None
+    min_capacity_mw: NotNegative | None = None
+    gains: Annotated[Literal["common", "scheduled"], Word] = "common"
+    converter: Converter = Converter()
+    grid_forming: GridFormingDesign = GridFormingDesign()
+    hvdc: list[Link] = []
+
+    @model_validator(mode="after")
+    def _one_unit_each(self) -> Self:
+        for name in ("budget", "capacity", "min_capacity"):
+            self._at_most_one(f"{name}_s", f"{name}_mw")
+        return self
+
+
+class Objective(Section):
+    damping: NotNegative = 0.0
+    rocof: NotNegative = 0.0
+    overshoot: NotNegative = 0.0
+    mean_damping: NotNegative = 0.0
+    mean_rocof: NotNegative = 0.0
+    mean_overshoot: NotNegative = 0.0
+    capacity: NotNegative = 0.0
+
+
+class Limits(Section):
+    damping_percent: Annotated[Number, Field(ge=0, lt=100)] | None = None
+    rocof_mhz_s: Positive | None = None
+    overshoot_mhz: Positive | None = None
+    device_power_mw: Positive | None = None
+
+
+class BusMonitor(Section):
+    """The frequency of a bus, as a PLL measures it."""
+
+    bus: BusName
+
+
+class Metrics(Section):
+    """``monitor`` holds "all", "coi", a machine's bus or name, or ``{ bus = ... }``."""
+
+    monitor: Annotated[list[BusName | BusMonitor], Field(min_length=1)] = ["all"]
+    horizon_s: Annotated[Positive, Field(le=600)] = 30.0
+    rocof_window_s: NotNegative = 0.0
+    bus_filter_s: Positive = 0.1
+
+    @field_validator("monitor", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return value if isinstance(value, list | tuple) else [value]
+
+    @property
+    def timing(self) -> Timing:
+        return Timing(self.horizon_s, self.rocof_window_s)
+
+    @model_validator(mode="after")
+    def _window_fits(self) -> Self:
+        if self.rocof_window_s >= self.horizon_s:
+            raise ValueError("rocof_window_s should be shorter than horizon_s")
+        return self
+
+
+class Optimiser(Section):
+    max_iterations: Count = 100
+    improvement_tolerance: Positive = 1e-5
+    step_tolerance: Positive = 1e-5
+    starts: Count = 1
+    seed: Annotated[int, Field(ge=0)] = 0
+    method: Annotated[Literal["auto", "dense", "reduced"], Word] = "auto"
+
+
+class ValidationSection(Section):
+    """``rounds`` bounds how often the limits are corrected and the placement solved again."""
+
+    rounds: Annotated[int, BeforeValidator(not_a_flag), Field(ge=0)] = 4
+    step_s: Annotated[Number, Field(ge=1e-4, le=0.1)] = 0.02
+
+
+def _locate(path: Path, folder: Path) -> Path:
+    candidate = Path(os.path.normpath(folder / Path(str(path).replace("\\", "/")).expanduser()))
+    return path if not candidate.is_file() and is_bundled(str(path)) else candidate

@@ -1,0 +1,99 @@
+"""A whole study: reading it from a file, varying it, and listing its defaults."""
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    Field,
+    model_validator,
+)
+
+from ..errors import InputError
+from ..readers import bundled_folder, is_bundled
+from ..readers.text import read_text
+from .disturbances import Disturbance, WorstSteps
+from .section import Section
+from .tables import CaseSection, Devices, Limits, Metrics, Objective, Optimiser, Scenario, ValidationSection
+
+
+class Study(Section):
+    """Everything but the case has a default."""
+
+    disturbances: Annotated[list[Disturbance], Field(min_length=1)] = [WorstSteps(worst_steps=3)]
+    case: CaseSection = CaseSection()
+    scenarios: list[Scenario] = []
+    devices: Devices = Devices()
+    objective: Objective = Objective()
+    limits: Limits = Limits()
+    metrics: Metrics = Metrics()
+    optimiser: Optimiser = Optimiser()
+    validation: ValidationSection = ValidationSection()
+
+    @model_validator(mode="after")
+    def _scenarios_differ_in_name(self) -> Self:
+        if len(self.operating_points()) < len(self.scenarios):
+            raise ValueError("two scenarios have the same name")
+        return self
+
+    @classmethod
+    def of(cls, given: "GivenStudy") -> "Study":
+        if isinstance(given, Study):
+            return given
+        return cls(**given) if isinstance(given, Mapping) else cls.from_file(given)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> "Study":
+        """Read a study file, or the RoCoF study of a bundled case such as ``"au14"``."""
+        if not Path(path).is_file() and is_bundled(str(path)):
+            return cls.from_file(bundled_folder() / "studies" / "au14-rocof.toml").changed(
+                {"case.file": path}
+            )
+        try:
+            study = cls(**tomllib.loads(read_text(path)))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{path} is not valid TOML: {error}") from None
+        except InputError as error:
+            raise InputError(str(error) if Path(path).name in str(error) else f"{path}: {error}") from None
+        folder = Path(path).absolute().parent
+        changes: dict[str, Any] = {"case": study.case.relative_to(folder)}
+        if study.scenarios:
+            changes["scenarios"] = [scenario.relative_to(folder) for scenario in study.scenarios]
+        return study.model_copy(update=changes)
+
+    def changed(self, changes: Mapping[str, Any]) -> "Study":
+        """A copy with other values for dotted keys, such as ``{"devices.budget_s": 300}``."""
+        values = self.model_dump(exclude_unset=True)
+        for key, value in changes.items():
+            *sections, name = key.split(".")
+            table = values
+            for section in sections:
+                table[section] = table.get(section) or {}
+                table = table[section]
+            table[name] = value
+        return Study(**values)
+
+    def operating_points(self) -> dict[str, CaseSection]:
+        """The case section of each scenario by name; without scenarios there is one, with an empty name."""
+        numbered = enumerate(self.scenarios, start=1)
+        return {s.name or f"scenario {number}": s.over(self.case) for number, s in numbered} or {
+            "": self.case
+        }
+
+    def defaults_used(self) -> dict[str, Any]:
+        """The dotted keys that were left out and have a value all the same."""
+        return {key: value for key, value in _unset(self, "") if value not in (None, [])}
+
+
+GivenStudy = Study | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def _unset(section: Section, prefix: str) -> Iterator[tuple[str, Any]]:
+    values = section.model_dump(mode="json", exclude_none=True)
+    for name, value in section:
+        if isinstance(value, Section):
+            yield from _unset(value, f"{prefix}{name}.")
+        elif name not in section.model_fields_set:
+            yield prefix + name, values.get(name)
