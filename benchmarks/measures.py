@@ -16,6 +16,7 @@ from andes_inertia.optimise.rivals.even import even_spread
 from andes_inertia.optimise.search import optimise
 from andes_inertia.optimise.trust_region import Log
 from andes_inertia.plant.placed import PlacedSystem
+from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.loop import DeviceBank, Loop
 from andes_inertia.workflow.job import Execution, Job, prepare_job
 
@@ -69,14 +70,19 @@ def place(problem: Problem) -> Figures:
 
 
 def optimisation(problem: Problem) -> Figures:
-    """Our optimiser alone, on the linear model that SLSQP gets."""
+    """Our optimiser alone, on the linear model that SLSQP gets.
+
+    ``eig`` is for the matrix that it decomposes at its answer, which has no idle states and few devices.
+    """
     posed = _job(problem).placement_problem()
+    loop = DenseEngine(posed.engines[0].plant, posed.engines[0].timing, posed.sites).loop(posed.sites)
 
     def run() -> Figures:
         log = Log()
         with _timed() as figures:
             solution = optimise(posed, confirmed(posed, posed.no_gains()), log)
-        return {**figures, "evaluations": log.evaluations, "objective": solution.point.objective}
+        figures.update(evaluations=log.evaluations, objective=solution.point.objective)
+        return {**figures, "eig": _eig(loop.closed(solution.gains[0]).A)}
 
     return _median_run(run)
 
@@ -87,13 +93,13 @@ def floor(problem: Problem) -> Figures:
     plant = posed.engines[0].plant
     bank = DeviceBank.of(posed.sites, plant)
     A = Loop.around(plant.with_ports(bank.ports).reduced()[0], bank).closed(even_spread(posed)[0]).A
+    return _median_run(lambda: _eig(A))
 
-    def run() -> Figures:
-        with _timed() as figures:
-            np.linalg.eig(A)
-        return {**figures, "states": len(A)}
 
-    return _median_run(run)
+def _eig(A: np.ndarray) -> Figures:
+    with _timed() as figures:
+        np.linalg.eig(A)
+    return {**figures, "states": len(A)}
 
 
 def slsqp(problem: Problem, iterations: int = SLSQP_ITERATIONS) -> Figures:

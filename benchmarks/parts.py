@@ -22,11 +22,12 @@ def rivals(bench: Bench) -> Iterator[Row]:
             bench.take(measure, problem)
             for measure in (measures.optimisation, measures.floor, measures.slsqp, measures.andes_today)
         )
-        count = slsqp["evaluations"]
+        count, lean = slsqp["evaluations"], ours["eig"]
         today = {**once, "evaluations": count, **{key: count * once[key] for key in ("cpu_s", "wall_s")}}
         methods = {
             "this package": ours,
-            f"floor: one `eig`, {floor['states']} states": {**floor, "evaluations": 1},
+            f"floor: `eig`, every device on ({floor['states']} states)": {**floor, "evaluations": 1},
+            f"floor: `eig`, our answer ({lean['states']} states)": {**floor, **lean, "evaluations": 1},
             f"SLSQP, {slsqp['iterations']} iterations": slsqp,
             "ANDES today (estimate)": today,
         }
@@ -35,7 +36,7 @@ def rivals(bench: Bench) -> Iterator[Row]:
                 "Method": name,
                 **_cost(figures),
                 "Evaluations": figures["evaluations"],
-                "`eig`s for each": figures["cpu_s"] / figures["evaluations"] / floor["cpu_s"],
+                "Each, in the lower floor": figures["cpu_s"] / figures["evaluations"] / lean["cpu_s"],
                 "Times ours": figures["cpu_s"] / ours["cpu_s"],
                 "Objective": _objective(figures),
             }

@@ -137,6 +137,11 @@ class Problem:
     growth_allowed: float = 0.0
     first_sites: frozenset[Site] = frozenset()
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the models that are optimised are the full ones."""
+        return all(engine.method == "dense" for engine in self.engines)
+
     def no_gains(self) -> np.ndarray:
         return np.zeros((max(self.schedule_of) + 1, len(self.sites), 2))
 

@@ -32,7 +32,7 @@ class Confirmed:
 
 def confirm(problem: Problem, outcome: Outcome, log: Log) -> Confirmed:
     tried = [Confirmed(problem, outcome, confirmed(problem, outcome.gains))]
-    if all(engine.method == "dense" for engine in problem.engines):
+    if problem.is_exact:
         return tried[0]
     limits = problem.limits
     for number in range(_ROUNDS):

@@ -36,11 +36,25 @@ class Prices:
 
 def descend(problem: Problem, start: np.ndarray, log: Log, radius: float = FIRST_RADIUS) -> Outcome:
     """A local optimum over all of the problem's sites."""
-    open_sites = problem.supply.largest_s > 0
     places = first_places(problem, start)
     if not len(places):
         places = _entrants(problem, _anywhere(problem), start, log, _FIRST_ENTRANTS)
-    best = _descend_on(problem, places if len(places) else _anywhere(problem), start, log, radius)
+    first = _descend_on(problem, places if len(places) else _anywhere(problem), start, log, radius)
+    best = _with_entrants(problem, first, log)
+    if best is first or radius != FIRST_RADIUS or problem.is_exact:
+        return best
+    # Sites that came late compete with devices that have already grown. With the last reduced model at hand,
+    # it costs little to let all start level.
+    level = _descend_on(problem, best.places, problem.no_gains(), log, radius)
+    return _with_entrants(problem, level, log) if _is_better(level, best) else best
+
+
+def _is_better(one: Outcome, other: Outcome) -> bool:
+    return one.rank < other.rank and not np.allclose(one.rank, other.rank, rtol=_ROUND_TOLERANCE, atol=0)
+
+
+def _with_entrants(problem: Problem, best: Outcome, log: Log) -> Outcome:
+    open_sites = problem.supply.largest_s > 0
     for _ in range(_MOST_ROUNDS):
         if open_sites.sum() == open_sites[best.places].sum():
             break
@@ -50,7 +64,7 @@ def descend(problem: Problem, start: np.ndarray, log: Log, radius: float = FIRST
         places = np.union1d(np.flatnonzero(problem.supply.capacity_s(best.gains) > 0), entrants)
         previous, trial = best, _descend_on(problem, places, best.gains, log, NEARBY_RADIUS)
         best = min(previous, trial, key=lambda outcome: outcome.rank)
-        if np.allclose(best.rank, previous.rank, rtol=_ROUND_TOLERANCE, atol=0):
+        if not _is_better(best, previous):
             break
     return best
 

@@ -138,7 +138,7 @@ def _prices(sites: Sequence[Site], prices: Prices) -> records.Prices:
 
 def _gap(problem: Problem, gap: Gap, full: Point[Response]) -> records.ModelGap:
     return records.ModelGap(
-        method="dense" if all(engine.method == "dense" for engine in problem.engines) else "reduced",
+        method="dense" if problem.is_exact else "reduced",
         optimised_states=gap.states,
         optimised_objective=gap.objective,
         full_objective=full.objective,

@@ -78,6 +78,17 @@ def test_the_paths_agree_where_bypassed_filters_make_the_index_two():
     assert_agree(*(andes_inertia.place(each, validate=False, workers=1) for each in studies))
 
 
+def test_the_paths_agree_where_candidates_enter_by_price():
+    plant = swing_plant(1, machines=12, buses=60)
+    sites = [GridFollowing(bus, 0.05, 0.02) for bus in range(60)]
+    dense, reduced = (
+        solved(engine, Weights(rocof=1, overshoot=1), budget_s=200.0, sites=sites)
+        for engine in (DenseEngine(plant, TIMING, sites), ReducedEngine(plant, TIMING))
+    )
+    assert len(reduced.places) < len(sites)
+    assert reduced.point.objective == pytest.approx(dense.point.objective, rel=0.01)
+
+
 def test_starts_in_other_processes_give_the_same_answer():
     serial, parallel = (
         ring.placed(execution=Execution(workers=workers), optimiser__method="reduced", optimiser__starts=3)
@@ -106,9 +117,9 @@ class Misled(ReducedEngine):
         return ReducedEngine(self.plant, TIMING) if self._learns else self
 
 
-def solved(engine, weights, limits=(), budget_s=np.inf):
-    supply = Supply(np.full(len(SITES), np.inf), np.ones(len(SITES)), 100.0, budget_s)
-    problem = Problem([engine], [0], SITES, supply, weights, limits)
+def solved(engine, weights, limits=(), budget_s=np.inf, sites=SITES):
+    supply = Supply(np.full(len(sites), np.inf), np.ones(len(sites)), 100.0, budget_s)
+    problem = Problem([engine], [0], sites, supply, weights, limits)
     return optimise(problem, confirmed(problem, problem.no_gains()), Log())
 
 
