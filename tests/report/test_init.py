@@ -12,7 +12,8 @@ from andes_inertia import InputError, Study
 from andes_inertia.cli import app
 from andes_inertia.readers import read_case
 from andes_inertia.report.first_study import study_text
-from andes_inertia.study import CaseSection, Section
+from andes_inertia.study import CaseSection
+from andes_inertia.study.section import Section
 
 
 def run(*arguments):
