@@ -25,7 +25,7 @@ from .problems import Problem
 Figures = dict[str, Any]
 
 SLSQP_ITERATIONS = 40
-_REPEAT_FOR_S = 1.5
+_REPEAT_FOR_S = 4.0
 _DIFFERENCE_STEP = 1e-6
 _STEP_AT_S = 0.1
 
@@ -43,6 +43,10 @@ def _median_run(run: Callable[[], Figures]) -> Figures:
     runs = [run()]
     while sum(each["cpu_s"] for each in runs) < _REPEAT_FOR_S:
         runs.append(run())
+    return _median(runs)
+
+
+def _median(runs: list[Figures]) -> Figures:
     return sorted(runs, key=lambda each: each["cpu_s"])[len(runs) // 2]
 
 
@@ -76,15 +80,16 @@ def optimisation(problem: Problem) -> Figures:
     """
     posed = _job(problem).placement_problem()
     loop = DenseEngine(posed.engines[0].plant, posed.engines[0].timing, posed.sites).loop(posed.sites)
+    eigs: list[Figures] = []
 
     def run() -> Figures:
         log = Log()
         with _timed() as figures:
             solution = optimise(posed, confirmed(posed, posed.no_gains()), log)
-        figures.update(evaluations=log.evaluations, objective=solution.point.objective)
-        return {**figures, "eig": _eig(loop.closed(solution.gains[0]).A)}
+        eigs.append(_eig(loop.closed(solution.gains[0]).A))  # By turns, in case the machine's speed drifts.
+        return {**figures, "evaluations": log.evaluations, "objective": solution.point.objective}
 
-    return _median_run(run)
+    return {**_median_run(run), "eig": _median(eigs)}
 
 
 def floor(problem: Problem) -> Figures:
