@@ -85,7 +85,10 @@ def findings(
         where = f"{check.where} in {check.scenario}" if check.scenario else check.where
         yield Finding("error", f"{name} {check.limit:.4g} {verb} {value:.4g}{corrected}, for {where}")
     if status == "iteration_limit":
-        yield Finding("warning", "optimiser.max_iterations was reached; a better placement may exist")
+        cause = "optimiser.max_iterations was reached"
+        if not after.problem.is_exact:
+            cause += ", or the gains were scaled down to keep the full model stable"
+        yield Finding("warning", f"{cause}; a better placement may exist")
     if status == "interrupted":
         yield Finding("warning", "the run was interrupted; this is the best point so far")
     if not after.growth_rate:

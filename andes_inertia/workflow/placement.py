@@ -79,6 +79,9 @@ def progress_log(job: Job) -> Log:
 
 
 def _finished(job: Job, outcome: Outcome) -> Result:
+    with job.timed("optimise"):  # Responses are lazy, and on a large grid their peaks are real work.
+        for response in (*outcome.before.responses, *outcome.after.responses):
+            response.peaks("overshoot")
     result = Result.of(summarise(job, outcome), job.placed(outcome.after))
     if outcome.status != "interrupted":
         job.runner.discard_checkpoint()
