@@ -114,3 +114,9 @@ def test_the_budgets_price_is_what_more_budget_buys():
 def test_a_device_stuck_at_a_neighbouring_bus_is_moved():
     # Descent from zero ends with everything at bus 507, at 330.7 mHz/s.
     assert solved(devices__budget_s=300)[1].point.objective < 316
+
+
+def test_a_grid_that_is_unstable_only_without_a_tripped_station_says_so():
+    result = andes_inertia.assess(study(disturbances=[{"trip": 404}]), validate=False)
+    errors = [finding.message for finding in result.findings if finding.level == "error"]
+    assert not result.ok and all("after the trip at bus 404" in message for message in errors) and errors

@@ -44,7 +44,8 @@ def limit_checks(job: Job, point: Point[Response], verdict: Verdict | None) -> l
                 binding=_excess(point, limit) > -_BINDING_WITHIN,
                 is_default=limit.is_default,
                 scenario=_scenario(job, limit.plant),
-                where=_where(point, limit.plant, measure, items.values * items.factors(limit)),
+                where=_where(point, limit.plant, measure, items.values * items.factors(limit))
+                + (_after_trip(job, limit.plant) if measure == "damping" else ""),
             )
         )
     return checks
@@ -121,7 +122,7 @@ def _stability(job: Job, before: Point[Response], after: Point[Response]) -> Ite
         eigenvalues = point.responses[plant].eigenvalues
         mode = describe_mode(point.problem.engines[plant].plant, eigenvalues[eigenvalues.real.argmax()])
         where = f" in {name}" if (name := _scenario(job, plant)) else ""
-        return f"{mode} grows at {point.growth_rate:.3g} 1/s{where}"
+        return f"{mode} grows at {point.growth_rate:.3g} 1/s{_after_trip(job, plant)}{where}"
 
     void = "Peaks are those within the horizon"
     void += "" if after.peaks_mean_something else "; they say nothing of the devices, so nothing is simulated"
@@ -188,6 +189,12 @@ def _worst_on(point: Point[Response], plant: int, measure: Measure) -> float:
 
 def _scenario(job: Job, plant: int) -> str:
     return job.scenarios[job.plants[plant][0]].name
+
+
+def _after_trip(job: Job, plant: int) -> str:
+    """A trip's modes are those of the grid without that generator, not of the case as it was given."""
+    event = job.plants[plant][1][0]
+    return f" after the {event.name}" if event.tripped else ""
 
 
 def _where(point: Point[Response], place: int, measure: Measure, values: np.ndarray) -> str:
