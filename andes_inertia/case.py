@@ -40,9 +40,7 @@ class Case:
         """Append a device. One without an ``idx`` is named after its model."""
         table = self.tables.setdefault(model, [])
         if row.get("idx") is None:
-            taken = {other["idx"] for other in table}
-            names = (f"{model}_{number}" for number in range(len(table) + 1, 2 * len(table) + 2))
-            row = {**row, "idx": next(name for name in names if name not in taken)}
+            row = {**row, "idx": free_name(model, {other["idx"] for other in table})}
         table.append(row)
         if origin is not None:
             self.origins[model, row["idx"]] = origin
@@ -51,6 +49,9 @@ class Case:
     def rows(self, *models: str) -> Iterator[Row]:
         for model in models:
             yield from self.tables.get(model, ())
+
+    def running_buses(self) -> set[Idx]:
+        return {row["idx"] for row in self.rows("Bus") if in_service(row)}
 
     def note(self, level: Level, message: str, origin: Origin | None = None) -> None:
         self.findings.append(Finding.at(origin, level, message))
@@ -68,3 +69,8 @@ class Case:
 
 def in_service(row: Row) -> bool:
     return bool(row.get("u", 1))
+
+
+def free_name(model: str, taken: set[Idx]) -> str:
+    names = (f"{model}_{number}" for number in range(len(taken) + 1, 2 * len(taken) + 2))
+    return next(name for name in names if name not in taken)

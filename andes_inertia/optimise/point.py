@@ -14,6 +14,7 @@ from .problem import Limit, Measure, Problem
 
 R = TypeVar("R", bound=Response, covariant=True)
 
+_SAME_OPTIMUM = 1e-4
 _MEANINGFUL_GROWTH = 3.0  # As an exponent.
 
 OBJECTIVE_MEASURES: tuple[Measure, ...] = ("damping", "rocof", "overshoot")
@@ -121,6 +122,11 @@ class Point(Generic[R]):
     @cached_property
     def _items(self) -> dict[tuple[int, Measure], Items]:
         return {}
+
+
+def is_clearly_better(one: tuple[float, ...], other: tuple[float, ...]) -> bool:
+    """Whether a rank is lower by more than two descents to the same optimum would differ."""
+    return one < other and not np.allclose(one, other, rtol=_SAME_OPTIMUM, atol=0)
 
 
 def confirmed(problem: Problem, gains: np.ndarray) -> Point[Response]:

@@ -71,7 +71,9 @@ def _continued(problem: Problem, outcome: Outcome, log: Log) -> Outcome:
             break
     stop = descent.run(NEARBY_RADIUS)
     descent.sweep_dust()
-    return _outcome(descent, replace(outcome, stop=stop if outcome.stop != "iterations" else outcome.stop))
+    return Outcome.of(
+        descent, problem, outcome.places, stop if outcome.stop != "iterations" else outcome.stop
+    )
 
 
 def _retreated(unstable: Confirmed, log: Log) -> Confirmed:
@@ -81,14 +83,9 @@ def _retreated(unstable: Confirmed, log: Log) -> Confirmed:
         outcome = replace(unstable.outcome, gains=share * unstable.outcome.gains, stop="iterations")
         if (point := confirmed(problem, outcome.gains)).is_admissible:
             break
-    return Confirmed(problem, _outcome(_descent(problem, outcome, log), outcome), point)
-
-
-def _outcome(descent: Descent, earlier: Outcome) -> Outcome:
-    gains = np.zeros_like(earlier.gains)
-    gains[:, earlier.places] = descent.best.gains
-    states = max(response.working_order for response in descent.best.responses)
-    return replace(earlier, gains=gains, rank=descent.best.rank, states=states)
+    return Confirmed(
+        problem, Outcome.of(_descent(problem, outcome, log), problem, outcome.places, outcome.stop), point
+    )
 
 
 def _difference(modelled: Point[Response], full: Point[Response]) -> float:

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from .point import is_clearly_better
 from .problem import Problem, Supply
 from .trust_region import Log
 from .working_set import Outcome, descend, prices_at, surplus
 
 _EXCHANGE_ROUNDS = 4
 _NEWCOMERS, _LEAVERS = 3, 3
-_WORTH_EXCHANGING = 1e-4
 
 
 def is_combinatorial(supply: Supply) -> bool:
@@ -90,8 +90,6 @@ def _exchanged(problem: Problem, best: Outcome, log: Log) -> Outcome | None:
             sites = chosen.copy()
             sites[newcomer], sites[leaving] = True, False
             trial = _on_sites(problem, sites, best.gains, log)
-            if trial.rank < best.rank and not np.allclose(
-                trial.rank, best.rank, rtol=_WORTH_EXCHANGING, atol=0
-            ):
+            if is_clearly_better(trial.rank, best.rank):
                 return trial
     return None

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .point import is_clearly_better
 from .problem import Problem
 from .trust_region import FIRST_RADIUS, Descent, Log, Stop
 
@@ -11,7 +12,6 @@ _ALL_AT_ONCE = 40
 _FIRST_ENTRANTS, _ENTRANTS = 16, 10
 _MOST_ROUNDS = 12
 _WORTH_ENTERING = 1e-3
-_ROUND_TOLERANCE = 1e-4
 NEARBY_RADIUS = 0.05
 
 
@@ -24,6 +24,14 @@ class Outcome:
     rank: tuple[float, float]
     stop: Stop
     states: int
+
+    @classmethod
+    def of(cls, descent: Descent, problem: Problem, places: np.ndarray, stop: Stop) -> "Outcome":
+        """The best point of a descent on these ``places`` of the problem."""
+        gains = problem.no_gains()
+        gains[:, places] = descent.best.gains
+        states = max(response.working_order for response in descent.best.responses)
+        return cls(gains, places, descent.best.rank, stop, states)
 
 
 @dataclass(frozen=True)
@@ -46,11 +54,7 @@ def descend(problem: Problem, start: np.ndarray, log: Log, radius: float = FIRST
     # Sites that came late compete with devices that have already grown. With the last reduced model at hand,
     # it costs little to let all start level.
     level = _descend_on(problem, best.places, problem.no_gains(), log, radius)
-    return _with_entrants(problem, level, log) if _is_better(level, best) else best
-
-
-def _is_better(one: Outcome, other: Outcome) -> bool:
-    return one.rank < other.rank and not np.allclose(one.rank, other.rank, rtol=_ROUND_TOLERANCE, atol=0)
+    return _with_entrants(problem, level, log) if is_clearly_better(level.rank, best.rank) else best
 
 
 def _with_entrants(problem: Problem, best: Outcome, log: Log) -> Outcome:
@@ -64,7 +68,7 @@ def _with_entrants(problem: Problem, best: Outcome, log: Log) -> Outcome:
         places = np.union1d(np.flatnonzero(problem.supply.capacity_s(best.gains) > 0), entrants)
         previous, trial = best, _descend_on(problem, places, best.gains, log, NEARBY_RADIUS)
         best = min(previous, trial, key=lambda outcome: outcome.rank)
-        if not _is_better(best, previous):
+        if not is_clearly_better(best.rank, previous.rank):
             break
     return best
 
@@ -121,7 +125,4 @@ def _descend_on(problem: Problem, places: np.ndarray, start: np.ndarray, log: Lo
     if radius == FIRST_RADIUS and stop != "iterations" and descent.best.is_admissible and descent.relocate():
         stop = descent.run(NEARBY_RADIUS)
     descent.sweep_dust()
-    gains = problem.no_gains()
-    gains[:, places] = descent.best.gains
-    states = max(response.working_order for response in descent.best.responses)
-    return Outcome(gains, places, descent.best.rank, stop, states)
+    return Outcome.of(descent, problem, places, stop)

@@ -9,7 +9,7 @@ from ..findings import listed
 
 
 def static_generators(case: Case) -> list[Row]:
-    buses = {row["idx"] for row in case.rows("Bus") if in_service(row)}
+    buses = case.running_buses()
     rows = case.rows(*systems.models_of("StaticGen"))
     return [row for row in rows if in_service(row) and row["bus"] in buses]
 

@@ -50,7 +50,7 @@ def drop_events(case: Case) -> None:
 
 def load_by_bus(case: Case) -> dict[Idx, float]:
     """Active power in pu at each bus that consumes it."""
-    running = {row["idx"] for row in case.rows("Bus") if in_service(row)}
+    running = case.running_buses()
     load: dict[Idx, float] = {}
     for row in case.rows("PQ"):
         if in_service(row) and row["bus"] in running:
@@ -78,7 +78,7 @@ def _add_governors(case: Case, governor: Governor) -> None:
 
 
 def _add_motor_loads(case: Case, motors: MotorLoads) -> None:
-    running = {row["idx"] for row in case.rows("Bus") if in_service(row)}
+    running = case.running_buses()
     has_one_at = {row["bus"] for row in case.rows("MotorLoad")}
     loads = [
         row for row in case.rows("PQ") if in_service(row) and row.get("p0", 0) > 0 and row["bus"] in running

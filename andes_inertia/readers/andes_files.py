@@ -6,7 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from ..case import Case, Idx, Row, in_service
+from ..case import Case, Idx, Row, free_name, in_service
 from ..errors import InputError
 from ..findings import Finding, Origin, listed
 from ..systems import catalogue
@@ -113,7 +113,7 @@ def _add_devices(case: Case, model: Any, rows: list[tuple[Row, Origin]], path: P
         idx = given.get("idx")
         if isinstance(idx, list | dict):
             raise InputError(f"{origin}: {name}.idx must be a number or a name")
-        row["idx"] = _free_name(name, taken) if idx is None or idx in taken else idx
+        row["idx"] = free_name(name, taken) if idx is None or idx in taken else idx
         if idx in taken:
             case.note(
                 "warning", f"{name} {idx} has the idx of an earlier device; it becomes {row['idx']}", origin
@@ -124,11 +124,6 @@ def _add_devices(case: Case, model: Any, rows: list[tuple[Row, Origin]], path: P
     if unknown:
         message = f"{name} has no parameter {listed(unknown)}; those values are left out"
         case.note("warning", message, next(iter(unknown.values())))
-
-
-def _free_name(model: str, taken: set[Idx]) -> str:
-    names = (f"{model}_{number}" for number in range(len(taken) + 1, 2 * len(taken) + 2))
-    return next(name for name in names if name not in taken)
 
 
 def complete_generators(case: Case) -> None:

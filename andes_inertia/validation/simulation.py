@@ -1,7 +1,7 @@
 """One disturbance, simulated with ANDES's trapezoidal integrator until its peaks are past."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -50,6 +50,7 @@ class Trace:
     saturated_s: np.ndarray
     window_s: float
     failure: str | None
+    _highest: dict[Quantity, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:
         if quantity == "power":  # A spline would ring at the corners that limits make.
@@ -65,11 +66,15 @@ class Trace:
 
     def highest(self, quantity: Quantity) -> np.ndarray:
         """The peak of each output or device, also where it falls between two steps."""
+        if quantity not in self._highest:
+            self._highest[quantity] = np.abs(self.sampled(quantity, self._fine_times())).max(axis=1)
+        return self._highest[quantity]
+
+    def _fine_times(self) -> np.ndarray:
         places = np.arange(0, len(self.times) - 1 + 1e-9, 1 / _POINTS_PER_STEP)
-        times = np.r_[
+        return np.r_[
             np.interp(places, np.arange(len(self.times)), self.times), min(self.window_s, self.times[-1])
         ]
-        return np.abs(self.sampled(quantity, times)).max(axis=1)
 
 
 def simulate(run: Run) -> Trace:

@@ -54,9 +54,10 @@ def hold_in_simulation(job: Job, solution: Solution, log: Log) -> Checked:
         for number in range(1, job.study.validation.rounds + 2):
             verdict = validate(job, solution.point)
             checked.rounds.append(verdict)
-            if checked.verdict is None or (not verdict.passed, verdict.worst_excess) < (
-                True,
-                checked.verdict.worst_excess,
+            if (
+                checked.verdict is None
+                or verdict.passed
+                or verdict.worst_excess < checked.verdict.worst_excess
             ):
                 checked.solution, checked.verdict = solution, verdict
             hopeless = solution.point.broken_limits or solution.point.growth_rate or not verdict.completed

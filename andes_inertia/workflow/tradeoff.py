@@ -14,7 +14,7 @@ import numpy as np
 from ..case import Case
 from ..errors import InputError
 from ..findings import Finding, listed
-from ..optimise.point import confirmed
+from ..optimise.point import confirmed, is_clearly_better
 from ..optimise.problem import Problem, Supply
 from ..optimise.rivals.contest import unless_interrupted
 from ..optimise.search import Solution, optimise, resolve
@@ -27,7 +27,6 @@ from .job import Execution, Job, prepare_job
 
 DEFAULT_POINTS = 8
 MOST_POINTS = 200
-_ANOTHER_OPTIMUM = 1e-4
 
 
 def tradeoff(
@@ -92,10 +91,10 @@ class _Sweep:
         if place:
             fresh, warm = solved[place], self._from_below(solved[place - 1], place)
             solved[place] = min(fresh, warm, key=_standing)
-            lowest, is_new = place, _is_clearly_better(fresh, warm)
+            lowest, is_new = place, is_clearly_better(_standing(fresh), _standing(warm))
             while lowest and is_new:
                 trial = self._warm(solved[lowest], lowest - 1)
-                if is_new := _is_clearly_better(trial, solved[lowest - 1]):
+                if is_new := is_clearly_better(_standing(trial), _standing(solved[lowest - 1])):
                     lowest -= 1
                     solved[lowest] = trial
             for above in range(lowest + 1, place + 1):
@@ -134,11 +133,6 @@ class _Sweep:
 def _standing(solution: Solution) -> tuple[float, ...]:
     """Less is better: be stable, then meet the limits, then lower the objective."""
     return solution.point.growth_rate, *solution.point.rank
-
-
-def _is_clearly_better(one: Solution, other: Solution) -> bool:
-    ones, others = _standing(one), _standing(other)
-    return ones < others and not np.allclose(ones, others, rtol=_ANOTHER_OPTIMUM, atol=0)
 
 
 def _checked(budgets_s: Iterable[float] | None, points: int | None) -> list[float]:

@@ -69,7 +69,7 @@ def existing_devices(case: Case) -> dict[Idx, Devices]:
 def bare_generators(case: Case) -> list[tuple[str, Row]]:
     """The static generators in service, with their models' names, that no dynamic device replaces."""
     devices = existing_devices(case)
-    live = {row["idx"] for row in case.rows("Bus") if in_service(row)}
+    live = case.running_buses()
     generators = ((model, row) for model in ("PV", "Slack") for row in case.rows(model) if in_service(row))
     return [(model, row) for model, row in generators if row["bus"] in live and row["idx"] not in devices]
 
