@@ -268,7 +268,7 @@ def effect(assumption: Assumption) -> str:
     if assumption.outcome != "rated":
         return {
             "no_effect": f"no change, since {assumption.reason}",
-            "unstable": "UNSTABLE",
+            "unstable": "; ".join(filter(None, ["UNSTABLE", assumption.reason])),
             "failed": f"could not be rated: {assumption.reason}",
         }[assumption.outcome]
     moves = [

@@ -34,6 +34,7 @@ _MOST_DISTURBANCES = 2
 _MAY_BREAK = 0.5  # Of a limit.
 _DIVERGED = 10.0  # Times the RoCoF as studied. Where no modes are found, only this shows instability.
 _SAME = 1e-3  # Two integrations of one system differ by less.
+_INHERENT = "the grid is unstable without the devices too"
 _HEADLINES: dict[str, Quantity] = {
     "rocof_max_mhz_s": "rocof",
     "overshoot_max_mhz": "overshoot",
@@ -58,9 +59,9 @@ class _Rating(NamedTuple):
 
 
 def assumptions(
-    job: Job, point: Point[Response], limits: Sequence[records.LimitCheck]
+    job: Job, before: Point[Response], point: Point[Response], limits: Sequence[records.LimitCheck]
 ) -> list[records.Assumption]:
-    """On the linear model, for the disturbances that bind. The point must have those that are at hand."""
+    """On the linear model, for the disturbances that bind. The points must have those that are at hand."""
     job.progress("switching the assumptions")
     ranked, placed = ranking(job, point), job.placed(point)
     studied = {
@@ -85,9 +86,9 @@ def assumptions(
                 members.setdefault(name, []).extend(own)
 
     is_dense, key = point.problem.is_exact, f"{list(placed.sites)} {placed.gains.tolist()} {chosen}"
-    rate = partial(_ratings, job.study.metrics.timing, job.pool.quantities, placed.sites, is_dense)
+    rate = partial(_ratings, job.study.metrics.timing, job.pool.quantities, is_dense)
     named = {f"switch {name} {key}": grids for name, grids in tasks.items()}
-    done = dict(zip(tasks, job.runner.map(rate, named).values(), strict=True))
+    done = dict(zip(tasks, job.runner.map(partial(rate, placed.sites), named).values(), strict=True))
 
     found = []
     for name, change in changes.items():
@@ -99,7 +100,12 @@ def assumptions(
             rated = dict(zip(members[name], ratings, strict=True))
             fields = {"disturbances": [_title(job, m) for m in rated], "modes_checked": is_dense}
             if any(_is_unstable(each.severity, ranked[m]) for m, each in rated.items()):
-                fields |= {"outcome": "unstable"}
+                bare = rate([], [replace(grid, gains=grid.gains[:0]) for grid in tasks[name]])
+                is_inherent = not isinstance(bare, str) and any(
+                    _is_unstable(each.severity, ranking(job, before)[m])
+                    for m, each in zip(members[name], bare, strict=True)
+                )
+                fields |= {"outcome": "unstable", "reason": _INHERENT if is_inherent else None}
             else:
                 fields |= {"outcome": "rated", "shifts": list(_shifts(job, studied, rated, limits))}
         found.append(records.Assumption.model_validate({"name": name, "change": change, **fields}))
@@ -116,7 +122,8 @@ def findings(rated: Sequence[records.Assumption]) -> Iterator[Finding]:
             if shift.breaks
         ]
         if each.outcome == "unstable":
-            yield Finding("warning", f"{each.change}, the linear model with these devices is not stable")
+            told = f"{each.change}, the linear model with these devices is not stable"
+            yield Finding("warning", "; ".join(filter(None, [told, each.reason])))
         elif broken:
             yield Finding("warning", f"{each.change}, these devices would miss {listed(broken, 3)}")
 
@@ -153,8 +160,8 @@ def _sharing(scenario: Scenario, event: Event) -> list[Event]:
 def _ratings(
     timing: Timing,
     quantities: Sequence[Quantity],
-    sites: Sequence[Site],
     with_modes: bool,
+    sites: Sequence[Site],
     grids: list[_SwitchedGrid],
 ) -> list[_Rating] | str:
     """One for each event, or why there are none: a case that nobody asked for must not end the run."""

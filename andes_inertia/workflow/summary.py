@@ -136,7 +136,7 @@ def with_what_ifs(job: Job, outcome: Conclusion, data: records.ResultData) -> re
                 )
         if is_validated:
             with job.timed("assumptions"):
-                rated = assumptions.assumptions(job, outcome.after, data.limits)
+                rated = assumptions.assumptions(job, outcome.before, outcome.after, data.limits)
     except KeyboardInterrupt:  # The answer is complete without them.
         told.append(Finding("warning", "the run was interrupted before the assumptions were switched"))
     findings = gravest_first([*told, *assumptions.findings(rated)])

@@ -65,6 +65,19 @@ def test_a_switch_may_change_nothing_or_be_unstable():
     assert (rated["motor_loads"].outcome, rated["motor_loads"].shifts) == ("unstable", [])
     assert rated["governors"].outcome == "no_effect" and "no change, since every machine" in str(result)
     assert "without the motor loads, the linear model" in messages(result, "warning")
+    assert "UNSTABLE; the grid is unstable without the devices too" in " ".join(str(result).split())
+
+
+def test_devices_that_only_the_motor_loads_keep_stable_get_the_blame():
+    devices, lag = [{"bus": 6, "inertia_s": 200, "damping_pu": 30}], {"lag_s": 0.02}
+    margins = [
+        assessed(devices, devices__converter=lag, case__motor_loads=is_on).after.delay_margin_s
+        for is_on in (False, True)
+    ]
+    assert margins[0] < margins[1]
+    result = assessed(devices, validate=True, devices__converter=lag | {"delay_s": sum(margins) / 2})
+    rated = by_name(result.assumptions)["motor_loads"]
+    assert (rated.outcome, rated.reason) == ("unstable", None)
 
 
 def test_a_switch_that_fails_does_not_end_the_run_and_none_is_made_without_validation(monkeypatch):
