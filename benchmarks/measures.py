@@ -13,7 +13,7 @@ import andes_inertia
 from andes_inertia import systems
 from andes_inertia.optimise.point import Point, confirmed
 from andes_inertia.optimise.rivals.even import even_spread
-from andes_inertia.optimise.search import optimise
+from andes_inertia.optimise.search import Effort, optimise
 from andes_inertia.optimise.trust_region import Log
 from andes_inertia.plant.placed import PlacedSystem
 from andes_inertia.response.dense import DenseEngine
@@ -74,7 +74,7 @@ def place(problem: Problem) -> Figures:
     }
 
 
-def optimisation(problem: Problem) -> Figures:
+def optimisation(problem: Problem, effort: Effort = "thorough") -> Figures:
     """Our optimiser alone, on the linear model that SLSQP gets.
 
     ``eig`` is for the matrix that it decomposes at its answer, which has no idle states and few devices.
@@ -86,11 +86,16 @@ def optimisation(problem: Problem) -> Figures:
     def run() -> Figures:
         log = Log()
         with timed() as figures:
-            solution = optimise(posed, confirmed(posed, posed.no_gains()), log)
+            solution = optimise(posed, confirmed(posed, posed.no_gains()), log, effort=effort)
         eigs.append(_eig(loop.closed(solution.gains[0]).A))  # By turns, in case the machine's speed drifts.
         return {**figures, "evaluations": log.evaluations, "objective": solution.point.objective}
 
     return {**_median_run(run), "eig": _median(eigs)}
+
+
+def one_descent(problem: Problem) -> Figures:
+    """Without the guesses, as SLSQP has none."""
+    return optimisation(problem, "nearby")
 
 
 def screening(problem: Problem) -> Figures:

@@ -18,14 +18,15 @@ _STARTS = 4
 def rivals(bench: Bench) -> Iterator[Row]:
     """The Australian RoCoF study, by each method."""
     for problem in bench.problems("au14"):
-        ours, floor, slsqp, once = (
-            bench.take(measure, problem)
-            for measure in (measures.optimisation, measures.floor, measures.slsqp, measures.andes_today)
+        ours, whole = bench.take(measures.one_descent, problem), bench.take(measures.optimisation, problem)
+        floor, slsqp, once = (
+            bench.take(measure, problem) for measure in (measures.floor, measures.slsqp, measures.andes_today)
         )
         count, lean = slsqp["evaluations"], ours["eig"]
         today = {**once, "evaluations": count, **{key: count * once[key] for key in ("cpu_s", "wall_s")}}
         methods = {
-            "this package": ours,
+            "this package, one descent": ours,
+            "this package, with its guesses": whole,
             f"floor: `eig`, every device on ({floor['states']} states)": {**floor, "evaluations": 1},
             f"floor: `eig`, our answer ({lean['states']} states)": {**floor, **lean, "evaluations": 1},
             f"SLSQP, {slsqp['iterations']} iterations": slsqp,
@@ -37,7 +38,7 @@ def rivals(bench: Bench) -> Iterator[Row]:
                 **_cost(figures),
                 "Evaluations": figures["evaluations"],
                 "Each, in the lower floor": figures["cpu_s"] / figures["evaluations"] / lean["cpu_s"],
-                "Times ours": figures["cpu_s"] / ours["cpu_s"],
+                "In one descent": figures["cpu_s"] / ours["cpu_s"],
                 "Objective": _objective(figures),
             }
 

@@ -125,8 +125,7 @@ def screening(bench: Bench) -> Iterator[Row]:
 def growth(bench: Bench) -> Iterator[Row]:
     """The whole of `place` from 200 to 2,000 buses."""
     for problem in bench.problems("illinois200", "activsg500", "activsg2000"):
-        command = _place(problem)
-        figures = bench.keep(command.name, partial(commands.run, command))
+        figures = _now(bench, _place(problem))
         yield {"Grid": problem.grid, "States": figures["states"], **_by_stage(figures)}
 
 
@@ -162,8 +161,13 @@ def _assess(problem: Problem) -> Command:
     return replace(_place(problem), name=f"assess {problem.grid}", devices=devices)
 
 
+def _now(bench: Bench, command: Command) -> Figures:
+    # The optimiser's parts keep other figures under names such as "place au14".
+    return bench.keep(f"{command.name} by stage", partial(commands.run, command))
+
+
 def _both(bench: Bench, command: Command, patience: float = 0.0) -> tuple[Figures, Figures]:
-    ours = bench.keep(command.name, partial(commands.run, command))
+    ours = _now(bench, command)
     old = partial(commands.run, command, BASELINE, patience * ours["cpu_s"])
     return ours, bench.keep(f"{command.name} at {BASELINE}", old)
 

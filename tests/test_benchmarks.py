@@ -40,6 +40,18 @@ def test_a_long_eigendecomposition_is_extrapolated_and_marked(tmp_path, capsys):
     assert "| ~1,000 | ~0.500 |" in capsys.readouterr().out
 
 
+def test_a_command_does_not_take_the_optimisers_figures_for_its_own(tmp_path, capsys, monkeypatch):
+    (out := tmp_path / "figures.json").write_text(
+        json.dumps({"place au14": {"cpu_s": 1.0, "objective": 1.0}})
+    )
+    by_stage = {
+        f"{stage}_s": 1.0 for stage in ("import", "read", "linearise", "optimise", "validate", "write")
+    }
+    monkeypatch.setattr(commands, "run", lambda *_: {**by_stage, "cpu_s": 7.0, "objective": 2.0})
+    command.main(["--parts", "stages", "--out", str(out), "--resume"])
+    assert capsys.readouterr().out.count("| 7.00 | 2.000 |") == 2
+
+
 def test_a_folder_without_the_case_is_named(tmp_path):
     assert Problem("texas7k", tmp_path).missing == f"{tmp_path / 'texas7k' / 'case.raw'} does not exist"
 
