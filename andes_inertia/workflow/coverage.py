@@ -120,7 +120,7 @@ def _method(job: Job, screened: dict[Member, Severity]) -> str:
         )
     if blind := sum(severity.damping_percent is None for severity in trips):
         sentences.append(
-            f"Of {blind} only the peaks were found: damping and the delay margin cover the others."
+            f"Of {blind} only the peaks were found, so the figures of damping and delay leave them out."
         )
     if rough := sum(severity.is_rough for severity in screened.values()):
         sentences.append(

@@ -20,6 +20,7 @@ from .pool import Member
 from .screening import ranking
 from .unsettled import unsettled_outputs
 
+_ROUNDING_MHZ = 1e-9
 _REPORTED: tuple[Quantity, ...] = ("rocof", "overshoot", NADIR, ZENITH)
 
 
@@ -93,9 +94,14 @@ def peaks_of(readings: Sequence[OutputPeaks]) -> records.PeakFigures:
         overshoot_max_mhz=overshoot.max(initial=0.0),
         rocof_mean_mhz_s=rocof.mean(),
         overshoot_mean_mhz=overshoot.sum() / max(len(overshoot), 1),
-        nadir_mhz=nadir.max() if len(nadir) else None,
-        zenith_mhz=zenith.max() if len(zenith) else None,
+        nadir_mhz=_one_sided(nadir),
+        zenith_mhz=_one_sided(zenith),
     )
+
+
+def _one_sided(peaks: np.ndarray) -> float | None:
+    """A frequency that only falls has its zenith at the start, which is zero but for rounding."""
+    return float(peaks.max() * (peaks.max() > _ROUNDING_MHZ)) if len(peaks) else None
 
 
 def _simulated(job: Job, verdict: Verdict, plant: int, trace: Trace) -> OutputPeaks:
