@@ -92,7 +92,7 @@ def test_a_stopped_baseline_is_marked(tmp_path, capsys):
         (tmp_path / "nem2000" / name).touch()
     stages = dict.fromkeys(("import_s", "read_s", "linearise_s", "optimise_s", "validate_s", "write_s"), 2.0)
     taken = {
-        "place nem2000": {**stages, "cpu_s": 15.0, "objective": 1.0},
+        "place nem2000 by stage": {**stages, "cpu_s": 15.0, "objective": 1.0},
         f"place nem2000 at {commands.BASELINE}": {"cpu_s": 120.0, "stopped": True},
     }
     (out := tmp_path / "figures.json").write_text(json.dumps(taken))
