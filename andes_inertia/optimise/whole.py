@@ -99,7 +99,8 @@ class _Search:
         )
         for _ in range(_MOST_PROGRAMS):
             centre = self._centre if self.descent.best.rank[0] else self.descent.best
-            program = StepProgram(centre, self._cuts.around(centre), radius, self._scale, _PENALTY)
+            reach = max(radius, self._largest_to_close(centre))
+            program = StepProgram(centre, self._cuts.around(centre), reach, self._scale, _PENALTY)
             counts = self.counts_of(program.solve(self._solver).gains)
             is_new = counts.tobytes() not in self._seen
             point = self.tried(counts)
@@ -109,6 +110,11 @@ class _Search:
                 return
             elif point is not None and point.broken_limits and point is self.descent.best:
                 self._centre = point
+
+    def _largest_to_close(self, centre: Point[SensitiveResponse]) -> float:
+        """The relaxation may use too many sites, and a step that cannot empty the surplus has no solution."""
+        sizes = np.sort(self._supply.needed_s(centre.gains))[::-1]
+        return float(sizes[self._supply.most_sites or len(sizes) :].max(initial=0.0))
 
     def by_neighbours(self) -> Stop:
         for _ in range(self._problem.settings.max_iterations):

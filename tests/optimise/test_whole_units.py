@@ -133,3 +133,12 @@ def test_every_model_reads_the_gauges_off_the_response(seed):
         for gauge, peaks in expected.items():
             bound = 1e-2 if gauge.kind == "energy" else tolerance  # It is a quadrature.
             assert np.abs(response.peaks(gauge).highest - peaks).max() < bound * peaks.max()
+
+
+def test_one_site_is_found_where_the_relaxation_fills_several():
+    solution = solved(problem_of(0, rocof_share=0.3, most_sites=1))
+    problem, units = solution.problem, solution.problem.supply.units
+    counts = units.counts(solution.gains)
+    assert np.count_nonzero(counts) == 1 < np.count_nonzero(units.counts(solution.relaxed.gains))
+    assert not solution.point.broken_limits
+    assert confirmed(problem, solution.gains - (counts > 0)[..., None] * units.gains).broken_limits
