@@ -28,6 +28,7 @@ _TERMS = {
     "mean_rocof": "mean RoCoF (mHz/s)",
     "mean_overshoot": "mean overshoot (mHz)",
     "capacity": "capacity (s)",
+    "cost": "cost",
 }
 _VOID_IF_UNSTABLE = ("objective", "rocof_max_mhz_s", "overshoot_max_mhz")
 _HEADERS = {

@@ -12,7 +12,7 @@ from andes_inertia.cli import app
 from andes_inertia.export.case_file import write as write_case
 from andes_inertia.plant.condensers import add_condenser
 from andes_inertia.response.sites import Condenser
-from andes_inertia.workflow import placement
+from andes_inertia.workflow import placement, tradeoff
 
 BATTERY = {"name": "battery", "kind": "grid_forming", "unit_mva": 60, "h_s": 6, "droop": 0.03}
 BATTERY |= {"unit_cost": 30, "site_cost": 10}
@@ -105,6 +105,25 @@ def test_a_plan_is_written_and_read_back(plan, keys, tmp_path):
     assert Result.read(tmp_path) == plan
     assert rated(tmp_path / "devices.csv", **keys).cost == plan.cost
     assert "REGFMA1" in plan.write_psse(tmp_path).dyr.read_text()
+
+
+@pytest.mark.parametrize("technology", [BATTERY, CONDENSER, RESPONSE], ids=lambda each: each["kind"])
+def test_every_kind_of_unit_is_written_and_drawn(technology, tmp_path):
+    result = rated([{"bus": 4, "technology": technology["name"], "units": 1}], technologies=[technology])
+    result.write(tmp_path)
+    assert Result.read(tmp_path) == result
+    assert technology["name"] in (tmp_path / "report.html").read_text()
+
+
+def test_a_curve_of_cost_against_budget_is_written(tmp_path):
+    keys = {
+        "technologies": [BATTERY],
+        "requirements": [{"rocof_mhz_s": 0.8 * rated().before.rocof_max_mhz_s}],
+    }
+    curve = tradeoff.tradeoff(study(**keys), two_areas(), [1, 100], None, SERIAL)
+    assert [point.limits_met for point in curve.points] == [False, True]
+    assert curve.points[1].objective == pytest.approx(planned(**keys).cost)
+    assert "cost against budget" in str(curve) and all(file.is_file() for file in curve.write(tmp_path))
 
 
 def test_the_saving_is_that_of_an_easier_requirement():

@@ -8,9 +8,14 @@ from matplotlib.axes import Axes
 
 from ...records import Bus, ResultData
 from ..text import number
-from . import BLUE, GREEN, GREY, INK, PINK, RED, key, label, layout
+from . import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, key, label, layout
 
-_KINDS = {"grid_following": (BLUE, "Device"), "grid_forming": (GREEN, "Grid-forming"), "hvdc": (PINK, "HVDC")}
+_KINDS = {
+    "grid_following": (BLUE, "Grid-following"),
+    "grid_forming": (GREEN, "Grid-forming"),
+    "condenser": (ORANGE, "Condenser"),
+    "hvdc": (PINK, "HVDC"),
+}
 _WIDTH_INCHES = 5.0
 _LABEL: dict[str, Any] = {
     "ha": "center",
