@@ -39,6 +39,8 @@ _FIRST_S, _SHORTEST_S = 1e-4, 1e-5
 _RUNG = 2**0.5
 _ITERATIONS, _NEWTON_SHARE, _SLOW = 7, 0.03, 4
 _MOST_FORCED_STEPS, _KEPT_FACTORS = 2000, 6
+# In steps. One from before a limit was met inflates the error estimate, and Newton's method never objects.
+_OLDEST_JACOBIAN = 20
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Radau:
         self._last: RadauStep | None = None
         self._held = np.zeros(0, dtype=int)
         self._pencil: Pencil | None = None
+        self._pencil_age = 0
         self._factors: dict[float, tuple[Solver, Solver]] = {}
         accuracy.note(self.point[:, None], self.rate[:, None])
 
@@ -101,6 +104,7 @@ class Radau:
             if self._pencil is None:
                 is_fresh, middle = True, self.point + guess[:, 1]
                 self._pencil = Pencil(self._equations, middle, self._time + size * _STAGES[1])
+                self._pencil_age = 0
                 self._factors.clear()
             try:
                 solvers = self._solvers(self._pencil, size)
@@ -193,6 +197,11 @@ class Radau:
         limited = self._equations.limited
         self._time, self._last = self._time + step.size_s, step
         self.point, self.rate = step.values[:, -1].copy(), step.rates[:, -1]
+        self._pencil_age += 1
+        if self._pencil_age == _OLDEST_JACOBIAN:
+            self._pencil = None
+        # A lag of no time cannot wind up. Put back, it would jump at the start of every step.
+        excess = excess * (self._equations.masses[limited] != 0)
         self.point[limited] -= excess
         self._held = limited[excess != 0]
         self._accuracy.note(self.point[:, None], step.rates)

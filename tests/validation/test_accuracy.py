@@ -56,6 +56,12 @@ def limited_governors():
     return run_of(case, Event("step", 4, 0.16), 1.5, ("GENCLS", case.tables["GENCLS"][1]["idx"]))
 
 
+def valve_without_a_lag(horizon_s=0.8):
+    """Its state is algebraic, and stays beyond its limit."""
+    case = two_plants(record(2, "TGOV1", T1=0, R=0.01, VMAX=OUTPUT + 0.01))
+    return run_of(case, Event("step", 4, 0.4), horizon_s)
+
+
 def trip_beside_a_limited_plant():
     case = converter_plant({"PMAX": OUTPUT + 0.02}, fdbd1=-1e-3, fdbd2=1e-3)
     return run_of(
@@ -63,7 +69,9 @@ def trip_beside_a_limited_plant():
     )
 
 
-@pytest.mark.parametrize("make", [saturating_converters, limited_governors, trip_beside_a_limited_plant])
+@pytest.mark.parametrize(
+    "make", [saturating_converters, limited_governors, valve_without_a_lag, trip_beside_a_limited_plant]
+)
 def test_peaks_are_those_of_andes_at_a_millisecond(make):
     run = make()
     reference = andes_trace(run)
@@ -125,6 +133,14 @@ def test_islands_that_drift_apart_need_no_short_steps():
     tight = by_collocation(replace(run, step_s=0.005))
     assert len(tight.times) > 1.5 * len(trace.times)
     assert trace.frequency_mhz[:, -1] == pytest.approx(tight.frequency_mhz[:, -1], rel=1e-4, abs=1e-3)
+
+
+@pytest.mark.parametrize("lag_s", [0, 1e-3, 0.01, 0.1])
+def test_a_fast_lag_that_is_driven_into_its_limit_needs_no_short_steps(lag_s):
+    run = valve_without_a_lag(10)
+    run.case.tables["TGOV1_PSSE"][0]["T1"] = lag_s
+    trace = by_collocation(run)
+    assert trace.failure is None and len(trace.times) < 600
 
 
 def test_steps_share_a_system_until_the_case_is_edited(monkeypatch):
