@@ -1,6 +1,6 @@
 """Choosing among many sites on coarse models, and bringing the answer to the usual ones."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,9 @@ from .working_set import Outcome, descended, with_rivals
 
 _FEW_SITES = 8
 _LOST_IN_POLISHING = 0.02
+
+Search = Callable[[Problem, np.ndarray], Outcome]
+"""From some gains to an optimum over all of the problem's sites."""
 
 
 def coarsely(problem: Problem) -> Problem:
@@ -37,10 +40,13 @@ def is_sifted(problem: Problem) -> bool:
     return list(coarsely(problem).engines) != list(problem.engines)
 
 
-def polished(problem: Problem, outcome: Outcome, log: Log, also: Sequence[np.ndarray] = ()) -> Outcome:
+def polished(
+    problem: Problem, outcome: Outcome, log: Log, also: Sequence[np.ndarray] = (), anew: Search | None = None
+) -> Outcome:
     """From the coarse models to the usual ones, at the chosen sites. If modes bind, at all sites.
 
-    The sites of the placements in ``also`` come along.
+    The sites of the placements in ``also`` come along. The coarse models' guesses and starts say nothing
+    of the optima that modes make, so ``anew`` repeats those.
     """
     if not is_sifted(problem):
         return outcome
@@ -51,5 +57,5 @@ def polished(problem: Problem, outcome: Outcome, log: Log, also: Sequence[np.nda
     modal = (limit for limit in problem.limits if limit.measure == "damping")
     is_held = any(point.limited_value(limit) > limit.aim - 1e-3 * limit.scale for limit in modal)
     if is_held and is_clearly_better(outcome.rank, exact.rank, _LOST_IN_POLISHING):
-        return descended(problem, exact.gains, log, FIRST_RADIUS)
+        return anew(problem, exact.gains) if anew else descended(problem, exact.gains, log, FIRST_RADIUS)
     return exact

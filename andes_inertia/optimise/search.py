@@ -11,7 +11,7 @@ from ..parallel import Runner
 from ..response import modes
 from ..response.engine import Response
 from . import siting
-from .coarse import coarsely, is_sifted, polished
+from .coarse import Search, coarsely, is_sifted, polished
 from .crumbs import without_crumbs
 from .guesses import from_guesses, from_random_start, not_above_even_spread
 from .point import Point, confirmed
@@ -86,6 +86,13 @@ def optimise(
     """
     problem, log.best = _completed(_building(problem, None), before), None
     with_floor, start = _with_damping_floor(problem, before), problem.no_gains() if start is None else start
+
+    def from_each_start(on: Problem, gains: np.ndarray) -> Outcome:
+        nonlocal start
+        for best in _from_each_start(on, gains, log, runner or Runner(workers=1)):
+            start, log.best = best.gains, None
+        return best
+
     try:
         if before.growth_rate:
             stabilised = _stabilised(problem, start, log)
@@ -101,9 +108,7 @@ def optimise(
             return _solution(with_floor, best.gains, best.stop, best.places)
         if effort == "nearby":
             return _from_coarse(with_floor, descended(scouted, start, log, NEARBY_RADIUS), log, [start])
-        for best in _from_each_start(scouted, start, log, runner or Runner(workers=1)):
-            start, log.best = best.gains, None
-        return _from_coarse(with_floor, best, log)
+        return _from_coarse(with_floor, from_each_start(scouted, start), log, anew=from_each_start)
     except KeyboardInterrupt:
         return _interrupted(with_floor, start, log)
 
@@ -125,7 +130,10 @@ def _from_each_start(problem: Problem, start: np.ndarray, log: Log, runner: Runn
         outcome = from_guesses(problem, descended(problem, start, log, FIRST_RADIUS), log)
         return outcome, log.iterations, log.evaluations
 
-    posed = [engine.plant.disturbances for engine in problem.engines], problem.supply.budget_s
+    posed = (
+        [(engine.method, engine.plant.disturbances) for engine in problem.engines],
+        problem.supply.budget_s,
+    )
     best, log.iterations, log.evaluations = runner.here(f"start 0 {posed}", first)
     yield best
     starts = {f"start {number} {posed}": number for number in range(1, problem.settings.starts)}
@@ -181,7 +189,9 @@ def _stabilised(problem: Problem, start: np.ndarray, log: Log) -> Solution:
     return _finish(thrifty, descend(thrifty, problem.no_gains(), log), log)
 
 
-def _from_coarse(problem: Problem, outcome: Outcome, log: Log, seeds: Sequence[np.ndarray] = ()) -> Solution:
+def _from_coarse(
+    problem: Problem, outcome: Outcome, log: Log, seeds: Sequence[np.ndarray] = (), anew: Search | None = None
+) -> Solution:
     """A large grid's reduced model is dear, and is not built if the full one bears the coarse answer out."""
     supply = problem.supply
     is_divisible = supply.fixed_units is None and not siting.is_combinatorial(supply)
@@ -192,17 +202,19 @@ def _from_coarse(problem: Problem, outcome: Outcome, log: Log, seeds: Sequence[n
         if is_borne_out(coarse, outcome, point := confirmed(problem, outcome.gains)):
             gap = Gap(outcome.rank[1], max(response.order for response in point.responses))
             return Solution(problem, outcome.gains, point, outcome.stop, outcome.places, gap, is_coarse=True)
-    return _finish(problem, outcome, log, seeds)
+    return _finish(problem, outcome, log, seeds, anew)
 
 
-def _finish(problem: Problem, outcome: Outcome, log: Log, seeds: Sequence[np.ndarray] = ()) -> Solution:
+def _finish(
+    problem: Problem, outcome: Outcome, log: Log, seeds: Sequence[np.ndarray] = (), anew: Search | None = None
+) -> Solution:
     if problem.supply.fixed_units is not None and is_sifted(problem):
         # Whole units may share a site that none of their fractions would choose.
         coarse, near = within_reach(coarsely(problem), outcome, log)
         seeds = [whole_units(coarse, near, log, seeds).gains, *seeds]
-        outcome = polished(problem, outcome, log, seeds[:1])
+        outcome = polished(problem, outcome, log, seeds[:1], anew)
     else:
-        outcome = polished(problem, outcome, log)
+        outcome = polished(problem, outcome, log, anew=anew)
     solution = _built(problem, outcome, log, seeds)
     for _ in range(_MOST_FURTHER_PROBES):
         problem = with_missed_delays(solution.problem, solution.point)

@@ -202,3 +202,18 @@ def test_sifting_finds_the_dense_answer_where_the_bare_grid_misses_a_limit_on_da
     )
     assert not found.point.broken_limits and found.is_coarse == (share < 1 and not dear_from)
     assert found.point.objective == pytest.approx(dense.point.objective, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", [5, 8])
+def test_the_guesses_are_made_again_where_damping_binds(seed):
+    """Without them these end 8 and 10 % above the dense path, in an optimum that the limit makes."""
+    plant = swing_plant(seed, machines=6, buses=12)
+    sites = [GridFollowing(bus, 0.05, 0.02) for bus in range(12)]
+    exact = DenseEngine(plant, TIMING, sites)
+    least = 1.3 * -solved(exact, Weights(rocof=1), budget_s=100.0, sites=sites).point.worst("damping")
+    dense, found = (
+        solved(engine, Weights(rocof=1), [Limit.on(0, "damping", least)], 100.0, sites)
+        for engine in (exact, ReducedEngine(plant, TIMING))
+    )
+    assert not found.point.broken_limits
+    assert found.point.objective == pytest.approx(dense.point.objective, rel=1e-3)
