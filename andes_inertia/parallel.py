@@ -5,6 +5,7 @@ import multiprocessing
 import pickle
 import signal
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -91,6 +92,8 @@ class Runner:
         if self._executor is None and min(self._workers, len(items)) <= 1:
             yield from ((name, _call(task, item)) for name, item in items.items())
             return
+        # loky replaces a worker that has grown, as a large grid makes it. No work is lost, and it is no leak.
+        warnings.filterwarnings("ignore", "A worker was restarted while", UserWarning, "loky")
         # loky starts clean processes without importing the user's script, which so needs no main guard.
         executor = self._executor or loky.get_reusable_executor(
             self._workers, timeout=_IDLE_WORKER_S, initializer=_leave_interrupts_to_parent, env=_ONE_THREAD

@@ -3,6 +3,8 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -97,3 +99,21 @@ def test_a_local_worker_that_dies_is_replaced(tmp_path):
     (tmp_path / "b").touch()
     items = {name: str(tmp_path / name) for name in "ab"}
     assert Runner(workers=2).map(dies_once, items) == items
+
+
+def test_a_worker_that_has_grown_is_replaced_in_silence():
+    pytest.importorskip("psutil", reason="loky measures memory with it")
+    script = """
+import os, time
+from andes_inertia.parallel import Runner
+
+def grows(_):
+    os.__dict__.setdefault("kept", []).append(b"x" * 20_000_000)
+    time.sleep(1.1)  # loky looks at a worker's memory once a second.
+    return os.getpid()
+
+print(len(set(Runner(workers=2).map(grows, dict.fromkeys("abcdef")).values())))
+"""
+    environment = os.environ | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e7"}
+    process = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    assert process.stderr == "" and int(process.stdout) > 2
