@@ -12,6 +12,7 @@ from rich.text import Text
 
 from ..findings import Finding, gravest_first, listed, printable
 from ..records import Figures, ResultData
+from . import lookup
 
 FIGURE_NAMES = {
     "damping_min_percent": "Least damping, %",
@@ -101,6 +102,12 @@ def caveats(result: ResultData) -> list[Finding]:
     return [finding for finding in result.findings if finding.grave and finding.level == "warning"]
 
 
+def rocof_name(result: ResultData) -> str:
+    """With the study's window, since a requirement over a shorter one may show a higher figure."""
+    window_s = lookup.setting(result, "metrics.rocof_window_s")
+    return f"RoCoF over {window_s:g} s" if window_s else "RoCoF"
+
+
 def headline(result: ResultData) -> str:
     """The worst figures: the simulated ones, where there are any."""
     if not result.after.stable:
@@ -110,8 +117,8 @@ def headline(result: ResultData) -> str:
     figures = runs.nonlinear if runs is not None and is_simulated else result.after
     count = len(caveats(result))
     return (
-        f"{'Simulated' if is_simulated else 'Linear model'}: RoCoF up to {number(figures.rocof_max_mhz_s)} "
-        f"mHz/s, overshoot up to {number(figures.overshoot_max_mhz)} mHz."
+        f"{'Simulated' if is_simulated else 'Linear model'}: {rocof_name(result)} up to "
+        f"{number(figures.rocof_max_mhz_s)} mHz/s, overshoot up to {number(figures.overshoot_max_mhz)} mHz."
     ) + (f" Read the first {f'{count} warnings' if count > 1 else 'warning'} below." if count else "")
 
 

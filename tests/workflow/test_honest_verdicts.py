@@ -28,6 +28,13 @@ def test_the_headline_is_the_simulated_figure():
     assert f"Simulated: RoCoF up to {text.number(simulated)}" in str(result).splitlines()[2]
 
 
+def test_the_headline_names_its_window(tmp_path):
+    result = assessed(metrics__rocof_window_s=0.5)
+    assert "Linear model: RoCoF over 0.5 s up to" in str(result).splitlines()[2]
+    result.write(tmp_path)
+    assert "The largest RoCoF over 0.5 s is" in (tmp_path / "report.html").read_text()
+
+
 def test_stability_that_rests_on_the_added_motors_and_governors_is_a_warning():
     result = assessed(case=ring_case(damping=-0.2))
     assert result.before.stable and "unstable as it was given" in messages(result, "warning")
