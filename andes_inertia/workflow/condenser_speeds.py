@@ -1,4 +1,4 @@
-"""The placed condensers' own speeds. No limit holds them, yet they show the frequency at their buses."""
+"""The placed condensers' own speeds. No limit holds them, yet a study of the exported case monitors them."""
 
 from collections.abc import Iterator
 
@@ -30,12 +30,19 @@ def findings(job: Job, verdict: Verdict | None) -> Iterator[Finding]:
             f"{demand.bound:g}"
             for demand, (peak, bus, member) in worst.items()
         )
-        meters = listed(dict.fromkeys(f"{{ bus = {bus!r} }}" for _, bus, _ in worst.values()))
-        message = (
-            f"the placed condensers' own speeds are not monitored, and in simulation {beyond}. "
-            f"Add {meters} to metrics.monitor if the frequency there counts"
+        advice = _advice(job, [bus for _, bus, _ in worst.values()])
+        yield Finding(
+            "warning",
+            f"the placed condensers' own speeds are not monitored, and in simulation {beyond}. {advice}",
         )
-        yield Finding("warning", message)
+
+
+def _advice(job: Job, buses: list[Idx]) -> str:
+    metered = {entry.bus for entry in job.study.metrics.monitor if not isinstance(entry, str | int)}
+    meters = [f"{{ bus = {bus!r} }}" for bus in dict.fromkeys(buses) if bus not in metered]
+    if meters:
+        return f"Add {listed(meters)} to metrics.monitor if the frequency there counts"
+    return "The frequency there is monitored, so the excess is the rotor's own swing"
 
 
 def rotor_trace(trace: Trace, devices: list[int], inertia_mws: np.ndarray, frequency_hz: float) -> Trace:

@@ -253,3 +253,16 @@ def test_a_condenser_that_swings_beyond_a_requirement_gets_a_warning():
 
     assert warned("East", 0.97) == pytest.approx([own.rocof_max_mhz_s, own.nadir_mhz], rel=3e-3)
     assert not warned("East", 1.0) and not warned("West", 0.97)
+
+
+@pytest.mark.parametrize(("monitor", "is_advised"), [(["all"], True), (["all", {"bus": 6}], False)])
+def test_a_meter_at_the_condenser_is_advised_only_if_there_is_none(monitor, is_advised):
+    result = rated(
+        [{"bus": 6, "technology": "condenser", "units": 1}],
+        True,
+        requirements=[{"nadir_mhz": 1}],
+        disturbances=[{"bus": 6, "mw": 50}],
+        metrics={"horizon_s": 10, "monitor": monitor},
+    )
+    (told,) = [each.message for each in result.findings if "own speeds" in each.message]
+    assert ("Add { bus = 6 }" in told) == is_advised != ("rotor's own swing" in told)
