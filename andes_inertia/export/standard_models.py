@@ -45,8 +45,7 @@ def dyr_lines(bus: object, machine_id: str, form: StandardForm) -> list[str]:
 def _condenser(placed: PlacedUnits) -> StandardForm:
     note = (
         f"GENROU with SEXS is the machine that was optimised. Its data are typical ones, and its reactances "
-        f"include a step-up transformer of {STEP_UP_PU:g} pu, so add none. In the files it is a machine like "
-        "any other, so a study of them monitors its speed too, unless metrics.monitor lists the others"
+        f"include a step-up transformer of {STEP_UP_PU:g} pu, so add none"
     )
     return StandardForm({"GENROU": {**MACHINE, "H": placed.h_s}, "SEXS": EXCITER}, MACHINE["xd2"], [note])
 

@@ -12,6 +12,7 @@ from ..response.engine import Response
 from ..response.large.engine import SparseResponse
 from ..response.margin import Margin, delay_margin
 from ..response.peaks import Peaks
+from ..response.quantities import is_of_rotors
 from .problem import Limit, Measure, Problem, quantity_of
 from .units import Usage
 
@@ -43,11 +44,16 @@ class Items:
         peaks = response.peaks(quantity)
         return cls(peaks.height, np.zeros(0, dtype=complex), peaks)
 
+    @classmethod
+    def no_peaks(cls) -> "Items":
+        places, values = np.zeros(0, dtype=int), np.zeros(0)
+        return cls(values, np.zeros(0, dtype=complex), Peaks((0, 0), places, places, values, values))
+
     def factors(self, limit: Limit) -> np.ndarray:
         """Zero for the peaks that the limit is not for."""
         factors = np.ones(len(self.values))
         for table in (limit.factors, limit.scope):
-            if table is not None and self.peaks is not None:
+            if table is not None and self.peaks is not None and len(factors):
                 factors *= np.broadcast_to(table, self.peaks.shape)[self.peaks.output, self.peaks.disturbance]
         return factors
 
@@ -73,6 +79,8 @@ class Point(Generic[R]):
 
     def items(self, plant: int, measure: Measure) -> Items:
         if (plant, measure) not in self._items:
+            if is_of_rotors(measure) and not self.problem.supply.is_whole:
+                return Items.no_peaks()
             items = Items.of(self.response(plant), measure)
             if isinstance(measure, Usage) and items.peaks is not None:
                 items = replace(items, values=items.values / self.allowed(plant, measure)[items.peaks.output])
@@ -100,7 +108,10 @@ class Point(Generic[R]):
 
     def limited_value(self, limit: Limit) -> float:
         items = self.items(limit.plant, limit.measure)
-        return float((items.values * items.factors(limit)).max(initial=-np.inf))
+        values = (
+            items.values * items.factors(limit) * self.problem.counted(limit.measure, items.peaks, self.gains)
+        )
+        return float(values.max(initial=-np.inf))
 
     @cached_property
     def terms(self) -> list[float]:

@@ -7,8 +7,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..response.engine import Engine
-from ..response.peaks import Quantity
-from ..response.sites import Site, delay_of, with_delay
+from ..response.peaks import Peaks, Quantity
+from ..response.quantities import Gauge, is_of_rotors
+from ..response.sites import Site, delay_of, rotor_places, with_delay
 from .units import Units, Usage
 
 Measure = Quantity | Usage | Literal["damping", "growth", "delay"]
@@ -104,12 +105,15 @@ class Supply:
         """The units, if they fix the gains."""
         return None if self.units is None or self.units.form == "nominal" else self.units
 
+    @property
+    def is_whole(self) -> bool:
+        return self.units is not None and self.units.form == "whole"
+
     def spent(self, gains: np.ndarray) -> np.ndarray:
         """The cost of the capacity, and of whole units' sites. ``gains`` may be a stack of placements."""
         capacity = self.capacity_s(gains)
-        is_whole = self.units is not None and self.units.form == "whole"
         return capacity @ self.cost + (
-            (capacity > 0) @ self.units.site_cost if self.units and is_whole else 0.0
+            (capacity > 0) @ self.units.site_cost if self.units and self.is_whole else 0.0
         )
 
     @property
@@ -255,6 +259,17 @@ class Problem:
     def is_exact(self) -> bool:
         """Whether the models that are optimised are the full ones."""
         return all(engine.method == "dense" for engine in self.engines)
+
+    def owners(self, measure: Measure, peaks: Peaks | None) -> np.ndarray | None:
+        """For peaks of rotors, the site that must be built for each to exist; None for any other measure."""
+        if peaks is None or not isinstance(measure, Gauge) or not is_of_rotors(measure):
+            return None
+        return rotor_places(measure, self.sites)[peaks.output]
+
+    def counted(self, measure: Measure, peaks: Peaks | None, gains: np.ndarray) -> np.ndarray:
+        """Which peaks exist with these gains, or with each of a stack. It broadcasts over the peaks."""
+        owners = self.owners(measure, peaks)
+        return np.array(True) if owners is None else self.supply.capacity_s(gains)[..., owners] > 0
 
     def no_gains(self) -> np.ndarray:
         return np.zeros((max(self.schedule_of) + 1, len(self.sites), 2))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ..response.engine import Response
+from ..response.quantities import is_of_rotors
 from .point import Point
 from .problem import Limit, Problem
 from .refinement import continued
@@ -17,7 +18,13 @@ def within_reach(problem: Problem, relaxed: Outcome, log: Log) -> tuple[Problem,
     reached = Descent(problem.at(relaxed.places), relaxed.gains[:, relaxed.places], Log()).best
     if not reached.broken_limits or not reached.is_admissible:
         return problem, relaxed
-    problem = replace(problem, limits=[_given_up(limit, reached) for limit in problem.limits])
+    limits = [_given_up(limit, reached) for limit in problem.limits]
+    # The relaxation has no rotors, so their limits follow those of the same name.
+    eased = {(each.plant, each.name): each for each in limits if not is_of_rotors(each.measure)}
+    for place, limit in enumerate(limits):
+        if is_of_rotors(limit.measure) and (like := eased.get((limit.plant, limit.name))):
+            limits[place] = replace(limit, bound=like.bound, aim=like.aim)
+    problem = replace(problem, limits=limits)
     return problem, continued(problem, relaxed, log)
 
 

@@ -75,7 +75,7 @@ def _descent(problem: Problem, outcome: Outcome, log: Log) -> Descent:
 
 def continued(problem: Problem, outcome: Outcome, log: Log, may_build: bool = True) -> Outcome:
     """New devices may come of it, unless they would be crumbs."""
-    if problem.supply.units is not None and problem.supply.units.form == "whole":
+    if problem.supply.is_whole:
         return whole_units(problem, outcome, log)
     built, open_to = problem.supply.capacity_s(outcome.gains) > 0, problem
     if siting.is_combinatorial(problem.supply) or not may_build:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..response import modes
 from ..response.engine import SensitiveResponse
+from ..response.quantities import is_of_rotors
 from .point import OBJECTIVE_MEASURES, Items, Point
 from .problem import Measure, quantity_of
 from .units import Usage
@@ -70,12 +71,19 @@ def _rows(point: Point[SensitiveResponse], plant: int, measure: Measure) -> Rows
         chosen[_near(measure, items.values + reach, point.worst(measure))] = True
     for limit in problem.limits:
         if (limit.plant, limit.measure) == (plant, measure):
-            chosen[_near(measure, items.values * items.factors(limit) + reach, limit.aim)] = True
+            values = items.values * items.factors(limit) + reach
+            chosen[_near(measure, values, limit.aim)] = True
+            if is_of_rotors(measure):  # Those of the idle sites must not crowd out those that exist.
+                chosen[
+                    _near(measure, values * problem.counted(measure, items.peaks, point.gains), limit.aim)
+                ] = True
     which = np.flatnonzero(chosen)
 
     items, quantity = items.subset(which), quantity_of(measure)
     if quantity is None or items.peaks is None:
         gradient, pair, names = gradient[which], which, np.round(items.eigenvalues.imag)
+    elif not len(which):
+        gradient, pair, names = np.zeros((0, point.gains[0].size)), which, which
     else:
         gradient = response.height_gradients(quantity, items.peaks)
         pair = names = items.peaks.output * items.peaks.shape[1] + items.peaks.disturbance

@@ -146,7 +146,9 @@ class StepProgram:
             )
         if is_whole:
             cost = self._problem.weights.capacity * units.site_cost / self._scale
-            opened = program.add_columns([("open", site) for site in sites], cost, 0.0, 1.0, True)
+            opened = self._opened = program.add_columns(
+                [("open", site) for site in sites], cost, 0.0, 1.0, True
+            )
             values = np.column_stack([np.ones(len(most)), -most])
             program.add_rows(
                 [("opens", site) for site in sites], np.column_stack([counts, opened]), values, 0.0
@@ -194,15 +196,22 @@ class StepProgram:
         bound: np.ndarray,
         offset: float,
     ) -> None:
-        """``factors · prediction - offset <= x[bound]`` for some of a block's rows."""
+        """``factors · prediction - offset <= x[bound]`` for some of a block's rows.
+
+        A rotor's row is out of reach unless its site opens.
+        """
         block, count = self._rows[place], len(which)
         steps = self._steps[self._schedule_of[block.plant]].ravel()
-        rows = self._program.add_rows(
-            [(name, block.keys[row]) for row in which],
-            np.column_stack([np.broadcast_to(steps, (count, len(steps))), np.broadcast_to(bound, count)]),
-            np.column_stack([factors[:, None] * self._gradients[place][which], -np.ones(count)]),
-            offset - factors * block.items.values[which],
-        )
+        columns = [np.broadcast_to(steps, (count, len(steps))), np.broadcast_to(bound, count)]
+        values = [factors[:, None] * self._gradients[place][which], -np.ones(count)]
+        upper = offset - factors * block.items.values[which]
+        if count and (owners := self._problem.owners(block.measure, block.items.peaks)) is not None:
+            waived = factors * self._range(place)[1][which] - offset
+            columns.append(self._opened[owners[which]])
+            values.append(waived)
+            upper += waived
+        keys = [(name, block.keys[row]) for row in which]
+        rows = self._program.add_rows(keys, np.column_stack(columns), np.column_stack(values), upper)
         self._uses.append((place, which, factors, rows))
 
     def _add_worst(self, measure: Measure) -> None:
@@ -282,7 +291,9 @@ class StepProgram:
         shortfall = np.zeros(len(steps))
         for limit in self._problem.limits:
             place = self._block_of(limit)
-            highest = (self._rows[place].items.factors(limit) * values(place)).max(axis=1, initial=limit.aim)
+            items = self._rows[place].items
+            factors = items.factors(limit) * self._problem.counted(limit.measure, items.peaks, placements)
+            highest = (factors * values(place)).max(axis=1, initial=limit.aim)
             shortfall += (highest - limit.aim) / limit.scale
         return objective, shortfall
 

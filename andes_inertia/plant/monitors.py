@@ -12,6 +12,7 @@ from ..case import Case, Idx, Row
 from ..errors import InputError
 from ..findings import listed
 from ..study import BusMonitor, Metrics
+from ..study.tables import ALL_MACHINES
 from ..systems import System
 from . import generators
 from .openings import dead_buses
@@ -86,7 +87,7 @@ def add_monitors(case: Case, metrics: Metrics) -> Monitors:
                 meters[case.add("SynInertia", {"idx": idx, "bus": entry.bus, "T1": lag, "T2": lag})] = (
                     f"bus {entry.bus}"
                 )
-        elif word in ("all", "machines"):
+        elif word in ALL_MACHINES:
             machines.update(names)
         elif word != "coi":
             chosen = [row for row in running if entry in (buses[row["idx"]], row["bus"])]

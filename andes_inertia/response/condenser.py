@@ -20,11 +20,15 @@ MACHINE = {
 EXCITER = {"TATB": 0.2, "TB": 10.0, "K": 100.0, "TE": 0.05, "EMIN": -5.0, "EMAX": 6.0}
 """SEXS's parameters."""
 
+_SPEED = 1  # Its place among the states.
+
 
 def condenser_sensor(inertia_s: float, voltage_pu: float, frequency_hz: float) -> StateSpace:
-    """The bus's (angle, voltage) → the (P, Q) drawn, for each second of inertia on the system base."""
+    """The bus's (angle, voltage) → the (P, Q) drawn for each second of inertia, and the speed in mHz."""
     axes = StateSpace.side_by_side([_q_axis(inertia_s, voltage_pu, frequency_hz), _d_axis()])
-    return axes.then(StateSpace.static(-voltage_pu / inertia_s * np.eye(2)))
+    drawn = axes.then(StateSpace.static(-voltage_pu / inertia_s * np.eye(2)))
+    speed = 1000.0 * frequency_hz * np.eye(drawn.order)[_SPEED]
+    return StateSpace(drawn.A, drawn.B, np.vstack([drawn.C, speed]), np.vstack([drawn.D, np.zeros(2)]))
 
 
 def _q_axis(inertia_s: float, voltage_pu: float, frequency_hz: float) -> StateSpace:

@@ -12,7 +12,6 @@ from .loop import DeviceBank, Loop
 from .observers import expand_watched
 from .peaks import Peaks, Quantity, StepResponses, Timing
 from .plant import Plant, Port
-from .quantities import is_of_devices
 from .sensitivity import Sensitivity
 from .sites import Site
 from .statespace import StateSpace
@@ -64,7 +63,7 @@ class ModalResponse:
         return self._loop.bank.by_gain(self._loop.bank.by_gain(total).T)
 
     def _outputs(self, quantity: Quantity) -> np.ndarray:
-        return self._loop.powers if is_of_devices(quantity) else self._loop.frequencies
+        return self._loop.bank.rows(quantity, self._loop.frequency_count)
 
     def _steps(self, quantity: Quantity) -> StepResponses:
         return StepResponses(self._expansions, self._outputs(quantity), self._loop.disturbance_count)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import NumericalError
-from .plant import Plant, Port
+from .plant import Bus, Plant, Port
+from .quantities import Quantity, is_of_devices, is_of_rotors, rotor_rows
 from .sites import Hardware, Site
 from .statespace import StateSpace
 
@@ -22,6 +23,16 @@ def channels_of(hardware: Sequence[Hardware]) -> tuple[np.ndarray, np.ndarray, n
     ]
     gain, signal, command = np.array(channels, dtype=int).reshape(-1, 3).T
     return gain, signal, command
+
+
+def rotors_of(hardware: Sequence[Hardware]) -> tuple[tuple[Bus, int], ...]:
+    """The bus of each real rotor, and the signal that is its speed, counted across all the devices."""
+    starts = block_starts([len(device.sensor.D) for device in hardware]).tolist()
+    return tuple(
+        (device.ports[0].bus, start + device.speed)
+        for start, device in zip(starts, hardware, strict=True)
+        if device.speed is not None
+    )
 
 
 def block_starts(sizes: list[int]) -> np.ndarray:
@@ -44,6 +55,7 @@ class DeviceBank:
     signal: np.ndarray
     command: np.ndarray
     sensor_orders: tuple[int, ...]
+    rotors: tuple[tuple[Bus, int], ...] = ()
 
     @classmethod
     def of(cls, sites: Sequence[Site], plant: Plant) -> "DeviceBank":
@@ -60,11 +72,19 @@ class DeviceBank:
         actuators = StateSpace.side_by_side([device.actuator for device in hardware])
         actuators = actuators.then(StateSpace.static(np.vstack([wiring.T, meters])))
         orders = tuple(device.sensor.order for device in hardware)
-        return cls(tuple(ports), sensors, actuators, *channels_of(hardware), orders)
+        return cls(tuple(ports), sensors, actuators, *channels_of(hardware), orders, rotors_of(hardware))
 
     @property
     def site_count(self) -> int:
         return len(self.sensor_orders)
+
+    def rows(self, quantity: Quantity, frequency_count: int) -> np.ndarray:
+        """A quantity's outputs among a loop's (frequencies, signals, device powers)."""
+        if is_of_rotors(quantity):
+            return frequency_count + rotor_rows(quantity, self.rotors)
+        if is_of_devices(quantity):
+            return frequency_count + len(self.sensors.D) + np.arange(self.site_count)
+        return np.arange(frequency_count)
 
     def feedback(self, gains: np.ndarray) -> np.ndarray:
         """F in ``commands = -F · signals``."""
@@ -100,11 +120,11 @@ class Loop:
 
     @property
     def frequencies(self) -> np.ndarray:
-        return np.arange(self.frequency_count)
+        return self.bank.rows("overshoot", self.frequency_count)
 
     @property
     def powers(self) -> np.ndarray:
-        return len(self.system.D) - self.bank.site_count + np.arange(self.bank.site_count)
+        return self.bank.rows("power", self.frequency_count)
 
     @property
     def channel_signals(self) -> np.ndarray:

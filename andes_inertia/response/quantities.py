@@ -1,9 +1,12 @@
 """What is read off a step response, as a sum of its delayed values or slopes."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
+
+from .plant import Bus
 
 _ENERGY_NODES, _ENERGY_WEIGHTS = np.polynomial.legendre.leggauss(40)
 _ENERGY_GRADING = 2
@@ -12,10 +15,14 @@ _ENERGY_GRADING = 2
 @dataclass(frozen=True)
 class Gauge:
     """RoCoF over a window of its own; the deepest fall or highest rise; the deviation at the horizon; or the
-    energy that a device has given, in MWh, after ``span_s``."""
+    energy that a device has given, in MWh, after ``span_s``.
 
-    kind: Literal["rocof", "nadir", "zenith", "settled", "energy"]
+    With ``rotors_at``, its outputs are the speeds of the condensers at those buses, in the sites' order.
+    """
+
+    kind: Literal["rocof", "overshoot", "nadir", "zenith", "settled", "energy"]
     span_s: float = 0.0
+    rotors_at: frozenset[Bus] | None = field(default=None, repr=False)
 
 
 NADIR, ZENITH, SETTLED = Gauge("nadir"), Gauge("zenith"), Gauge("settled")
@@ -30,8 +37,18 @@ def kind_of(quantity: Quantity) -> str:
 
 
 def is_of_devices(quantity: Quantity) -> bool:
-    """Otherwise its outputs are the monitored frequencies."""
+    """Otherwise its outputs are frequencies: the monitored ones, or those of rotors."""
     return kind_of(quantity) in ("power", "energy")
+
+
+def is_of_rotors(quantity: object) -> bool:
+    return isinstance(quantity, Gauge) and quantity.rotors_at is not None
+
+
+def rotor_rows(quantity: Quantity, rotors: Iterable[tuple[Bus, int]]) -> np.ndarray:
+    """Given each condenser's bus and row, the rows that are this quantity's outputs."""
+    assert isinstance(quantity, Gauge) and quantity.rotors_at is not None
+    return np.array([row for bus, row in rotors if bus in quantity.rotors_at], dtype=int)
 
 
 def sign_of(quantity: Quantity) -> int:
@@ -66,3 +83,10 @@ class Timing:
 
     def rocof(self, window_s: float | None) -> Quantity:
         return "rocof" if window_s in (None, self.rocof_window_s) else Gauge("rocof", window_s or 0.0)
+
+    def of_rotors(self, quantity: Quantity, buses: frozenset[Bus]) -> Gauge:
+        """The same figure of a frequency, for the condensers at these buses."""
+        if isinstance(quantity, Gauge):
+            return replace(quantity, rotors_at=buses)
+        assert quantity != "power"
+        return Gauge(quantity, self.rocof_window_s if quantity == "rocof" else 0.0, buses)

@@ -23,7 +23,7 @@ from .large.sifting import loss_tables, step_tables
 from .large.wiring import SparseLoop
 from .margin import delay_margin
 from .plant import Bus, Plant, Port
-from .quantities import Quantity, Timing, is_of_devices, sign_of
+from .quantities import Quantity, Timing, sign_of
 from .sites import Site
 
 # It bounds the last coefficient of each step's polynomial; the peaks come out some ten times better.
@@ -75,7 +75,7 @@ def severities(
         return severities_of(plant, response, quantities, margin.delay_s)
 
     loop = SparseLoop.of(plant, sites, gains)
-    system, frequencies = loop.system, loop.frequency_count
+    system, rows = loop.system, {quantity: loop.rows(quantity) for quantity in quantities}
     fastest, backwards = rate_bound(system), system.C.shape[0] < system.B.shape[1]
     if backwards:
         J, B, C = sparse.csc_array(system.J.T), sparse.csc_array(system.C.T), sparse.csr_array(system.B.T)
@@ -92,8 +92,7 @@ def severities(
     tables = {}
     for quantity in quantities:
         whole = np.hstack([part[quantity] for part in parts])
-        rows = slice(frequencies, None) if is_of_devices(quantity) else slice(frequencies)
-        tables[quantity] = (whole.T if backwards else whole)[rows]
+        tables[quantity] = (whole.T if backwards else whole)[rows[quantity]]
     return _by_disturbance(plant, tables)
 
 

@@ -4,6 +4,7 @@ Every kind is ``command = -Σ gain · signal``, where neither the signals' filte
 to injections depends on the gains. That is what makes one formula give all sensitivities.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from .condenser import condenser_sensor
 from .delay import delay
 from .plant import Bus, Plant, Port
+from .quantities import Quantity, rotor_rows
 from .statespace import StateSpace
 
 INERTIA, DAMPING = 0, 1
@@ -25,12 +27,16 @@ class Channel(NamedTuple):
 
 @dataclass(frozen=True)
 class Hardware:
-    """``sensor``: ports → signals. ``actuator``: commands → injections; the first is the device's power."""
+    """``sensor``: ports → signals. ``actuator``: commands → injections; the first is the device's power.
+
+    ``speed`` is the signal that is a real rotor's speed, in mHz.
+    """
 
     ports: tuple[Port, ...]
     sensor: StateSpace
     actuator: StateSpace
     channels: tuple[Channel, ...] = (Channel(INERTIA, 0, 0), Channel(DAMPING, 1, 0))
+    speed: int | None = None
 
 
 @dataclass(frozen=True)
@@ -112,11 +118,17 @@ class Condenser:
 
     def hardware(self, plant: Plant) -> Hardware:
         sensor = condenser_sensor(self.machine_inertia_s, plant.voltages_pu[self.bus], plant.frequency_hz)
+        ports = Port(self.bus, "P"), Port(self.bus, "Q")
         channels = (Channel(INERTIA, 0, 0), Channel(INERTIA, 1, 1))
-        return Hardware((Port(self.bus, "P"), Port(self.bus, "Q")), sensor, StateSpace.identity(2), channels)
+        return Hardware(ports, sensor, StateSpace.identity(2), channels, speed=2)
 
 
 Site = GridFollowing | HvdcLink | GridForming | Condenser
+
+
+def rotor_places(quantity: Quantity, sites: Sequence[Site]) -> np.ndarray:
+    """The site of each output of a quantity of rotors."""
+    return rotor_rows(quantity, ((s.bus, place) for place, s in enumerate(sites) if isinstance(s, Condenser)))
 
 
 def delay_of(site: Site) -> float | None:

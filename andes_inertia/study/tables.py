@@ -170,6 +170,9 @@ class BusMonitor(Section):
     bus: BusName
 
 
+ALL_MACHINES = ("all", "machines")
+
+
 class Metrics(Section):
     """``monitor`` holds "all", "coi", a machine's bus or name, or ``{ bus = ... }``."""
 
@@ -186,6 +189,10 @@ class Metrics(Section):
     @property
     def timing(self) -> Timing:
         return Timing(self.horizon_s, self.rocof_window_s)
+
+    @property
+    def monitors_all(self) -> bool:
+        return any(str(entry).lower() in ALL_MACHINES for entry in self.monitor)
 
     @model_validator(mode="after")
     def _window_fits(self) -> Self:

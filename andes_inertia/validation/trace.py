@@ -6,7 +6,8 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
-from ..response.quantities import SETTLED, Gauge, Quantity, is_of_devices, kind_of, sign_of
+from ..response.plant import Bus
+from ..response.quantities import Gauge, Quantity, is_of_devices, is_of_rotors, kind_of, rotor_rows, sign_of
 
 _POINTS_PER_STEP = 4
 
@@ -24,6 +25,9 @@ class Trace:
     failure: str | None
     collapsed: bool = False
     """The failure is that the network has no solution, not that a machine lost synchronism."""
+    rotor_buses: tuple[Bus, ...] = ()
+    rotors: np.ndarray | None = None
+    """The placed condensers' speeds in mHz, and then their rates: of shape (2, rotors, times)."""
     _highest: dict[Quantity, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:
@@ -33,11 +37,14 @@ class Trace:
             if kind_of(quantity) == "energy":
                 signals = cumulative_trapezoid(signals, self.times, axis=1, initial=0.0) / 3600
             return np.array([np.interp(times, self.times, each) for each in signals]).reshape(-1, len(times))
-        if kind_of(quantity) != "rocof":
-            return self._frequency(times)
-        if window_s := self._window_s(quantity):
-            return (self._frequency(times) - self._frequency(np.maximum(times - window_s, 0.0))) / window_s
-        return CubicSpline(self.times, self.rocof_mhz_s, axis=1)(times)
+        frequency_mhz, rocof_mhz_s = self._frequencies(quantity)
+        is_rocof, window_s = kind_of(quantity) == "rocof", self._window_s(quantity)
+        if not len(frequency_mhz):
+            return np.zeros((0, len(times)))
+        at = CubicSpline(self.times, rocof_mhz_s if is_rocof and not window_s else frequency_mhz, axis=1)
+        if is_rocof and window_s:
+            return (at(times) - at(np.maximum(times - window_s, 0.0))) / window_s
+        return at(times)
 
     def highest(self, quantity: Quantity) -> np.ndarray:
         """The peak of each output or device, also where it falls between two steps."""
@@ -45,13 +52,19 @@ class Trace:
             places = np.arange(0, len(self.times) - 1 + 1e-9, 1 / _POINTS_PER_STEP)
             times = np.interp(places, np.arange(len(self.times)), self.times)
             kink = min(self._window_s(quantity), times[-1])
-            values = self.sampled(quantity, times[-1:] if quantity == SETTLED else np.r_[times, kink])
+            values = self.sampled(
+                quantity, times[-1:] if kind_of(quantity) == "settled" else np.r_[times, kink]
+            )
             heights = np.maximum(sign * values, 0.0) if (sign := sign_of(quantity)) else np.abs(values)
             self._highest[quantity] = heights.max(axis=1) + 0.0
         return self._highest[quantity]
 
-    def _frequency(self, times: np.ndarray) -> np.ndarray:
-        return CubicSpline(self.times, self.frequency_mhz, axis=1)(times)
+    def _frequencies(self, quantity: Quantity) -> tuple[np.ndarray, np.ndarray]:
+        if not is_of_rotors(quantity):
+            return self.frequency_mhz, self.rocof_mhz_s
+        rows = rotor_rows(quantity, ((bus, row) for row, bus in enumerate(self.rotor_buses)))
+        rotors = np.zeros((2, 0, len(self.times))) if self.rotors is None else self.rotors
+        return rotors[0, rows], rotors[1, rows]
 
     def _window_s(self, quantity: Quantity) -> float:
         return quantity.span_s if isinstance(quantity, Gauge) else self.window_s

@@ -8,6 +8,7 @@ import numpy as np
 from ..optimise.point import Point
 from ..optimise.problem import Limit
 from ..response.engine import Response
+from ..response.quantities import is_of_rotors
 from .trace import Trace
 
 # The mismatch itself moves with the gains, so each round leaves a little more room than it measured.
@@ -103,6 +104,10 @@ class Verdict:
                 continue
             linear = self.point.responses[limit.plant].peaks(quantity).highest
             nonlinear, usual = room * self.highest(limit), room * self.ratio(limit)
+            if is_of_rotors(quantity):  # The condensers may be others next time, so they share one ratio.
+                linear, nonlinear = (
+                    each.max(axis=0, keepdims=True, initial=0.0) for each in (linear, nonlinear)
+                )
             ratio = np.divide(nonlinear, linear, out=np.ones_like(linear), where=linear > 0.1 * limit.bound)
             ratio = np.where(nonlinear > 0, ratio, 1.0)
             if quantity == "power":  # The devices may be others next time, so they share one ratio.

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..plant.scenario import Scenario, trip_plant
 from ..response.dense import DenseEngine
 from ..response.engine import Response
 from ..response.plant import Plant
-from ..response.quantities import NADIR, ZENITH, Quantity, Timing, is_of_devices, kind_of
+from ..response.quantities import NADIR, ZENITH, Quantity, Timing
 from ..response.severity import Severity, severities, severities_of
 from ..response.sites import Site
 from .demands import Demand
@@ -28,7 +29,7 @@ from .job import Job
 from .pool import Member, Ranking
 from .screening import ranking
 from .switched_cases import SWITCHES, WHY_NO_EFFECT
-from .unsettled import unsettled_outputs
+from .unsettled import may_drift, unsettled_outputs
 
 _MOST_DISTURBANCES = 2
 _MAY_BREAK = 0.5  # Of a limit.
@@ -212,16 +213,17 @@ def _shifts(
     """A limit is left out if its worst disturbance was not rated, unless those that were rated break it."""
     same = {member: studied[member] for member in switched}
     for name, quantity in _HEADLINES.items():
-        everywhere = Demand(name, quantity, np.inf)
+        everywhere = [Demand(name, quantity, np.inf)]
         if (before := _highest(job, everywhere, same)) is not None:
             yield records.Shift(name=name, studied=before, switched=_highest(job, everywhere, switched))
     checks = {check.name: check for check in limits}
-    for demand in job.demands:
-        check, before = checks.get(demand.name), _highest(job, demand, same)
+    for name in dict.fromkeys(demand.name for demand in job.demands):
+        alike = [demand for demand in job.demands if demand.name == name]
+        demand, check, before = alike[0], checks.get(name), _highest(job, alike, same)
         applies = any(demand.is_for(job.scenarios[member.scenario], member.event) for member in same)
         if check is None or before is None or not applies:
             continue
-        after, is_worst = _highest(job, demand, switched), before >= (1 - _SAME) * check.linear
+        after, is_worst = _highest(job, alike, switched), before >= (1 - _SAME) * check.linear
         error = check.nonlinear - before if is_worst and check.nonlinear is not None else 0.0
         expected = None if after is None else max(after + error, 0.0)
         breaks = check.met and (expected is None or expected > (1 + _SAME) * demand.bound)
@@ -230,12 +232,12 @@ def _shifts(
             yield shift.model_copy(update={"expected": expected, "breaks": bool(breaks)})
 
 
-def _highest(job: Job, demand: Demand, ratings: dict[Member, _Rating]) -> float | None:
+def _highest(job: Job, demands: Sequence[Demand], ratings: dict[Member, _Rating]) -> float | None:
     """None if an island that it is for drifts towards it for ever."""
     highest = 0.0
-    for member, (severity, adrift) in ratings.items():
+    for demand, (member, (severity, adrift)) in product(demands, ratings.items()):
         peaks = _demanded(job, demand, member, severity)
-        if not is_of_devices(demand.quantity) and kind_of(demand.quantity) != "rocof":
+        if may_drift(demand.quantity):
             either = _demanded(job, replace(demand, quantity="overshoot"), member, severity)
             if (adrift & (peaks > either / 2)).any():
                 return None

@@ -14,7 +14,7 @@ from ..plant import areas
 from ..plant.events import Event
 from ..plant.scenario import Scenario
 from ..response.plant import Plant
-from ..response.quantities import NADIR, QUANTITIES, SETTLED, ZENITH, Gauge, Quantity
+from ..response.quantities import NADIR, QUANTITIES, SETTLED, ZENITH, Gauge, Quantity, is_of_devices
 from ..response.severity import Severity
 from ..study import Study
 
@@ -33,7 +33,7 @@ _ENERGY_AIM = 0.99
 
 @dataclass(frozen=True)
 class Demand:
-    """``areas`` and ``tags`` are None where it is for all."""
+    """``areas`` and ``tags`` are None where it is for all. Those with one ``name`` are one limit."""
 
     name: str
     quantity: Quantity
@@ -83,7 +83,20 @@ def demands_of(study: Study, scenarios: Sequence[Scenario]) -> list[Demand]:
             if (bound := getattr(requirement, key)) is not None:
                 demands.append(Demand(f"{name}.{key}", quantity, bound, frozenset(named) or None, tags))
         _require_something(demands[-1], name, scenarios)
-    return demands
+    return demands + list(_for_rotors(study, demands, scenarios))
+
+
+def _for_rotors(study: Study, demands: Sequence[Demand], scenarios: Sequence[Scenario]) -> Iterator[Demand]:
+    """Where all machines are monitored, a placed condenser is one of them, as it will be once it is built."""
+    if not study.metrics.monitors_all or all(each.kind != "condenser" for each in study.technologies):
+        return
+    area_of = [areas.bus_areas(scenario.case) for scenario in scenarios]
+    everywhere = {row["idx"] for scenario in scenarios for row in scenario.case.rows("Bus")}
+    for demand in (each for each in demands if not is_of_devices(each.quantity)):
+        buses = frozenset(
+            bus for bus in everywhere if demand.watches([each.get(bus) for each in area_of]).any()
+        )
+        yield replace(demand, quantity=study.metrics.timing.of_rotors(demand.quantity, buses), areas=None)
 
 
 def rated_quantities(study: Study, demands: Sequence[Demand]) -> list[Quantity]:

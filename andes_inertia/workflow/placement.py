@@ -37,9 +37,8 @@ def place(study: Study, case: Case | None, with_validation: bool, execution: Exe
             if job.study.technologies and _is_usable(checked.solution):
                 checked, alternatives = _against_each_alone(job, checked, log, with_validation)
             if (prices := checked.solution.prices(log)) is not None:
-                required = [
-                    demand.name for demand in job.demands if job.study.technologies or "." in demand.name
-                ]
+                names = dict.fromkeys(demand.name for demand in job.demands)
+                required = [name for name in names if job.study.technologies or "." in name]
                 savings = costs.savings(checked.solution, required)
         except KeyboardInterrupt:
             checked.solution = replace(checked.solution, stop="interrupted")

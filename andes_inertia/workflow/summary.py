@@ -17,7 +17,7 @@ from ..response import modes
 from ..response.engine import Response
 from ..response.sites import HvdcLink, Site
 from ..validation.verdict import Verdict
-from . import assumptions, buildability, condenser_speeds, costs, coverage, diagnosis, figures, proofs
+from . import assumptions, buildability, costs, coverage, diagnosis, figures, proofs
 from .curves import energy_mwh, response_curves
 from .job import Job, versions
 from .limits import binding_scenario, limit_checks, missed_limits
@@ -82,7 +82,6 @@ def summarise(job: Job, outcome: Conclusion) -> records.ResultData:
         *missed_limits(outcome.status, limits, bounds),
         *coverage.findings(job, screening, reached),
         *buildability.findings(job, after, reached, devices, is_given=outcome.status == "assessed"),
-        *condenser_speeds.findings(job, verdict),
     ]
     if job.runner.resumed:
         findings.append(

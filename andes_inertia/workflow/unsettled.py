@@ -6,7 +6,7 @@ from ..optimise.point import Point
 from ..optimise.problem import Limit
 from ..plant import areas
 from ..response.engine import Response
-from ..response.quantities import is_of_devices, kind_of
+from ..response.quantities import Quantity, is_of_devices, is_of_rotors, kind_of
 from .job import Job
 
 
@@ -25,9 +25,14 @@ def unsettled_outputs(job: Job, point: Point[Response], place: int) -> np.ndarra
     return np.array(plant.unsettled) & np.array([area not in held for area in plant.output_areas])
 
 
+def may_drift(quantity: Quantity) -> bool:
+    """Whether it is a deviation of the monitored frequencies. A condenser only drifts along with them."""
+    return not (is_of_devices(quantity) or is_of_rotors(quantity) or kind_of(quantity) == "rocof")
+
+
 def drifts_past(job: Job, point: Point[Response], limit: Limit) -> bool:
     """Whether a limit on frequency is for an island that drifts towards it for ever."""
-    if limit.quantity is None or is_of_devices(limit.quantity) or kind_of(limit.quantity) == "rocof":
+    if limit.quantity is None or not may_drift(limit.quantity):
         return False
     drifting = unsettled_outputs(job, point, limit.plant)[:, None] & (
         True if limit.scope is None else limit.scope

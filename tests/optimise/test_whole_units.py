@@ -1,10 +1,11 @@
 """Whole units on generated grids, against an exhaustive search; and the gradients of what limits them."""
 
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
-from scipy.integrate import simpson
+from scipy.integrate import cumulative_simpson, simpson
 from swing_networks import swing_plant
 
 from andes_inertia import Study
@@ -19,8 +20,10 @@ from andes_inertia.plant.technologies import site_of, with_units
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.large.engine import ReducedEngine
 from andes_inertia.response.quantities import NADIR, SETTLED, ZENITH, Gauge, Timing
+from andes_inertia.response.severity import severities, sifted_steps
 
 TIMING = Timing(8.0, 0.5)
+ROTOR_ROCOF = TIMING.of_rotors("rocof", frozenset(range(5)))
 
 
 def problem_of(seed, rocof_share=0.72, weights=None, **supply):
@@ -81,6 +84,19 @@ def test_no_cheaper_placement_meets_the_limits(seed):
     assert solution.relaxed.rank[1] <= solution.point.objective
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_rotor_is_held_only_where_it_is_built(seed):
+    problem = problem_of(seed)
+    cheap = np.repeat([1.0, 0.6], 5)
+    problem = replace(problem, supply=replace(problem.supply, cost=cheap * problem.supply.cost))
+    free = solved(problem).point
+    assert free.worst(ROTOR_ROCOF) > 0
+    limit = Limit.on(0, ROTOR_ROCOF, 0.93 * free.worst(ROTOR_ROCOF))
+    solution = solved(replace(problem, limits=[*problem.limits, limit]))
+    assert not solution.point.broken_limits and solution.point.worst(ROTOR_ROCOF) <= limit.bound
+    assert not cheaper_by_exhaustion(solution)
+
+
 def test_a_budget_and_a_number_of_sites_get_the_least_rocof():
     solution = solved(problem_of(1, weights=Weights(rocof=1), budget_s=80.0, most_sites=1))
     problem = solution.problem
@@ -90,10 +106,12 @@ def test_a_budget_and_a_number_of_sites_get_the_least_rocof():
 
 
 @pytest.mark.parametrize(
-    "measure", [NADIR, SETTLED, Gauge("rocof", 0.2), Usage("power"), Usage(Gauge("energy", 8.0))], ids=str
+    "measure",
+    [NADIR, SETTLED, Gauge("rocof", 0.2), Usage("power"), Usage(Gauge("energy", 8.0)), ROTOR_ROCOF],
+    ids=str,
 )
 def test_the_gradients_of_a_requirement_are_its_differences(measure):
-    base = as_whole(problem_of(0), False).at(np.array([0, 3, 9]))
+    base = as_whole(problem_of(0), measure == ROTOR_ROCOF).at(np.array([0, 3, 9]))
     model, one = base.engines[0].model(base.sites), base.supply.units.gains
 
     def point_at(counts, bound=1.0):
@@ -133,6 +151,29 @@ def test_every_model_reads_the_gauges_off_the_response(seed):
         for gauge, peaks in expected.items():
             bound = 1e-2 if gauge.kind == "energy" else tolerance  # It is a quadrature.
             assert np.abs(response.peaks(gauge).highest - peaks).max() < bound * peaks.max()
+
+
+def test_every_model_has_a_rotor_slow_by_the_energy_that_it_gives():
+    problem = problem_of(0).at(np.array([0, 6, 3, 9]))
+    engine, sites, gains = problem.engines[0], problem.sites, 2 * problem.supply.units.gains
+    plant, times, exact = engine.plant, 8 * np.linspace(0, 1, 4001) ** 2, engine.respond(sites, gains)
+    energy_pu_s = cumulative_simpson(exact.sampled("power", times), x=times, initial=0) / plant.base_mva
+    falls = 1000 * plant.frequency_hz * energy_pu_s.max(axis=2) / gains[:, :1]
+    large = ReducedEngine(plant, TIMING)
+    for buses, places in (({0, 1, 4}, [1, 3]), ({4}, [3]), ({0}, [])):
+        gauge = TIMING.of_rotors(NADIR, frozenset(buses))
+        responses = (
+            exact,
+            large.respond(sites, gains),
+            large.model(sites)(gains),
+            large.coarse().model(sites)(gains),
+        )
+        tables = [response.peaks(gauge).highest for response in responses]
+        rating = plant, TIMING, ["rocof", gauge], sites, gains
+        for rated in (severities(*rating, with_modes=False), sifted_steps(*rating)):
+            tables.append(np.column_stack([each.peaks[gauge] for each in rated]))
+        for table, tolerance in zip(tables, (1e-4, 1e-4, 1e-2, 1e-2, 1e-3, 1e-2), strict=True):
+            assert table == pytest.approx(falls[places], abs=tolerance * falls.max())
 
 
 def test_one_site_is_found_where_the_relaxation_fills_several():

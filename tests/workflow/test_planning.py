@@ -1,7 +1,5 @@
 """The planner's study, on a ring of two areas."""
 
-import re
-
 import pytest
 from ring import SERIAL, messages, ring_case
 from typer.testing import CliRunner
@@ -235,34 +233,29 @@ def test_init_writes_a_planning_study_that_runs(tmp_path):
     assert result.ok and result.cost > 0 and result.screening.considered == 3
 
 
-def test_a_condenser_that_swings_beyond_a_requirement_gets_a_warning():
-    """Its figures are held against those of the same machine as one of the case's own, and so monitored."""
-    unit, keys = {"bus": 6, "technology": "condenser", "units": 1}, {"disturbances": [{"bus": 6, "mw": 50}]}
+@pytest.mark.parametrize("method", ["dense", "reduced"])
+def test_a_placed_condenser_is_held_like_one_of_the_cases_machines(method):
+    unit = {"bus": 6, "technology": "condenser", "units": 1}
+    keys = {"disturbances": [{"bus": 6, "mw": 50}], "optimiser": {"method": method}}
+    keys["limits"] = {"rocof_mhz_s": 1, "overshoot_mhz": 1}
+    limits = {"rocof_mhz_s": 1, "window_s": 0.2, "nadir_mhz": 1, "settled_mhz": 1}
+    keys["requirements"] = [{"areas": [area], **limits} for area in ("East", "West")]
     case = two_areas()
     add_condenser(
         case, Condenser(6, 2 * CONDENSER["h_s"]), 2 * CONDENSER["h_s"] * CONDENSER["unit_mva"] / 100
     )
-    alone = study(**keys, metrics={"horizon_s": 10, "monitor": [6]})
-    own = placement.assess(alone, case, None, True, SERIAL).validation.nonlinear
-
-    def warned(area, share):
-        limits = {"rocof_mhz_s": share * own.rocof_max_mhz_s, "nadir_mhz": share * own.nadir_mhz}
-        result = rated([unit], True, requirements=[{"areas": [area], **limits}], **keys)
-        told = " ".join(each.message for each in result.findings if "own speeds" in each.message)
-        return [float(figure) for figure in re.findall(r"bus 6 reaches ([\d.]+)", told)]
-
-    assert warned("East", 0.97) == pytest.approx([own.rocof_max_mhz_s, own.nadir_mhz], rel=3e-3)
-    assert not warned("East", 1.0) and not warned("West", 0.97)
+    own, ours = placement.assess(study(**keys), case, None, True, SERIAL), rated([unit], True, **keys)
+    for theirs, check in zip(own.limits, ours.limits, strict=True):
+        assert (check.linear, check.nonlinear) == pytest.approx((theirs.linear, theirs.nonlinear), rel=2e-3)
+    named = [check.name for check in ours.limits if check.where.startswith("the condenser at bus 6")]
+    assert "requirements[1].nadir_mhz" in named and not any("[2]" in name for name in named)
 
 
-@pytest.mark.parametrize(("monitor", "is_advised"), [(["all"], True), (["all", {"bus": 6}], False)])
-def test_a_meter_at_the_condenser_is_advised_only_if_there_is_none(monitor, is_advised):
+def test_a_placed_condenser_is_not_held_if_only_some_machines_are_monitored():
     result = rated(
         [{"bus": 6, "technology": "condenser", "units": 1}],
-        True,
-        requirements=[{"nadir_mhz": 1}],
+        requirements=[{"rocof_mhz_s": 1, "window_s": 0.2}],
         disturbances=[{"bus": 6, "mw": 50}],
-        metrics={"horizon_s": 10, "monitor": monitor},
+        metrics={"horizon_s": 10, "monitor": ["coi"]},
     )
-    (told,) = [each.message for each in result.findings if "own speeds" in each.message]
-    assert ("Add { bus = 6 }" in told) == is_advised != ("rotor's own swing" in told)
+    assert result.limits[-1].where.startswith("centre of inertia")

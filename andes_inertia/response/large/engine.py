@@ -13,7 +13,6 @@ from ..engine import Engine, Lagrangian, Model
 from ..loop import DeviceBank, Loop
 from ..peaks import Peaks, Quantity, Timing
 from ..plant import Plant, Port
-from ..quantities import is_of_devices
 from ..sites import Site
 from ..statespace import StateSpace
 from .collocation import Collocation
@@ -77,8 +76,7 @@ class SparseResponse:
         return self._curves_of(quantity).sampled(self._timing.terms(quantity), times)
 
     def _curves_of(self, quantity: Quantity) -> Curves:
-        count = self._loop.frequency_count
-        return self._curves.of(slice(count, None) if is_of_devices(quantity) else slice(count))
+        return self._curves.of(self._loop.rows(quantity))
 
     @property
     def _curves(self) -> Curves:
@@ -200,7 +198,7 @@ class ReducedEngine:
         total = np.zeros((len(loop.gain), inputs.shape[1]))
         parts = [
             Samples(
-                peaks.output + loop.frequency_count * is_of_devices(quantity),
+                loop.rows(quantity)[peaks.output],
                 peaks.disturbance,
                 peaks.time_s - delay,
                 np.full(len(weights), derivative),

@@ -41,7 +41,7 @@ class Curves:
         start = np.tensordot(TO_START, stages[0], 1)
         return cls(lengths, np.concatenate([start[None], *stages]))
 
-    def of(self, outputs: slice) -> "Curves":
+    def of(self, outputs: slice | np.ndarray) -> "Curves":
         return replace(self, values=self.values[:, outputs])
 
     def sampled(self, terms: Terms, times: np.ndarray) -> np.ndarray:

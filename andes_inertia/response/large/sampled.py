@@ -15,7 +15,7 @@ from ..engine import Engine, Lagrangian, Model
 from ..loop import DeviceBank, block_starts
 from ..peaks import Peaks
 from ..plant import Plant, Port
-from ..quantities import Quantity, Timing, is_of_devices
+from ..quantities import Quantity, Timing
 from ..sites import Site
 from .condensed import transfer_of
 from .inversion import inversion
@@ -152,12 +152,7 @@ class SampledResponse:
         return values.take(columns, axis=2) - values.take(self._active, axis=2) @ reaction
 
     def _rows(self, quantity: Quantity) -> np.ndarray:
-        rows = np.arange(self._loop.values.shape[1])
-        return (
-            rows[len(rows) - self._loop.bank.site_count :]
-            if is_of_devices(quantity)
-            else rows[: self._loop.frequency_count]
-        )
+        return self._loop.bank.rows(quantity, self._loop.frequency_count)
 
     def _curves(self, quantity: Quantity) -> Curves:
         values, weights = self._disturbed[:, self._rows(quantity)], self._inversion.weights(quantity)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..plant import Plant
-from ..quantities import Quantity, Timing, is_of_devices, sign_of
+from ..quantities import Quantity, Timing, sign_of
 from ..sites import Site
 from .condensed import transfer_of
 from .inversion import inversion
@@ -30,12 +30,13 @@ def step_tables(
     plant: Plant, timing: Timing, quantities: Sequence[Quantity], sites: Sequence[Site], gains: np.ndarray
 ) -> Tables:
     """Each of shape (outputs or devices, disturbances)."""
-    system, points = SparseLoop.of(plant, sites, gains).system, inversion(timing.horizon_s).points
+    loop, points = SparseLoop.of(plant, sites, gains), inversion(timing.horizon_s).points
+    system = loop.system
     transfer_at = transfer_of(system, plant.ports.values())
     samples = np.zeros((len(points), system.C.shape[0], system.B.shape[1]), dtype=complex)
     for s, matrix in zip(points, samples, strict=True):
         matrix[:] = transfer_at(s).part()
-    return _tables(samples, len(plant.outputs), timing, quantities)
+    return _tables(samples, loop, len(plant.outputs), timing, quantities)
 
 
 def loss_tables(
@@ -74,17 +75,20 @@ def loss_tables(
         )
         lost = plant.dynamics.B.toarray()[own]
         samples = read[:, len(own) :] @ np.linalg.solve(np.eye(len(own)) + read[:, : len(own)], lost)
-        tables.append(_tables(samples, len(plant.outputs), timing, quantities))
+        tables.append(_tables(samples, loop, len(plant.outputs), timing, quantities))
     return tables
 
 
-def _tables(samples: np.ndarray, frequencies: int, timing: Timing, quantities: Sequence[Quantity]) -> Tables:
+def _tables(
+    samples: np.ndarray, loop: SparseLoop, frequencies: int, timing: Timing, quantities: Sequence[Quantity]
+) -> Tables:
     extremes: dict[object, np.ndarray] = {}
     tables = {}
     for quantity in quantities:
-        own = samples[:, frequencies:] if is_of_devices(quantity) else samples[:, :frequencies]
-        key = is_of_devices(quantity), tuple(timing.terms(quantity)), timing.fixed_time_s(quantity)
+        rows = loop.rows(quantity, frequencies)
+        key = rows.tobytes(), tuple(timing.terms(quantity)), timing.fixed_time_s(quantity)
         if key not in extremes:
+            own = samples[:, rows]
             extremes[key] = _extremes(own.reshape(len(own), -1), _kernel(timing, quantity)).reshape(
                 2, *own.shape[1:]
             )

@@ -7,15 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from ..descriptor import Descriptor
-from ..loop import block_starts, channels_of
-from ..plant import Plant
+from ..loop import block_starts, channels_of, rotors_of
+from ..plant import Bus, Plant
+from ..quantities import Quantity, is_of_devices, is_of_rotors, rotor_rows
 from ..sites import Site
 from ..statespace import StateSpace
 
 
 @dataclass(frozen=True)
 class SparseLoop:
-    """``system``: disturbances → (frequencies in mHz, device powers in MW).
+    """``system``: disturbances → (frequencies in mHz, device powers in MW, the ``rotors``' speeds in mHz).
 
     Channel c puts ``-gains.flat[gain[c]]`` into J, in row ``command[c]`` and column ``signal[c]``.
     """
@@ -25,6 +26,7 @@ class SparseLoop:
     gain: np.ndarray
     signal: np.ndarray
     command: np.ndarray
+    rotors: tuple[Bus, ...] = ()
 
     @classmethod
     def of(cls, plant: Plant, sites: Sequence[Site], gains: np.ndarray) -> "SparseLoop":
@@ -57,8 +59,19 @@ class SparseLoop:
         meters = plant.base_mva * sparse.hstack([Da, Ca], format="csr")[first_terminals]
         C = sparse.block_diag([own.C, sparse.csr_array((0, As.shape[0] + signals)), meters], format="csr")
         first_signal = len(own.E) + As.shape[0]
-        system = Descriptor(E, J, B, sparse.csr_array(C))
-        return cls(system, frequencies, gain, first_signal + signal, first_signal + signals + command)
+        rotors = rotors_of(hardware)
+        speeds = sparse.eye_array(len(E), format="csr")[[first_signal + speed for _, speed in rotors]]
+        system = Descriptor(E, J, B, sparse.csr_array(sparse.vstack([C, speeds])))
+        channels = gain, first_signal + signal, first_signal + signals + command
+        return cls(system, frequencies, *channels, tuple(bus for bus, _ in rotors))
+
+    def rows(self, quantity: Quantity, frequency_count: int | None = None) -> np.ndarray:
+        """A quantity's outputs. A trip of this loop has fewer frequencies, and the same other outputs."""
+        first_power = self.frequency_count if frequency_count is None else frequency_count
+        first_rotor = first_power + self.system.C.shape[0] - self.frequency_count - len(self.rotors)
+        if is_of_rotors(quantity):
+            return rotor_rows(quantity, ((bus, first_rotor + k) for k, bus in enumerate(self.rotors)))
+        return np.arange(first_power, first_rotor) if is_of_devices(quantity) else np.arange(first_power)
 
 
 def _side_by_side(systems: list[StateSpace]) -> list[sparse.csr_array]:
