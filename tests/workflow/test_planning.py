@@ -259,3 +259,14 @@ def test_a_placed_condenser_is_not_held_if_only_some_machines_are_monitored():
         metrics={"horizon_s": 10, "monitor": ["coi"]},
     )
     assert result.limits[-1].where.startswith("centre of inertia")
+
+
+def test_a_plan_still_passes_once_its_condensers_are_machines_of_the_case(keys):
+    keys = {"requirements": keys["requirements"][:1], "technologies": [CONDENSER]}
+    plan, case = planned(validate=True, **keys), two_areas()
+    for device in plan.devices:
+        add_condenser(case, Condenser(device.bus, 2 * CONDENSER["h_s"]), device.inertia_s)
+    built = placement.assess(study(**keys), case, None, True, SERIAL)
+    ours, theirs = (check(each, "requirements[1].rocof_mhz_s") for each in (plan, built))
+    assert plan.ok and built.ok and ours.where.startswith("the condenser")
+    assert ours.nonlinear == pytest.approx(theirs.nonlinear, rel=2e-3)
