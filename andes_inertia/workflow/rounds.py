@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from .. import records
 from ..optimise.search import Solution
 from ..optimise.trust_region import Log
@@ -73,13 +75,21 @@ def hold_in_simulation(job: Job, solution: Solution, log: Log) -> Checked:
 
 
 def _has_room(verdict: Verdict) -> bool:
-    """Whether a limit that may bind has been taken more strictly than the simulation shows it."""
+    """Whether a limit that may bind has been taken more strictly than a simulation shows it.
+
+    Any disturbance counts: with a unit fewer, another may be the worst.
+    """
     point = verdict.point
-    return bool(point.gains.any()) and any(
-        _MAY_BIND * limit.bound < point.limited_value(limit) > verdict.reached(limit).max() / _WORTH_RELAXING
-        for limit in point.problem.limits
-        if limit.quantity is not None
-    )
+    for limit in (each for each in point.problem.limits if each.quantity is not None and point.gains.any()):
+        items = point.items(limit.plant, limit.measure)
+        assert items.peaks is not None
+        believed, simulated = (
+            items.values * items.factors(limit),
+            verdict.reached(limit)[items.peaks.disturbance],
+        )
+        if (believed > np.maximum(_MAY_BIND * limit.bound, simulated / _WORTH_RELAXING)).any():
+            return True
+    return False
 
 
 def _is_too_strict(verdict: Verdict) -> bool:

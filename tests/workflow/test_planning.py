@@ -270,3 +270,16 @@ def test_a_plan_still_passes_once_its_condensers_are_machines_of_the_case(keys):
     ours, theirs = (check(each, "requirements[1].rocof_mhz_s") for each in (plan, built))
     assert plan.ok and built.ok and ours.where.startswith("the condenser")
     assert ours.nonlinear == pytest.approx(theirs.nonlinear, rel=2e-3)
+
+
+def test_a_unit_goes_that_only_a_disturbance_short_of_the_worst_seemed_to_need():
+    """With a third battery at 408, the step at 504 is the worst, and its linear model is too mild."""
+    keys = Study(
+        case={"file": "au14", "replace_generators": [401, 402, 403, 502, 503]},
+        disturbances=[{"bus": bus, "mw": 250} for bus in (408, 504)],
+        technologies=[{**BATTERY, "unit_mva": 200, "buses": [408, 508]}],
+        requirements=[{"rocof_mhz_s": 300, "window_s": 0.5}],
+        metrics={"horizon_s": 5},
+    )
+    linear, simulated = (placement.place(keys, None, validate, SERIAL) for validate in (False, True))
+    assert simulated.ok and simulated.cost == linear.cost - BATTERY["unit_cost"]
