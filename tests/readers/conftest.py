@@ -1,6 +1,7 @@
 import gc
 
 import pytest
+from readers import small_cases
 
 
 @pytest.fixture(autouse=True)
@@ -10,3 +11,8 @@ def _collect_garbage_rarely():
     gc.set_threshold(100_000)
     yield
     gc.set_threshold(*thresholds)
+
+
+@pytest.fixture
+def raw(tmp_path):
+    return lambda **sections: small_cases.write(tmp_path, "case.raw", small_cases.raw_text(**sections))

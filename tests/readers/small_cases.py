@@ -192,3 +192,57 @@ def modes(system):
     states = np.flatnonzero(mass.diagonal())
     inverted = scipy.linalg.eigvals(np.linalg.solve(jacobian - mass, mass[:, states])[states])
     return 1 + 1 / inverted[np.abs(inverted) > 1e-5]
+
+
+def versioned(version):
+    """One network, with a value in every field that moves between versions."""
+    rates, owners = "100, 110, 120" + ", 0" * (9 if version >= 34 else 0), "1, 1, 0, 1, 0, 1, 0, 1"
+    name, node = "'A NAME', " if version >= 34 else "", "0, " if version >= 35 else ""
+    end = f"{node}{owners}, 1, 1"
+    sections = {
+        "bus": [bus(1, 3), bus(2, 2), bus(3)],
+        "shunt": ["3, '1', 1, 2, 15"],
+        "load": [load(3, 150, 40)],
+        "generator": [
+            f"{at}, '1', 80, 0, 90, -70, 1.02, 0, {node}200, 0.003, 0.25, 0, 0, 1, 1, 100, 180, 20, {end}"
+            for at in (1, 2)
+        ],
+        "branch": [
+            f"{ends}, '1', 0.01, 0.1, 0.02, {name}{rates}, 0, 0.03, 0, 0, {on}"
+            for ends, on in (("1, 2", 1), ("1, 3", 1), ("2, 3", 0))
+        ],
+        "transformer": [
+            "2, 3, 0, '1', 1, 1, 1, 0, 0, 2, 'T', 1",
+            "0, 0.1, 100",
+            f"1.05, 0, 0, {rates}, 0, 0, {node}1.1, 0.9, 1.1, 0.9, 33, 7",
+            "1, 0",
+        ],
+        "table": ["7, 0.9, 0.8, 0, 1.1, 1.2, 0, 0, 0, 0" if version >= 34 else "7, 0.9, 0.8, 1.1, 1.2, 0, 0"],
+        "switched": [
+            {
+                27: "3, 1, 1.1, 0.9, 0, 12, 1, 12",
+                29: "3, 1, 1.1, 0.9, 0, '  ', 12, 1, 12",
+                30: "3, 1, 1.1, 0.9, 0, 100, '', 12, 1, 12",
+                32: "3, 1, 0, 1, 1.1, 0.9, 0, 100, '', 12, 1, 12",
+            }.get(
+                {28: 27, 31: 30, 33: 32, 34: 32}.get(version, max(version, 27)),
+                "3, '1', 1, 0, 1, 1.1, 0.9, 0, 0, 100, '', 12, 1, 1, 12",
+            )
+        ],
+    }
+    if version <= 26:
+        lines = [line.replace("120,", "120, 0, 0,") for line in sections["branch"]]
+        sections["branch"] = [*lines, "2, -3, 'T', 0, 0.1, 0, 100, 110, 120, 1.05, 0, 0, 0, 0, 0, 1"]
+        sections["adjustment"] = ["2, 3, 'T', 0, 1.1, 0.9, 1.1, 0.9, 0.01, 7"]
+        del sections["transformer"]
+    if version <= 30:
+        del sections["shunt"]
+        sections["bus"] = [
+            f"{at}, 'B', 230, {4 - at}, {gb}, 1, 1, 1, 0, 1"
+            for at, gb in ((1, "0, 0"), (2, "0, 0"), (3, "2, 15"))
+        ]
+    if version == 23:
+        del sections["load"]
+        parts = ((1, "0, 0, 0, 0"), (2, "0, 0, 0, 0"), (3, "150, 40, 2, 15"))
+        sections["bus"] = [f"{at}, {4 - at}, {part}, 1, 1, 0, 'B', 230, 1" for at, part in parts]
+    return {"version": version, **sections}
