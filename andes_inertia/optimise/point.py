@@ -12,7 +12,7 @@ from ..response.engine import Response
 from ..response.large.engine import SparseResponse
 from ..response.margin import Margin, delay_margin
 from ..response.peaks import Peaks
-from ..response.quantities import is_of_rotors
+from ..response.quantities import is_of_condensers
 from .problem import Limit, Measure, Problem, quantity_of
 from .units import Usage
 
@@ -45,15 +45,17 @@ class Items:
         return cls(peaks.height, np.zeros(0, dtype=complex), peaks)
 
     @classmethod
-    def no_peaks(cls) -> "Items":
+    def no_peaks(cls, disturbances: int) -> "Items":
         places, values = np.zeros(0, dtype=int), np.zeros(0)
-        return cls(values, np.zeros(0, dtype=complex), Peaks((0, 0), places, places, values, values))
+        return cls(
+            values, np.zeros(0, dtype=complex), Peaks((0, disturbances), places, places, values, values)
+        )
 
     def factors(self, limit: Limit) -> np.ndarray:
         """Zero for the peaks that the limit is not for."""
         factors = np.ones(len(self.values))
         for table in (limit.factors, limit.scope):
-            if table is not None and self.peaks is not None and len(factors):
+            if table is not None and self.peaks is not None:
                 factors *= np.broadcast_to(table, self.peaks.shape)[self.peaks.output, self.peaks.disturbance]
         return factors
 
@@ -79,8 +81,8 @@ class Point(Generic[R]):
 
     def items(self, plant: int, measure: Measure) -> Items:
         if (plant, measure) not in self._items:
-            if is_of_rotors(measure) and not self.problem.supply.is_whole:
-                return Items.no_peaks()
+            if is_of_condensers(measure) and not self.problem.supply.is_whole:
+                return Items.no_peaks(len(self.problem.engines[plant].plant.disturbances))
             items = Items.of(self.response(plant), measure)
             if isinstance(measure, Usage) and items.peaks is not None:
                 items = replace(items, values=items.values / self.allowed(plant, measure)[items.peaks.output])

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..response.engine import Engine
 from ..response.peaks import Peaks, Quantity
-from ..response.quantities import Gauge, is_of_rotors
-from ..response.sites import Site, delay_of, rotor_places, with_delay
+from ..response.quantities import is_of_condensers
+from ..response.sites import Site, condenser_places, delay_of, with_delay
 from .units import Units, Usage
 
 Measure = Quantity | Usage | Literal["damping", "growth", "delay"]
@@ -261,10 +261,10 @@ class Problem:
         return all(engine.method == "dense" for engine in self.engines)
 
     def owners(self, measure: Measure, peaks: Peaks | None) -> np.ndarray | None:
-        """For peaks of rotors, the site that must be built for each to exist; None for any other measure."""
-        if peaks is None or not isinstance(measure, Gauge) or not is_of_rotors(measure):
+        """For peaks of condensers, the site that must be built for each to exist; else None."""
+        if peaks is None or not is_of_condensers(measure):
             return None
-        return rotor_places(measure, self.sites)[peaks.output]
+        return condenser_places(measure, self.sites)[peaks.output]
 
     def counted(self, measure: Measure, peaks: Peaks | None, gains: np.ndarray) -> np.ndarray:
         """Which peaks exist with these gains, or with each of a stack. It broadcasts over the peaks."""

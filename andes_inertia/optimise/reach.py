@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..response.engine import Response
-from ..response.quantities import is_of_rotors
+from ..response.quantities import is_of_condensers
 from .point import Point
 from .problem import Limit, Problem
 from .refinement import continued
@@ -19,10 +19,10 @@ def within_reach(problem: Problem, relaxed: Outcome, log: Log) -> tuple[Problem,
     if not reached.broken_limits or not reached.is_admissible:
         return problem, relaxed
     limits = [_given_up(limit, reached) for limit in problem.limits]
-    # The relaxation has no rotors, so their limits follow those of the same name.
-    eased = {(each.plant, each.name): each for each in limits if not is_of_rotors(each.measure)}
+    # The relaxation has no condensers, so their limits follow those of the same name.
+    eased = {(each.plant, each.name): each for each in limits if not is_of_condensers(each.measure)}
     for place, limit in enumerate(limits):
-        if is_of_rotors(limit.measure) and (like := eased.get((limit.plant, limit.name))):
+        if is_of_condensers(limit.measure) and (like := eased.get((limit.plant, limit.name))):
             limits[place] = replace(limit, bound=like.bound, aim=like.aim)
     problem = replace(problem, limits=limits)
     return problem, continued(problem, relaxed, log)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..response import modes
 from ..response.engine import SensitiveResponse
-from ..response.quantities import is_of_rotors
+from ..response.quantities import is_of_condensers
 from .point import OBJECTIVE_MEASURES, Items, Point
 from .problem import Measure, quantity_of
 from .units import Usage
@@ -73,10 +73,9 @@ def _rows(point: Point[SensitiveResponse], plant: int, measure: Measure) -> Rows
         if (limit.plant, limit.measure) == (plant, measure):
             values = items.values * items.factors(limit) + reach
             chosen[_near(measure, values, limit.aim)] = True
-            if is_of_rotors(measure):  # Those of the idle sites must not crowd out those that exist.
-                chosen[
-                    _near(measure, values * problem.counted(measure, items.peaks, point.gains), limit.aim)
-                ] = True
+            if is_of_condensers(measure):  # Those of the idle sites must not crowd out those that exist.
+                built = problem.counted(measure, items.peaks, point.gains)
+                chosen[_near(measure, values * built, limit.aim)] = True
     which = np.flatnonzero(chosen)
 
     items, quantity = items.subset(which), quantity_of(measure)

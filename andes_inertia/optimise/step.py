@@ -198,7 +198,7 @@ class StepProgram:
     ) -> None:
         """``factors · prediction - offset <= x[bound]`` for some of a block's rows.
 
-        A rotor's row is out of reach unless its site opens.
+        A row of a condenser's speed is out of reach unless its site opens.
         """
         block, count = self._rows[place], len(which)
         steps = self._steps[self._schedule_of[block.plant]].ravel()

@@ -6,7 +6,7 @@ from itertools import compress, zip_longest
 import numpy as np
 
 from ..response.engine import SensitiveResponse
-from ..response.quantities import Quantity, is_of_devices, is_of_rotors
+from ..response.quantities import Quantity, is_monitored
 from .point import Point, is_clearly_better
 from .problem import Problem
 from .step import Step
@@ -169,9 +169,7 @@ def _entrants(problem: Problem, places: np.ndarray, gains: np.ndarray, log: Log)
 
 def _helpers(problem: Problem, point: Point[SensitiveResponse], step: Step, idle: np.ndarray) -> list[int]:
     """For each of the highest peaks of a measure that binds, the idle site that lowers it most."""
-    binding = dict.fromkeys(
-        q for each in step.lagrangians for q, _, _ in each.peaks if not (is_of_devices(q) or is_of_rotors(q))
-    )
+    binding = dict.fromkeys(q for each in step.lagrangians for q, _, _ in each.peaks if is_monitored(q))
     supply, others = problem.supply.at(idle), [problem.sites[place] for place in idle]
     found: list[tuple[float, int]] = []
     for quantity in binding:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import NumericalError
 from .plant import Bus, Plant, Port
-from .quantities import Quantity, is_of_devices, is_of_rotors, rotor_rows
+from .quantities import Quantity, condenser_rows, is_of_condensers, is_of_devices
 from .sites import Hardware, Site
 from .statespace import StateSpace
 
@@ -25,8 +25,8 @@ def channels_of(hardware: Sequence[Hardware]) -> tuple[np.ndarray, np.ndarray, n
     return gain, signal, command
 
 
-def rotors_of(hardware: Sequence[Hardware]) -> tuple[tuple[Bus, int], ...]:
-    """The bus of each real rotor, and the signal that is its speed, counted across all the devices."""
+def condenser_speeds(hardware: Sequence[Hardware]) -> tuple[tuple[Bus, int], ...]:
+    """The bus of each condenser, and the signal that is its speed, counted across all the devices."""
     starts = block_starts([len(device.sensor.D) for device in hardware]).tolist()
     return tuple(
         (device.ports[0].bus, start + device.speed)
@@ -55,7 +55,7 @@ class DeviceBank:
     signal: np.ndarray
     command: np.ndarray
     sensor_orders: tuple[int, ...]
-    rotors: tuple[tuple[Bus, int], ...] = ()
+    condensers: tuple[tuple[Bus, int], ...] = ()
 
     @classmethod
     def of(cls, sites: Sequence[Site], plant: Plant) -> "DeviceBank":
@@ -72,7 +72,9 @@ class DeviceBank:
         actuators = StateSpace.side_by_side([device.actuator for device in hardware])
         actuators = actuators.then(StateSpace.static(np.vstack([wiring.T, meters])))
         orders = tuple(device.sensor.order for device in hardware)
-        return cls(tuple(ports), sensors, actuators, *channels_of(hardware), orders, rotors_of(hardware))
+        return cls(
+            tuple(ports), sensors, actuators, *channels_of(hardware), orders, condenser_speeds(hardware)
+        )
 
     @property
     def site_count(self) -> int:
@@ -80,8 +82,8 @@ class DeviceBank:
 
     def rows(self, quantity: Quantity, frequency_count: int) -> np.ndarray:
         """A quantity's outputs among a loop's (frequencies, signals, device powers)."""
-        if is_of_rotors(quantity):
-            return frequency_count + rotor_rows(quantity, self.rotors)
+        if is_of_condensers(quantity):
+            return frequency_count + condenser_rows(quantity, self.condensers)
         if is_of_devices(quantity):
             return frequency_count + len(self.sensors.D) + np.arange(self.site_count)
         return np.arange(frequency_count)
@@ -120,7 +122,7 @@ class Loop:
 
     @property
     def frequencies(self) -> np.ndarray:
-        return self.bank.rows("overshoot", self.frequency_count)
+        return np.arange(self.frequency_count)
 
     @property
     def powers(self) -> np.ndarray:

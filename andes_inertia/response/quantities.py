@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, TypeGuard
 
 import numpy as np
 
@@ -17,12 +17,12 @@ class Gauge:
     """RoCoF over a window of its own; the deepest fall or highest rise; the deviation at the horizon; or the
     energy that a device has given, in MWh, after ``span_s``.
 
-    With ``rotors_at``, its outputs are the speeds of the condensers at those buses, in the sites' order.
+    With ``condensers_at``, its outputs are the speeds of the condensers at those buses, in the sites' order.
     """
 
     kind: Literal["rocof", "overshoot", "nadir", "zenith", "settled", "energy"]
     span_s: float = 0.0
-    rotors_at: frozenset[Bus] | None = field(default=None, repr=False)
+    condensers_at: frozenset[Bus] | None = field(default=None, repr=False)
 
 
 NADIR, ZENITH, SETTLED = Gauge("nadir"), Gauge("zenith"), Gauge("settled")
@@ -37,18 +37,22 @@ def kind_of(quantity: Quantity) -> str:
 
 
 def is_of_devices(quantity: Quantity) -> bool:
-    """Otherwise its outputs are frequencies: the monitored ones, or those of rotors."""
     return kind_of(quantity) in ("power", "energy")
 
 
-def is_of_rotors(quantity: object) -> bool:
-    return isinstance(quantity, Gauge) and quantity.rotors_at is not None
+def is_of_condensers(quantity: object) -> TypeGuard[Gauge]:
+    return isinstance(quantity, Gauge) and quantity.condensers_at is not None
 
 
-def rotor_rows(quantity: Quantity, rotors: Iterable[tuple[Bus, int]]) -> np.ndarray:
+def is_monitored(quantity: Quantity) -> bool:
+    """Whether its outputs are the plant's monitored frequencies."""
+    return not (is_of_devices(quantity) or is_of_condensers(quantity))
+
+
+def condenser_rows(quantity: Quantity, condensers: Iterable[tuple[Bus, int]]) -> np.ndarray:
     """Given each condenser's bus and row, the rows that are this quantity's outputs."""
-    assert isinstance(quantity, Gauge) and quantity.rotors_at is not None
-    return np.array([row for bus, row in rotors if bus in quantity.rotors_at], dtype=int)
+    assert isinstance(quantity, Gauge) and quantity.condensers_at is not None
+    return np.array([row for bus, row in condensers if bus in quantity.condensers_at], dtype=int)
 
 
 def sign_of(quantity: Quantity) -> int:
@@ -84,9 +88,9 @@ class Timing:
     def rocof(self, window_s: float | None) -> Quantity:
         return "rocof" if window_s in (None, self.rocof_window_s) else Gauge("rocof", window_s or 0.0)
 
-    def of_rotors(self, quantity: Quantity, buses: frozenset[Bus]) -> Gauge:
+    def of_condensers(self, quantity: Quantity, buses: frozenset[Bus]) -> Gauge:
         """The same figure of a frequency, for the condensers at these buses."""
         if isinstance(quantity, Gauge):
-            return replace(quantity, rotors_at=buses)
+            return replace(quantity, condensers_at=buses)
         assert quantity != "power"
         return Gauge(quantity, self.rocof_window_s if quantity == "rocof" else 0.0, buses)

@@ -13,7 +13,7 @@ import numpy as np
 from .condenser import condenser_sensor
 from .delay import delay
 from .plant import Bus, Plant, Port
-from .quantities import Quantity, rotor_rows
+from .quantities import Quantity, condenser_rows
 from .statespace import StateSpace
 
 INERTIA, DAMPING = 0, 1
@@ -29,7 +29,7 @@ class Channel(NamedTuple):
 class Hardware:
     """``sensor``: ports → signals. ``actuator``: commands → injections; the first is the device's power.
 
-    ``speed`` is the signal that is a real rotor's speed, in mHz.
+    ``speed`` is the signal that is a condenser's speed, in mHz.
     """
 
     ports: tuple[Port, ...]
@@ -126,9 +126,11 @@ class Condenser:
 Site = GridFollowing | HvdcLink | GridForming | Condenser
 
 
-def rotor_places(quantity: Quantity, sites: Sequence[Site]) -> np.ndarray:
-    """The site of each output of a quantity of rotors."""
-    return rotor_rows(quantity, ((s.bus, place) for place, s in enumerate(sites) if isinstance(s, Condenser)))
+def condenser_places(quantity: Quantity, sites: Sequence[Site]) -> np.ndarray:
+    """The site of each output of a quantity of condensers."""
+    return condenser_rows(
+        quantity, ((s.bus, place) for place, s in enumerate(sites) if isinstance(s, Condenser))
+    )
 
 
 def delay_of(site: Site) -> float | None:

@@ -1,7 +1,6 @@
 """Where in ANDES's variables the recorded signals are, and the trace that is made of them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -42,14 +41,16 @@ class Signals:
         condensers = [
             system.CondenserMeter.get("syn", idx) for name, idx in devices if name == "CondenserMeter"
         ]
-        self._rotor_buses = tuple(system.SynGen.get("bus", idx) for idx in condensers)
-        self._rotors = np.array([system.SynGen.get("omega", idx, "a") for idx in condensers], dtype=int)
+        self._condenser_buses = tuple(system.SynGen.get("bus", idx) for idx in condensers)
+        self._condensers = np.array([system.SynGen.get("omega", idx, "a") for idx in condensers], dtype=int)
 
     def of(self, values: np.ndarray, rates: np.ndarray) -> np.ndarray:
         """The rows that ``trace`` needs, for each column. They are linear, so they can be interpolated."""
         frequency = self.monitors @ (values - self.start[:, None])
-        rotors = np.vstack([values[self._rotors] - self.start[self._rotors, None], rates[self._rotors]])
-        return np.vstack([frequency, self.monitors @ rates, values[self._places], self.mhz_per_pu * rotors])
+        speeds = np.vstack(
+            [values[self._condensers] - self.start[self._condensers, None], rates[self._condensers]]
+        )
+        return np.vstack([frequency, self.monitors @ rates, values[self._places], self.mhz_per_pu * speeds])
 
     def power_rows(self) -> slice:
         first = 2 * self.monitors.shape[0]
@@ -77,11 +78,13 @@ class Signals:
         self, times: np.ndarray, rows: np.ndarray, window_s: float, failure: str | None, collapsed: bool
     ) -> Trace:
         frequency, rocof, rest = np.split(np.nan_to_num(rows), self.monitors.shape[0] * np.array([1, 2]))
-        devices, rotors = np.split(rest, [len(self._places)])
+        devices, speeds = np.split(rest, [len(self._places)])
         power, *demands = np.split(devices, 3)
         saturated = (np.abs(demands) >= self._limits).any(axis=0)
         # A polynomial rounds the corner at which a converter meets its rating.
         power_mw = np.clip(power, -self._limits[0], self._limits[0]) * self._base_mva
         saturated_s = np.trapezoid(saturated.astype(float), times, axis=1)
-        trace = Trace(times, frequency, rocof, power_mw, saturated_s, window_s, failure, collapsed)
-        return replace(trace, rotor_buses=self._rotor_buses, rotors=rotors.reshape(2, -1, len(times)))
+        condensers = self._condenser_buses, speeds.reshape(2, -1, len(times))
+        return Trace(
+            times, frequency, rocof, power_mw, saturated_s, window_s, failure, collapsed, *condensers
+        )

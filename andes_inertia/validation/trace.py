@@ -7,7 +7,15 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
 from ..response.plant import Bus
-from ..response.quantities import Gauge, Quantity, is_of_devices, is_of_rotors, kind_of, rotor_rows, sign_of
+from ..response.quantities import (
+    Gauge,
+    Quantity,
+    condenser_rows,
+    is_of_condensers,
+    is_of_devices,
+    kind_of,
+    sign_of,
+)
 
 _POINTS_PER_STEP = 4
 
@@ -25,9 +33,9 @@ class Trace:
     failure: str | None
     collapsed: bool = False
     """The failure is that the network has no solution, not that a machine lost synchronism."""
-    rotor_buses: tuple[Bus, ...] = ()
-    rotors: np.ndarray | None = None
-    """The placed condensers' speeds in mHz, and then their rates: of shape (2, rotors, times)."""
+    condenser_buses: tuple[Bus, ...] = ()
+    condensers: np.ndarray | None = None
+    """The placed condensers' speeds in mHz, and then their rates: of shape (2, condensers, times)."""
     _highest: dict[Quantity, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:
@@ -60,11 +68,11 @@ class Trace:
         return self._highest[quantity]
 
     def _frequencies(self, quantity: Quantity) -> tuple[np.ndarray, np.ndarray]:
-        if not is_of_rotors(quantity):
+        if not is_of_condensers(quantity):
             return self.frequency_mhz, self.rocof_mhz_s
-        rows = rotor_rows(quantity, ((bus, row) for row, bus in enumerate(self.rotor_buses)))
-        rotors = np.zeros((2, 0, len(self.times))) if self.rotors is None else self.rotors
-        return rotors[0, rows], rotors[1, rows]
+        rows = condenser_rows(quantity, ((bus, row) for row, bus in enumerate(self.condenser_buses)))
+        condensers = np.zeros((2, 0, len(self.times))) if self.condensers is None else self.condensers
+        return condensers[0, rows], condensers[1, rows]
 
     def _window_s(self, quantity: Quantity) -> float:
         return quantity.span_s if isinstance(quantity, Gauge) else self.window_s

@@ -8,7 +8,7 @@ import numpy as np
 from ..optimise.point import Point
 from ..optimise.problem import Limit
 from ..response.engine import Response
-from ..response.quantities import is_of_rotors
+from ..response.quantities import is_of_condensers
 from .trace import Trace
 
 # The mismatch itself moves with the gains, so each round leaves a little more room than it measured.
@@ -104,7 +104,7 @@ class Verdict:
                 continue
             linear = self.point.responses[limit.plant].peaks(quantity).highest
             nonlinear, usual = room * self.highest(limit), room * self.ratio(limit)
-            if is_of_rotors(quantity):  # The condensers may be others next time, so they share one ratio.
+            if is_of_condensers(quantity):  # The condensers may be others next time, so they share one ratio.
                 linear, nonlinear = (
                     each.max(axis=0, keepdims=True, initial=0.0) for each in (linear, nonlinear)
                 )

@@ -83,10 +83,12 @@ def demands_of(study: Study, scenarios: Sequence[Scenario]) -> list[Demand]:
             if (bound := getattr(requirement, key)) is not None:
                 demands.append(Demand(f"{name}.{key}", quantity, bound, frozenset(named) or None, tags))
         _require_something(demands[-1], name, scenarios)
-    return demands + list(_for_rotors(study, demands, scenarios))
+    return demands + list(_for_condensers(study, demands, scenarios))
 
 
-def _for_rotors(study: Study, demands: Sequence[Demand], scenarios: Sequence[Scenario]) -> Iterator[Demand]:
+def _for_condensers(
+    study: Study, demands: Sequence[Demand], scenarios: Sequence[Scenario]
+) -> Iterator[Demand]:
     """Where all machines are monitored, a placed condenser is one of them, as it will be once it is built."""
     if not study.metrics.monitors_all or all(each.kind != "condenser" for each in study.technologies):
         return
@@ -96,7 +98,7 @@ def _for_rotors(study: Study, demands: Sequence[Demand], scenarios: Sequence[Sce
         buses = frozenset(
             bus for bus in everywhere if demand.watches([each.get(bus) for each in area_of]).any()
         )
-        yield replace(demand, quantity=study.metrics.timing.of_rotors(demand.quantity, buses), areas=None)
+        yield replace(demand, quantity=study.metrics.timing.of_condensers(demand.quantity, buses), areas=None)
 
 
 def rated_quantities(study: Study, demands: Sequence[Demand]) -> list[Quantity]:

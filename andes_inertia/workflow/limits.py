@@ -13,8 +13,8 @@ from ..optimise.units import Usage
 from ..response.engine import Response
 from ..response.margin import LONGEST_S
 from ..response.participation import describe_mode
-from ..response.quantities import is_of_devices, is_of_rotors
-from ..response.sites import delay_of, rotor_places
+from ..response.quantities import is_of_condensers, is_of_devices
+from ..response.sites import condenser_places, delay_of
 from ..validation.verdict import Verdict
 from .demands import DAMPING_KEY, ENERGY_KEY, HEADROOM_KEY, MARGIN_KEY
 from .job import Job
@@ -194,8 +194,8 @@ def _where(point: Point[Response], limit: Limit, values: np.ndarray) -> str:
 def _signal(point: Point[Response], limit: Limit, output: int, disturbance: int) -> str:
     plant, quantity = point.problem.engines[limit.plant].plant, quantity_of(limit.measure)
     sites = point.problem.sites
-    if quantity is not None and is_of_rotors(quantity):
-        name = f"the condenser at bus {sites[rotor_places(quantity, sites)[output]].bus}"
+    if is_of_condensers(quantity):
+        name = f"the condenser at bus {sites[condenser_places(quantity, sites)[output]].bus}"
     elif quantity is not None and is_of_devices(quantity):
         name = f"the device at bus {sites[output].bus}"
     else:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import records
+from ..optimise.problem import Limit
 from ..optimise.search import Solution
 from ..optimise.trust_region import Log
 from ..validation.verdict import Verdict
@@ -80,16 +81,16 @@ def _has_room(verdict: Verdict) -> bool:
     Any disturbance counts: with a unit fewer, another may be the worst.
     """
     point = verdict.point
-    for limit in (each for each in point.problem.limits if each.quantity is not None and point.gains.any()):
-        items = point.items(limit.plant, limit.measure)
-        assert items.peaks is not None
-        believed, simulated = (
-            items.values * items.factors(limit),
-            verdict.reached(limit)[items.peaks.disturbance],
-        )
-        if (believed > np.maximum(_MAY_BIND * limit.bound, simulated / _WORTH_RELAXING)).any():
-            return True
-    return False
+    limits = (limit for limit in point.problem.limits if limit.quantity is not None)
+    return bool(point.gains.any()) and any(_is_overstated(verdict, limit) for limit in limits)
+
+
+def _is_overstated(verdict: Verdict, limit: Limit) -> bool:
+    items = verdict.point.items(limit.plant, limit.measure)
+    assert items.peaks is not None
+    simulated = verdict.reached(limit)[items.peaks.disturbance]
+    least = np.maximum(_MAY_BIND * limit.bound, simulated / _WORTH_RELAXING)
+    return bool((items.values * items.factors(limit) > least).any())
 
 
 def _is_too_strict(verdict: Verdict) -> bool:

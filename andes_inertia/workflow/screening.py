@@ -16,7 +16,7 @@ from ..response import modes
 from ..response.engine import Response
 from ..response.participation import describe_mode
 from ..response.peaks import QUANTITIES
-from ..response.quantities import is_of_rotors
+from ..response.quantities import is_of_condensers
 from ..response.severity import Severity, severities_of
 from .demands import usage_limits
 from .job import Job
@@ -175,7 +175,7 @@ def shares_of_limits(
 ) -> Iterator[tuple[tuple[str, Measure], np.ndarray]]:
     """For each limit on peaks, by its name and measure, the member's linear peaks as shares of it."""
     for demand in job.demands:
-        if is_of_rotors(demand.quantity) and not point.problem.supply.is_whole:
+        if is_of_condensers(demand.quantity) and not point.problem.supply.is_whole:
             continue
         peaks = demand.peaks(job.scenarios[member.scenario], member.event, severity)
         yield (demand.name, demand.quantity), peaks / demand.bound

@@ -6,7 +6,7 @@ from ..optimise.point import Point
 from ..optimise.problem import Limit
 from ..plant import areas
 from ..response.engine import Response
-from ..response.quantities import Quantity, is_of_devices, is_of_rotors, kind_of
+from ..response.quantities import Quantity, is_monitored, kind_of
 from .job import Job
 
 
@@ -27,7 +27,7 @@ def unsettled_outputs(job: Job, point: Point[Response], place: int) -> np.ndarra
 
 def may_drift(quantity: Quantity) -> bool:
     """Whether it is a deviation of the monitored frequencies. A condenser only drifts along with them."""
-    return not (is_of_devices(quantity) or is_of_rotors(quantity) or kind_of(quantity) == "rocof")
+    return is_monitored(quantity) and kind_of(quantity) != "rocof"
 
 
 def drifts_past(job: Job, point: Point[Response], limit: Limit) -> bool:

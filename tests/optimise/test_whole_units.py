@@ -23,7 +23,7 @@ from andes_inertia.response.quantities import NADIR, SETTLED, ZENITH, Gauge, Tim
 from andes_inertia.response.severity import severities, sifted_steps
 
 TIMING = Timing(8.0, 0.5)
-ROTOR_ROCOF = TIMING.of_rotors("rocof", frozenset(range(5)))
+CONDENSER_ROCOF = TIMING.of_condensers("rocof", frozenset(range(5)))
 
 
 def problem_of(seed, rocof_share=0.72, weights=None, **supply):
@@ -90,10 +90,10 @@ def test_a_rotor_is_held_only_where_it_is_built(seed):
     cheap = np.repeat([1.0, 0.6], 5)
     problem = replace(problem, supply=replace(problem.supply, cost=cheap * problem.supply.cost))
     free = solved(problem).point
-    assert free.worst(ROTOR_ROCOF) > 0
-    limit = Limit.on(0, ROTOR_ROCOF, 0.93 * free.worst(ROTOR_ROCOF))
+    assert free.worst(CONDENSER_ROCOF) > 0
+    limit = Limit.on(0, CONDENSER_ROCOF, 0.93 * free.worst(CONDENSER_ROCOF))
     solution = solved(replace(problem, limits=[*problem.limits, limit]))
-    assert not solution.point.broken_limits and solution.point.worst(ROTOR_ROCOF) <= limit.bound
+    assert not solution.point.broken_limits and solution.point.worst(CONDENSER_ROCOF) <= limit.bound
     assert not cheaper_by_exhaustion(solution)
 
 
@@ -107,11 +107,11 @@ def test_a_budget_and_a_number_of_sites_get_the_least_rocof():
 
 @pytest.mark.parametrize(
     "measure",
-    [NADIR, SETTLED, Gauge("rocof", 0.2), Usage("power"), Usage(Gauge("energy", 8.0)), ROTOR_ROCOF],
+    [NADIR, SETTLED, Gauge("rocof", 0.2), Usage("power"), Usage(Gauge("energy", 8.0)), CONDENSER_ROCOF],
     ids=str,
 )
 def test_the_gradients_of_a_requirement_are_its_differences(measure):
-    base = as_whole(problem_of(0), measure == ROTOR_ROCOF).at(np.array([0, 3, 9]))
+    base = as_whole(problem_of(0), measure == CONDENSER_ROCOF).at(np.array([0, 3, 9]))
     model, one = base.engines[0].model(base.sites), base.supply.units.gains
 
     def point_at(counts, bound=1.0):
@@ -161,7 +161,7 @@ def test_every_model_has_a_rotor_slow_by_the_energy_that_it_gives():
     falls = 1000 * plant.frequency_hz * energy_pu_s.max(axis=2) / gains[:, :1]
     large = ReducedEngine(plant, TIMING)
     for buses, places in (({0, 1, 4}, [1, 3]), ({4}, [3]), ({0}, [])):
-        gauge = TIMING.of_rotors(NADIR, frozenset(buses))
+        gauge = TIMING.of_condensers(NADIR, frozenset(buses))
         responses = (
             exact,
             large.respond(sites, gains),

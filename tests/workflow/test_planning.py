@@ -245,9 +245,9 @@ def test_a_placed_condenser_is_held_like_one_of_the_cases_machines(method):
         case, Condenser(6, 2 * CONDENSER["h_s"]), 2 * CONDENSER["h_s"] * CONDENSER["unit_mva"] / 100
     )
     own, ours = placement.assess(study(**keys), case, None, True, SERIAL), rated([unit], True, **keys)
-    for theirs, check in zip(own.limits, ours.limits, strict=True):
-        assert (check.linear, check.nonlinear) == pytest.approx((theirs.linear, theirs.nonlinear), rel=2e-3)
-    named = [check.name for check in ours.limits if check.where.startswith("the condenser at bus 6")]
+    for theirs, placed in zip(own.limits, ours.limits, strict=True):
+        assert (placed.linear, placed.nonlinear) == pytest.approx((theirs.linear, theirs.nonlinear), rel=2e-3)
+    named = [each.name for each in ours.limits if each.where.startswith("the condenser at bus 6")]
     assert "requirements[1].nadir_mhz" in named and not any("[2]" in name for name in named)
 
 

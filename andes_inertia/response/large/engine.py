@@ -198,7 +198,7 @@ class ReducedEngine:
         total = np.zeros((len(loop.gain), inputs.shape[1]))
         parts = [
             Samples(
-                loop.rows(quantity)[peaks.output],
+                np.arange(loop.system.C.shape[0])[loop.rows(quantity)][peaks.output],
                 peaks.disturbance,
                 peaks.time_s - delay,
                 np.full(len(weights), derivative),

@@ -86,7 +86,11 @@ def _tables(
     tables = {}
     for quantity in quantities:
         rows = loop.rows(quantity, frequencies)
-        key = rows.tobytes(), tuple(timing.terms(quantity)), timing.fixed_time_s(quantity)
+        key = (
+            np.arange(samples.shape[1])[rows].tobytes(),
+            tuple(timing.terms(quantity)),
+            timing.fixed_time_s(quantity),
+        )
         if key not in extremes:
             own = samples[:, rows]
             extremes[key] = _extremes(own.reshape(len(own), -1), _kernel(timing, quantity)).reshape(

@@ -7,16 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from ..descriptor import Descriptor
-from ..loop import block_starts, channels_of, rotors_of
+from ..loop import block_starts, channels_of, condenser_speeds
 from ..plant import Bus, Plant
-from ..quantities import Quantity, is_of_devices, is_of_rotors, rotor_rows
+from ..quantities import Quantity, condenser_rows, is_of_condensers, is_of_devices
 from ..sites import Site
 from ..statespace import StateSpace
 
 
 @dataclass(frozen=True)
 class SparseLoop:
-    """``system``: disturbances → (frequencies in mHz, device powers in MW, the ``rotors``' speeds in mHz).
+    """``system``: disturbances → (frequencies in mHz, device powers in MW, condensers' speeds in mHz).
 
     Channel c puts ``-gains.flat[gain[c]]`` into J, in row ``command[c]`` and column ``signal[c]``.
     """
@@ -26,7 +26,7 @@ class SparseLoop:
     gain: np.ndarray
     signal: np.ndarray
     command: np.ndarray
-    rotors: tuple[Bus, ...] = ()
+    condensers: tuple[Bus, ...] = ()
 
     @classmethod
     def of(cls, plant: Plant, sites: Sequence[Site], gains: np.ndarray) -> "SparseLoop":
@@ -59,19 +59,19 @@ class SparseLoop:
         meters = plant.base_mva * sparse.hstack([Da, Ca], format="csr")[first_terminals]
         C = sparse.block_diag([own.C, sparse.csr_array((0, As.shape[0] + signals)), meters], format="csr")
         first_signal = len(own.E) + As.shape[0]
-        rotors = rotors_of(hardware)
-        speeds = sparse.eye_array(len(E), format="csr")[[first_signal + speed for _, speed in rotors]]
+        condensers = condenser_speeds(hardware)
+        speeds = sparse.eye_array(len(E), format="csr")[[first_signal + speed for _, speed in condensers]]
         system = Descriptor(E, J, B, sparse.csr_array(sparse.vstack([C, speeds])))
         channels = gain, first_signal + signal, first_signal + signals + command
-        return cls(system, frequencies, *channels, tuple(bus for bus, _ in rotors))
+        return cls(system, frequencies, *channels, tuple(bus for bus, _ in condensers))
 
-    def rows(self, quantity: Quantity, frequency_count: int | None = None) -> np.ndarray:
+    def rows(self, quantity: Quantity, frequency_count: int | None = None) -> slice | np.ndarray:
         """A quantity's outputs. A trip of this loop has fewer frequencies, and the same other outputs."""
         first_power = self.frequency_count if frequency_count is None else frequency_count
-        first_rotor = first_power + self.system.C.shape[0] - self.frequency_count - len(self.rotors)
-        if is_of_rotors(quantity):
-            return rotor_rows(quantity, ((bus, first_rotor + k) for k, bus in enumerate(self.rotors)))
-        return np.arange(first_power, first_rotor) if is_of_devices(quantity) else np.arange(first_power)
+        first_speed = first_power + self.system.C.shape[0] - self.frequency_count - len(self.condensers)
+        if is_of_condensers(quantity):
+            return condenser_rows(quantity, ((bus, first_speed + k) for k, bus in enumerate(self.condensers)))
+        return slice(first_power, first_speed) if is_of_devices(quantity) else slice(first_power)
 
 
 def _side_by_side(systems: list[StateSpace]) -> list[sparse.csr_array]:
