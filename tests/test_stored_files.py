@@ -8,6 +8,7 @@ import pytest
 import andes_inertia
 
 STORED = Path(__file__).parent / "stored"
+PLANNING = STORED / "planning"
 
 
 def contains(whole, part):
@@ -19,10 +20,32 @@ def contains(whole, part):
     return whole == part
 
 
-def test_a_stored_result_opens_whole():
-    result = andes_inertia.Result.read(STORED)
-    assert contains(json.loads(result.to_json()), json.loads((STORED / "result.json").read_text()))
-    assert "30.00" in result.to_html()
+@pytest.mark.parametrize(
+    ("folder", "words"), [(STORED, "30.00"), (PLANNING, "378.8")], ids=["paper", "planning"]
+)
+def test_a_stored_result_opens_whole(folder, words):
+    result = andes_inertia.Result.read(folder)
+    assert contains(json.loads(result.to_json()), json.loads((folder / "result.json").read_text()))
+    assert result.ok and words in result.to_html() and str(result) and result.to_frames()
+
+
+def test_a_stored_plan_gives_its_stored_figures_and_its_study_no_dearer_one():
+    stored = andes_inertia.Result.read(PLANNING)
+    again = andes_inertia.assess(PLANNING / "study.toml", PLANNING / "devices.csv", workers=1)
+    now = {each.name: (each.linear, each.nonlinear) for each in again.limits}
+    for each in stored.limits:
+        assert "." not in each.name or now[each.name] == pytest.approx(
+            (each.linear, each.nonlinear), rel=2e-3
+        )
+    placed = andes_inertia.place(PLANNING / "study.toml", workers=1)
+    assert again.ok and placed.ok and placed.cost <= again.cost == stored.cost
+
+
+def test_a_stored_case_with_our_devices_gives_the_stored_figures():
+    keys = {"case.file": PLANNING / "placed.xlsx", "technologies": []}
+    study = andes_inertia.Study.from_file(PLANNING / "study.toml").changed(keys)
+    built, stored = andes_inertia.assess(study, validate=False), andes_inertia.Result.read(PLANNING)
+    assert built.after.rocof_max_mhz_s == pytest.approx(stored.after.rocof_max_mhz_s, rel=2e-3)
 
 
 def test_a_stored_study_case_and_devices_give_the_stored_figures():
