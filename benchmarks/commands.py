@@ -55,7 +55,7 @@ def _toml(value: Any) -> str:
 
 
 @contextmanager
-def _tree(commit: str | None) -> Iterator[tuple[Path, Path]]:
+def checked_out(commit: str | None) -> Iterator[tuple[Path, Path]]:
     """The folder that holds the package, and an empty one to work in."""
     with TemporaryDirectory() as name:
         scratch = Path(name).resolve()
@@ -66,22 +66,26 @@ def _tree(commit: str | None) -> Iterator[tuple[Path, Path]]:
         yield ROOT if commit is None else scratch / "tree", scratch
 
 
-def _python(tree: Path, scratch: Path, *arguments: object) -> tuple[subprocess.CompletedProcess[str], float]:
-    """And the CPU time that it took."""
+def python(
+    tree: Path, scratch: Path, *arguments: object, limit_s: float = 0.0
+) -> tuple[subprocess.CompletedProcess[str], float]:
+    """Run Python on that tree, and return the process and its CPU time."""
     environment = {**os.environ, **_ONE_THREAD, "PYTHONPATH": str(tree)}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     command = [sys.executable, "-P", *map(str, arguments)]
-    done = subprocess.run(command, cwd=scratch, env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        command, cwd=scratch, env=environment, capture_output=True, text=True, timeout=limit_s or None
+    )
     return done, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
 def run(command: Command, commit: str | None = None, limit_s: float = 0.0) -> Figures:
     """With a ``limit_s``, a run that takes longer gives only that time, marked as ``stopped``."""
-    with _tree(commit) as (tree, scratch):
-        _python(tree, scratch, "-c", "import andes_inertia.cli")  # Users do not pay for compiling each time.
+    with checked_out(commit) as (tree, scratch):
+        python(tree, scratch, "-c", "import andes_inertia.cli")  # Users do not pay for compiling each time.
         file, probe = scratch / "figures.json", Path(__file__).with_name("probe.py")
-        done, cpu_s = _python(tree, scratch, probe, file, math.ceil(limit_s), *command.arguments(scratch))
+        done, cpu_s = python(tree, scratch, probe, file, math.ceil(limit_s), *command.arguments(scratch))
         if limit_s and -done.returncode in (signal.SIGXCPU, signal.SIGKILL) and cpu_s > 0.99 * limit_s:
             return {"cpu_s": cpu_s, "stopped": True}
         figures = json.loads(file.read_text()) if file.is_file() else {}
@@ -98,10 +102,10 @@ def start_up(commit: str | None = None) -> Figures:
         "andes-inertia --help": ("-m", "andes_inertia", "--help"),
     }
     times: dict[str, list[float]] = {name: [] for name in ways}
-    with _tree(commit) as (tree, scratch):
+    with checked_out(commit) as (tree, scratch):
         for _ in range(_START_UPS):
             for name, arguments in ways.items():
-                done, cpu_s = _python(tree, scratch, *arguments)
+                done, cpu_s = python(tree, scratch, *arguments)
                 done.check_returncode()
                 times[name].append(cpu_s)
     return {name: sorted(each)[_START_UPS // 2] for name, each in times.items()}

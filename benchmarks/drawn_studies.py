@@ -1,0 +1,200 @@
+"""Seeded planning studies that are known to have a plan: plenty of units passes each in simulation."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import andes_inertia
+from andes_inertia import InputError, Result
+from andes_inertia.plant import areas
+from andes_inertia.plant.prepare import load_by_bus
+from andes_inertia.plant.sizing import two_digits
+from andes_inertia.readers import read_case
+
+Keys = dict[str, Any]
+
+MOST_CONTINGENCIES = 30
+_ATTEMPTS = 12
+_WORTH_LIMITING = 1.1  # The least ratio of a figure without units to that with plenty.
+
+
+@dataclass(frozen=True)
+class Grid:
+    folder: str
+    stem: str = "case"
+    keys: Keys = field(default_factory=dict)
+    most_contingencies: int = MOST_CONTINGENCIES
+
+
+# A seed's grid is that at its remainder, so every 15 seeds have two above 100 buses.
+GRIDS = (
+    Grid("kundur11_tgov"),
+    Grid("ieee39_iti"),
+    Grid("au14", "case1", {"replace_generators": [401, 402, 403, 502, 503]}),
+    Grid("brazil7"),
+    Grid("illinois200", most_contingencies=8),
+    Grid("kundur_bm_pss"),
+    Grid("nets68", most_contingencies=12),
+    Grid("fourbus_multigen"),
+    Grid("ieee39_gridpack"),
+    Grid("au14", "case2"),
+    Grid("kundur11_v30"),
+    Grid("activsg500", most_contingencies=5),
+    Grid("ieee39_iti"),
+    Grid("au14", "case4", {"frequency_hz": 50}),
+    Grid("kundur11_tgov"),
+)
+
+
+def drawn(seed: int, cases: Path) -> Keys:
+    """The ``study``, its ``contingencies`` one by one, and the cost of ``plenty``."""
+    grid = GRIDS[seed % len(GRIDS)]
+    for attempt in range(_ATTEMPTS):
+        try:
+            if (found := _attempt(np.random.default_rng([seed, attempt]), grid, cases)) is not None:
+                return {"grid": grid.folder, **found}
+        except InputError:  # Such as an area whose separation leaves no machine.
+            continue
+    raise RuntimeError(f"seed {seed} gave no study of {grid.folder} that plenty of units passes")
+
+
+def _attempt(random: np.random.Generator, grid: Grid, cases: Path) -> Keys | None:
+    stem = (cases / grid.folder / grid.stem).resolve()
+    files = {"file": f"{stem}.raw", "dyr": f"{stem}.dyr"}
+    case = read_case(files["file"], files["dyr"], frequency_hz=grid.keys.get("frequency_hz"))
+    loads = load_by_bus(case)
+    load_mw, largest = case.base_mva * sum(loads.values()), sorted(loads, key=lambda bus: -loads[bus])[:30]
+    buses = sorted(random.permutation(largest)[: random.integers(4, 13)].tolist())
+    technologies = list(_technologies(random, load_mw, buses))
+    study = {"preset": "planning", "case": files | grid.keys, "technologies": technologies}
+    first = technologies[0]
+    count = int(np.ceil(random.uniform(0.3, 0.6) * load_mw / first["unit_mva"] / len(buses)))
+    plenty = [{"bus": bus, "technology": first["name"], "units": count} for bus in buses]
+
+    groups = _disturbances(random, study, load_mw, largest, list(areas.area_names(case)), grid)
+    every = [each for _, members in groups for each in members]
+    runs = [_alone(study, each, plenty) for each in every] if len(every) < 4 else None
+    if runs is None:
+        together = _assessed(study | {"disturbances": every}, plenty)
+        runs = _in_order(together, every) or [_alone(study, each, plenty) for each in every]
+    kept = [each for each, run in zip(every, runs, strict=True) if run and run.passed]
+    runs = [run for run in runs if run and run.passed]
+    if not kept:
+        return None
+    without = _in_order(_assessed(study | {"disturbances": kept}, None), kept) or [None] * len(kept)
+    requirements = [
+        requirement
+        for tag in dict.fromkeys(each["tag"] for each in kept)
+        for places in [[k for k, each in enumerate(kept) if each["tag"] == tag]]
+        if (requirement := _limits(random, tag, [runs[k] for k in places], [without[k] for k in places]))
+    ]
+    if not requirements:
+        return None
+    disturbances = [
+        entry
+        for pool, members in groups
+        for entry in (
+            [pool] if pool and all(m in kept for m in members) else filter(kept.__contains__, members)
+        )
+    ]
+    cost = len(buses) * (count * first["unit_cost"] + first["site_cost"])
+    study |= {"disturbances": disturbances, "requirements": requirements}
+    return {"study": study, "contingencies": kept, "plenty": cost}
+
+
+def _technologies(random: np.random.Generator, load_mw: float, buses: list[int]) -> Iterator[Keys]:
+    """The first is the one of which there is plenty."""
+    kinds = [
+        {"name": "battery", "kind": "grid_forming", "h_s": 6, "droop": 0.03},
+        {"name": "condenser", "kind": "condenser", "h_s": 8},
+        {"name": "reserve", "kind": "grid_following", "droop": 0.02},
+    ]
+    order = [0, *random.permutation([1, 2])] if random.random() < 0.8 else [1, *random.permutation([0, 2])]
+    for place in order[: random.integers(1, 4)]:
+        headroom = {"headroom_pu": float(random.choice([0.3, 1.0, 1.0]))} if place == 0 else {}
+        yield (
+            kinds[place]
+            | headroom
+            | {
+                "unit_mva": two_digits(random.uniform(0.015, 0.04) * load_mw),
+                "unit_cost": int(random.integers(15, 45)),
+                "site_cost": int(random.integers(0, 20)),
+                "buses": buses,
+            }
+        )
+
+
+def _disturbances(
+    random: np.random.Generator, study: Keys, load_mw: float, buses: list[int], regions: list[Any], grid: Grid
+) -> list[tuple[Keys | None, list[Keys]]]:
+    """Each group's members, with the pool that stands for them if they are all of one."""
+    mw, room, groups = two_digits(random.uniform(0.01, 0.03) * load_mw), grid.most_contingencies, []
+    kinds = random.permutation(["trip", "step", "split"][: 2 + (len(regions) > 1)])
+    for kind in kinds[: random.integers(1, len(kinds) + 1)].tolist():
+        if kind == "split":
+            groups.append((None, [{"island": regions[random.integers(len(regions))], "tag": kind}]))
+        elif kind == "step":
+            pool = {"worst_steps": 3, "mw": mw, "tag": kind}
+            members = [{"bus": bus, "mw": mw, "tag": kind} for bus in buses]
+            groups.append(_within(random, pool if len(buses) < 30 else None, members, room))
+        else:
+            pool = {"worst_trips": 3, "tag": kind}
+            screened = andes_inertia.assess(study | {"disturbances": [pool]}, validate=False, workers=1)
+            stations = sorted(each.bus for each in screened.screening.ranking)
+            members = [{"trip": bus, "tag": kind} for bus in stations]
+            groups.append(_within(random, None if screened.screening.set_aside else pool, members, room))
+        if not (room := room - len(groups[-1][1])):
+            break
+    return groups
+
+
+def _within(
+    random: np.random.Generator, pool: Keys | None, members: list[Keys], room: int
+) -> tuple[Keys | None, list[Keys]]:
+    if len(members) <= room:
+        return pool, members
+    chosen = random.permutation(len(members))[: max(room // 2, 1)]
+    return None, [members[place] for place in sorted(chosen)]
+
+
+def _assessed(study: Keys, devices: list[Keys] | None) -> Result:
+    skipping = {"what_ifs": False} if "what_ifs" in andes_inertia.Study.model_fields else {}
+    return andes_inertia.assess(study | skipping, devices, workers=1)
+
+
+def _alone(study: Keys, contingency: Keys, devices: list[Keys]) -> Any:
+    result = _assessed(study | {"disturbances": [contingency]}, devices)
+    return result.validation.disturbances[0] if result.ok else None
+
+
+def _in_order(result: Result, contingencies: list[Keys]) -> list[Any]:
+    """The run of each; none if the linear model is unstable, for then a run may be missing."""
+    if result.validation is None or not (result.after.stable and all(each.met for each in result.limits)):
+        return []
+    return [next(run for run in result.validation.disturbances if names(each, run)) for each in contingencies]
+
+
+def names(contingency: Keys, run: Any) -> bool:
+    """Whether a study's entry is the contingency of this run."""
+    if "island" in contingency:
+        return run.name.startswith("separation")
+    is_trip = "trip" in contingency
+    return (
+        run.name.startswith("trip" if is_trip else "+")
+        and run.bus == contingency["trip" if is_trip else "bus"]
+    )
+
+
+def _limits(random: np.random.Generator, tag: str, plenty: list[Any], without: list[Any]) -> Keys | None:
+    limits = {}
+    for key, figure in (("rocof_mhz_s", "rocof_max_mhz_s"), ("nadir_mhz", "nadir_mhz")):
+        # The result's own figure may leave out a placed condenser's speed, which a limit holds.
+        least = 1.03 * max(run.nonlinear[figure] or 0.0 for run in plenty)
+        survives = all(run and not run.failure for run in without)
+        most = max(run.nonlinear[figure] or 0.0 for run in without) if survives else 1.5 * least
+        if most > _WORTH_LIMITING * least > 1 and (not limits or random.random() < 0.6):
+            limits[key] = float(f"{least + random.uniform(0.2, 0.8) * (most - least):.4g}")
+    return {"tags": [tag], **limits} if limits else None
