@@ -6,11 +6,11 @@ from concurrent.futures import Executor
 
 from .answers.comparison import Comparison
 from .answers.tradeoff import Tradeoff
+from .planning.job import Execution
 from .result import Result
 from .study import GivenStudy, Study
 from .workflow import placement
 from .workflow.compare import compare as compare_methods
-from .workflow.job import Execution
 from .workflow.tradeoff import tradeoff as trace_budgets
 
 
@@ -22,16 +22,19 @@ def place(
     workers: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[str], None] = Execution.progress,
+    what_ifs: bool | None = None,
 ) -> Result:
     """Choose where devices go and how large they are, and check the answer by nonlinear simulation.
 
     Args:
         study: A ``Study``, a dict of its keys, a study file, or ``"au14"`` for the paper's study.
-        validate: Whether to simulate the answer, and correct it until the limits hold there too.
+        validate: Whether the simulation decides. Without it, the linear model is the last check.
         executor: Runs the scenarios, starts and simulations: any ``concurrent.futures`` executor.
         workers: Without an executor, the number of local processes. By default, one for each core.
         checkpoint: A folder in which finished work is saved, so that a run that was cut short resumes.
         progress: Called with a line of text at each stage and iteration.
+        what_ifs: Whether to add each technology alone, savings, next sites and switched assumptions. By
+            default, as the study's key says.
 
     Returns:
         The devices, with the figures before and after. Limits that cannot be met raise nothing:
@@ -42,7 +45,10 @@ def place(
         NumericalError: A figure could not be computed accurately enough to report.
     """
     return placement.place(
-        Study.of(study), None, validate, Execution(executor, workers, checkpoint, progress)
+        Study.of(study).with_what_ifs(what_ifs),
+        None,
+        validate,
+        Execution(executor, workers, checkpoint, progress),
     )
 
 
@@ -55,6 +61,7 @@ def assess(
     workers: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Callable[[str], None] = Execution.progress,
+    what_ifs: bool | None = None,
 ) -> Result:
     """Rate given devices against a study's disturbances and limits, without optimising.
 
@@ -68,12 +75,13 @@ def assess(
         workers: As for :func:`place`.
         checkpoint: As for :func:`place`.
         progress: As for :func:`place`.
+        what_ifs: Whether to switch the assumptions. By default, as the study's key says.
 
     Returns:
         A result like that of :func:`place`, with the status ``"assessed"``.
     """
     execution = Execution(executor, workers, checkpoint, progress)
-    return placement.assess(Study.of(study), None, devices, validate, execution)
+    return placement.assess(Study.of(study).with_what_ifs(what_ifs), None, devices, validate, execution)
 
 
 def compare(

@@ -3,6 +3,7 @@
 import hashlib
 import multiprocessing
 import pickle
+import re
 import signal
 import threading
 import warnings
@@ -21,7 +22,9 @@ from .errors import InputError
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_ATTEMPTS = 3
+_LAYOUT = 2  # Of a checkpoint's files. It rises whenever what a task returns changes.
+_CHECKPOINT_FILE = re.compile(r"(?:(\d+)-)?[0-9a-f]{24}\.pickle")
+_ATTEMPTS, _EXECUTOR_WIDTH = 3, 4
 _IDLE_WORKER_S = 120
 _CONNECT_TIMEOUT_S = 10
 _ORDER_WORTH_THREADS = 1000
@@ -54,6 +57,17 @@ class Runner:
         self._workers = 1 if multiprocessing.current_process().daemon else workers or loky.cpu_count()
         self._files: set[Path] = set()
         self.resumed = 0
+
+    @property
+    def width(self) -> int:
+        """How many tasks run at once; a guess, for an executor of the user's."""
+        return self._workers if self._executor is None else _EXECUTOR_WIDTH
+
+    def of_other_releases(self) -> list[Path]:
+        """The files in the checkpoint folder that another release wrote. They are never read or removed."""
+        files = self._checkpoint.glob("*.pickle") if self._checkpoint else ()
+        named = ((file, _CHECKPOINT_FILE.fullmatch(file.name)) for file in files)
+        return [file for file, match in named if match and match[1] != str(_LAYOUT)]
 
     def here(self, name: str, task: Callable[[], Value]) -> Value:
         """Run one task in this process, where it can report progress and be interrupted."""
@@ -114,7 +128,8 @@ class Runner:
         if self._checkpoint is None:
             return None
         file = (
-            self._checkpoint / f"{hashlib.sha256(f'{self._scope} {name}'.encode()).hexdigest()[:24]}.pickle"
+            self._checkpoint
+            / f"{_LAYOUT}-{hashlib.sha256(f'{self._scope} {name}'.encode()).hexdigest()[:24]}.pickle"
         )
         self._files.add(file)
         return file

@@ -62,6 +62,10 @@ class Result(ResultData):
             raise InputError(f"{file} is not a result of andes_inertia: it has no 'format'")
         if version > FORMAT:
             raise InputError(f"{file} has format {version}, and this version reads up to {FORMAT}; upgrade")
+        if isinstance(runs := fields.get("validation"), dict) and isinstance(
+            counts := fields.get("screening"), dict
+        ):
+            runs.setdefault("complete", counts.get("simulated") == counts.get("considered"))
         try:
             return cls.model_validate(fields)
         except ValidationError as error:
@@ -144,10 +148,12 @@ class Result(ResultData):
         """
         placed, number = self._placed_system(), self._scenario_number(scenario)
         studied = placed.scenarios[number]
-        plants = {name: plant for plant in studied.plants for name in plant.disturbances}
+        events = list(dict.fromkeys([*(event for group in studied.events for event in group), *studied.tags]))
         if disturbance is None and studied.events[0][0].is_step:
             disturbance = studied.events[0][0].name
-        plant = list(plants.values())[lookup.place_of(disturbance, plants, "disturbance")]
+        plant = studied.plant_of(
+            events[lookup.place_of(disturbance, (e.name for e in events), "disturbance")]
+        )
         labels = [device.label for device in self.devices]
         return linear_model.closed_loop(plant, placed.sites, placed.gains[number], labels, studied.name, form)
 

@@ -20,10 +20,10 @@ from .models import MODELS
 
 # Every ANDES system has this routine, so what it needs only to run is imported then.
 if TYPE_CHECKING:
+    from .planning.job import Execution
     from .result import Result
     from .study import GivenStudy, Study
     from .workflow import placement
-    from .workflow.job import Execution
 
 # A child of ANDES's logger, so that `andes.config_logger` and `andes -v` govern it.
 logger = logging.getLogger("andes.routines.placement")
@@ -191,7 +191,7 @@ class Placement(BaseRoutine):
         return bool(self.config.validate if asked is None else asked)
 
     def _execution(self, executor: Executor | None, checkpoint: str | os.PathLike[str] | None) -> Execution:
-        from .workflow.job import Execution
+        from .planning.job import Execution
 
         return Execution(executor, self.config.workers or None, checkpoint, logger.info)
 

@@ -7,7 +7,7 @@ import platform
 from collections.abc import Sequence
 from pathlib import Path
 
-from andes_inertia.workflow.job import versions
+from andes_inertia.planning.preparation import versions
 
 from . import parts, whole_job
 from .bench import Bench

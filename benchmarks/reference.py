@@ -49,7 +49,7 @@ def andes_trace(run: Run, step_s: float = 1e-3) -> Trace:
         monitors @ rates.T,
         dae.ts.y[after][:, np.array(powers, dtype=int)].T * system.config.mva,
         np.zeros(len(powers)),
-        run.timing.rocof_window_s,
+        run.timing,
         failure,
     )
 

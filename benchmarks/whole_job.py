@@ -6,7 +6,7 @@ from functools import partial
 
 from andes_inertia import Study
 from andes_inertia.plant.prepare import load_by_bus
-from andes_inertia.workflow.job import read_section
+from andes_inertia.planning.preparation import read_section
 
 from . import commands, measures
 from . import simulators as single

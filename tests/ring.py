@@ -3,7 +3,7 @@
 from andes_inertia.case import Case
 from andes_inertia.study import Study
 from andes_inertia.workflow import placement
-from andes_inertia.workflow.job import Execution
+from andes_inertia.planning.job import Execution
 
 STEPS = [{"bus": 4, "mw": 50}, {"bus": 6, "mw": 50}]
 SERIAL = Execution(workers=1)

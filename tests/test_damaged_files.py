@@ -21,7 +21,7 @@ from andes_inertia.plant import given_devices
 from andes_inertia.readers.assembly import equipment
 from andes_inertia.readers.assembly.equipment import equip_generators
 from andes_inertia.readers.dynamics import read_dyr
-from andes_inertia.workflow.job import prepare_job
+from andes_inertia.planning.preparation import prepare_job
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -12,7 +12,7 @@ from ring import placed
 
 from andes_inertia import InputError
 from andes_inertia.parallel import Runner, dask_executor
-from andes_inertia.workflow.job import Execution
+from andes_inertia.planning.job import Execution
 
 OPTIONS = {
     "scenarios": [{"name": "all running"}, {"name": "one replaced", "replace_generators": [2]}],

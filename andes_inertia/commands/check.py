@@ -8,8 +8,8 @@ from . import options
 
 def check(source: options.Source, case: options.CaseOptions, as_json: options.Json = False) -> None:
     """Tell whether a case can be trusted: what was read, the power flow, the start, the weakest modes."""
+    from ..planning.preparation import read_section
     from ..workflow import check as checking
-    from ..workflow.job import read_section
     from .check_screen import has_error, screen
     from .terminal import show, working
 

@@ -15,8 +15,8 @@ from ..errors import InputError
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
+    from ..planning.job import Execution
     from ..study import Study
-    from ..workflow.job import Execution
 
 Source = Annotated[
     str,
@@ -24,6 +24,12 @@ Source = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Validate = Annotated[bool, typer.Option(help="Check by nonlinear simulation.")]
+WhatIfs = Annotated[
+    bool | None,
+    typer.Option(
+        help="Each technology alone, savings, next sites and switched assumptions. Default: the study's key."
+    ),
+]
 Checkpoint = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Save finished work here, and resume from it. Default: in --out."),
@@ -100,7 +106,7 @@ class RunOptions:
     @contextmanager
     def executing(self, checkpoint: Path | None = None) -> Iterator["Execution"]:
         from ..parallel import dask_executor
-        from ..workflow.job import Execution
+        from ..planning.job import Execution
         from .terminal import working
 
         ensure_writable(self.out)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import CaseOptions, Checkpoint, RunOptions, Source, Validate
+from .options import CaseOptions, Checkpoint, RunOptions, Source, Validate, WhatIfs
 
 
 def place(
@@ -14,11 +14,12 @@ def place(
     run: RunOptions,
     validate: Validate = True,
     checkpoint: Checkpoint = None,
+    what_ifs: WhatIfs = None,
 ) -> None:
     """Place synthetic inertia and damping, and check the answer by nonlinear simulation."""
     from ..workflow import placement
 
-    study = case.study(source)
+    study = case.study(source).with_what_ifs(what_ifs)
     with run.executing(_folder(checkpoint, run)) as execution:
         result = placement.place(study, None, validate, execution)
     run.deliver(result, result.summary())
@@ -31,11 +32,12 @@ def assess(
     devices: Annotated[Path | None, typer.Option(help="A table of bus, inertia_s and damping_pu.")] = None,
     validate: Validate = True,
     checkpoint: Checkpoint = None,
+    what_ifs: WhatIfs = None,
 ) -> None:
     """Rate the given devices, or none, without optimising."""
     from ..workflow import placement
 
-    study = case.study(source)
+    study = case.study(source).with_what_ifs(what_ifs)
     with run.executing(_folder(checkpoint, run)) as execution:
         result = placement.assess(study, None, devices, validate, execution)
     run.deliver(result, result.summary())

@@ -15,9 +15,10 @@ import numpy as np
 from .. import atomic, systems
 from ..case import Case, Row
 from ..errors import InputError
+from ..plant.injections import steps_pu
+from ..plant.linearise import started
 from ..plant.placed import PlacedSystem
 from ..report import lookup
-from ..response.plant import Port
 
 STEP_TIME_S = 1.0
 
@@ -57,17 +58,12 @@ def placed_case(
 
 
 def _with_step(case: Case, placed: PlacedSystem, scenario: int, disturbance: str) -> Case:
-    studied = placed.scenarios[scenario]
-    inputs = [
-        (event, plant, column)
-        for events, plant in zip(studied.events, studied.plants, strict=True)
-        for column, event in enumerate(events)
-    ]
-    event, plant, column = inputs[lookup.place_of(disturbance, (e.name for e, _, _ in inputs), "disturbance")]
-    # A trip's size is the generator's solved output, which the linear model has as its input.
-    p, q = (plant.dynamics.B[plant.ports[Port(event.bus, power)], column] for power in ("P", "Q"))
+    events = list(placed.scenarios[scenario].tags)
+    event = events[lookup.place_of(disturbance, (each.name for each in events), "disturbance")]
     case = event.case_for(case)
-    case.add("PowerStep", {"name": event.name, "bus": event.bus, "p": p, "q": q, "t": STEP_TIME_S})
+    # A trip's size is the generator's solved output, and an opening has a step at each end of each branch.
+    for bus, (p, q) in steps_pu(event, started(case)).items():
+        case.add("PowerStep", {"name": event.name, "bus": bus, "p": p, "q": q, "t": STEP_TIME_S})
     return case
 
 

@@ -1,111 +1,204 @@
-"""What every placement that was tried says about the others.
+"""What the plans that were tried say about all others: Kelley's cutting planes, held to the simulation.
 
-A peak falls ever more slowly as units are added, so its tangent at one placement lies below it at all
-others, and the tangents together outline it. Where a later placement shows otherwise, a tangent is lowered.
+A peak falls ever more slowly as units are added, so its tangent at one plan lies below it at all others, and
+the tangents together outline it. Two things are added to that.
+
+A plan's peaks are scaled to the simulated ones: by its own runs, or else by kriging among the others'.
+
+Where a tangent would rule out a plan that is known to be nearly good enough, it is tilted about its own plan
+until it passes through that one. That is the secant of the two, and so matches slopes as well as values. A
+plan that failed with no figure to show for it, as by a slip, gives such a secant too.
 """
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..response.engine import SensitiveResponse
-from ..response.peaks import Peaks
-from .point import Items, Point
-from .rows import Rows, near_rows
-from .units import Usage
+from .calibration import Observed, ratios
+from .kriging import Kriging
+from .problem import Problem
+from .tangents import Criterion, Tangent
 
-_NEAR_BOUND = 0.8
-_ROWS_KEPT = 40
+Counts = tuple[int, ...]
+Tangents = Mapping[Counts, Sequence[Tangent] | None]
+"""For each plan that the linear model has rated, a tangent for each criterion; None if it is unstable."""
+
+# Moving a unit changes a plan less than adding one does, by about this factor.
+_TOTAL_OVER_SITE = 4.0
+_STANDARD_ERRORS = 2.5
+_FAR_INSIDE = -0.3  # An excess from which a tangent says nothing of the limit.
+
+
+class Planes(NamedTuple):
+    """``constants + slopes · counts`` for each row, if the row's owner is built, bounds its term from below."""
+
+    terms: np.ndarray
+    constants: np.ndarray
+    slopes: np.ndarray
+    owners: np.ndarray
+
+    def at(self, plans: np.ndarray) -> np.ndarray:
+        """Of shape (plans, rows)."""
+        exists = (self.owners < 0) | (plans[:, self.owners] > 0)
+        return np.where(exists, self.constants + plans @ self.slopes.T, -np.inf)
+
+    def only(self, rows: np.ndarray | slice) -> "Planes":
+        return Planes(*(part[rows] for part in self))
+
+
+@dataclass(frozen=True)
+class _Rated:
+    """One plan's corrected figure for each term, the least that each might be, and its corrected tangents."""
+
+    figures: np.ndarray
+    hoped: np.ndarray
+    planes: Planes
 
 
 class Cuts:
-    def __init__(self) -> None:
-        self._points: list[Point[SensitiveResponse]] = []
-        self._own: list[list[Rows]] = []
-        self._kept: list[list[Rows]] = []
+    """The terms are each limit's excess, then those of the objective, and last the risk of a failure."""
 
-    def add(self, point: Point[SensitiveResponse]) -> None:
-        rows = near_rows(point)
-        kept = [_lasting(point, block) for block in rows]
-        for other in self._points:
-            kept = [_lowered(block, point, other) for block in kept]
-        self._kept = [
-            [_lowered(block, origin, point) for block in blocks]
-            for origin, blocks in zip(self._points, self._kept, strict=True)
-        ]
-        self._points.append(point)
-        self._own.append(rows)
-        self._kept.append(kept)
+    def __init__(
+        self,
+        problem: Problem,
+        criteria: Sequence[Criterion],
+        tangents: Tangents,
+        observed: Mapping[Counts, Observed],
+    ) -> None:
+        units = problem.supply.units
+        assert units is not None
+        self._criteria, self._observed, self._doubt = criteria, observed, problem.options.doubt
+        terms = {each.term: each for each in criteria}
+        self._term_of = [list(terms).index(each.term) for each in criteria]
+        self.weights = np.array([*(each.weight for each in terms.values()), 0.0])
+        self.is_limit = np.array([*(each.limit is not None for each in terms.values()), False])
+        kinds = np.array([getattr(site, "technology", "") for site in problem.sites])
+        alike = np.eye(len(kinds)) + _TOTAL_OVER_SITE * (kinds[:, None] == kinds)
+        self._metric = alike * np.outer(units.size, units.size) / units.size.min() ** 2
+        simulated = {counts: own for counts in observed if (own := tangents.get(counts))}
+        self._corrected = [number for number, each in enumerate(criteria) if each.quantity and simulated]
+        pairs = [self._log_ratios(number, simulated) for number in self._corrected]
+        plans = np.array(list(simulated), dtype=float).reshape(len(simulated), len(kinds))
+        self._kriging = Kriging(plans, kinds, [logs for logs, _ in pairs], [tops for _, tops in pairs])
+        self.rated: dict[Counts, _Rated] = {}
+        self._unstable: list[Counts] = []
+        for counts, own in tangents.items():
+            self.add(counts, own)
 
-    def around(self, centre: Point[SensitiveResponse]) -> list[Rows]:
-        """The rows of one of the points, joined by the others' tangents as they stand there."""
-        own = next(rows for point, rows in zip(self._points, self._own, strict=True) if point is centre)
-        others = [
-            (point, kept) for point, kept in zip(self._points, self._kept, strict=True) if point is not centre
-        ]
-        return [
-            _joined([block, *(_moved(kept[place], point, centre) for point, kept in others)])
-            for place, block in enumerate(own)
-        ]
-
-
-def _lasting(point: Point[SensitiveResponse], block: Rows) -> Rows:
-    """A mode's tangent lasts only where it broke a limit, and a rating's not at all: both bend either way."""
-    values, nearness = block.items.values, np.zeros(len(block.keys))
-    for limit in point.problem.limits:
-        if (limit.plant, limit.measure) == (block.plant, block.measure):
-            nearness = np.maximum(
-                nearness, 1 + (values * block.items.factors(limit) - limit.bound) / limit.scale
+    def add(self, counts: Counts, tangents: Sequence[Tangent] | None) -> None:
+        if tangents is None:
+            self._unstable.append(counts)
+            return
+        here, parts = np.array(counts, dtype=float), []
+        figures, hoped = np.full((2, len(self.weights)), -np.inf)
+        for number, (criterion, term, tangent) in enumerate(
+            zip(self._criteria, self._term_of, tangents, strict=True)
+        ):
+            factors, errors, growth = self._corrections(number, here, tangent)
+            offset, scale = (criterion.limit.bound, criterion.limit.scale) if criterion.limit else (0.0, 1.0)
+            for found, table in (
+                (figures, factors * tangent.table),
+                (hoped, factors / errors * tangent.table),
+            ):
+                found[term] = max(
+                    found[term], (table.max(initial=-100.0 if table.size else 0.0) - offset) / scale
+                )
+            own = factors[tangent.output, tangent.disturbance] / scale
+            values = own * tangent.values - offset / scale
+            slopes = own[:, None] * (tangent.slopes + tangent.values[:, None] * growth)
+            # Modes and ratings bend either way, so their tangents count only where they are broken.
+            kept = values > (
+                -np.inf if criterion.limit is None else _FAR_INSIDE if criterion.quantity else 0.0
             )
-    if block.items.peaks is not None and point.problem.weights.on_worst(block.measure):
-        nearness = np.maximum(nearness, values / point.worst(block.measure))
-    least = np.inf if isinstance(block.measure, Usage) else 1.0 if block.items.peaks is None else _NEAR_BOUND
-    # A placement far beyond a limit has many rows beyond it, and one that is within has none near.
-    which = np.argsort(-nearness, kind="stable")[:_ROWS_KEPT]
-    which = which[nearness[which] > least]
-    return replace(
-        block,
-        items=block.items.subset(which),
-        gradient=block.gradient[which],
-        in_mean=np.zeros(len(which), dtype=bool),
-        pair=block.pair[which],
-    )
+            parts.append(
+                Planes(np.full(len(values), term), values - slopes @ here, slopes, tangent.owners).only(kept)
+            )
+        none = Planes(np.zeros(0, dtype=int), np.zeros(0), np.zeros((0, len(here))), np.zeros(0, dtype=int))
+        self.rated[counts] = _Rated(figures, hoped, _joined([none, *parts]))
 
+    def _corrections(
+        self, number: int, here: np.ndarray, tangent: Tangent
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A table's ratios, the factors by which they may be too high, and the slopes of its rows' log ratios."""
+        if number not in self._corrected:
+            unknown = np.exp(self._doubt * bool(self._criteria[number].quantity))
+            return np.ones(tangent.table.shape), np.array(unknown), np.zeros(1)
+        steps = np.eye(len(here))
+        below = np.maximum(here - steps, 0.0)
+        logs, errors = self._kriging.at(self._corrected.index(number), np.vstack([here, here + steps, below]))
+        logs = np.broadcast_to(logs, (len(logs), *tangent.table.shape))
+        above_logs, below_logs = np.split(logs[1:, tangent.output, tangent.disturbance].T, 2, axis=1)
+        growth = (above_logs - below_logs) / (1 + np.minimum(here, 1.0))
+        return np.exp(logs[0]), np.exp(np.minimum(_STANDARD_ERRORS * errors[0], self._doubt)), growth
 
-def _moved(block: Rows, origin: Point[SensitiveResponse], to: Point[SensitiveResponse]) -> Rows:
-    schedule = origin.problem.loops[block.plant].schedule
-    values = block.items.values + block.gradient @ (to.gains - origin.gains)[schedule].ravel()
-    return replace(block, items=replace(block.items, values=values))
+    def planes(self) -> Planes:
+        """Those of all plans, the latest last, made to agree with every plan that was rated."""
+        plans = np.array(list(self.rated), dtype=float)
+        figures = np.array([each.figures for each in self.rated.values()])
+        planes = _joined([each.planes for each in self.rated.values()])
+        own = np.repeat(plans, [len(each.planes.terms) for each in self.rated.values()], axis=0)
 
+        def overstated(planes: Planes) -> np.ndarray:
+            expected, true = planes.at(plans), figures[:, planes.terms]
+            matters = ~self.is_limit[planes.terms] | ((true < self._doubt) & (expected > -self._doubt))
+            return np.where(matters, np.maximum(expected - true, 0.0), 0.0)
 
-def _lowered(block: Rows, origin: Point[SensitiveResponse], witness: Point[SensitiveResponse]) -> Rows:
-    if not len(block.pair):
-        return block
-    true, peaks = witness.items(block.plant, block.measure), block.items.peaks
-    if true.peaks is None or peaks is None:
-        ceiling = true.values.max(initial=-100.0)
-    else:
-        ceiling = true.peaks.highest[peaks.output, peaks.disturbance]
-    excess = np.maximum(_moved(block, origin, witness).items.values - ceiling, 0.0)
-    return replace(block, items=replace(block.items, values=block.items.values - excess))
+        errors = overstated(planes)
+        planes = self._tilted(planes, own, plans[errors.argmax(axis=0)], errors.max(axis=0))
+        return planes._replace(constants=planes.constants - overstated(planes).max(axis=0))
 
-
-def _joined(blocks: list[Rows]) -> Rows:
-    first, parts = blocks[0], [block.items for block in blocks]
-    peaks = None
-    if first.items.peaks is not None:
-        fields = ("output", "disturbance", "time_s", "signed")
-        peaks = Peaks(
-            first.items.peaks.shape, *(np.concatenate([getattr(p.peaks, f) for p in parts]) for f in fields)
+    def failures(self) -> np.ndarray:
+        """The plans, a row for each, that failed though their figures are within the limits."""
+        rejected = (
+            counts for counts, each in self._observed.items() if not each.passes and counts in self.rated
         )
-    values, eigenvalues = (
-        np.concatenate([getattr(p, name) for p in parts]) for name in ("values", "eigenvalues")
-    )
-    return replace(
-        first,
-        items=Items(values, eigenvalues, peaks),
-        gradient=np.vstack([block.gradient for block in blocks]),
-        keys=[(first.plant, first.measure, row) for row in range(len(values))],
-        in_mean=np.concatenate([block.in_mean for block in blocks]),
-        pair=np.concatenate([block.pair for block in blocks]),
-    )
+        unexplained = [counts for counts in rejected if not self.shortfall(self.rated[counts].figures)]
+        return np.array(unexplained, dtype=float).reshape(len(unexplained), len(self._metric))
+
+    def risks(self, incumbent: Counts | None) -> Planes:
+        """For each plan that failed or is unstable, the plane halfway to the incumbent."""
+        failed = np.vstack([self.failures(), *self._unstable])[: None if incumbent else 0]
+        ones = np.ones(len(failed))
+        flat = Planes(np.full(len(ones), len(self.weights) - 1), ones, 0 * failed, np.full(len(ones), -1))
+        return self._tilted(flat, failed, np.array(incumbent or 0.0), 2 * ones)
+
+    def shortfall(self, figures: np.ndarray) -> np.ndarray:
+        """The sum of the excesses, for figures by term or a stack of them."""
+        return np.maximum(figures[..., self.is_limit], 0.0).sum(axis=-1)
+
+    def objective(self, figures: np.ndarray) -> np.ndarray:
+        """Without the cost."""
+        counts = self.weights != 0
+        return np.maximum(figures[..., counts], -100.0) @ self.weights[counts]
+
+    def _tilted(self, planes: Planes, own: np.ndarray, towards: np.ndarray, fall: np.ndarray) -> Planes:
+        direction = (towards - own) @ self._metric
+        change = direction * (fall / np.maximum((direction * (towards - own)).sum(axis=1), 1e-9))[:, None]
+        return planes._replace(
+            constants=planes.constants + (change * own).sum(axis=1), slopes=planes.slopes - change
+        )
+
+    def _log_ratios(
+        self, number: int, simulated: Mapping[Counts, Sequence[Tangent]]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One criterion's at the simulated plans, and the output with the highest peak, as kriging takes them."""
+        criterion = self._criteria[number]
+        assert criterion.quantity is not None
+        scope = True if criterion.limit is None or criterion.limit.scope is None else criterion.limit.scope
+        modelled = [own[number].table for own in simulated.values()]
+        true = (
+            self._observed[counts].peaks[criterion.plant, criterion.quantity] * scope for counts in simulated
+        )
+        tables = np.array(np.broadcast_arrays(*map(partial(ratios, criterion.quantity), true, modelled)))
+        tops = [
+            each.argmax(axis=0) if tables.shape[1] > 1 else np.zeros(tables.shape[2], dtype=int)
+            for each in modelled
+        ]
+        return np.round(np.log(tables), 6), np.array(tops)
+
+
+def _joined(parts: Sequence[Planes]) -> Planes:
+    return Planes(*(np.concatenate(each) for each in zip(*parts, strict=True)))

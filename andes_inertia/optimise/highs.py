@@ -54,6 +54,11 @@ class LinearProgram:
     def pass_to(self, highs: highspy.Highs) -> None:
         lengths = np.concatenate([np.full(len(block), block.shape[1]) for block in self._columns])
         row_upper = np.concatenate(self._row_upper)
+        values = np.concatenate([block.ravel() for block in self._values])
+        # HiGHS ignores a row with NaN, and never returns from such a cost.
+        bounds = np.concatenate([self.lower, self.upper, row_upper])
+        if not (np.isfinite(values).all() and np.isfinite(self.cost).all()) or np.isnan(bounds).any():
+            raise NumericalError("the linear program holds a figure or a sensitivity that is not finite")
         highs.clearModel()
         highs.addVars(len(self.cost), self.lower, self.upper)
         highs.changeColsCost(len(self.cost), np.arange(len(self.cost), dtype=np.int32), self.cost)
@@ -66,10 +71,10 @@ class LinearProgram:
             int(lengths.sum()),
             (np.cumsum(lengths) - lengths).astype(np.int32),
             np.concatenate([block.ravel() for block in self._columns]).astype(np.int32),
-            np.concatenate([block.ravel() for block in self._values]),
+            values,
         )
         if status == highspy.HighsStatus.kError:
-            raise NumericalError("HiGHS refused the linear program: a sensitivity is not finite")
+            raise NumericalError("HiGHS refused the linear program: a sensitivity is too large")
 
 
 @dataclass(frozen=True)

@@ -51,13 +51,15 @@ class Items:
             values, np.zeros(0, dtype=complex), Peaks((0, disturbances), places, places, values, values)
         )
 
-    def factors(self, limit: Limit) -> np.ndarray:
-        """Zero for the peaks that the limit is not for."""
-        factors = np.ones(len(self.values))
-        for table in (limit.factors, limit.scope):
-            if table is not None and self.peaks is not None:
-                factors *= np.broadcast_to(table, self.peaks.shape)[self.peaks.output, self.peaks.disturbance]
-        return factors
+    def in_scope(self, limit: Limit) -> np.ndarray:
+        """1 for those that the limit is for, and else 0."""
+        return self.read(limit.scope)
+
+    def read(self, table: np.ndarray | None) -> np.ndarray:
+        """Each peak's entry of a table by output and disturbance; 1 for a mode, or without a table."""
+        if table is None or self.peaks is None:
+            return np.ones(len(self.values))
+        return np.broadcast_to(table, self.peaks.shape)[self.peaks.output, self.peaks.disturbance] * 1.0
 
     def subset(self, which: np.ndarray) -> "Items":
         if self.peaks is None:
@@ -84,10 +86,15 @@ class Point(Generic[R]):
             if is_of_condensers(measure) and not self.problem.supply.is_whole:
                 return Items.no_peaks(len(self.problem.engines[plant].plant.disturbances))
             items = Items.of(self.response(plant), measure)
-            if isinstance(measure, Usage) and items.peaks is not None:
-                items = replace(items, values=items.values / self.allowed(plant, measure)[items.peaks.output])
-            self._items[plant, measure] = items
+            values = items.values * self.per_height(plant, measure, items)
+            self._items[plant, measure] = replace(items, values=values)
         return self._items[plant, measure]
+
+    def per_height(self, plant: int, measure: Measure, items: Items) -> np.ndarray:
+        """What turns each peak's height into its value: its correction, or one over its device's rating."""
+        if isinstance(measure, Usage) and items.peaks is not None:
+            return 1 / self.allowed(plant, measure)[items.peaks.output]
+        return items.read(self.problem.factors.get((plant, measure)))
 
     def allowed(self, plant: int, usage: Usage) -> np.ndarray:
         """What each device is rated for."""
@@ -106,12 +113,18 @@ class Point(Generic[R]):
             weakest = [self.items(plant, measure).values[:count] for plant, count in enumerate(counts)]
             return float((np.concatenate(weakest) + 100).sum() / max(sum(counts), 1) - 100)
         assert measure == "rocof" or measure == "overshoot"
-        return float(np.concatenate([r.peaks(measure).highest.ravel() for r in self.responses]).mean())
+        tables = (
+            response.peaks(measure).highest * self.problem.factors.get((plant, measure), 1.0)
+            for plant, response in enumerate(self.responses)
+        )
+        return float(np.concatenate([table.ravel() for table in tables]).mean())
 
     def limited_value(self, limit: Limit) -> float:
         items = self.items(limit.plant, limit.measure)
         values = (
-            items.values * items.factors(limit) * self.problem.counted(limit.measure, items.peaks, self.gains)
+            items.values
+            * items.in_scope(limit)
+            * self.problem.counted(limit.measure, items.peaks, self.gains)
         )
         return float(values.max(initial=-np.inf))
 
@@ -148,7 +161,10 @@ class Point(Generic[R]):
 
     @cached_property
     def growth_rate(self) -> float:
-        return max(modes.growth_rate(response.eigenvalues) for response in self.responses)
+        return max(map(self.growth_at, range(len(self.responses))))
+
+    def growth_at(self, plant: int) -> float:
+        return modes.growth_rate(self.responses[plant].eigenvalues)
 
     @cached_property
     def margins(self) -> list[Margin]:

@@ -1,6 +1,6 @@
 """What is to be optimised: the objective, the limits, and what may be bought."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
@@ -10,6 +10,7 @@ from ..response.engine import Engine
 from ..response.peaks import Peaks, Quantity
 from ..response.quantities import is_of_condensers
 from ..response.sites import Site, condenser_places, delay_of, with_delay
+from .options import Options
 from .units import Units, Usage
 
 Measure = Quantity | Usage | Literal["damping", "growth", "delay"]
@@ -49,12 +50,11 @@ class Weights:
 
 @dataclass(frozen=True)
 class Limit:
-    """``factor · value <= bound`` on one plant, where damping's value is negated so that less is better.
+    """``value <= bound`` on one plant, where damping's value is negated so that less is better.
 
     Steps aim at ``aim``, just inside the bound, since each misses by the curvature that it ignores.
-    ``factors``, by output and disturbance, correct the linear peaks to measured nonlinear ones; a disturbance
-    that was not simulated gets the ``usual_factor``. ``scope`` marks the outputs and disturbances that the
-    limit is for, if not all; those with one ``name`` are the same limit on several plants.
+    ``scope`` marks the outputs and disturbances that the limit is for, if not all; those with one ``name`` are
+    the same limit on several plants.
     """
 
     plant: int
@@ -62,9 +62,7 @@ class Limit:
     bound: float
     aim: float
     scale: float
-    factors: np.ndarray | None = None
     is_default: bool = False
-    usual_factor: float = 1.0
     scope: np.ndarray | None = None
     name: str = ""
 
@@ -74,6 +72,10 @@ class Limit:
         bound = -value if is_damping else value
         scale = max(abs(value), 5.0) if is_damping else value
         return cls(plant, measure, bound, bound - 1e-4 * scale, scale)
+
+    def eased(self, excess: float) -> "Limit":
+        """The same limit, if it may be missed by this share."""
+        return replace(self, bound=self.bound + excess * self.scale, aim=self.aim + excess * self.scale)
 
     @property
     def quantity(self) -> Quantity | None:
@@ -156,6 +158,13 @@ class Supply:
         gains[:, tied, 1] = np.minimum(gains[:, tied, 1], self.most_damping[tied] * gains[:, tied, 0])
         return self._scaled_down(gains)
 
+    def allows(self, gains: np.ndarray) -> np.ndarray:
+        """Whether the caps, the budget and the number of sites allow these gains, or each of a stack."""
+        capacity = self.needed_s(gains)
+        capacity = np.where(capacity > 0, np.maximum(capacity, self.smallest_s), 0.0) / (1 + 1e-9)
+        fits = (capacity <= self.largest_s).all(axis=-1) & (capacity.sum(axis=-1) <= self.budget_s)
+        return fits & ((capacity > 0).sum(axis=-1) <= (self.most_sites or np.inf))
+
     def _scaled_down(self, gains: np.ndarray) -> np.ndarray:
         needed = self.needed_s(gains)
         allowed = np.minimum(needed, self.largest_s)
@@ -174,18 +183,6 @@ class Supply:
             damping_per_inertia=self.most_damping[places],
             units=self.units and self.units.at(places),
         )
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The paper's three stopping rules, the number of starts, and that of the cheap guesses beside them."""
-
-    max_iterations: int = 100
-    improvement_tolerance: float = 1e-5
-    step_tolerance: float = 1e-5
-    starts: int = 1
-    seed: int = 0
-    guesses: int = 4
 
 
 @dataclass(frozen=True)
@@ -222,7 +219,8 @@ class Problem:
 
     ``mode_counts`` is the number of modes in each plant's mean damping. A point that grows faster than
     ``growth_allowed`` is never accepted. ``first_sites`` are tried before the other candidates.
-    Limits count the ``probes`` on after the plants; a search adds those that keep ``least_margin_s``.
+    Limits count the ``probes`` on after the plants; they keep ``least_margin_s``.
+    ``factors`` scale the peaks of a plant and a measure, by output and disturbance, to the true ones.
     """
 
     engines: Sequence[Engine]
@@ -231,13 +229,15 @@ class Problem:
     supply: Supply
     weights: Weights
     limits: Sequence[Limit] = ()
-    settings: Settings = field(default_factory=Settings)
+    options: Options = field(default_factory=Options)
     mode_counts: Sequence[int] = ()
     growth_allowed: float = 0.0
     first_sites: frozenset[Site] = frozenset()
     probes: Sequence[Probe] = ()
     least_margin_s: float = 0.0
     bare_objective: float = np.inf
+    factors: Mapping[tuple[int, Measure], np.ndarray] = field(default_factory=dict)
+    may_stay_sampled: bool = False
 
     @property
     def loops(self) -> list[Closure]:
@@ -270,6 +270,17 @@ class Problem:
         """Which peaks exist with these gains, or with each of a stack. It broadcasts over the peaks."""
         owners = self.owners(measure, peaks)
         return np.array(True) if owners is None else self.supply.capacity_s(gains)[..., owners] > 0
+
+    def whole(self) -> "Problem":
+        """The same problem with whole units, if it has units that fix the gains."""
+        return self._in_form("whole")
+
+    def divisible(self) -> "Problem":
+        return self._in_form("divisible")
+
+    def _in_form(self, form: Literal["whole", "divisible"]) -> "Problem":
+        units = self.supply.fixed_units
+        return replace(self, supply=replace(self.supply, units=replace(units, form=form))) if units else self
 
     def no_gains(self) -> np.ndarray:
         return np.zeros((max(self.schedule_of) + 1, len(self.sites), 2))

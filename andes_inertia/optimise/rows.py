@@ -8,7 +8,6 @@ import numpy as np
 
 from ..response import modes
 from ..response.engine import SensitiveResponse
-from ..response.quantities import is_of_condensers
 from .point import OBJECTIVE_MEASURES, Items, Point
 from .problem import Measure, quantity_of
 from .units import Usage
@@ -53,41 +52,30 @@ def eigenvalue_slopes(measure: Measure, eigenvalues: np.ndarray) -> np.ndarray:
 
 
 def _rows(point: Point[SensitiveResponse], plant: int, measure: Measure) -> Rows:
-    problem, response, items = point.problem, point.response(plant), point.items(plant, measure)
+    problem, items = point.problem, point.items(plant, measure)
     in_mean = np.zeros(len(items.values), dtype=bool)
     if problem.weights.on_mean(measure) and items.peaks is None:
         in_mean[: problem.mode_counts[plant]] = True
     elif problem.weights.on_mean(measure) and items.peaks is not None:
-        in_mean = (
-            items.values >= _RIVAL_IN_MEAN * items.peaks.highest[items.peaks.output, items.peaks.disturbance]
-        )
+        in_mean = items.peaks.height >= _RIVAL_IN_MEAN * items.read(items.peaks.highest)
 
     chosen, reach = in_mean.copy(), np.zeros(len(in_mean))
     if items.peaks is None:
-        slopes = eigenvalue_slopes(measure, items.eigenvalues)[:, None]
-        gradient = (slopes * response.eigenvalue_gradients(items.eigenvalues)).real
+        gradient = gradients(point, plant, measure, items)
         reach = _NEAR_SHARE * problem.supply.reference_s * np.abs(gradient).max(axis=1, initial=0.0)
     if problem.weights.on_worst(measure):
         chosen[_near(measure, items.values + reach, point.worst(measure))] = True
     for limit in problem.limits:
         if (limit.plant, limit.measure) == (plant, measure):
-            values = items.values * items.factors(limit) + reach
-            chosen[_near(measure, values, limit.aim)] = True
-            if is_of_condensers(measure):  # Those of the idle sites must not crowd out those that exist.
-                built = problem.counted(measure, items.peaks, point.gains)
-                chosen[_near(measure, values * built, limit.aim)] = True
+            chosen[_near(measure, items.values * items.in_scope(limit) + reach, limit.aim)] = True
     which = np.flatnonzero(chosen)
 
-    items, quantity = items.subset(which), quantity_of(measure)
-    if quantity is None or items.peaks is None:
+    items = items.subset(which)
+    if items.peaks is None:
         gradient, pair, names = gradient[which], which, np.round(items.eigenvalues.imag)
-    elif not len(which):
-        gradient, pair, names = np.zeros((0, point.gains[0].size)), which, which
     else:
-        gradient = response.height_gradients(quantity, items.peaks)
+        gradient = gradients(point, plant, measure, items)
         pair = names = items.peaks.output * items.peaks.shape[1] + items.peaks.disturbance
-        if isinstance(measure, Usage):
-            gradient = _of_usage(point, plant, measure, items, gradient)
     seen: Counter[float] = Counter()
     keys: list[Hashable] = []
     for name in names.tolist():
@@ -96,16 +84,23 @@ def _rows(point: Point[SensitiveResponse], plant: int, measure: Measure) -> Rows
     return Rows(plant, measure, items, gradient, keys, in_mean[which], pair)
 
 
-def _of_usage(
-    point: Point[SensitiveResponse], plant: int, usage: Usage, items: Items, of_heights: np.ndarray
-) -> np.ndarray:
-    units = point.problem.supply.units
-    assert units is not None and items.peaks is not None
-    sites, counts = items.peaks.output, units.counts(point.gains[point.problem.schedule_of[plant]])
-    gradient = (of_heights / point.allowed(plant, usage)[sites, None]).reshape(len(sites), len(counts), 2)
-    growth = (counts > 1 - 1e-9)[:, None] * units.per_gain / np.maximum(counts, 1.0)[:, None]
-    gradient[np.arange(len(sites)), sites] -= items.values[:, None] * growth[sites]
-    return gradient.reshape(of_heights.shape)
+def gradients(point: Point[SensitiveResponse], plant: int, measure: Measure, items: Items) -> np.ndarray:
+    """The gradient of each of the items' values by the gains of the plant's schedule."""
+    response, quantity, units = point.response(plant), quantity_of(measure), point.problem.supply.units
+    if not len(items.values):
+        return np.zeros((0, point.gains[0].size))
+    if quantity is None or items.peaks is None:
+        slopes = eigenvalue_slopes(measure, items.eigenvalues)[:, None]
+        return (slopes * response.eigenvalue_gradients(items.eigenvalues)).real
+    gradient = (
+        response.height_gradients(quantity, items.peaks) * point.per_height(plant, measure, items)[:, None]
+    )
+    if isinstance(measure, Usage) and units is not None:  # A device's rating grows with its gains.
+        sites, counts = items.peaks.output, units.counts(point.gains[point.problem.schedule_of[plant]])
+        growth = (counts > 1 - 1e-9)[:, None] * units.per_gain / np.maximum(counts, 1.0)[:, None]
+        own = 2 * sites[:, None] + np.arange(2)
+        gradient[np.arange(len(sites))[:, None], own] -= items.values[:, None] * growth[sites]
+    return gradient
 
 
 def _near(measure: Measure, values: np.ndarray, bound: float) -> np.ndarray:

@@ -75,8 +75,7 @@ def _on_sites(
     problem: Problem, chosen: np.ndarray, gains: np.ndarray, log: Log, paid: bool = True
 ) -> Outcome:
     inner = restricted(problem, chosen, paid)
-    outcome = descend(inner, gains * chosen[:, None], log)
-    return outcome if np.isfinite(outcome.rank[0]) else descend(inner, problem.no_gains(), log)
+    return descend(inner, gains * chosen[:, None], log)
 
 
 def _exchanged(problem: Problem, best: Outcome, log: Log) -> Outcome | None:

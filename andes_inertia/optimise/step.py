@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..response.engine import Lagrangian, SensitiveResponse
-from .curving import add_squares
+from .hessian import add_squares
 from .highs import LinearProgram, Optimum, Solver
 from .point import OBJECTIVE_MEASURES, Point
 from .problem import Limit, Measure, quantity_of
 from .rows import Rows, eigenvalue_slopes
-from .units import Units, Usage
+from .units import Units
 
 # Of two equally good steps, this prefers the one with smaller gains.
 _TIE_BREAK = 1e-7
@@ -129,31 +129,16 @@ class StepProgram:
             self._add_tangents("here", self._here, (self._here > 0).all(axis=-1))
 
     def _add_units(self, units: Units) -> None:
-        """Tie each site's gains to a count; and a whole count to whether the site is open."""
-        program, sites, is_whole = self._program, range(len(units.gains)), units.form == "whole"
-        one = units.gains / self._unit
-        most = np.divide(self._here[0] + self._up[0], one, out=np.full(one.shape, np.inf), where=one > 0).min(
-            axis=1
-        )
-        most = np.floor(most + 1e-6) if is_whole else np.full(len(most), np.inf)
-        counts = program.add_columns([("count", site) for site in sites], 0.0, 0.0, most, is_whole)
+        """Tie each site's gains to a count of units."""
+        sites, one = range(len(units.gains)), units.gains / self._unit
+        counts = self._program.add_columns([("count", site) for site in sites], 0.0, 0.0)
         for gain, sign in np.ndindex(2, 2):
-            program.add_rows(
+            self._program.add_rows(
                 [("unit", site, gain, sign) for site in sites],
                 np.column_stack([self._steps[0, :, gain], counts]),
                 (-1) ** sign * np.column_stack([np.ones(len(one)), -one[:, gain]]),
                 -((-1) ** sign) * self._here[0, :, gain],
             )
-        if is_whole:
-            cost = self._problem.weights.capacity * units.site_cost / self._scale
-            opened = self._opened = program.add_columns(
-                [("open", site) for site in sites], cost, 0.0, 1.0, True
-            )
-            values = np.column_stack([np.ones(len(most)), -most])
-            program.add_rows(
-                [("opens", site) for site in sites], np.column_stack([counts, opened]), values, 0.0
-            )
-            program.add_rows(["sites"], opened, np.ones(1), self._supply.most_sites or len(most))
 
     def _add_faces(self, name: object, where: np.ndarray, normals: np.ndarray) -> None:
         """``normal · (M, K/h) <= capacity``."""
@@ -196,20 +181,12 @@ class StepProgram:
         bound: np.ndarray,
         offset: float,
     ) -> None:
-        """``factors · prediction - offset <= x[bound]`` for some of a block's rows.
-
-        A row of a condenser's speed is out of reach unless its site opens.
-        """
+        """``factors · prediction - offset <= x[bound]`` for some of a block's rows."""
         block, count = self._rows[place], len(which)
         steps = self._steps[self._schedule_of[block.plant]].ravel()
         columns = [np.broadcast_to(steps, (count, len(steps))), np.broadcast_to(bound, count)]
         values = [factors[:, None] * self._gradients[place][which], -np.ones(count)]
         upper = offset - factors * block.items.values[which]
-        if count and (owners := self._problem.owners(block.measure, block.items.peaks)) is not None:
-            waived = factors * self._range(place)[1][which] - offset
-            columns.append(self._opened[owners[which]])
-            values.append(waived)
-            upper += waived
         keys = [(name, block.keys[row]) for row in which]
         rows = self._program.add_rows(keys, np.column_stack(columns), np.column_stack(values), upper)
         self._uses.append((place, which, factors, rows))
@@ -257,7 +234,7 @@ class StepProgram:
 
     def _add_limit(self, number: int, limit: Limit, penalty: float) -> None:
         place = self._block_of(limit)
-        factors = self._rows[place].items.factors(limit)
+        factors = self._rows[place].items.in_scope(limit)
         which = np.flatnonzero(factors * self._range(place)[1] >= limit.aim)
         slack = self._program.add_columns([("slack", number)], penalty, 0.0)
         self._bound_rows(number, place, which, factors[which] / limit.scale, slack, limit.aim / limit.scale)
@@ -291,9 +268,7 @@ class StepProgram:
         shortfall = np.zeros(len(steps))
         for limit in self._problem.limits:
             place = self._block_of(limit)
-            items = self._rows[place].items
-            factors = items.factors(limit) * self._problem.counted(limit.measure, items.peaks, placements)
-            highest = (factors * values(place)).max(axis=1, initial=limit.aim)
+            highest = (self._rows[place].items.in_scope(limit) * values(place)).max(axis=1, initial=limit.aim)
             shortfall += (highest - limit.aim) / limit.scale
         return objective, shortfall
 
@@ -331,7 +306,7 @@ def _lagrangian(point: Point[SensitiveResponse], blocks: list[tuple[Rows, np.nda
             eigenvalues.append(items.eigenvalues)
             slopes.append(weights * eigenvalue_slopes(block.measure, items.eigenvalues))
         elif items.peaks is not None and len(binding):
-            if isinstance(block.measure, Usage):
-                weights = weights / point.allowed(block.plant, block.measure)[items.peaks.output]
-            peaks.append((quantity, items.peaks, weights))
+            peaks.append(
+                (quantity, items.peaks, weights * point.per_height(block.plant, block.measure, items))
+            )
     return Lagrangian(peaks, np.concatenate(eigenvalues), np.concatenate(slopes))

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..errors import NumericalError
 from ..response.engine import Model, SensitiveResponse
-from .curving import convex_roots, hessian
+from .hessian import convex_roots, hessian
 from .highs import Solver
 from .point import Point
 from .problem import Problem
@@ -24,8 +24,6 @@ from .step import Step, StepProgram
 
 Stop = Literal["improvement", "step", "iterations", "interrupted"]
 
-FIRST_RADIUS = 0.2
-ROUGH = 1e-3
 _PRICING_RADIUS = 0.01
 # A penalty far above a limit's true price would reject every step that strays from a curved limit.
 _FIRST_PENALTY, _LARGEST_PENALTY, _PENALTY_GROWTH = 0.1, 1e5, 4.0
@@ -35,7 +33,8 @@ _CORRECTED_BELOW, _CORRECTION_SHARE, _TOO_CAUTIOUS = 0.5, 0.5, 1.15
 _CURVATURE_PASSES = 2
 _STALL_LENGTH = 3
 _LARGEST_RADIUS = 0.4
-_DUST = 1e-3
+_NEGLIGIBLE_SHARE = 1e-3
+_SHRINKINGS = (1.0, 0.6, 0.3, 0.1, 0.0)
 
 
 @dataclass(frozen=True)
@@ -87,6 +86,18 @@ class Descent:
         self._scale = max(sum(abs(term) for term in self.best.terms[1:]) + spending, one_percent) or 1.0
         self._penalty, self._stiffness = _FIRST_PENALTY, 0.0
 
+    @classmethod
+    def from_stable(
+        cls, problem: Problem, start: np.ndarray, log: Log, like: "Descent | None" = None
+    ) -> "Descent":
+        """A descent from the start, which is shrunk as far as it takes to be stable."""
+        for share in _SHRINKINGS if start.any() else (1.0,):
+            like = cls(problem, share * start, log, like)
+            if like.best.is_admissible:
+                break
+        assert like is not None
+        return like
+
     def evaluate(self, gains: np.ndarray) -> Point[SensitiveResponse]:
         self.log.evaluations += 1
         loops = zip(self._models, self.problem.loops, strict=True)
@@ -94,18 +105,18 @@ class Descent:
         self.log.offer(point)
         return point
 
-    def run(self, first_radius: float = FIRST_RADIUS, roughness: float = 0.0) -> Stop:
+    def run(self, first_radius: float, roughness: float = 0.0) -> Stop:
         """``roughness`` is a looser tolerance on the improvement, for a point that is not yet the answer."""
-        settings, supply = self.problem.settings, self.problem.supply
+        options, supply = self.problem.options, self.problem.supply
         is_provisional = supply.fixed_units is not None or any(
             e.method == "sampled" for e in self.problem.engines
         )
-        roughness = max(roughness, ROUGH * is_provisional)
-        tolerance = max(settings.improvement_tolerance, roughness)
+        roughness = max(roughness, options.rough_tolerance * is_provisional)
+        tolerance = max(options.improvement_tolerance, roughness)
         point, rows = self.best, near_rows(self.best)
         radius, gains_made = first_radius * supply.reference_s, []
         self.log.descents += 1
-        for _ in range(settings.max_iterations):
+        for _ in range(options.max_iterations):
             step = self._curved_step(point, rows, radius)
             predicted_reduction = self._merit(point) - self._merit(step)
             negligible = tolerance * self._size(point)
@@ -126,7 +137,7 @@ class Descent:
             stalled = len(gains_made) >= _STALL_LENGTH and sum(gains_made[-_STALL_LENGTH:]) < 3 * negligible
             if stalled and (point.shortfall < roughness or not _mends_limits(point, step)):
                 return "improvement"
-            if length < settings.step_tolerance * supply.reference_s and not (
+            if length < options.step_tolerance * supply.reference_s and not (
                 point is trial and point.broken_limits
             ):
                 return "step"
@@ -161,14 +172,14 @@ class Descent:
                 )
         return step
 
-    def sweep_dust(self) -> None:
+    def drop_negligible(self) -> None:
         """Remove devices too small to matter, where that costs next to nothing."""
         needed = self.problem.supply.needed_s(self.best.gains)
-        dust = (needed > 0) & (needed < _DUST * needed.sum())
-        trial = self._rated(self.best.gains * ~dust[:, None]) if dust.any() else None
+        negligible = (needed > 0) & (needed < _NEGLIGIBLE_SHARE * needed.sum())
+        trial = self._rated(self.best.gains * ~negligible[:, None]) if negligible.any() else None
         if trial is not None and trial.rank[0] <= self.best.rank[0]:
             loss = (trial.objective - self.best.objective) / self._scale
-            if loss <= self.problem.settings.improvement_tolerance * self._size(self.best):
+            if loss <= self.problem.options.improvement_tolerance * self._size(self.best):
                 self.best = trial
 
     def pricing_step(self) -> Step:
@@ -238,7 +249,3 @@ def _next_stiffness(stiffness: float, agreement: float) -> float:
     if agreement > _TOO_CAUTIOUS:
         return stiffness / 2
     return min(2 * stiffness, 1.0) or 1.0 if agreement < _CORRECTED_BELOW else stiffness
-
-
-# Former names, kept for programs that import them.
-Iteration = Iterate

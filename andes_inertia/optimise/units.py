@@ -17,7 +17,8 @@ class Usage:
 
 @dataclass(frozen=True)
 class Units:
-    """Arrays are by site, for one unit. A rating that does not apply is infinite.
+    """Arrays are by site, for one unit. A rating that does not apply is infinite. ``size`` is a unit's
+    MVA as a share of the grid's load.
 
     ``nominal`` units only carry the ratings, and leave the gains free. Otherwise a site's gains are a
     multiple of its unit's: any multiple if ``divisible``, which is the relaxation of ``whole``.
@@ -27,6 +28,7 @@ class Units:
     power_mw: np.ndarray
     energy_mwh: np.ndarray
     site_cost: np.ndarray
+    size: np.ndarray
     form: Literal["nominal", "divisible", "whole"]
 
     @property
@@ -41,7 +43,7 @@ class Units:
         return self.power_mw if kind_of(quantity) == "power" else self.energy_mwh
 
     def allowed(self, quantity: Quantity, gains: np.ndarray) -> np.ndarray:
-        """A part of a unit has a whole one's rating. Else no site could open where a crumb overloads."""
+        """A part of a unit has a whole one's rating. Else no site could open where the first bit overloads."""
         return self.rating(quantity) * np.maximum(self.counts(gains), 1.0)
 
     def held_by(self, gains: np.ndarray) -> np.ndarray:
@@ -51,5 +53,5 @@ class Units:
         return (np.floor(counts + 1e-4) if self.form == "whole" else counts) * self.gains
 
     def at(self, places: np.ndarray) -> "Units":
-        arrays = ("gains", "power_mw", "energy_mwh", "site_cost")
+        arrays = ("gains", "power_mw", "energy_mwh", "site_cost", "size")
         return replace(self, **{name: getattr(self, name)[places] for name in arrays})

@@ -1,206 +1,271 @@
-"""Whole units: the same linear program with integer columns, and then a search nearby.
+"""Whole units: the best plan that has not been tried, by the cuts of all that have.
 
-Each placement that is tried adds its tangents to the program, which so learns not to propose it again. The
-tangents are not proofs. So the placements a few units away are ranked by them, and tried while they might
-be better. The answer is at least one from which no unit can be taken.
+An integer program over the cuts proposes a plan, the linear model rates it, and its tangents join the cuts,
+until the program proposes nothing new. Tangents are no proofs, so the plans near the best are then ranked by
+the cuts, and rated while they might be better.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import combinations_with_replacement
-from math import comb
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..errors import NumericalError
-from ..response.engine import SensitiveResponse
-from .cuts import Cuts
-from .highs import Solver
-from .point import Point, is_clearly_better
+from .calibration import Observed
+from .cuts import Counts, Cuts, Planes, Tangents
+from .highs import LinearProgram, Solver
+from .neighbours import neighbours
+from .point import Point
 from .problem import Problem
-from .step import StepProgram
-from .trust_region import Descent, Iterate, Log, Stop
-from .working_set import Outcome
+from .tangents import Tangent, criteria_of
+from .trust_region import Iterate, Log
 
-_PENALTY = 1e3
-_REACH_IN_UNITS, _REACH_OF_LARGEST = 3.0, 0.5
-_MOST_PROGRAMS = 25
-_MOST_NEIGHBOURS, _MOST_MOVED = 30_000, 4
-# How far beyond a limit the tangents may put a placement that is still tried, and how many are tried.
-# Both are larger where a trial costs little.
-_DOUBT, _MOST_TRIALS = {True: 0.08, False: 0.02}, {True: 80, False: 8}
-_FEW_STATES, _FEW_SITES = 300, 20
+_PENALTY = 1e3  # For a whole limit's excess, in units of the objective's size.
+_LATER = 4  # A later search has only a few more runs to go by, and gets this much less work.
+_TIE_BREAK = 2e-4  # For a site. Of two plans that cost the same, that with fewer is easier to build.
+_MOST_PLANES = 400
+_PLANES_AT_ONCE = 64
 
 
-def as_whole(problem: Problem, is_whole: bool = True) -> Problem:
-    units = problem.supply.units
-    if units is None or units.form == "nominal":
-        return problem
-    units = replace(units, form="whole" if is_whole else "divisible")
-    return replace(problem, supply=replace(problem.supply, units=units))
+@dataclass(frozen=True)
+class WholeAnswer:
+    """The ``counts`` of the best untried plan, if one is worth trying, and its estimated ``shortfall``."""
+
+    counts: Counts | None
+    shortfall: float
+    tangents: Tangents
 
 
-def whole_units(problem: Problem, near: Outcome, log: Log, seeds: Sequence[np.ndarray] = ()) -> Outcome:
-    """On the working set of ``near``. ``seeds`` are whole placements that are worth a try."""
-    search = _Search(as_whole(problem).at(near.places), near.gains[:, near.places], log)
-    for seed in seeds:
-        search.tried(search.counts_of(seed[:, near.places]))
-    search.by_programs()
-    stop = search.by_neighbours()
-    return Outcome.of(search.descent, problem, near.places, near.stop if near.stop == "iterations" else stop)
+def best_untried(
+    problem: Problem,
+    start: Counts,
+    log: Log,
+    tangents: Tangents | None = None,
+    observed: Mapping[Counts, Observed] | None = None,
+    incumbent: Counts | None = None,
+) -> WholeAnswer:
+    """Search from ``start``, for a plan that is not among the ``observed`` and beats the ``incumbent``.
+
+    ``tangents`` are those of an earlier answer with the same models, sites and criteria.
+    """
+    search = _Search(problem.whole(), dict(tangents or {}), observed or {}, incumbent, log, start)
+    kinds = np.array([getattr(site, "technology", "") for site in problem.sites])
+    offered = dict.fromkeys(kinds[problem.supply.largest_s > 0])
+    # One technology's tangents may mislead about another's plans, so each first gets a search of its own.
+    for kind in offered if len(offered) > 1 and not tangents else ():
+        search.by_programs(kinds == kind)
+    search.by_programs(np.ones(len(kinds), dtype=bool))
+    search.by_neighbours()
+    return search.answer()
 
 
 class _Search:
-    """``descent.best`` is the best whole placement so far."""
+    """A plan's rank is its shortfall and its objective, of which less is better."""
 
-    def __init__(self, problem: Problem, start: np.ndarray, log: Log) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        tangents: dict[Counts, Sequence[Tangent] | None],
+        observed: Mapping[Counts, Observed],
+        incumbent: Counts | None,
+        log: Log,
+        start: Counts,
+    ) -> None:
         assert problem.supply.units is not None
-        self._problem, self._supply, self._units, self._log = (
-            problem,
-            problem.supply,
-            problem.supply.units,
-            log,
-        )
-        self._cuts, self._solver = Cuts(), Solver()
-        self._seen: dict[bytes, Point[SensitiveResponse] | None] = {}
-        log.best, log.descents = None, log.descents + 1
-        relaxed = Descent(as_whole(problem, False), start, Log())
-        self.descent = Descent(problem, self._within_sites(start), log, like=relaxed)
-        self._centre = replace(relaxed.best, problem=problem)
-        self._cuts.add(self._centre)
-        self._unit_s = self._supply.needed_s(self._units.gains[None])
-        self._scale = (
-            sum(map(abs, self._centre.terms))
-            + float((self._supply.cost * self._unit_s).max()) * problem.weights.capacity
-            or 1.0
-        )
-        states = max(response.order for response in self._centre.responses)
-        self._is_cheap = states < _FEW_STATES and len(problem.sites) <= _FEW_SITES
-        self._note(self.descent.best)
-        if not self.descent.best.is_admissible:
-            self.tried(np.zeros(len(self._unit_s)))
+        self._problem, self._units, self._options = problem, problem.supply.units, problem.options
+        self._tangents, self._observed, self._incumbent, self._log = tangents, observed, incumbent, log
+        self._criteria = criteria_of(problem)
+        self._haste = _LATER if tangents else 1
+        self._models = [loop.engine.model(loop.seen(problem.sites)) for loop in problem.loops]
+        self._unit_s = problem.supply.needed_s(self._units.gains[None])
+        log.descents += 1
+        for counts in dict.fromkeys([(0,) * len(start), start, *observed]):
+            if counts not in tangents:
+                tangents[counts] = self._linearised(counts)
+        self._cuts = Cuts(problem, self._criteria, tangents, observed)
+        self._risks, self._failures = self._cuts.risks(incumbent), self._cuts.failures()
+        self._ranks = {counts: self._rank(counts) for counts in self._cuts.rated}
+        self._ceiling = self._ranks[incumbent][1] if incumbent in self._ranks else np.inf
+        objectives = [self._ranks[counts][1] for counts in (start, incumbent) if counts in self._ranks]
+        self._scale = max([*map(abs, objectives), *self._cost(np.eye(len(start)))]) or 1.0
+        self._ceiling -= 1e-5 * self._scale
 
-    def counts_of(self, gains: np.ndarray) -> np.ndarray:
-        return np.round(self._units.counts(gains[0])) + 0.0
+    def answer(self) -> WholeAnswer:
+        best = self._best()
+        return WholeAnswer(best, np.inf if best is None else self._ranks[best][0], self._tangents)
 
-    def tried(self, counts: np.ndarray) -> Point[SensitiveResponse] | None:
-        """None if the placement is unstable."""
-        if counts.tobytes() not in self._seen:
-            try:
-                self._note(self.descent.evaluate((counts[:, None] * self._units.gains)[None]))
-            except NumericalError:
-                self._seen[counts.tobytes()] = None
-        return self._seen[counts.tobytes()]
-
-    def by_programs(self) -> None:
-        radius = max(
-            _REACH_IN_UNITS * self._unit_s.max(),
-            _REACH_OF_LARGEST * self._supply.needed_s(self._centre.gains).max(),
-        )
-        for _ in range(_MOST_PROGRAMS):
-            centre = self._centre if self.descent.best.rank[0] else self.descent.best
-            reach = max(radius, self._largest_to_close(centre))
-            program = StepProgram(centre, self._cuts.around(centre), reach, self._scale, _PENALTY)
-            counts = self.counts_of(program.solve(self._solver).gains)
-            is_new = counts.tobytes() not in self._seen
-            point = self.tried(counts)
-            if point is None and radius > self._unit_s.max():
-                radius = max(radius / 2, self._unit_s.max())
-            elif not is_new:
+    def by_programs(self, is_open: np.ndarray) -> None:
+        for _ in range(self._options.programs // self._haste if self._ranks else 0):
+            counts = self._integer_optimum(is_open)
+            if counts in self._tangents:
                 return
-            elif point is not None and point.broken_limits and point is self.descent.best:
-                self._centre = point
+            self._rate(counts)
 
-    def _largest_to_close(self, centre: Point[SensitiveResponse]) -> float:
-        """The relaxation may use too many sites, and a step that cannot empty the surplus has no solution."""
-        sizes = np.sort(self._supply.needed_s(centre.gains))[::-1]
-        return float(sizes[self._supply.most_sites or len(sizes) :].max(initial=0.0))
-
-    def by_neighbours(self) -> Stop:
-        for _ in range(self._problem.settings.max_iterations):
-            best = self.descent.best
-            if not best.is_admissible:
-                return "step"
-            self._try_neighbours(best)
-            if self.descent.best is best:
-                return "improvement"
-        return "iterations"
-
-    def _try_neighbours(self, best: Point[SensitiveResponse]) -> None:
-        """Until one is better."""
-        here = self.counts_of(best.gains)
-        options = self._allowed(_neighbours(here, self._unit_s))
-        for _ in range(_MOST_TRIALS[self._is_cheap]):
-            options = options[[counts.tobytes() not in self._seen for counts in options]]
-            program = StepProgram(best, self._cuts.around(best), 0.0, self._scale, _PENALTY)
-            objective, shortfall = program.predictions(options[:, None, :, None] * self._units.gains)
-            hoped = objective - _DOUBT[self._is_cheap] * sum(map(abs, best.terms[1:]))
-            if best.broken_limits:
-                worth = shortfall < 0.999 * best.shortfall
-            else:
-                worth = (shortfall < _DOUBT[self._is_cheap]) & (hoped < best.objective - 1e-9 * self._scale)
-            options, merit = options[worth], (_PENALTY * shortfall + objective / self._scale)[worth]
-            if not len(options):
-                break
-            self.tried(options[merit.argmin()])
-            if self.descent.best is not best:
+    def by_neighbours(self) -> None:
+        options, centre, in_vain = np.zeros((0, len(self._unit_s))), None, 0
+        while self._ranks and in_vain < self._options.trials // self._haste // (1 if self._is_cheap else 5):
+            best = self._best()
+            shortfall, objective = self._ranks[best] if best else (np.inf, np.inf)
+            around = (
+                best if best and not shortfall else self._incumbent or min(self._ranks, key=self._standing)
+            )
+            if around != centre:
+                options, centre, in_vain = self._near(around), around, 0
+            # An exact rating may come out better than the cuts expect, so those a little beyond count too.
+            most = 2 * self._options.doubt if self._incumbent or not shortfall else shortfall
+            options = self._promising(
+                options, most, self._ceiling if shortfall else objective - 1e-5 * self._scale
+            )
+            counts = next((own for each in options if (own := _counts(each)) not in self._tangents), None)
+            if counts is None:
                 return
-        if self._problem.weights.capacity and not best.broken_limits:
-            fewer = here - np.eye(len(here))[here > 0]
-            program = StepProgram(best, self._cuts.around(best), 0.0, self._scale, _PENALTY)
-            for counts in fewer[
-                program.predictions(fewer[:, None, :, None] * self._units.gains)[1] < _DOUBT[True]
-            ]:
-                self.tried(counts)
+            self._rate(counts)
+            in_vain += 1
 
-    def _allowed(self, options: np.ndarray) -> np.ndarray:
-        supply, capacity = self._supply, options * self._unit_s
-        fits = (capacity <= supply.largest_s * (1 + 1e-9)).all(axis=1) & (
-            capacity.sum(axis=1) <= supply.budget_s * (1 + 1e-9)
+    @property
+    def _is_cheap(self) -> bool:
+        return all(engine.method != "reduced" for engine in self._problem.engines)
+
+    def _best(self) -> Counts | None:
+        """Beside an incumbent, only a plan that might pass counts."""
+        untried = (c for c in self._ranks if c not in self._observed and self._ranks[c][1] < self._ceiling)
+        hopeful = (
+            c for c in untried if not (self._incumbent and self._cuts.shortfall(self._cuts.rated[c].hoped))
         )
-        return options[fits & ((options > 0).sum(axis=1) <= (supply.most_sites or np.inf))]
+        return next((c for c in sorted(hopeful, key=self._standing) if self._allows(np.array(c))), None)
 
-    def _within_sites(self, gains: np.ndarray) -> np.ndarray:
-        """The nearest whole units, at no more sites than are allowed."""
-        counts = self.counts_of(gains)
-        counts[np.argsort(-counts, kind="stable")[self._supply.most_sites or len(counts) :]] = 0.0
-        return (counts[:, None] * self._units.gains)[None]
+    def _standing(self, counts: Counts) -> tuple[float, ...]:
+        """Of two plans that cost the same, the better has fewer sites, and then more to spare."""
+        excess = self._cuts.rated[counts].figures[self._cuts.is_limit].max(initial=-1.0)
+        return *np.round(self._ranks[counts], 9), np.count_nonzero(counts), excess
 
-    def _note(self, point: Point[SensitiveResponse]) -> None:
-        self._seen[self.counts_of(point.gains).tobytes()] = point if point.is_admissible else None
-        if point.is_admissible:
-            self._cuts.add(point)
-        if is_better := is_clearly_better(point.rank, self.descent.best.rank, 1e-9):
-            self.descent.best = point
-        best = self.descent.best
-        self._log.record(Iterate(best.objective, best.shortfall, is_better, self._log.descents))
+    def _rank(self, counts: Counts) -> tuple[float, float]:
+        plan, figures = np.array([counts], dtype=float), self._cuts.rated[counts].figures
+        shortfall = self._cuts.shortfall(figures) + self._risk(plan)[0]
+        return float(shortfall), float(self._cost(plan)[0] + self._cuts.objective(figures))
+
+    def _risk(self, plans: np.ndarray) -> np.ndarray:
+        """An excess for lying nearer to a plan that failed than to the incumbent. It only orders plans.
+
+        It is least for those that keep the incumbent's rating, and put it where nothing has failed yet.
+        """
+        is_risky = self._risks.at(plans).max(axis=1, initial=0.0) > 1e-9
+        if not is_risky.any() or self._incumbent is None or not len(self._failures):
+            return self._options.doubt / 2 * is_risky
+        size = self._units.size / max(self._units.size @ self._incumbent, self._units.size.min())
+        novelty = cdist(plans * size, self._failures * size, "cityblock").min(axis=1)
+        deficit = np.maximum(1 - plans @ size, 0.0)
+        return self._options.doubt / 4 * is_risky * (np.tanh(4 * deficit) + 1 / (1 + novelty))
+
+    def _cost(self, plans: np.ndarray) -> np.ndarray:
+        spent = plans @ (self._problem.supply.cost * self._unit_s) + (plans > 0) @ self._units.site_cost
+        return self._problem.weights.capacity * spent
+
+    def _allows(self, plans: np.ndarray) -> np.ndarray:
+        """Whether the supply allows each, and it is more than a part of a plan that failed outright."""
+        is_allowed = self._problem.supply.allows(plans[..., None, :, None] * self._units.gains)
+        for failed in self._failures:
+            is_allowed = is_allowed & (plans > failed).any(axis=-1)
+        return is_allowed
+
+    def _rate(self, counts: Counts) -> None:
+        before = self._best()
+        self._tangents[counts] = self._linearised(counts)
+        self._cuts.add(counts, self._tangents[counts])
+        if counts in self._cuts.rated:
+            self._ranks[counts] = self._rank(counts)
+        else:
+            self._risks = self._cuts.risks(self._incumbent or before)
+        if (best := self._best()) is not None:
+            self._log.record(Iterate(*self._ranks[best][::-1], best != before, self._log.descents))
+
+    def _linearised(self, counts: Counts) -> list[Tangent] | None:
+        self._log.evaluations += 1
+        gains = (np.array(counts)[:, None] * self._units.gains)[None]
+        try:
+            point = Point.of(self._problem, gains, [model(gains[0]) for model in self._models])
+            return [Tangent.at(point, each) for each in self._criteria] if point.is_admissible else None
+        except NumericalError:
+            return None
+
+    def _near(self, counts: Counts) -> np.ndarray:
+        options = neighbours(np.array(counts, dtype=float), self._units.size, self._options.neighbours)
+        options = options[self._cost(options) < self._ceiling] if not self._cuts.weights.any() else options
+        return options[self._allows(options)]
+
+    def _promising(self, options: np.ndarray, shortfall: float, objective: float) -> np.ndarray:
+        """Those that the cuts put under both, the best first."""
+        cuts, figures = self._cuts, np.full((len(options), len(self._cuts.weights)), -np.inf)
+        for planes in _latest_first(cuts.planes()):
+            kept = cuts.shortfall(figures) < shortfall
+            options, figures = options[kept], figures[kept]
+            expected = planes.at(options)
+            for term in np.unique(planes.terms):
+                figures[:, term] = np.maximum(figures[:, term], expected[:, planes.terms == term].max(axis=1))
+        peaks = cuts.objective(figures)
+        hoped = self._cost(options) + peaks - 2 * self._options.doubt * np.abs(peaks)
+        kept = (cuts.shortfall(figures) < shortfall) & (hoped < objective)
+        merit = _PENALTY * (cuts.shortfall(figures) + self._risk(options)) + hoped / self._scale
+        return options[kept][np.argsort(np.round(merit[kept], 9), kind="stable")]
+
+    def _integer_optimum(self, is_open: np.ndarray) -> Counts:
+        """Its columns are each site's units, whether it opens, and each term's figure."""
+        supply, units, cuts, weight = (
+            self._problem.supply,
+            self._units,
+            self._cuts,
+            self._problem.weights.capacity,
+        )
+        unit_cost, sites = weight * supply.cost * self._unit_s, range(len(is_open))
+        is_by_cost = not cuts.weights.any() and self._ceiling < np.inf
+        affordable = max(self._ceiling, 0.0) / np.maximum(unit_cost, 1e-12) if is_by_cost else np.inf
+        plenty = max(self._options.plenty, units.size.max())
+        room = np.minimum(supply.largest_s, supply.budget_s) / self._unit_s
+        most = is_open * np.floor(np.minimum(np.minimum(room, affordable), plenty / units.size) + 1e-6)
+
+        program = LinearProgram()
+        counts = program.add_columns([*sites], unit_cost / self._scale + 1e-7, 0.0, most, True)
+        opened = program.add_columns(
+            [*sites], weight * units.site_cost / self._scale + _TIE_BREAK, 0.0, 1.0, True
+        )
+        prices = np.where(cuts.is_limit, _PENALTY, cuts.weights / self._scale)
+        prices[-1] = _PENALTY * self._options.doubt / 4
+        terms = program.add_columns([*range(len(prices))], prices, np.where(cuts.weights != 0, -100.0, 0.0))
+        program.add_rows(
+            [*sites], np.column_stack([counts, opened]), np.column_stack([0 * most + 1, -most]), 0.0
+        )
+        program.add_rows(["sites"], opened, np.ones(1), supply.most_sites or len(most))
+        program.add_rows(["plenty"], counts, units.size, plenty)
+        program.add_rows(["budget"], counts, self._unit_s, supply.budget_s)
+        if is_by_cost:
+            costs = np.r_[unit_cost, weight * units.site_cost] / self._scale
+            program.add_rows(["cheaper"], np.r_[counts, opened], costs, max(self._ceiling, 0.0) / self._scale)
+        for planes in (cuts.planes().only(slice(-_MOST_PLANES, None)), self._risks):
+            # A row that has an owner is out of reach unless that site opens.
+            reach = np.maximum(planes.slopes, 0.0) @ most + np.maximum(planes.constants, 0.0)
+            waived = reach * (planes.owners >= 0)
+            columns = np.column_stack(
+                [np.tile(counts, (len(reach), 1)), terms[planes.terms], opened[planes.owners]]
+            )
+            values = np.column_stack([planes.slopes, -np.ones(len(reach)), waived])
+            program.add_rows([*range(len(reach))], columns, values, waived - planes.constants)
+        return _counts(Solver().solve(program).x[counts])
 
 
-def _neighbours(here: np.ndarray, unit_s: np.ndarray) -> np.ndarray:
-    """A few units taken away and a few added, as many as there is room to rank; and each site moved whole."""
-    sites, built = len(here), np.flatnonzero(here)
-    taken = added = 1
-    for more_taken, more_added in ((a + b, a) for a in range(1, _MOST_MOVED) for b in (0, 1)):
-        if (
-            comb(len(built) + more_taken, more_taken) * comb(sites + more_added, more_added)
-            <= _MOST_NEIGHBOURS
-        ):
-            taken, added = more_taken, more_added
-    left = here - _bundles(built, taken, sites)
-    left = left[(left >= 0).all(axis=1)]
-    near = (left[:, None] + _bundles(np.arange(sites), added, sites)).reshape(-1, sites)
-    return np.unique(np.vstack([near, *_moves(here, unit_s)]), axis=0) + 0.0
+def _latest_first(planes: Planes) -> Iterator[Planes]:
+    for end in range(len(planes.terms), 0, -_PLANES_AT_ONCE):
+        yield planes.only(slice(max(end - _PLANES_AT_ONCE, 0), end))
 
 
-def _bundles(among: np.ndarray, most: int, sites: int) -> np.ndarray:
-    """Every choice of up to ``most`` units at these sites."""
-    choices = combinations_with_replacement([*among, sites], most)
-    return np.array([np.bincount(choice, minlength=sites + 1)[:sites] for choice in choices], dtype=float)
+def _counts(plan: np.ndarray) -> Counts:
+    return tuple(np.round(plan).astype(int).tolist())
 
 
-def _moves(here: np.ndarray, unit_s: np.ndarray) -> Iterator[np.ndarray]:
-    for site in np.flatnonzero(here):
-        emptied = np.where(np.arange(len(here)) == site, 0.0, here)
-        like = np.round(here[site] * unit_s[site] / unit_s)
-        for count in (here[site] - 1, here[site], like - 1, like, like + 1):
-            yield emptied + np.eye(len(here)) * np.maximum(count, 0.0)
+def nearest_whole(problem: Problem, gains: np.ndarray) -> Counts:
+    """The whole units nearest to divisible ones, as far as the supply allows them."""
+    supply = problem.whole().supply
+    assert supply.units is not None
+    counts = np.round(supply.units.counts(gains[0]))
+    counts[np.argsort(-counts, kind="stable")[supply.most_sites or len(counts) :]] = 0.0
+    return _counts(supply.units.counts(supply.within((counts[:, None] * supply.units.gains)[None])[0]))

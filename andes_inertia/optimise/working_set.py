@@ -10,14 +10,10 @@ from ..response.quantities import Quantity, is_monitored
 from .point import Point, is_clearly_better
 from .problem import Problem
 from .step import Step
-from .trust_region import FIRST_RADIUS, ROUGH, Descent, Log, Stop
+from .trust_region import Descent, Log, Stop
 
-_ALL_AT_ONCE = 40
-_ENTRANTS, _PEAKS_HELPED, _ABOUT_TO_BIND = 16, 16, 0.6
-_MOST_ROUNDS, _ROUGH_ROUNDS, _WORTH_ANOTHER_ROUND = 16, 1, {True: 1e-3, False: 5e-3}
-_FOR_UNITS = 6  # Their relaxation is only a guide.
-_WORTH_ENTERING = 1e-3
-NEARBY_RADIUS = 0.05
+_PEAKS_HELPED, _ABOUT_TO_BIND = 16, 0.6
+_MOST_ROUNDS = 16
 
 
 @dataclass(frozen=True)
@@ -52,47 +48,35 @@ def descend(
     problem: Problem,
     start: np.ndarray,
     log: Log,
-    radius: float = FIRST_RADIUS,
+    radius: float | None = None,
     places: np.ndarray | None = None,
     roughness: float = 0.0,
 ) -> Outcome:
     """A local optimum over all of the problem's sites. ``places`` are those to begin with."""
+    options = problem.options
+    radius, rough = radius or options.first_radius, options.rough_tolerance
     places = first_places(problem, start) if places is None else places
     if not len(places):
         places = _entrants(problem, _anywhere(problem), start, log)
     places = with_rivals(problem, places if len(places) else _anywhere(problem))
     if np.isin(np.flatnonzero(problem.supply.largest_s > 0), places).all():
-        return _descend_on(problem, places, start, log, radius, roughness)
+        return descend_on(problem, places, start, log, radius, roughness)
 
     # Where it is cheap, the first sites get their own optimum, so that more candidates never do worse.
-    best = _descend_on(problem, places, start, log, radius, roughness if problem.is_exact else ROUGH)
-    for _ in range((_ROUGH_ROUNDS if roughness else _MOST_ROUNDS) if np.isfinite(best.rank[0]) else 0):
+    best = descend_on(problem, places, start, log, radius, roughness if problem.is_exact else rough)
+    # Another round must gain more where it is dear, or where the answer is only a guide to whole units.
+    tolerance = rough * (1 if problem.is_exact else 5) * (1 if problem.supply.fixed_units is None else 6)
+    for _ in range((1 if roughness else _MOST_ROUNDS) if np.isfinite(best.rank[0]) else 0):
         entrants = _entrants(problem, best.places, best.gains, log)
         if not len(np.setdiff1d(entrants, best.places)):
             break
         places = np.union1d(np.flatnonzero(problem.supply.capacity_s(best.gains) > 0), entrants)
         places = with_rivals(problem, places)
-        previous, trial = best, _descend_on(problem, places, best.gains, log, FIRST_RADIUS, ROUGH)
+        previous, trial = best, descend_on(problem, places, best.gains, log, options.first_radius, rough)
         best = min(previous, trial, key=lambda outcome: outcome.rank)
-        tolerance = _WORTH_ANOTHER_ROUND[problem.is_exact] * (
-            1 if problem.supply.fixed_units is None else _FOR_UNITS
-        )
         if not is_clearly_better(best.rank, previous.rank, tolerance):
             break
-    return best if roughness else _descend_on(problem, best.places, best.gains, log, NEARBY_RADIUS)
-
-
-def descended(
-    problem: Problem, start: np.ndarray, log: Log, radius: float, roughness: float = 0.0
-) -> Outcome:
-    """A start that is unstable is shrunk."""
-    for share in (1.0, 0.5, 0.0) if start.any() else (1.0,):
-        outcome = descend(
-            problem, share * start, log, radius if share == 1 else FIRST_RADIUS, None, roughness
-        )
-        if np.isfinite(outcome.rank[0]):
-            break
-    return outcome
+    return best if roughness else descend_on(problem, best.places, best.gains, log, options.nearby_radius)
 
 
 def first_places(problem: Problem, start: np.ndarray) -> np.ndarray:
@@ -102,7 +86,7 @@ def first_places(problem: Problem, start: np.ndarray) -> np.ndarray:
     few = [
         chosen
         for chosen in (preferred, open_sites)
-        if 0 < len({site.bus for site in compress(problem.sites, chosen)}) <= _ALL_AT_ONCE
+        if 0 < len({site.bus for site in compress(problem.sites, chosen)}) <= problem.options.all_at_once
     ]
     in_use = problem.supply.capacity_s(start) > 0
     return np.flatnonzero(few[0] | in_use if few else in_use)
@@ -157,14 +141,18 @@ def _entrants(problem: Problem, places: np.ndarray, gains: np.ndarray, log: Log)
     step = descent.pricing_step()
     gain = surplus(problem, _prices(problem, places, gains, step))
     idle = (problem.supply.largest_s > 0) & (problem.supply.needed_s(gains) == 0)
-    worthwhile = np.flatnonzero(idle & (gain > _WORTH_ENTERING))
+    worthwhile = np.flatnonzero(idle & (gain > problem.options.rough_tolerance))
     if not len(worthwhile):
         return worthwhile
     helpers = _helpers(problem, descent.best, step, np.flatnonzero(idle))
     paying = worthwhile[np.argsort(-gain[worthwhile], kind="stable")]
     # The best prices tend to be neighbours that serve one machine, so the others' helpers come in too.
-    by_turns = [site for pair in zip_longest(paying[: _ENTRANTS // 2], helpers) for site in pair]
-    return np.sort([site for site in dict.fromkeys([*by_turns, *paying]) if site is not None][:_ENTRANTS])
+    by_turns = [
+        site for pair in zip_longest(paying[: problem.options.entrants // 2], helpers) for site in pair
+    ]
+    return np.sort(
+        [site for site in dict.fromkeys([*by_turns, *paying]) if site is not None][: problem.options.entrants]
+    )
 
 
 def _helpers(problem: Problem, point: Point[SensitiveResponse], step: Step, idle: np.ndarray) -> list[int]:
@@ -192,7 +180,9 @@ def _helpers(problem: Problem, point: Point[SensitiveResponse], step: Step, idle
 
 def _nearness(point: Point[SensitiveResponse], plant: int, quantity: Quantity) -> np.ndarray:
     """Each pair's highest peak over the objective's worst, or over the nearest limit on it."""
-    highest = point.responses[plant].peaks(quantity).highest
+    highest = point.responses[plant].peaks(quantity).highest * point.problem.factors.get(
+        (plant, quantity), 1.0
+    )
     shares = [np.zeros_like(highest)]
     if point.problem.weights.on_worst(quantity) or point.problem.weights.on_mean(quantity):
         shares.append(highest / point.worst(quantity))
@@ -202,14 +192,11 @@ def _nearness(point: Point[SensitiveResponse], plant: int, quantity: Quantity) -
     return np.max(shares, axis=0)
 
 
-def _descend_on(
+def descend_on(
     problem: Problem, places: np.ndarray, start: np.ndarray, log: Log, radius: float, roughness: float = 0.0
 ) -> Outcome:
-    descent = Descent(problem.at(places), start[:, places], log)
+    """A local optimum at these of the problem's sites."""
+    descent = Descent.from_stable(problem.at(places), start[:, places], log)
     stop = descent.run(radius, roughness) if descent.best.is_admissible else "step"
-    descent.sweep_dust()
+    descent.drop_negligible()
     return Outcome.of(descent, problem, places, stop)
-
-
-# Former names, kept for programs that import them.
-Prices = MarginalValues

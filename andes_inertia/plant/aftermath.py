@@ -19,6 +19,17 @@ _SAME_POINT_PU = 1e-4
 _DC_LINK = re.compile(r"DC line|dcline")
 
 
+def lost_load_mw(event: Event, intact: Case, within: Collection[Idx] | None = None) -> float:
+    """The load that the event leaves without supply: all of it, or that ``within`` some areas."""
+    if not event.dead:
+        return 0.0
+    area_of, dead = areas.bus_areas(intact), set(event.dead)
+    rows = (row for row in intact.rows("PQ") if in_service(row) and row["bus"] in dead)
+    return intact.base_mva * sum(
+        max(row.get("p0", 0.0), 0.0) for row in rows if within is None or area_of.get(row["bus"]) in within
+    )
+
+
 def lost_islands(event: Event, intact: Case) -> Iterator[Finding]:
     if not event.dead:
         return

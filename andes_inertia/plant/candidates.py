@@ -117,7 +117,7 @@ def require_connected(sites: Sequence[Site], scenarios: Sequence[Scenario], key:
     buses = [site.bus for site in sites] + [site.from_bus for site in sites if isinstance(site, HvdcLink)]
     for scenario in scenarios:
         generators.require_buses(scenario.case, buses, key)
-        if lone := [bus for bus in buses if Port(bus, "P") not in scenario.plants[0].ports]:
+        if lone := [bus for bus in buses if Port(bus, "P") not in scenario.ports]:
             raise InputError(f"{key}: bus {listed(lone)} is connected to nothing in {scenario.case.name}")
 
 
@@ -197,10 +197,10 @@ def add_device(
 def _buses(given: str | list[Idx], scenarios: Sequence[Scenario]) -> list[Idx]:
     if isinstance(given, list):
         return list(dict.fromkeys(given))
-    everywhere = [port.bus for port in scenarios[0].plants[0].ports if port.power == "P"]
+    everywhere = [port.bus for port in scenarios[0].ports if port.power == "P"]
     loads = {bus for scenario in scenarios for bus in scenario.load_buses}
     buses = [bus for bus in everywhere if given == "all" or bus in loads]
-    return [bus for bus in buses if all(Port(bus, "P") in each.plants[0].ports for each in scenarios)]
+    return [bus for bus in buses if all(Port(bus, "P") in each.ports for each in scenarios)]
 
 
 def _typical_total_s(scenarios: Sequence[Scenario]) -> float:

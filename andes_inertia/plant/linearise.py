@@ -1,6 +1,7 @@
 """An initialised ANDES system as a sparse linear plant, from ANDES's own Jacobians."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from ..response.descriptor import Descriptor
 from ..response.plant import Plant, Port
 from ..systems import System
 from . import generators
-from .areas import bus_areas
 from .controls import limits_reached, switched_controls
 from .equivalent import Equivalent, equivalent_jacobian
 from .events import Event
@@ -26,6 +26,13 @@ from .openings import dead_buses
 __all__ = ["depends_on_disturbance", "jacobian", "limits_reached", "linearise", "started"]
 
 _POOR_FIT = 0.05
+
+
+@dataclass(frozen=True)
+class LinearDoubt(Finding):
+    """A doubt about the linear peaks of one ``disturbance``, which its simulation settles."""
+
+    disturbance: str = ""
 
 
 def started(case: Case) -> System:
@@ -91,8 +98,6 @@ def linearise(
         findings += _gain_findings(equivalent, events)
 
     outputs, C = monitors.matrix(system)
-    area_of = bus_areas(case)
-    spanned = [{area_of.get(bus) for bus in own} for own in monitors.buses(system)]
     return Plant(
         dynamics=Descriptor(np.r_[dae.Tf, np.zeros(dae.m)], equivalent.J, sparse.csc_array(B), C),
         ports=ports,
@@ -103,7 +108,7 @@ def linearise(
         disturbances=tuple(event.name for event in events),
         rotors=_rotors(case, system),
         state_names=dict(enumerate(dae.x_name)),
-        output_areas=tuple(own.pop() if len(own) == 1 else None for own in spanned),
+        output_areas=monitors.areas(case, system),
         unsettled=(False,) * len(outputs),
         dead_buses=dead_buses(system),
     )
@@ -119,7 +124,7 @@ def _gain_findings(equivalent: Equivalent, events: Sequence[Event]) -> list[Find
             f"the deadbands and limits of frequency controls could not be followed through the {largest}, "
             "so the linear model leaves them out; only the nonlinear validation has them"
         )
-        return [Finding("warning", message)]
+        return [LinearDoubt("warning", message, disturbance=largest)]
     shares = (f"{idx} {100 * gain:.0f} %" for (_, idx), gain in sorted(gains.items(), key=lambda x: x[1]))
     message = (
         f"for the {largest}, deadbands and limits leave {len(gains)} frequency controls this share of their "
@@ -129,7 +134,8 @@ def _gain_findings(equivalent: Equivalent, events: Sequence[Event]) -> list[Find
         f"no gains stand well for the deadbands and limits that the {largest} meets: the linear peak of "
         f"frequency is about {100 * misfit:.0f} % off; trust the nonlinear validation"
     )
-    return [Finding("info", message)] * bool(gains) + [Finding("warning", doubt)] * (misfit > _POOR_FIT)
+    told = [Finding("info", message)] * bool(gains)
+    return [*told, LinearDoubt("warning", doubt, disturbance=largest)] if misfit > _POOR_FIT else told
 
 
 def _to_scipy(matrix: Any) -> sparse.csc_array:

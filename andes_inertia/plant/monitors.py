@@ -12,10 +12,12 @@ from ..case import Case, Idx, Row
 from ..errors import InputError
 from ..findings import listed
 from ..study import BusMonitor, Metrics
-from ..study.tables import ALL_MACHINES
+from ..study.tables import ALL_LOAD_BUSES, ALL_MACHINES
 from ..systems import System
 from . import generators
+from .areas import bus_areas
 from .openings import dead_buses
+from .prepare import load_by_bus
 
 
 class _Term(NamedTuple):
@@ -48,6 +50,12 @@ class Monitors:
         """Where each output is measured."""
         return [{term.bus for term in terms} for terms in self._outputs(system).values()]
 
+    def areas(self, case: Case, system: System) -> tuple[Idx | None, ...]:
+        """Each output's area; None for one that has none, or spans several."""
+        area_of = bus_areas(case)
+        spanned = ({area_of.get(bus) for bus in own} for own in self.buses(system))
+        return tuple(own.pop() if len(own) == 1 else None for own in spanned)
+
     def _outputs(self, system: System) -> dict[str, list[_Term]]:
         speeds, dead = speed_addresses(system), dead_buses(system)
 
@@ -78,8 +86,11 @@ def add_monitors(case: Case, metrics: Metrics) -> Monitors:
     names = machine_names(running, buses)
     machines: dict[Idx, str] = {}
     meters: dict[Idx, str] = {}
-    words = [str(entry).lower() for entry in metrics.monitor]
-    for entry, word in zip(metrics.monitor, words, strict=True):
+    entries = [entry for entry in metrics.monitor if str(entry).lower() != ALL_LOAD_BUSES]
+    if len(entries) < len(metrics.monitor):
+        entries += [BusMonitor(bus=bus) for bus in load_by_bus(case)]
+    words = [str(entry).lower() for entry in entries]
+    for entry, word in zip(entries, words, strict=True):
         if isinstance(entry, BusMonitor):
             generators.require_buses(case, [entry.bus], "metrics.monitor")
             idx, lag = f"meter {entry.bus}", metrics.bus_filter_s

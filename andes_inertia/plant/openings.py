@@ -49,6 +49,15 @@ def held_flow(branch: Branch, bus: Idx) -> Idx:
     return f"flow of {branch[0]} {branch[1]} at bus {bus}"
 
 
+def hops_from(case: Case, buses: Collection[Idx]) -> dict[Idx, int]:
+    """For each bus, the fewest branches between it and one of these."""
+    import networkx
+
+    graph = networkx.Graph((row["bus1"], row["bus2"]) for _, row in branches(case))
+    layers = networkx.bfs_layers(graph, [bus for bus in buses if bus in graph])
+    return {bus: hops for hops, layer in enumerate(layers) for bus in layer}
+
+
 def power_flow(case: Case) -> System:
     """Solved, and without the dynamic models, which take most of the time to build."""
     known = systems.catalogue().models

@@ -1,15 +1,15 @@
-"""One operating point, prepared and linearised: for the disturbances at hand, and for its whole pool."""
+"""One operating point, prepared and linearised: for its listed disturbances, and for its whole pool."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 
 from .. import systems
 from ..case import Case, Idx
 from ..findings import Finding
-from ..response.plant import Plant
+from ..response.plant import Plant, Port
 from ..study import CaseSection, Listed, Study
 from . import aftermath, worst
 from .events import Event
@@ -70,23 +70,25 @@ class Scenario:
     def listed(self) -> list[Event]:
         return list(dict.fromkeys(Event.of(disturbance, self.case) for disturbance in self.disturbances))
 
-    def studying(self, events: Iterable[Event], trips: Mapping[Event, Plant]) -> "Scenario":
-        """With these events at hand. ``trips`` has the plant of each trip among them."""
-        events = list(events)
-        steps = [batch.only(events) for batch in self.batches if batch.removal is None]
-        steps, lost = (
-            [batch for batch in steps if batch.events],
-            [event for event in events if not event.is_step],
-        )
-        return replace(
-            self,
-            events=[batch.events for batch in steps] + [[event] for event in lost],
-            plants=[batch.intact for batch in steps] + [trips[event] for event in lost],
+    @property
+    def any_plant(self) -> Plant:
+        """One of its linear models, for their size and their ports."""
+        return (self.plants or [self.batches[0].intact])[0]
+
+    @property
+    def ports(self) -> Collection[Port]:
+        return self.any_plant.ports
+
+    def plant_of(self, event: Event) -> Plant:
+        """A linear model that has this event, listed or pooled, among its inputs."""
+        own = (plant for events, plant in zip(self.events, self.plants, strict=True) if event in events)
+        return next(
+            chain(own, (batch.only([event]).plant for batch in self.batches if event in batch.events))
         )
 
 
 def linearised(study: Study, point: tuple[str, CaseSection, Case]) -> Scenario:
-    """With only the listed disturbances at hand."""
+    """The scenario with plants for its listed disturbances alone."""
     name, section, original = point
     case = prepared(original, section)
     monitors, horizon_s = add_monitors(case, study.metrics), study.metrics.horizon_s
@@ -145,12 +147,14 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case]) -> Scenario:
         unaided_growth(study, section, original, case),
         tags,
     )
-    trips = {
-        event: trip_plant(horizon_s, (case, monitors, event), findings)
-        for event in listed
-        if not event.is_step
-    }
-    return scenario.studying(listed, trips)
+    own = [part for batch in batches if batch.removal is None and (part := batch.only(listed)).events]
+    trips = [event for event in listed if not event.is_step]
+    return replace(
+        scenario,
+        events=[batch.events for batch in own] + [[event] for event in trips],
+        plants=[batch.intact for batch in own]
+        + [trip_plant(horizon_s, (case, monitors, each), findings) for each in trips],
+    )
 
 
 def trip_plant(

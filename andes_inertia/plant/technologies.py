@@ -8,7 +8,7 @@ import numpy as np
 from ..case import Idx
 from ..errors import InputError
 from ..findings import listed
-from ..optimise.crumbs import CRUMB
+from ..optimise.options import Options
 from ..optimise.problem import Supply
 from ..optimise.units import Units
 from ..response.sites import Condenser, GridFollowing, GridForming, Site
@@ -46,6 +46,19 @@ def unit_count(technology: Technology, gains: np.ndarray, base_mva: float) -> in
     return round(float(gains @ one / (one @ one)))
 
 
+def purchase(site: Site, gains: np.ndarray, study: Study, base_mva: float) -> dict:
+    """The fields of a ``Purchase`` but its bus; none for a device of no technology."""
+    if (technology := technology_of(site, study.technologies)) is None:
+        return {}
+    units = unit_count(technology, gains, base_mva)
+    return {
+        "technology": technology.name,
+        "units": units,
+        "rating_mva": units * technology.unit_mva,
+        "cost": units * technology.unit_cost + technology.site_cost,
+    }
+
+
 def unit_ratings(technology: Technology) -> tuple[float, float]:
     """In MW and MWh. A machine's inertial power has no limit that a simulation would enforce."""
     power_mw = np.inf if technology.kind == "condenser" else technology.unit_mva * technology.headroom_pu
@@ -58,21 +71,31 @@ def forming_mw_per_s(site: Site, headroom_pu: float | None, base_mva: float) -> 
     return (headroom_pu or 0.0) * base_mva / getattr(site, "machine_inertia_s", 1.0) if is_held else np.inf
 
 
-def with_units(supply: Supply, sites: Sequence[Site], study: Study, base_mva: float) -> Supply:
+def with_units(
+    supply: Supply, sites: Sequence[Site], study: Study, base_mva: float, load_mw: float
+) -> Supply:
     """The supply with its units, caps and costs. The weights of capacity and of cost go into the costs."""
-    nominal_s = CRUMB * supply.reference_s
+    nominal_s = Options.small_share * supply.reference_s
     rows: list[tuple[float, ...]] = []
     for site in sites:
         if (technology := technology_of(site, study.technologies)) is None:
             power_mw = nominal_s * forming_mw_per_s(site, study.devices.grid_forming.headroom_pu, base_mva)
-            rows.append((nominal_s, 0.0, power_mw, np.inf, 0.0, np.nan, np.inf))
+            rows.append((nominal_s, 0.0, power_mw, np.inf, 0.0, np.nan, np.inf, load_mw))
         else:
             costs, most = (technology.site_cost, technology.unit_cost), _most_units(technology, site.bus)
-            rows.append((*unit_gains(technology, base_mva), *unit_ratings(technology), *costs, most))
-    table = np.array(rows, dtype=float).reshape(len(sites), 7)
-    gains, (power_mw, energy_mwh, site_cost, unit_cost, most_units) = table[:, :2], table[:, 2:].T
+            rows.append(
+                (
+                    *unit_gains(technology, base_mva),
+                    *unit_ratings(technology),
+                    *costs,
+                    most,
+                    technology.unit_mva,
+                )
+            )
+    table = np.array(rows, dtype=float).reshape(len(sites), 8)
+    gains, (power_mw, energy_mwh, site_cost, unit_cost, most_units, mva) = table[:, :2], table[:, 2:].T
     if not study.technologies:
-        units = Units(gains, power_mw, energy_mwh, site_cost, "nominal")
+        units = Units(gains, power_mw, energy_mwh, site_cost, mva / load_mw, "nominal")
         return replace(supply, units=units) if np.isfinite(power_mw).any() else supply
     weights, unit_s = study.objective, supply.needed_s(gains[None])
     share = weights.cost / (weights.cost + weights.capacity) if weights.cost else 0.0
@@ -83,7 +106,7 @@ def with_units(supply: Supply, sites: Sequence[Site], study: Study, base_mva: fl
         + share * np.where(np.isnan(unit_cost), supply.cost, unit_cost / unit_s),
         reference_s=max(supply.reference_s, 2 * unit_s.max(initial=0.0)),
         damping_per_inertia=None,
-        units=Units(gains, power_mw, energy_mwh, share * site_cost, "divisible"),
+        units=Units(gains, power_mw, energy_mwh, share * site_cost, mva / load_mw, "divisible"),
     )
 
 

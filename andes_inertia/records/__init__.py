@@ -13,6 +13,7 @@ from .what_if import Shift as Shift
 from .what_if import Trial as Trial
 
 FORMAT = 1
+STAGES = ("read", "linearise", "optimise", "validate", "alone", "savings", "next_sites", "assumptions")
 
 Status = Literal["converged", "iteration_limit", "infeasible", "interrupted", "assessed"]
 
@@ -59,6 +60,21 @@ class PeakFigures(Record):
     overshoot_mean_mhz: float
     nadir_mhz: float | None = None
     zenith_mhz: float | None = None
+
+
+class SimulatedPeaks(PeakFigures):
+    """The peaks of frequency in simulation, and the figures beside them. An earlier release has none of those.
+
+    Voltages are over all live buses and the whole run. ``bus_rocof_max_mhz_s`` is the worst that a meter at any
+    load bus reads, ``load_relief_mw`` the most by which loads fell because voltage did, and ``lost_load_mw`` the
+    load that is left without supply.
+    """
+
+    voltage_min_pu: float | None = None
+    voltage_max_pu: float | None = None
+    bus_rocof_max_mhz_s: float | None = None
+    load_relief_mw: float | None = None
+    lost_load_mw: float | None = None
 
 
 class Figures(PeakFigures):
@@ -114,8 +130,10 @@ class LowerBounds(Record):
 
 
 class LimitCheck(Record):
-    """One limit at its worst place. ``corrected`` is ``linear`` times the measured nonlinear mismatch.
+    """One limit at its worst place. ``corrected`` is the figure that the search's corrected model gives it.
 
+    Those ``before`` are without the devices; ``failure_before`` says how a run then ends early.
+    ``lost_load_mw`` is the most load that its disturbances leave without supply in its areas.
     ``price`` is the objective's fall for one unit more of the limit, and ``saving`` its fall for 10 % more.
     """
 
@@ -131,13 +149,17 @@ class LimitCheck(Record):
     where: str
     price: float | None = None
     saving: float | None = None
+    linear_before: float | None = None
+    nonlinear_before: float | None = None
+    failure_before: str | None = None
+    lost_load_mw: float = 0.0
 
 
 class ScenarioFigures(Record):
     name: str
     before: Figures
     after: Figures
-    nonlinear: PeakFigures | None = None
+    nonlinear: SimulatedPeaks | None = None
     passed: bool | None = None
 
 
@@ -172,6 +194,7 @@ class Alone(Record):
     technology: str
     cost: float | None
     devices: list[Purchase]
+    is_simulated: bool = False
 
 
 class Alternatives(Record):
@@ -198,22 +221,31 @@ class DisturbanceRun(Record):
     failure: str | None = None
     simulated_s: float
     linear: PeakFigures
-    nonlinear: PeakFigures
+    nonlinear: SimulatedPeaks
     devices: list[DeviceRun]
+    before: SimulatedPeaks | None = None
+    failure_before: str | None = None
 
 
 class Round(Record):
-    """One solution of the linear problem, and its nonlinear check."""
+    """A plan that was rated and simulated on the way, for the contingencies that it met. The last is the answer."""
 
     capacity_s: float
     linear: PeakFigures
-    nonlinear: PeakFigures
+    nonlinear: SimulatedPeaks
     passed: bool
 
 
 class Validation(Record):
+    """``complete`` says that every contingency was simulated with this very plan.
+
+    ``before`` has the same runs without the devices, unless one of those ends early.
+    """
+
     passed: bool
-    nonlinear: PeakFigures
+    complete: bool = False
+    nonlinear: SimulatedPeaks
+    before: SimulatedPeaks | None = None
     disturbances: list[DisturbanceRun]
     devices: list[DeviceRun]
     rounds: list[Round]
@@ -310,6 +342,8 @@ class Network(Record):
 
 
 class Durations(Record):
+    """The seconds of each stage. ``runs`` counts every simulation, of which some were made for the what-ifs."""
+
     read_s: float
     linearise_s: float
     optimise_s: float
@@ -318,6 +352,10 @@ class Durations(Record):
     evaluations: int
     assumptions_s: float = 0.0
     next_sites_s: float = 0.0
+    alone_s: float = 0.0
+    savings_s: float = 0.0
+    runs: int = 0
+    what_if_runs: int = 0
 
 
 class ModelGap(Record):
@@ -363,11 +401,13 @@ class ResultData(Record):
 
     @property
     def ok(self) -> bool:
-        """The run finished, the system is stable, the limits are met, and validation did not fail."""
+        """The run finished, the system is stable, the stated limits are met, and validation did not fail."""
         finished = self.status not in ("infeasible", "interrupted")
         validated = self.validation is None or self.validation.passed
         stable = self.after.stable and not self.dangers
-        return finished and validated and stable and all(limit.met for limit in self.limits)
+        return (
+            finished and validated and stable and all(limit.met or limit.is_default for limit in self.limits)
+        )
 
     @property
     def dangers(self) -> list[SetAside]:

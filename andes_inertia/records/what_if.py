@@ -12,7 +12,7 @@ _ROUNDING = 1e-6
 class Trial(Record):
     """A device moved to another bus, at the first size tried that ``holds`` the limits, or else the last.
 
-    It is rated on the linear model, for the disturbances at hand. ``missed`` names the limit missed most.
+    It is judged on the contingencies that the search worked on. ``missed`` names the limit missed most.
     """
 
     units: int | None
@@ -23,6 +23,7 @@ class Trial(Record):
     missed: str | None = None
     missed_percent: float | None = None
     objective: float | None = None
+    is_simulated: bool = False
 
 
 class NextSite(Record):

@@ -32,8 +32,12 @@ def _flat(rows: Iterable[Any], columns: Iterable[str]) -> pd.DataFrame:
     return pd.DataFrame(flat, columns=list(columns))
 
 
-def _peaks(*groups: str) -> list[str]:
-    return [f"{group}_{key}" for group in groups for key in records.PeakFigures.model_fields]
+def _peaks(*groups: str, kind: type[records.PeakFigures] = records.PeakFigures) -> list[str]:
+    return [f"{group}_{key}" for group in groups for key in kind.model_fields]
+
+
+def _simulated(*groups: str) -> list[str]:
+    return _peaks(*groups, kind=records.SimulatedPeaks)
 
 
 def _devices(result: ResultData) -> pd.DataFrame:
@@ -59,7 +63,7 @@ def _validated(result: ResultData, part: str) -> list[Any]:
 
 def _scenarios(result: ResultData) -> pd.DataFrame:
     linear = [f"{when}_{key}" for when in ("before", "after") for key in records.Figures.model_fields]
-    return _flat(result.scenarios, ["name", *linear, *_peaks("nonlinear"), "passed"])
+    return _flat(result.scenarios, ["name", *linear, *_simulated("nonlinear"), "passed"])
 
 
 def _modes(result: ResultData) -> pd.DataFrame:
@@ -96,7 +100,18 @@ def _assumptions(result: ResultData) -> pd.DataFrame:
 
 
 def _requirements(result: ResultData) -> pd.DataFrame:
-    own = ["name", "unit", "limit", "figure", "is_simulated", "linear", "margin_percent", "state", "cause"]
+    own = [
+        "name",
+        "unit",
+        "limit",
+        "figure",
+        "is_simulated",
+        "linear",
+        "margin_percent",
+        "state",
+        "cause",
+        "before",
+    ]
     rows = (
         {"key": each.check.name, **{name: getattr(each, name) for name in own}, "saving": each.check.saving}
         for each in wording.limits(result)
@@ -111,7 +126,16 @@ def _alternatives(result: ResultData) -> pd.DataFrame:
 
 _NEXT_SITE = [name for name in records.NextSite.model_fields if name != "trial"]
 _NEXT_SITE += [f"trial_{name}" for name in records.Trial.model_fields]
-_RUN = ["scenario", "name", "bus", "passed", "failure", "simulated_s", *_peaks("linear", "nonlinear")]
+_RUN = [
+    "scenario",
+    "name",
+    "bus",
+    "passed",
+    "failure",
+    "simulated_s",
+    *_peaks("linear"),
+    *_simulated("nonlinear", "before"),
+]
 _RANKED = ["scenario", "name", "bus", *records.PeakFigures.model_fields, *_peaks("before")]
 _RANKED += ["damping_min_percent", "optimised", "simulated"]
 _SAMPLE = ["scenario", "disturbance", "signal", "name", "model", "time_s", "value"]

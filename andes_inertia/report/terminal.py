@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..findings import gravest_first, printable
-from ..records import ResultData
+from ..records import Figures, PeakFigures, ResultData
 from . import lookup, text, wording
 from .text import WIDTH, number
 from .wording import amount, counted
@@ -123,12 +123,17 @@ def _limits(result: ResultData, most: int | None) -> list[RenderableType]:
         return []
     count = len(limits) if most is None or len(limits) <= most else most - 1
     is_simulated, cells = any(each.is_simulated for each in limits), []
+    has_before = bool(result.devices) and any(each.without != "-" for each in limits)
     for each in limits[:count]:
         figure = number(each.figure) + " lin." * (is_simulated and not each.is_simulated)
-        state = Text(each.state, "" if each.check.met else "bold red")
-        cells.append([figure, each.bound, each.margin, state])
-    headers = ["Simulated" if is_simulated else "Linear", "Limit", "Margin", ""]
-    room = WIDTH - 10 - sum(max(map(len, column)) for column in zip(headers, *cells, strict=True))
+        state = Text(each.state, "" if each.check.met else "yellow" if each.check.is_default else "bold red")
+        cells.append([*[each.without] * has_before, figure, each.bound, each.margin, state])
+    headers = [*["Before"] * has_before, "Simulated" if is_simulated else "Linear", "Limit", "Margin", ""]
+    room = (
+        WIDTH
+        - 2 * (len(headers) + 1)
+        - sum(max(map(len, column)) for column in zip(headers, *cells, strict=True))
+    )
     name_width = min(max(len(each.name) for each in limits[:count]), 2 * room // 3)
     name_width, lines = max(name_width, len("Requirement")), 2 if 2 * count <= (most or 0) else 1
     rows = [
@@ -139,7 +144,10 @@ def _limits(result: ResultData, most: int | None) -> list[RenderableType]:
         ]
         for each, row in zip(limits, cells, strict=False)
     ]
-    parts: list[RenderableType] = ["", _grid(["Requirement", *headers, "Worst in"], rows, (0, 4, 5))]
+    parts: list[RenderableType] = [
+        "",
+        _grid(["Requirement", *headers, "Worst in"], rows, (0, len(headers), len(headers) + 1)),
+    ]
     if rest := limits[count:]:
         missed = sum(not each.check.met for each in rest)
         parts.append(_line(f"and {len(rest)} more, of which {missed or 'none'} missed"))
@@ -147,21 +155,27 @@ def _limits(result: ResultData, most: int | None) -> list[RenderableType]:
 
 
 def _figures(result: ResultData) -> list[RenderableType]:
-    nonlinear = wording.simulated(result)
-    rows: list[list[Any]] = []
-    for key, (name, unit) in wording.PEAK_NAMES.items():
-        is_implied = key == "overshoot_max_mhz" and result.after.nadir_mhz is not None
-        if result.after[key] is not None and not is_implied:
-            linear = (text.shown(figures, key) for figures in (result.after, result.before))
-            rows.append([f"{name}, {unit}", nonlinear and nonlinear[key], *linear])
-    key = "damping_min_percent"
-    rows.append([text.FIGURE_NAMES[key], None, result.after[key], result.before[key]])
-    cells = [[each if isinstance(each, str) else number(each) for each in row] for row in rows]
-    headers, kept = (
-        ["Worst of all", "Simulated", "Linear", "Before"],
-        (0, 1, 2, 3) if nonlinear else (0, 2, 3),
-    )
-    return ["", _grid([headers[k] for k in kept], [[row[k] for k in kept] for row in cells])]
+    """Each model's figures stand beside its own without the devices."""
+    columns = {
+        "Simulated": wording.simulated(result),
+        "before": wording.simulated_before(result) if result.devices else None,
+        "Linear": result.after,
+        "before ": result.before if result.devices else None,
+    }
+    shown = {name: figures for name, figures in columns.items() if figures is not None}
+    names = {
+        key: ", ".join(name) for key, name in wording.PEAK_NAMES.items() if result.after[key] is not None
+    }
+    if result.after.nadir_mhz is not None:
+        del names["overshoot_max_mhz"]  # The nadir and the zenith imply it.
+    names["damping_min_percent"] = text.FIGURE_NAMES["damping_min_percent"]
+
+    def cell(figures: PeakFigures, key: str) -> str:
+        value = text.shown(figures, key) if isinstance(figures, Figures) else getattr(figures, key, None)
+        return value if isinstance(value, str) else number(value)
+
+    rows = [[name, *(cell(each, key) for each in shown.values())] for key, name in names.items()]
+    return ["", _grid(["Worst of all", *map(str.strip, shown)], rows)]
 
 
 def _trust(result: ResultData, is_whole: bool) -> list[RenderableType]:
@@ -171,7 +185,12 @@ def _trust(result: ResultData, is_whole: bool) -> list[RenderableType]:
         f"Delay margin: {number(margin, 3)} ms." * (margin is not None),
         f"Scenario that binds: {result.binding_scenario}." * bool(result.scenarios),
     ]
-    lines = [" ".join(filter(None, facts)), wording.linear_error(result), text.lower_bound(result)]
+    lines = [
+        " ".join(filter(None, facts)),
+        text.beside_frequency(result),
+        wording.linear_error(result),
+        text.lower_bound(result),
+    ]
     lines += [
         f"{each.change.capitalize()}: {wording.effect(each)}." for each in wording.weightiest_first(result)
     ]

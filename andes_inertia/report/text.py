@@ -80,21 +80,35 @@ def defaults_line(defaults: dict[str, Any]) -> Text:
 
 
 def verdict(result: ResultData) -> str:
-    """Whether the limits hold, in one sentence."""
+    """Whether the limits hold, for how many of the contingencies, and with how much load lost: in one sentence."""
     if not result.after.stable:
         return "The system is unstable."
     if result.dangers:
         names = dict.fromkeys(each.name for each in result.dangers)
         return f"The result does not cover the {listed(names, 3)}, after which the system is unstable."
-    stated = any(not limit.is_default for limit in result.limits)
-    if result.validation is not None and any(run.failure for run in result.validation.disturbances):
+    runs, stated = result.validation, [limit for limit in result.limits if not limit.is_default]
+    lost_mw = max(
+        [*(limit.lost_load_mw for limit in stated), (runs.nonlinear.lost_load_mw or 0.0) if runs else 0.0]
+    )
+    lost = f", but up to {number(lost_mw, 5)} MW of load is lost" * bool(lost_mw)
+    if runs is not None and any(run.failure for run in runs.disturbances):
         return "The nonlinear validation failed: a run lost synchronism or did not converge."
-    if not all(limit.met for limit in result.limits):
-        return "The limits are not met."
-    if result.validation is None:
-        holds = "The limits hold in the linear model. " if stated else ""
-        return f"{holds}Nonlinear validation was not run."
-    return f"In nonlinear simulation the machines stay synchronous{' and the limits hold' if stated else ''}."
+    if not all(limit.met for limit in stated):
+        return f"The limits are not met{lost.replace('but', 'and')}."
+    if runs is None:
+        return (
+            f"The limits hold in the linear model{lost}. " * bool(stated)
+            + "Nonlinear validation was not run."
+        )
+    count, total = (
+        len(runs.disturbances),
+        result.screening.considered if result.screening else len(runs.disturbances),
+    )
+    if count < total:
+        kept = " and keep the limits" * bool(stated)
+        return f"Only {count} of {total} contingencies were simulated; in those the machines stay synchronous{kept}{lost}."
+    every = "the one contingency" if total == 1 else f"all {total} contingencies"
+    return f"In nonlinear simulation of {every} the machines stay synchronous{' and the limits hold' * bool(stated)}{lost}."
 
 
 def caveats(result: ResultData) -> list[Finding]:
@@ -138,6 +152,26 @@ def coverage(result: ResultData) -> str:
     aside = f", {len(counts.set_aside)} set aside" if counts.set_aside else ""
     optimised = f", {counts.optimised} optimised for" if counts.optimised else ""
     return f"{counts.considered} considered{aside}{optimised}, {counts.simulated} simulated"
+
+
+def beside_frequency(result: ResultData) -> str:
+    """The simulated figures of voltage and of the loads, in one sentence."""
+    peaks = result.validation.nonlinear if result.validation else None
+    if (
+        peaks is None
+        or peaks.voltage_min_pu is None
+        or any(run.failure for run in result.validation.disturbances if result.validation)
+    ):
+        return ""
+    parts = [f"Voltage {peaks.voltage_min_pu:.3f} to {peaks.voltage_max_pu:.3f} pu"]
+    if peaks.bus_rocof_max_mhz_s is not None:
+        parts.append(f"RoCoF at load buses up to {number(peaks.bus_rocof_max_mhz_s)} mHz/s")
+    return (
+        "; ".join(
+            [*parts, f"load relief {peaks.load_relief_mw:.0f} MW", f"lost load {peaks.lost_load_mw:.0f} MW"]
+        )
+        + "."
+    )
 
 
 def lower_bound(result: ResultData) -> str:

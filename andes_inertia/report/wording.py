@@ -51,6 +51,13 @@ class LimitInWords:
     figure: float | None
     linear: float | None
     is_simulated: bool
+    before: float | None = None
+    """The same figure without the devices, by the same model."""
+
+    @property
+    def without(self) -> str:
+        """The figure without the devices, in words."""
+        return "fails" if self.is_simulated and self.check.failure_before else number(self.before)
 
     @property
     def name(self) -> str:
@@ -76,7 +83,9 @@ class LimitInWords:
     def state(self) -> str:
         if self.figure is None:
             return "unknown"
-        return "MISSED" if not self.check.met else "binds" if self.check.binding else "met"
+        if not self.check.met:
+            return "under" if self.check.is_default else "MISSED"
+        return "load lost" if self.check.lost_load_mw else "binds" if self.check.binding else "met"
 
     @property
     def cause(self) -> str:
@@ -93,6 +102,11 @@ def simulated(result: ResultData) -> PeakFigures | None:
     runs = result.validation
     is_void = runs is None or not result.after.stable or any(run.failure for run in runs.disturbances)
     return None if runs is None or is_void else runs.nonlinear
+
+
+def simulated_before(result: ResultData) -> PeakFigures | None:
+    """The peaks to set beside the ``simulated`` ones: those of the same runs without the devices."""
+    return result.validation.before if result.validation and simulated(result) else None
 
 
 def limits(result: ResultData) -> list[LimitInWords]:
@@ -131,6 +145,13 @@ def _in_words(result: ResultData, check: LimitCheck) -> LimitInWords:
     subject, scope, unit, factor = _named(result, check.name)
     linear = factor * check.linear if result.after.stable or check.name == "damping_percent" else None
     nonlinear = check.nonlinear if simulated(result) else None
+    before = (
+        check.nonlinear_before
+        if nonlinear is not None
+        else check.linear_before
+        if result.before.stable or check.name == "damping_percent"
+        else None
+    )
     return LimitInWords(
         check,
         subject,
@@ -141,6 +162,7 @@ def _in_words(result: ResultData, check: LimitCheck) -> LimitInWords:
         linear if nonlinear is None else factor * nonlinear,
         linear,
         nonlinear is not None,
+        None if before is None else factor * before,
     )
 
 
@@ -302,8 +324,10 @@ def tried(result: ResultData, site: NextSite) -> str:
     moved = size(trial.units, trial.capacity_s, trial.cost)
     if not trial.stable:
         return f"{moved}: unstable"
+    if trial.missed == "synchronism":
+        return f"{moved}: a run loses synchronism or collapses"
     if trial.missed is not None:
         by = "" if trial.missed_percent is None else f" by {trial.missed_percent:.3g} %"
         return f"{moved}: misses {limit_name(result, trial.missed)}{by}"
     objective = f"{objective_name(result)} is {amount(trial.objective)} (now {amount(result.objective)})"
-    return f"{moved}: the limits hold; the plan's {objective}"
+    return f"{moved}: the limits hold where they bind; the plan's {objective}"

@@ -21,7 +21,7 @@ from .large.pencil import Resolvent, rate_bound
 from .large.piecewise import Curves
 from .large.sifting import loss_tables, step_tables
 from .large.wiring import SparseLoop
-from .margin import delay_margin
+from .margin import Margin, delay_margin
 from .plant import Bus, Plant, Port
 from .quantities import Quantity, Timing, sign_of
 from .sites import Site
@@ -38,6 +38,7 @@ class Severity:
     """One disturbance's peaks by output or device. The modes' figures are None where they were not found."""
 
     peaks: dict[Quantity, np.ndarray]
+    outputs: tuple[str, ...]
     output_areas: tuple[Bus | None, ...]
     damping_percent: float | None = None
     growth_rate: float | None = None
@@ -49,14 +50,16 @@ class Severity:
 
 
 def severities_of(
-    plant: Plant, response: Response, quantities: Sequence[Quantity], delay_margin_s: float
+    plant: Plant, response: Response, quantities: Sequence[Quantity], margin: Margin
 ) -> list[Severity]:
     tables = {quantity: response.peaks(quantity).highest for quantity in quantities}
     damping, growth = (
         modes.least_damping_percent(response.eigenvalues),
         modes.growth_rate(response.eigenvalues),
     )
-    return _by_disturbance(plant, tables, damping, growth, delay_margin_s)
+    return _by_disturbance(
+        plant, tables, damping, growth or (np.inf if margin.is_overrun else 0.0), margin.delay_s
+    )
 
 
 def severities(
@@ -72,7 +75,7 @@ def severities(
         engine = DenseEngine(plant, timing, sites)
         response = engine.respond(sites, gains)
         margin = delay_margin(engine, sites, gains, response.eigenvalues)
-        return severities_of(plant, response, quantities, margin.delay_s)
+        return severities_of(plant, response, quantities, margin)
 
     loop = SparseLoop.of(plant, sites, gains)
     system, rows = loop.system, {quantity: loop.rows(quantity) for quantity in quantities}
@@ -153,6 +156,8 @@ def strains(plant: Plant, buses: Sequence[int | str], powers_pu: np.ndarray) -> 
 def _by_disturbance(plant: Plant, tables: dict[Quantity, np.ndarray], *modal: Any) -> list[Severity]:
     areas = plant.output_areas or (None,) * len(plant.outputs)
     return [
-        Severity({quantity: table[:, column] for quantity, table in tables.items()}, areas, *modal)
+        Severity(
+            {quantity: table[:, column] for quantity, table in tables.items()}, plant.outputs, areas, *modal
+        )
         for column in range(tables["rocof"].shape[1])
     ]

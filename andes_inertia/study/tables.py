@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from ..optimise.options import Options
 from ..readers import is_bundled
 from ..response.margin import LONGEST_S
 from ..response.peaks import Timing
@@ -170,11 +171,11 @@ class BusMonitor(Section):
     bus: BusName
 
 
-ALL_MACHINES = ("all", "machines")
+ALL_MACHINES, ALL_LOAD_BUSES = ("all", "machines"), "buses"
 
 
 class Metrics(Section):
-    """``monitor`` holds "all", "coi", a machine's bus or name, or ``{ bus = ... }``."""
+    """``monitor`` holds "all", "coi", "buses", a machine's bus or name, or ``{ bus = ... }``."""
 
     monitor: Annotated[list[BusName | BusMonitor], Field(min_length=1, max_length=5000)] = ["all"]
     horizon_s: Annotated[Positive, Field(le=600)] = 30.0
@@ -202,18 +203,24 @@ class Metrics(Section):
 
 
 class Optimiser(Section):
-    max_iterations: Annotated[Count, Field(le=10_000)] = 100
-    improvement_tolerance: Positive = 1e-5
-    step_tolerance: Positive = 1e-5
-    starts: Annotated[Count, Field(le=1000)] = 1
-    guesses: Annotated[int, BeforeValidator(not_a_flag), Field(ge=0, le=100)] = 4
-    seed: Annotated[int, Field(ge=0)] = 0
+    max_iterations: Annotated[Count, Field(le=10_000)] = Options.max_iterations
+    improvement_tolerance: Positive = Options.improvement_tolerance
+    step_tolerance: Positive = Options.step_tolerance
+    starts: Annotated[Count, Field(le=1000)] = Options.starts
+    guesses: Annotated[int, BeforeValidator(not_a_flag), Field(ge=0, le=100)] = Options.guesses
+    seed: Annotated[int, Field(ge=0)] = Options.seed
+    patience: Annotated[int, BeforeValidator(not_a_flag), Field(ge=0, le=1000)] = Options.patience
+    doubt: Annotated[Number, Field(gt=0, le=1)] = Options.doubt
     method: Annotated[Literal["auto", "dense", "reduced"], Word] = "auto"
 
 
 class ValidationSection(Section):
-    """``rounds`` bounds how often the limits are corrected and the placement solved again."""
+    """``rounds`` bounds how often the linear programs are corrected and solved again before plenty is tried.
 
+    ``simulate`` defaults to all contingencies where a simulated figure is limited, and else to the worst.
+    """
+
+    simulate: Annotated[Literal["all", "worst"], Word] | None = None
     rounds: Annotated[int, BeforeValidator(not_a_flag), Field(ge=0, le=50)] = 4
     step_s: Annotated[Number, Field(ge=1e-4, le=0.1)] = 0.02
 

@@ -62,6 +62,7 @@ class Study(Section):
     metrics: Metrics = Metrics()
     optimiser: Optimiser = Optimiser()
     validation: ValidationSection = ValidationSection()
+    what_ifs: bool = True
     _reading: _Reading = PrivateAttr(default_factory=_Reading)
 
     @property
@@ -153,6 +154,14 @@ class Study(Section):
         study = Study(**values)
         study._reading = self._reading
         return study
+
+    def with_what_ifs(self, wanted: bool | None) -> "Study":
+        """This study, with a flag in the place of its key ``what_ifs``.
+
+        Args:
+            wanted: Whether to work out the what-ifs. None leaves that to the study.
+        """
+        return self if wanted is None else self.changed({"what_ifs": wanted})
 
     def operating_points(self) -> dict[str, CaseSection]:
         """The case section of each scenario by name; without scenarios there is one, with an empty name."""

@@ -2,18 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..case import Case, Idx
 from ..plant.events import Event
 from ..plant.monitors import Monitors
-from ..response.peaks import Timing
+from ..response.quantities import Quantity, Timing
 
 _TOLERANCE, _USUAL_STEP_S, _TIGHTEST = 5e-4, 0.02, 0.01
 
 
+class DeviationLimit(NamedTuple):
+    """A limit on how far frequency may stray, in these ``areas`` or, without them, anywhere."""
+
+    quantity: Quantity
+    mhz: float
+    areas: frozenset[Idx] | None = None
+
+
 @dataclass(frozen=True)
 class Run:
-    """``case`` holds the ``devices`` (model, idx). ``last_peak_s`` has no effect: runs reach the horizon."""
+    """One disturbance of a ``case`` that holds the ``devices`` (model, idx).
+
+    It goes on past the horizon, up to ``longest_s``, while a frequency may yet reach one of its ``limits``.
+    """
 
     case: Case
     monitors: Monitors
@@ -21,7 +33,8 @@ class Run:
     devices: Sequence[tuple[str, Idx]]
     timing: Timing
     step_s: float
-    last_peak_s: float = 0.0
+    longest_s: float = 0.0
+    limits: Sequence[DeviationLimit] = ()
 
     @property
     def tolerance(self) -> float:

@@ -1,4 +1,4 @@
-"""One disturbance, simulated to the horizon with ANDES's equations.
+"""One disturbance, simulated with ANDES's equations.
 
 They are traced into a fast form and integrated by collocation. Where they cannot be traced, or that
 integrator stalls, the run is made with ANDES's own steps. Only those can find that the network collapses.
@@ -18,8 +18,9 @@ from ..plugin.equations import Equations, equations_of
 from ..plugin.tracing import UntraceableError
 from ..systems import System
 from .accuracy import ErrorControl
+from .drift import next_end_s
 from .newton import StalledError
-from .radau import Radau, interpolation
+from .radau import NODES, Radau, interpolation
 from .run import Run
 from .signals import Signals
 from .trace import Trace
@@ -43,7 +44,7 @@ def simulate(run: Run) -> Trace:
 
 def by_collocation(run: Run) -> Trace:
     system, equations = _traced(run.event.case_for(run.case))
-    signals = Signals(system, run.case, run.monitors, run.devices, len(equations.start))
+    signals = Signals(system, run, len(equations.start))
     load = np.zeros(len(equations.start))
     for bus, power in steps_pu(run.event, system).items():
         if (place := system.Bus.idx2uid(bus)) not in system.Bus.islanded_buses:
@@ -51,16 +52,22 @@ def by_collocation(run: Run) -> Trace:
     radau = Radau(equations, load, ErrorControl(signals, run.tolerance))
     first = signals.of(radau.point[:, None], radau.rate[:, None])
     starts, sizes, nodes, failure = [], [], [], None
-    for step in radau.steps(run.timing.horizon_s, _LONGEST_STEPS * run.step_s):
-        starts.append(step.start_s)
-        sizes.append(step.size_s)
-        nodes.append(signals.of(step.values, step.rates))
-        if failure := signals.loss_of_synchronism(radau.point, step.start_s + step.size_s):
-            break
+    end_s: float | None = run.timing.horizon_s
+    while end_s is not None:
+        reached_s = end_s
+        for step in radau.steps(end_s, _LONGEST_STEPS * run.step_s * end_s / run.timing.horizon_s):
+            starts.append(step.start_s)
+            sizes.append(step.size_s)
+            nodes.append(signals.of(step.values, step.rates))
+            if failure := signals.loss_of_synchronism(radau.point, step.start_s + step.size_s):
+                break
+        times = (np.array(starts)[:, None] + np.outer(sizes, NODES[1:])).ravel()
+        frequency = np.hstack([each[: len(signals.output_areas), 1:] for each in nodes])
+        end_s = None if failure else next_end_s(run, signals.output_areas, times, frequency)
     times, rows = _sampled(np.array(starts), np.array(sizes), np.stack(nodes, axis=1), signals.power_rows())
     if failure is None:
-        times[-1] = run.timing.horizon_s
-    return signals.trace(np.r_[0, times], np.c_[first, rows], run.timing.rocof_window_s, failure, False)
+        times[-1] = reached_s
+    return signals.trace(np.r_[0, times], np.c_[first, rows], failure, False)
 
 
 def _traced(case: Case) -> tuple[System, Equations]:

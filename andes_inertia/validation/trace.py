@@ -1,6 +1,7 @@
 """The signals of one nonlinear run, and their peaks."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -10,6 +11,7 @@ from ..response.plant import Bus
 from ..response.quantities import (
     Gauge,
     Quantity,
+    Timing,
     condenser_rows,
     is_of_condensers,
     is_of_devices,
@@ -18,6 +20,18 @@ from ..response.quantities import (
 )
 
 _POINTS_PER_STEP = 4
+
+
+class NetworkFigures(NamedTuple):
+    """The extremes of voltage in a run, and the most by which voltage took the loads of each island down."""
+
+    voltage_min_pu: float
+    voltage_min_bus: Bus
+    voltage_max_pu: float
+    voltage_max_bus: Bus
+    load_relief_mw: float
+    loss_mw: float
+    """What the disturbance leaves the islands short of, to hold the relief against."""
 
 
 @dataclass(frozen=True)
@@ -29,13 +43,18 @@ class Trace:
     rocof_mhz_s: np.ndarray
     power_mw: np.ndarray
     saturated_s: np.ndarray
-    window_s: float
+    timing: Timing
     failure: str | None
     collapsed: bool = False
     """The failure is that the network has no solution, not that a machine lost synchronism."""
     condenser_buses: tuple[Bus, ...] = ()
-    condensers: np.ndarray | None = None
+    condensers: np.ndarray = field(default_factory=lambda: np.zeros((2, 0, 0)))
     """The placed condensers' speeds in mHz, and then their rates: of shape (2, condensers, times)."""
+    outputs: tuple[str, ...] = ()
+    output_areas: tuple[Bus | None, ...] = ()
+    network: NetworkFigures | None = None
+    load_buses: tuple[Bus, ...] = ()
+    load_angles: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     _highest: dict[Quantity, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:
@@ -46,7 +65,7 @@ class Trace:
                 signals = cumulative_trapezoid(signals, self.times, axis=1, initial=0.0) / 3600
             return np.array([np.interp(times, self.times, each) for each in signals]).reshape(-1, len(times))
         frequency_mhz, rocof_mhz_s = self._frequencies(quantity)
-        is_rocof, window_s = kind_of(quantity) == "rocof", self._window_s(quantity)
+        is_rocof, window_s = kind_of(quantity) == "rocof", self.window_of(quantity)
         if not len(frequency_mhz):
             return np.zeros((0, len(times)))
         at = CubicSpline(self.times, rocof_mhz_s if is_rocof and not window_s else frequency_mhz, axis=1)
@@ -55,14 +74,16 @@ class Trace:
         return at(times)
 
     def highest(self, quantity: Quantity) -> np.ndarray:
-        """The peak of each output or device, also where it falls between two steps."""
+        """The peak of each output or device, also where it falls between two steps.
+
+        The settled deviation is the larger of that at the horizon and that at the run's end.
+        """
         if quantity not in self._highest:
             places = np.arange(0, len(self.times) - 1 + 1e-9, 1 / _POINTS_PER_STEP)
             times = np.interp(places, np.arange(len(self.times)), self.times)
-            kink = min(self._window_s(quantity), times[-1])
-            values = self.sampled(
-                quantity, times[-1:] if kind_of(quantity) == "settled" else np.r_[times, kink]
-            )
+            kink = min(self.window_of(quantity), times[-1])
+            ends = np.minimum([self.timing.horizon_s, np.inf], times[-1])
+            values = self.sampled(quantity, ends if kind_of(quantity) == "settled" else np.r_[times, kink])
             heights = np.maximum(sign * values, 0.0) if (sign := sign_of(quantity)) else np.abs(values)
             self._highest[quantity] = heights.max(axis=1) + 0.0
         return self._highest[quantity]
@@ -71,8 +92,7 @@ class Trace:
         if not is_of_condensers(quantity):
             return self.frequency_mhz, self.rocof_mhz_s
         rows = condenser_rows(quantity, ((bus, row) for row, bus in enumerate(self.condenser_buses)))
-        condensers = np.zeros((2, 0, len(self.times))) if self.condensers is None else self.condensers
-        return condensers[0, rows], condensers[1, rows]
+        return self.condensers[0, rows], self.condensers[1, rows]
 
-    def _window_s(self, quantity: Quantity) -> float:
-        return quantity.span_s if isinstance(quantity, Gauge) else self.window_s
+    def window_of(self, quantity: Quantity) -> float:
+        return quantity.span_s if isinstance(quantity, Gauge) else self.timing.rocof_window_s

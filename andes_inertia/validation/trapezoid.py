@@ -5,6 +5,7 @@ import numpy as np
 from ..plant.injections import stepped_buses, steps_pu
 from ..plant.linearise import started
 from ..plugin.stepping import FIRST_STEP_S, JUMP_S, advance, jump
+from .drift import next_end_s
 from .run import Run
 from .signals import Signals
 from .trace import Trace
@@ -22,7 +23,7 @@ def by_andes(run: Run) -> Trace:
     steps = {bus: case.add("PowerStep", {"bus": bus, "t": -1}) for bus in stepped_buses(run.event, case)}
     system = started(case)
     dae = system.dae
-    signals = Signals(system, run.case, run.monitors, run.devices, dae.n + dae.m)
+    signals = Signals(system, run, dae.n + dae.m)
     for bus, power in steps_pu(run.event, system).items():
         for parameter, value in zip("pq", power, strict=True):
             system.PowerStep.set(parameter, steps[bus], value)
@@ -43,10 +44,12 @@ def by_andes(run: Run) -> Trace:
             times.append(time + taken)
             samples.append(sample())
             slip = signals.loss_of_synchronism(dae.xy, times[-1])
+        if times[-1] >= horizon:
+            frequency = np.hstack(samples)[: len(signals.output_areas)]
+            horizon = next_end_s(run, signals.output_areas, np.array(times), frequency) or horizon
     if len(times) == 1:
         times, samples = [0.0, JUMP_S], samples * 2
-    window_s = run.timing.rocof_window_s
-    return signals.trace(np.array(times), np.hstack(samples), window_s, collapse or slip, bool(collapse))
+    return signals.trace(np.array(times), np.hstack(samples), collapse or slip, bool(collapse))
 
 
 def _next_size(times: list[float], samples: list[np.ndarray], peaks: np.ndarray, run: Run) -> float:

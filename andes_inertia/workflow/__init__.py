@@ -1,1 +1,1 @@
-"""The steps joined: read, prepare, linearise, optimise, validate, and gather the result."""
+"""The steps joined, for each command."""

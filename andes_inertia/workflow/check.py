@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from .. import records, systems
+from ..analysis.figures import mode
 from ..case import Case, in_service
 from ..errors import InputError, NumericalError
 from ..findings import Finding
@@ -19,7 +20,6 @@ from ..response.large.pencil import rate_bound
 from ..response.large.sweep import sweep
 from ..response.participation import describe_mode, participants
 from ..study import Metrics
-from .figures import mode
 
 MOST_STATES = 3000
 """Above this, ``check`` gives the weakest modes, but not all eigenvalues."""

@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.summary import summarise
 from ..answers.comparison import METHOD_NAMES, Comparison, Contender
 from ..case import Case
 from ..errors import InputError
 from ..findings import Finding, listed
-from ..optimise.point import Point
-from ..optimise.rivals.contest import MOST_STATES, Contest, Method
-from ..optimise.trust_region import Log, Stop
+from ..optimise.rivals.contest import MOST_STATES, Contest, Contestant, Method
+from ..optimise.search import Solution
+from ..planning.answer import Answer, answered
+from ..planning.job import Execution, Job
+from ..planning.knowledge import Knowledge
+from ..planning.posing import posed
+from ..planning.preparation import placement_job
 from ..records import ResultData
-from ..response.engine import Response
 from ..study import Study
-from .job import Execution, Job, prepare_job
-from .placement import progress_log
-from .screening import bare, finally_covering, solved, take_whole_pool
-from .summary import Conclusion, status_of, summarise
+from .placement import finish, with_first_knowledge
 
 _BETTER_BY = 1e-3
 
@@ -29,12 +30,14 @@ def compare(study: Study, case: Case | None, execution: Execution) -> Comparison
         raise InputError(
             "technologies: compare's rivals tune free gains; place reports each technology alone"
         )
-    job = prepare_job(study, case, execution)
-    problem, log = job.placement_problem(), progress_log(job)
+    job = placement_job(study, case, False, execution)
+    job.progress("optimising")
     with job.timed("optimise"):
-        take_whole_pool(job, "the rivals' measures are")
-        ours = solved(job, problem, log)
-        contest = Contest(ours.problem, ours, bare(ours.problem))
+        job, known = with_first_knowledge(job, "the rivals' measures are")
+        plan, known, stop = answered(job, known)
+        last = posed(job, known.active)
+        built = replace(last.problem, supply=replace(last.problem.supply, floor=plan.capacity_s))
+        contest = Contest(last.problem, Solution(built, plan.gains, plan.places, stop or "step"), last.before)
         try:
             contest.run(job.runner, lambda method: job.progress(f"rival: {METHOD_NAMES[method]}"))
             finished = True
@@ -43,11 +46,11 @@ def compare(study: Study, case: Case | None, execution: Execution) -> Comparison
                 raise
             finished = False
         results = {
-            method: summarised(job, entry.point, entry.stop, method == "ours", method == "ours")
+            method: _summarised(job, known, entry, method == "ours")
             for method, entry in contest.entries.items()
         }
 
-    evaluations: dict[Method, int] = {**contest.evaluations, "ours": log.evaluations}
+    evaluations: dict[Method, int] = {**contest.evaluations, "ours": job.log.evaluations}
     placements = []
     for method in sorted(results, key=list(METHOD_NAMES).index):
         norms = (contest.entries[method].measures.get(norm, np.inf) for norm in ("h2", "hinf"))
@@ -65,14 +68,12 @@ def compare(study: Study, case: Case | None, execution: Execution) -> Comparison
     )
 
 
-def summarised(
-    job: Job, point: Point[Response], stop: Stop | None, is_bound: bool, looks_elsewhere: bool
-) -> ResultData:
-    """The result where a search stopped; a given point has no ``stop``. Limits bind ours, not the rivals."""
-    before, after = finally_covering(job, point)
-    job.pool.is_final = False
-    outcome = Conclusion(status_of(stop, after, is_bound), None, before, after, None, [], Log())
-    return summarise(job, replace(outcome, looks_elsewhere=looks_elsewhere))
+def _summarised(job: Job, known: Knowledge, entry: Contestant, is_ours: bool) -> ResultData:
+    """The limits bind ours, not the rivals."""
+    finished, status = finish(job, Answer(job.plan(entry.gains), known, entry.stop))
+    if status == "infeasible" and not is_ours:
+        status = "iteration_limit" if entry.stop == "iterations" else "converged"
+    return summarise(finished, status, looks_elsewhere=is_ours, seeks_bounds=False)
 
 
 def rating(result: ResultData, evaluations: int) -> dict[str, Any]:

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from ..case import Case
 from ..export.first_study import study_text
+from ..planning.job import Execution
+from ..planning.preparation import prepare_job, read_section
+from ..planning.screening import ranking
 from ..progress import Listener
 from ..study import Study
-from .job import Execution, prepare_job, read_section
-from .screening import bare, ranking
 
 
 def drafted(study: Study, folder: Path, progress: Listener) -> tuple[Case, str]:
@@ -17,6 +18,8 @@ def drafted(study: Study, folder: Path, progress: Listener) -> tuple[Case, str]:
     if study.preset != "planning":
         return case, study_text(case, study.case, folder)
     draft = Study(**tomllib.loads(study_text(case, study.case, folder, 1.0)))
-    job = prepare_job(study.changed({"disturbances": draft.disturbances}), case, Execution(progress=progress))
-    rated = ranking(job, bare(job.placement_problem()))
+    job = prepare_job(
+        study.changed({"disturbances": draft.disturbances}), case, False, Execution(progress=progress)
+    )
+    rated = ranking(job, job.no_devices, ())
     return case, study_text(case, study.case, folder, max(each.worst("rocof") for each in rated.values()))

@@ -5,129 +5,78 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from ..analysis.alternatives import relaxed_cost
+from ..analysis.summary import summarise
+from ..analysis.what_ifs import with_what_ifs
 from ..case import Case
-from ..findings import Finding
-from ..optimise.point import confirmed
-from ..optimise.search import Solution, with_mode_counts
-from ..optimise.trust_region import Iterate, Log
-from ..optimise.whole import as_whole
-from ..plant import given_devices
-from ..plant.technologies import with_units
-from ..progress import Counted
-from ..records import Alternatives, Device, Status
+from ..optimise.working_set import MarginalValues
+from ..planning.answer import Answer, answered, first_knowledge, priced
+from ..planning.conclusion import Finished, concluded
+from ..planning.job import Execution, Job
+from ..planning.knowledge import Knowledge
+from ..planning.preparation import assessment_job, placement_job
+from ..planning.worst import all_if_few, first_guess
+from ..records import Alternatives, Device, ResultData, Status
 from ..result import Result
 from ..study import Study
-from . import costs, figures
-from .job import Execution, Job, prepare_job
-from .rounds import Checked, hold_in_simulation
-from .runs import restated, set_aside_collapsed, validate
-from .screening import bare, covering, finally_covering, solved
-from .summary import Conclusion, status_of, summarise, with_what_ifs
 
 GivenDevices = str | os.PathLike[str] | Iterable[Device | Mapping[str, Any]]
 
 
 def place(study: Study, case: Case | None, with_validation: bool, execution: Execution) -> Result:
-    job = prepare_job(study, case, execution)
-    problem, log = job.placement_problem(), progress_log(job)
+    job = placement_job(study, case, with_validation, execution)
+    job.progress("optimising")
     with job.timed("optimise"):
-        checked = _checked(job, solved(job, problem, log), log, with_validation)
-        prices, alternatives, savings = None, None, {}
-        try:
-            if job.study.technologies and _is_usable(checked.solution):
-                checked, alternatives = _against_each_alone(job, checked, log, with_validation)
-            if (prices := checked.solution.prices(log)) is not None:
-                names = dict.fromkeys(demand.name for demand in job.demands)
-                required = [name for name in names if job.study.technologies or "." in name]
-                savings = costs.savings(checked.solution, required)
-        except KeyboardInterrupt:
-            checked.solution = replace(checked.solution, stop="interrupted")
-        solution = checked.solution
-        before, after = finally_covering(job, solution.point)
-    verdict = checked.verdict and restated(job, after)
-    status, problem = status_of(solution.stop, after, verdict=verdict), job.reposed(solution.problem)
-    outcome = Conclusion(status, problem, before, after, verdict, checked.rounds, log, prices, solution.gap)
-    return _finished(job, replace(outcome, alternatives=alternatives, savings=savings))
-
-
-def _is_usable(solution: Solution) -> bool:
-    return solution.stop != "interrupted" and solution.point.peaks_mean_something
-
-
-def _checked(job: Job, solution: Solution, log: Log, with_validation: bool) -> Checked:
-    return (
-        hold_in_simulation(job, solution, log)
-        if with_validation and _is_usable(solution)
-        else Checked(solution)
-    )
-
-
-def _against_each_alone(
-    job: Job, checked: Checked, log: Log, with_validation: bool
-) -> tuple[Checked, Alternatives]:
-    others = costs.alone(job, checked.solution)
-    if (better := costs.better_than(checked.solution, others)) is not None:
-        rival = _checked(job, better, log, with_validation)
-        if rival.standing < checked.standing:
-            checked = replace(rival, rounds=checked.rounds + rival.rounds)
-        others = {name: rival.solution if each is better else each for name, each in others.items()}
-    return checked, costs.alternatives(job, checked.solution, others)
+        job, known = with_first_knowledge(job)
+        answer = answered(job, known)
+        finished, status = finish(job, answer)
+        relaxed, prices = priced(job, answer) if status in ("converged", "iteration_limit") else (None, None)
+        data = summarise(finished, status, prices)
+    if job.has_units and status != "interrupted":
+        data = data.model_copy(
+            update={"alternatives": Alternatives(relaxed_cost=relaxed_cost(job, relaxed), alone=[])}
+        )
+    return _result(finished, data, prices)
 
 
 def assess(
     study: Study, case: Case | None, devices: GivenDevices | None, with_validation: bool, execution: Execution
 ) -> Result:
-    told: list[Finding] = []
-    rows = given_devices.read(devices, told)
-    job = prepare_job(study, case, execution)
-    sites, gains, supply = given_devices.resolved(rows, job.study.devices, job.scenarios, job.ratings, told)
-    job.findings += told + given_devices.beyond_supply(
-        job.study.devices, supply.capacity_s(gains), job.ratings
-    )
-    job.defaults = {key: value for key, value in job.defaults.items() if not key.startswith("objective.")}
-    supply = with_units(supply, sites, job.study, job.ratings.base_mva)
-    problem = as_whole(job.problem(sites, supply, len(gains) > 1))
-    with job.timed("optimise"):
-        problem = with_mode_counts(problem, bare(problem))
-        before, after = finally_covering(job, confirmed(problem, gains))
-    status: Status = "assessed"
-    verdict = None
-    if with_validation and after.peaks_mean_something:
-        try:
-            while set_aside_collapsed(job, verdict := validate(job, after)):
-                after = covering(job, after)[1]
-        except KeyboardInterrupt:
-            status, verdict = "interrupted", None
-        before, after = covering(job, verdict.point if verdict else after)
-        verdict = verdict and restated(job, after)
-    rounds, log = [figures.one_round(job, verdict)] if verdict else [], Log(evaluations=1 + bool(sites))
-    return _finished(job, Conclusion(status, None, before, after, verdict, rounds, log))
-
-
-def progress_log(job: Job) -> Log:
-    def tell(number: int, iteration: Iterate) -> None:
-        short = f", limits missed by {100 * iteration.shortfall:.3g} %" if iteration.shortfall > 1e-3 else ""
-        job.progress(
-            Counted.of(
-                f"iteration {number}: objective {iteration.objective:.6g}{short}", "optimising", number, None
-            )
-        )
-
-    def tell_of_guess(number: int, iteration: Iterate) -> None:
-        message = f"other starts, step {number}: objective {iteration.objective:.6g}"
-        job.progress(Counted.of(message, "trying other starts", number, None))
-
-    job.progress("optimising")
-    return Log(tell, on_guess=tell_of_guess)
-
-
-def _finished(job: Job, outcome: Conclusion) -> Result:
+    job, plan = assessment_job(study, case, devices, with_validation, execution)
     with job.timed("optimise"):  # Responses are lazy, and on a large grid their peaks are real work.
-        data = summarise(job, outcome)
-    data = with_what_ifs(job, outcome, data)
-    stages = ("optimise", "assumptions", "next_sites")
-    timing = data.timing.model_copy(update={f"{each}_s": job.seconds.get(each, 0.0) for each in stages})
-    result = Result.of(data.model_copy(update={"timing": timing}), job.placed(outcome.after))
-    if outcome.status != "interrupted":
-        job.runner.discard_checkpoint()
+        finished, status = finish(job, Answer(plan, Knowledge(first_guess(job)), None))
+        data = summarise(finished, status)
+    return _result(finished, data, None)
+
+
+def with_first_knowledge(job: Job, needs_all: str | None = None) -> tuple[Job, Knowledge]:
+    """The first guess. ``needs_all`` names the measures that take every contingency, as a mean does."""
+    weights = job.weights
+    if needs_all is None and (weights.mean_rocof or weights.mean_overshoot or weights.mean_damping):
+        needs_all = "the objective's means are"
+    if needs_all is None:
+        return job, first_knowledge(job, first_guess(job))
+    active, told = all_if_few(job, needs_all)
+    return replace(job, findings=job.findings + told), first_knowledge(job, active)
+
+
+def finish(job: Job, answer: Answer) -> tuple[Finished, Status]:
+    """The answer put to every check, and its status. After Ctrl-C, only the runs that were made count."""
+    plan, known, stop = answer
+    try:
+        finished = concluded(job, known, plan, stop != "interrupted")
+    except KeyboardInterrupt:
+        finished, stop = concluded(job, known, plan, False), "interrupted"
+    if stop is None or stop == "interrupted":
+        return finished, stop or "assessed"
+    if finished.misses or any(each.voids for each in finished.set_aside.values()):
+        is_cut_short = bool(finished.runs) and not job.study.validation.rounds
+        return finished, "iteration_limit" if is_cut_short else "infeasible"
+    return finished, "iteration_limit" if stop == "iterations" else "converged"
+
+
+def _result(finished: Finished, data: ResultData, prices: MarginalValues | None) -> Result:
+    result = Result.of(with_what_ifs(finished, data, prices), finished.placed)
+    if result.status != "interrupted":
+        finished.job.runner.discard_checkpoint()
     return result

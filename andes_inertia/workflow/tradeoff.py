@@ -11,20 +11,22 @@ from numbers import Real
 
 import numpy as np
 
+from ..analysis.summary import summarise
 from ..answers.tradeoff import BudgetPoint, Tradeoff
 from ..case import Case
 from ..errors import InputError
 from ..findings import Finding, listed
 from ..optimise.point import is_clearly_better
-from ..optimise.problem import Problem, Supply
-from ..optimise.rivals.contest import unless_interrupted
-from ..optimise.search import Solution
+from ..optimise.problem import Supply
 from ..optimise.trust_region import Log
+from ..planning.answer import Answer, answered, first_knowledge, priced
+from ..planning.job import Execution, Job
+from ..planning.knowledge import Knowledge
+from ..planning.preparation import placement_job, supply_for
 from ..progress import Counted
 from ..study import Study
-from . import screening
-from .compare import rating, summarised
-from .job import Execution, Job, prepare_job
+from .compare import rating
+from .placement import finish, with_first_knowledge
 
 DEFAULT_POINTS = 8
 MOST_POINTS = 200
@@ -38,13 +40,13 @@ def tradeoff(
     execution: Execution,
 ) -> Tradeoff:
     given = _checked(budgets_s, points)
-    job = prepare_job(study, case, execution)
-    problem = job.placement_problem()
-    budgets = given or _spread(problem.supply, points or DEFAULT_POINTS)
-    supplies = [_supply_with(job, problem, budget) for budget in budgets]
+    job = placement_job(study, case, False, execution)
+    budgets = given or _spread(job.supply, points or DEFAULT_POINTS)
+    supplies = [_supply_with(job, budget) for budget in budgets]
 
     with job.timed("optimise"):
-        sweep = _Sweep(job, problem)
+        job, known = with_first_knowledge(job)
+        sweep = _Sweep(job, known)
         try:
             for number, supply in enumerate(supplies, start=1):
                 text = f"budget {number} of {len(supplies)}: {supply.budget_s:g} s"
@@ -52,21 +54,21 @@ def tradeoff(
                 sweep.extend(supply)
         except KeyboardInterrupt:
             message = f"the run was interrupted after {len(sweep.stations)} of {len(supplies)} budgets"
-            job.findings.append(Finding("warning", message))
+            job = replace(job, findings=[*job.findings, Finding("warning", message)])
 
     return Tradeoff(
         status="finished" if len(sweep.stations) == len(supplies) else "interrupted",
         case=job.scenarios[0].case.name,
         objective={key: weight for key, weight in job.study.objective if weight},
         points=[station.point for station in sweep.stations],
-        findings=[*job.findings, *_by_budget(job, sweep.stations)],
+        findings=[*_plain(job), *_by_budget(job, sweep.stations)],
         defaults=job.defaults if given else {**job.defaults, "budgets_s": budgets},
     )
 
 
 @dataclass(frozen=True)
 class _Station:
-    solution: Solution
+    answer: Answer
     point: BudgetPoint
     findings: list[Finding]
 
@@ -74,19 +76,17 @@ class _Station:
 class _Sweep:
     """``stations`` changes in one stroke for each budget, so Ctrl-C leaves a curve that never worsens."""
 
-    def __init__(self, job: Job, problem: Problem) -> None:
-        self._job, self._problem = job, problem
-        self._supplies: list[Supply] = []
-        self._logs: list[Log] = []
+    def __init__(self, job: Job, known: Knowledge) -> None:
+        self._job, self._active = job, known.active
+        self._jobs: list[Job] = []
         self.stations: list[_Station] = []
 
     def extend(self, supply: Supply) -> None:
         """Add a budget above all the others."""
-        self._supplies.append(supply)
-        self._logs.append(Log())
-        solved = [station.solution for station in self.stations]
-        problem, place = replace(self._problem, supply=supply), len(solved)
-        solved.append(unless_interrupted(screening.solved(self._job, problem, self._logs[place])))
+        self._jobs.append(replace(self._job, supply=supply, log=Log()))
+        solved = [station.answer for station in self.stations]
+        place = len(solved)
+        solved.append(self._solved(place, first_knowledge(self._job, self._active)))
         if place:
             fresh, warm = solved[place], self._from_below(solved[place - 1], place)
             solved[place] = min(fresh, warm, key=_standing)
@@ -99,39 +99,55 @@ class _Sweep:
             for above in range(lowest + 1, place + 1):
                 if _standing(solved[above - 1]) < _standing(solved[above]):
                     solved[above] = self._from_below(solved[above - 1], above)
-        self.stations = [self._station(place, solution) for place, solution in enumerate(solved)]
+        self.stations = [self._station(place, answer) for place, answer in enumerate(solved)]
 
-    def _from_below(self, below: Solution, place: int) -> Solution:
+    def _from_below(self, below: Answer, place: int) -> Answer:
         """Never worse than ``below``, since the extra budget may stay unspent."""
-        unspent = replace(below, problem=self._with_budget(below.problem, place))
-        return min(self._warm(below, place), unspent, key=_standing)
+        return min(self._warm(below, place), below, key=_standing)
 
-    def _warm(self, neighbour: Solution, place: int) -> Solution:
-        problem = self._with_budget(neighbour.problem, place)
-        return unless_interrupted(screening.solved(self._job, problem, self._logs[place], neighbour.gains))
+    def _warm(self, neighbour: Answer, place: int) -> Answer:
+        last = neighbour.known.solution
+        start = last and last.at(neighbour.plan.gains)
+        return self._solved(
+            place, Knowledge(self._active | neighbour.known.active, effort="nearby", solution=start)
+        )
 
-    def _with_budget(self, problem: Problem, place: int) -> Problem:
-        budget, reference = self._supplies[place].budget_s, self._supplies[place].reference_s
-        return replace(problem, supply=replace(problem.supply, budget_s=budget, reference_s=reference))
+    def _solved(self, place: int, known: Knowledge) -> Answer:
+        answer = answered(self._jobs[place], known)
+        if answer.stop == "interrupted":
+            raise KeyboardInterrupt
+        self._active = answer.known.active or self._active
+        return answer
 
-    def _station(self, place: int, solution: Solution) -> _Station:
-        if place < len(self.stations) and self.stations[place].solution is solution:
+    def _station(self, place: int, answer: Answer) -> _Station:
+        if place < len(self.stations) and self.stations[place].answer is answer:
             return self.stations[place]
-        budget, log = self._supplies[place].budget_s, self._logs[place]
-        prices = solution.prices(log)
-        result = summarised(self._job, solution.point, solution.stop, is_bound=True, looks_elsewhere=True)
+        job = self._jobs[place]
+        finished, status = finish(job, answer)
+        if status == "interrupted":
+            raise KeyboardInterrupt
+        prices = None if finished.misses else priced(job, answer)[1]
+        result, budget = summarise(finished, status, seeks_bounds=False), job.supply.budget_s
         point = BudgetPoint(
             budget_s=budget,
-            budget_mw=budget * self._job.ratings.mw_per_s,
+            budget_mw=budget * job.ratings.mw_per_s,
             price=None if prices is None else prices.budget + 0.0,  # Adding zero clears the sign of -0.0.
-            **rating(result, log.evaluations),
+            **rating(result, job.log.evaluations),
         )
-        return _Station(solution, point, result.findings)
+        return _Station(answer, point, result.findings)
 
 
-def _standing(solution: Solution) -> tuple[float, ...]:
-    """Less is better: be stable, then meet the limits, then lower the objective."""
-    return solution.point.growth_rate, *solution.point.rank
+def _standing(answer: Answer) -> tuple[float, ...]:
+    """A key by which less is better: be stable, then meet the limits, then lower the objective."""
+    review = answer.known.reviews[answer.plan]
+    excesses = [
+        each.excess for each in (*review.evidence.readings, *answer.known.obstacles) if each.is_missed
+    ]
+    return (
+        float(np.inf in excesses),
+        max((each for each in excesses if each < np.inf), default=0.0),
+        review.objective,
+    )
 
 
 def _checked(budgets_s: Iterable[float] | None, points: int | None) -> list[float]:
@@ -158,18 +174,22 @@ def _spread(supply: Supply, points: int) -> list[float]:
     return np.unique(np.linspace(max(top / points, min(supply.smallest_s, top)), top, points)).tolist()
 
 
-def _supply_with(job: Job, problem: Problem, budget_s: float) -> Supply:
-    if budget_s < (smallest := problem.supply.smallest_s):
+def _supply_with(job: Job, budget_s: float) -> Supply:
+    if budget_s < (smallest := job.supply.smallest_s):
         raise InputError(f"budgets: {budget_s:g} s is below the smallest size of a device, {smallest:g} s")
     devices = job.study.devices.model_copy(update={"budget_s": budget_s, "budget_mw": None})
-    return job.supply(devices, problem.sites)
+    return supply_for(job, devices)
+
+
+def _plain(job: Job) -> list[Finding]:
+    return [Finding(each.level, each.message, each.file, each.line, each.grave) for each in job.findings]
 
 
 def _by_budget(job: Job, stations: list[_Station]) -> Iterator[Finding]:
     """What was found at some budgets only names them. A budget that is too small voids no other."""
     some_meet_limits = any(station.point.limits_met for station in stations)
     for finding in dict.fromkeys(finding for station in stations for finding in station.findings):
-        if finding not in job.findings:
+        if finding not in _plain(job):
             budgets = [f"{each.point.budget_s:g}" for each in stations if finding in each.findings]
             level = "warning" if finding.level == "error" and some_meet_limits else finding.level
             where = f"with {listed(budgets)} s: " if len(budgets) < len(stations) else ""

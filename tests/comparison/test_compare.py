@@ -12,7 +12,7 @@ from andes_inertia.cli import app
 from andes_inertia.optimise.rivals import contest
 from andes_inertia.optimise.rivals.minimax import Minimum
 from andes_inertia.workflow.compare import compare
-from andes_inertia.workflow.job import Execution
+from andes_inertia.planning.job import Execution
 
 METHODS = ["none", "ours", "even", "h2", "hinf", "damping"]
 

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import andes_inertia
 from andes_inertia import InputError
 from andes_inertia.cli import app
-from andes_inertia.workflow.job import Execution
+from andes_inertia.planning.job import Execution
 from andes_inertia.workflow.tradeoff import tradeoff
 
 

@@ -18,7 +18,7 @@ from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.peaks import Timing
 from andes_inertia.response.sites import Condenser, GridFollowing, GridForming, HvdcLink
 from andes_inertia.validation.simulation import Run, by_andes, simulate
-from andes_inertia.workflow.job import prepare_job
+from andes_inertia.planning.preparation import prepare_job
 
 SITES = {
     "following": GridFollowing(6, 0.05, 0.02),

@@ -11,7 +11,7 @@ from andes_inertia import device_table
 from andes_inertia.errors import InputError
 from andes_inertia.plant import given_devices
 from andes_inertia.records import Device
-from andes_inertia.workflow.job import prepare_job
+from andes_inertia.planning.preparation import prepare_job
 
 NAMES = ["=night", " day \x1b[31m"]
 

@@ -25,7 +25,7 @@ from andes_inertia.response.large.sampled import GridSamples, SampledEngine
 from andes_inertia.response.peaks import Timing
 from andes_inertia.response.plant import Port
 from andes_inertia.response.sites import GridFollowing
-from andes_inertia.workflow.job import Execution
+from andes_inertia.planning.job import Execution
 
 METHODS = ("dense", "reduced")
 TIMING = Timing(8.0)

@@ -8,7 +8,7 @@ from ring import SERIAL, assessed, messages, placed, ring_case, ring_study
 from andes_inertia import InputError, Result, Study
 from andes_inertia.plant.scenario import trip_plant
 from andes_inertia.workflow.compare import compare
-from andes_inertia.workflow.job import prepare_job
+from andes_inertia.planning.preparation import prepare_job
 from andes_inertia.workflow.tradeoff import tradeoff
 
 POOLS = {

@@ -11,12 +11,13 @@ import numpy as np
 from ...parallel import Runner
 from ...response.engine import Response
 from .. import siting
+from ..defaults import completed
 from ..point import Point, confirmed
 from ..problem import Problem, Weights
-from ..search import Solution, optimise, resolve
+from ..search import Solution, optimise
+from ..starts import even_spread
 from ..trust_region import Log, Stop
 from .closed_loop import Plants, largest_order
-from .even import even_spread
 from .h2 import H2Norm
 from .hinf import HInfinityNorm
 from .minimax import SystemNorm, minimise
@@ -42,7 +43,7 @@ class Contest:
     """``entries`` fills as the methods finish. ``problem`` is the study's, and ``ours`` its solution."""
 
     def __init__(self, problem: Problem, ours: Solution, before: Point[Response]) -> None:
-        self._ours, self._before = ours, before
+        self._ours = ours
         supply = replace(ours.problem.supply, floor=None)
         self.matches_capacity = bool(problem.weights.capacity) or (
             min(supply.budget_s, supply.largest_s.sum()) == np.inf
@@ -52,9 +53,10 @@ class Contest:
         self.problem = replace(ours.problem, supply=supply)
         self.order = largest_order(problem)
         self._plants = Plants.of(problem) if self.order <= MOST_STATES else None
-        self._for_damping = replace(
+        alone = replace(
             problem, supply=supply, weights=Weights(damping=1.0), limits=[], probes=[], least_margin_s=0.0
         )
+        self._for_damping = completed(alone, before)
         self.entries: dict[Method, Contestant] = {}
         self.evaluations: dict[Method, int] = dict.fromkeys(("none", "even", "damping", *_NORMS), 0)
 
@@ -71,12 +73,13 @@ class Contest:
         """Ctrl-C is raised again, and leaves the entries that were finished."""
         self.entries["none"] = self._rated(self.problem.no_gains(), None)
         self.entries["ours"] = self._rated(self._ours.gains, self._ours.stop)
-        unless_interrupted(self._ours)
+        if self._ours.stop == "interrupted":
+            raise KeyboardInterrupt
         if self.allows_even_spread:
             self.entries["even"] = self._rated(even_spread(self.problem), None)
 
         starting("damping")
-        first = self._tuned(lambda log: optimise(self._for_damping, self._before, log, runner))
+        first = self._tuned(lambda log: optimise(self._for_damping, log, runner))
         self._for_damping = first.problem  # It has learnt how much growth to allow.
         self.entries["damping"] = self._best(
             "damping", [self._ours.gains], self._rated(first.gains, first.stop)
@@ -93,16 +96,19 @@ class Contest:
             self.entries[method] = self._best(method, [winner.gains], replace(winner, stop="improvement"))
 
     def _starts(self) -> Iterator[np.ndarray]:
-        even, settings = even_spread(self.problem), self.problem.settings
+        even, options = even_spread(self.problem), self.problem.options
         yield from (self._ours.gains, even, self.entries["damping"].gains, self.problem.no_gains())
-        generator = np.random.default_rng(settings.seed)
-        for _ in range(settings.starts):
+        generator = np.random.default_rng(options.seed)
+        for _ in range(options.starts):
             shares = generator.dirichlet(np.full(len(self.problem.sites), 0.3))
             yield even * len(shares) * shares[:, None] * generator.uniform(0.3, 1.0, even.shape)
 
     def _best(self, method: Method, starts: list[np.ndarray], known: Contestant | None) -> Contestant:
         if method == "damping":
-            solutions = [self._tuned(partial(resolve, self._for_damping, start)) for start in starts]
+            solutions = [
+                self._tuned(partial(optimise, self._for_damping, start=start, effort="nearby"))
+                for start in starts
+            ]
             found = [self._rated(solution.gains, solution.stop) for solution in solutions]
         else:
             assert self._plants is not None
@@ -114,7 +120,7 @@ class Contest:
 
     def _tuned(self, search: Callable[[Log], Solution]) -> Solution:
         log = Log()
-        solution = unless_interrupted(search(log))
+        solution = search(log)
         self.evaluations["damping"] += log.evaluations
         return solution
 
@@ -134,14 +140,3 @@ class Contest:
         if self._plants is not None:
             measures.update({method: norm(self._plants).value(gains) for method, norm in _NORMS.items()})
         return Contestant(gains, point, measures, stop)
-
-
-def unless_interrupted(solution: Solution) -> Solution:
-    """Raise again the Ctrl-C that a search has answered with its best point."""
-    if solution.stop == "interrupted":
-        raise KeyboardInterrupt
-    return solution
-
-
-# Former names, kept for programs that import them.
-Entry = Contestant

@@ -63,22 +63,22 @@ def minimise(norm: SystemNorm, problem: Problem, start: np.ndarray) -> Minimum:
 
 
 def _descend(norm: SystemNorm, problem: Problem, start: np.ndarray) -> Minimum:
-    supply, settings = problem.supply, problem.settings
+    supply, options = problem.supply, problem.options
     norm.forget()
     gains = supply.within(start)
     value, radius = _value(norm, gains), 1.0
     if not (0 < value < np.inf and min(supply.budget_s, supply.largest_s.sum()) > 0):
         return Minimum(gains, value)
     program = _Program(norm, supply, gains.shape)
-    for _ in range(settings.max_iterations):
-        trial, predicted = program.solve(gains, value, radius, settings.improvement_tolerance)
-        if abs(value - predicted) <= settings.improvement_tolerance * value:
+    for _ in range(options.max_iterations):
+        trial, predicted = program.solve(gains, value, radius, options.improvement_tolerance)
+        if abs(value - predicted) <= options.improvement_tolerance * value:
             return Minimum(gains, value)
         if (trial_value := _value(norm, trial)) < value:
             gains, value, radius = trial, trial_value, min(2 * radius, 1.0)
         else:
             radius = min(radius, np.abs((trial - gains) / program.unit).max()) / 2
-            if radius < settings.step_tolerance:
+            if radius < options.step_tolerance:
                 return Minimum(gains, value)
     return Minimum(gains, value, converged=False)
 

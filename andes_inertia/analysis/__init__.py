@@ -1,0 +1,1 @@
+"""Functions of a finished plan: its figures, its findings, and the what-ifs."""

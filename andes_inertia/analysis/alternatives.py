@@ -1,0 +1,125 @@
+"""What the plan's cost is to be held against: each technology alone, and easier limits.
+
+Each is the same search again, from what the plan's own search has learnt and with its runs.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .. import records
+from ..findings import Finding
+from ..optimise.search import Solution
+from ..optimise.trust_region import Log
+from ..planning.conclusion import Finished
+from ..planning.job import Job
+from ..planning.knowledge import Knowledge, Review
+from ..planning.loop import search
+from ..plant.technologies import purchase, technology_of, unit_gains
+
+EASED = 0.1
+"""The share by which a limit is relaxed, to see what that saves."""
+
+_LESS_PATIENT = 4
+
+
+def relaxed_cost(job: Job, relaxed: Solution | None) -> float | None:
+    """The cost of divisible units on free sites, if they meet the limits."""
+    if relaxed is None or relaxed.modelled.broken_limits:
+        return None
+    bought = (
+        (technology_of(site, job.study.technologies), gains)
+        for site, gains in zip(job.sites, relaxed.gains[0], strict=True)
+    )
+    return sum(
+        each.unit_cost * gains.sum() / unit_gains(each, job.ratings.base_mva).sum()
+        for each, gains in bought
+        if each
+    )
+
+
+def alone(finished: Finished) -> Iterator[records.Alone]:
+    job, known = finished.job, finished.known
+    kinds = np.array([getattr(site, "technology", "") for site in job.sites])
+    for name in (each.name for each in job.study.technologies):
+        if (kinds[finished.plan.places] == name).all():
+            best = None if finished.misses else known.reviews.get(finished.plan)
+        else:
+            job.progress(f"placing {name} alone")
+            supply = replace(
+                job.supply,
+                largest_s=job.supply.largest_s * 0
+                if name not in kinds
+                else np.where(kinds == name, job.supply.largest_s, 0.0),
+            )
+            reviews = {
+                plan: each for plan, each in known.reviews.items() if (kinds[plan.places] == name).all()
+            }
+            fresh = replace(
+                known,
+                reviews=reviews,
+                solution=None,
+                is_solved=False,
+                tangents=(None, {}),
+                obstacles=(),
+                allowances={},
+            )
+            best = _searched(replace(job, supply=supply), fresh)
+        devices = [
+            records.Purchase(
+                bus=job.sites[k].bus,
+                **purchase(job.sites[k], best.plan.gains[0, k], job.study, job.ratings.base_mva),
+            )
+            for k in (best.plan.places if best else ())
+            if best
+        ]
+        cost = sum(each.cost for each in devices) if best else None
+        yield records.Alone(
+            technology=name, cost=cost, devices=devices, is_simulated=job.simulate is not None
+        )
+
+
+def savings(finished: Finished) -> Iterator[tuple[str, float]]:
+    """For each requirement, the objective's fall if it is eased."""
+    job, known = finished.job, finished.known
+    own = known.reviews[finished.plan]
+    for name in dict.fromkeys(each.name for each in job.limits if job.study.technologies or "." in each.name):
+        limit = next(each for each in job.limits if each.name == name)
+        is_implied = any(each.name != name and each.implies(limit) for each in job.limits)
+        readings = (
+            each
+            for review in known.reviews.values()
+            for each in review.evidence.readings
+            if review.objective <= own.objective
+        )
+        if is_implied or not any(
+            each.name == name and each.decides and each.excess > -2 * EASED for each in readings
+        ):
+            yield name, 0.0
+            continue
+        job.progress(f"easing {name}")
+        best = _searched(
+            job, replace(known, allowances={name: EASED}, is_solved=known.is_solved and job.has_units)
+        )
+        yield name, max(own.objective - best.objective, 0.0) if best else 0.0
+
+
+def findings(data: records.ResultData) -> Iterator[Finding]:
+    for each in data.alternatives.alone if data.alternatives else ():
+        if (
+            each.cost is not None
+            and data.cost is not None
+            and each.cost < data.cost - 1e-9
+            and data.defaults.get("objective.cost")
+        ):
+            message = (
+                f"with {each.technology} alone a cheaper plan was found, for {each.cost:g}; alternatives.alone has it. "
+                "A larger optimiser.patience searches further"
+            )
+            yield Finding("warning", message, grave=True)
+
+
+def _searched(job: Job, known: Knowledge) -> Review | None:
+    options = replace(job.options, patience=job.options.patience // _LESS_PATIENT, may_concede=False)
+    return search(replace(job, options=options, log=Log()), replace(known, rejections=0)).incumbent

@@ -1,0 +1,104 @@
+"""Time responses, thinned for a result: the signals with the highest peaks, for each disturbance."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from .. import records
+from ..planning.conclusion import Finished
+from ..planning.contingency import Contingency
+from ..planning.plan import Plan
+from ..planning.screening import worst_first
+from ..response.engine import Response
+from ..response.large.engine import SparseResponse
+from ..response.large.wiring import SparseLoop
+from ..response.quantities import Quantity
+from ..validation.figures import RunFigures, curve_times
+
+_POINTS_FOR_ENERGY = 1500
+_DEVICES_SHOWN, _MOST_SIMULATED_SHOWN = 6, 64
+_SHOWN: tuple[Quantity, ...] = ("overshoot", "rocof", "power")
+
+_Samples = dict[Quantity, np.ndarray]
+
+
+def energy_mwh(response: Response, horizon_s: float) -> np.ndarray:
+    """The most energy that each device has given or taken at any time, in any disturbance."""
+    times = horizon_s * np.linspace(0, 1, _POINTS_FOR_ENERGY) ** 3
+    energy = cumulative_trapezoid(response.sampled("power", times), times, axis=2)
+    return np.abs(energy).max(axis=(1, 2)) / 3600
+
+
+def response_curves(finished: Finished, labels: list[str]) -> Iterator[records.Responses]:
+    """For each contingency that has a model of its own, and the worst that were simulated. ``labels`` name the devices."""
+    job, groups = finished.job, finished.posed.groups
+    times = curve_times(job.study.metrics.horizon_s)
+
+    def sampled(response: Response, quantities: tuple[Quantity, ...]) -> _Samples:
+        return {quantity: response.sampled(quantity, times) for quantity in quantities}
+
+    for group, after, before in zip(groups, finished.after.responses, finished.before.responses, strict=True):
+        samples = sampled(after, _SHOWN), sampled(before, _SHOWN[:2])
+        yield from (_curves(finished, each, column, *samples, labels) for column, each in enumerate(group))
+    others = worst_first(
+        finished.runs.keys() - {each for group in groups for each in group}, finished.ranked, "rocof"
+    )
+    others.sort(
+        key=lambda each: (
+            all(own.contingency != each for own in finished.misses),
+            -finished.runs[each].peaks["rocof"].max(),
+            each.title,
+        )
+    )
+    for each in others[:_MOST_SIMULATED_SHOWN]:
+        after, before = (_response(finished, plan, each) for plan in (finished.plan, job.no_devices))
+        yield _curves(finished, each, 0, sampled(after, _SHOWN), sampled(before, _SHOWN[:2]), labels)
+
+
+def _response(finished: Finished, plan: Plan, contingency: Contingency) -> Response:
+    job = finished.job
+    loop = SparseLoop.of(
+        job.scenario(contingency).plant_of(contingency.disturbance), *job.built(plan, contingency.dispatch)
+    )
+    return SparseResponse(loop, job.study.metrics.timing).presumed_stable()
+
+
+def _curves(
+    finished: Finished,
+    contingency: Contingency,
+    column: int,
+    after: _Samples,
+    before: _Samples,
+    labels: list[str],
+) -> records.Responses:
+    run, linear = finished.runs.get(contingency), finished.ranked[contingency]
+    shown: dict[Quantity, list[records.Curve]] = {}
+    for quantity in _SHOWN:
+        highest = (run or linear).peaks[quantity]
+        shown[quantity] = [
+            records.Curve(
+                name=labels[output] if quantity == "power" else linear.outputs[output],
+                before=_rounded(before[quantity][output, column]) if quantity in before else None,
+                linear=_rounded(after[quantity][output, column]),
+                nonlinear=_simulated(run, quantity, output) if run else None,
+            )
+            for output in np.argsort(-highest, kind="stable")[: _DEVICES_SHOWN if quantity == "power" else 1]
+        ]
+    return records.Responses(
+        disturbance=contingency.disturbance.name,
+        scenario=contingency.dispatch,
+        bus=contingency.disturbance.bus,
+        time_s=_rounded(curve_times(finished.job.study.metrics.horizon_s)),
+        frequency_mhz=shown["overshoot"][0],
+        rocof_mhz_s=shown["rocof"][0],
+        power_mw=shown["power"],
+    )
+
+
+def _simulated(run: RunFigures, quantity: Quantity, output: int) -> list[float]:
+    return _rounded(run.curves[quantity][output] if quantity == "power" else run.curves[quantity])
+
+
+def _rounded(values: np.ndarray) -> list[float]:
+    return [float(f"{value:.5g}") for value in values]

@@ -1,0 +1,204 @@
+"""What a reader of the result must be told of its stability, its search and its simulation."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import records
+from ..findings import Finding, listed
+from ..optimise.point import Point
+from ..planning.conclusion import Finished
+from ..planning.readings import STABILITY, SYNCHRONISM, Reading
+from ..plant.linearise import LinearDoubt
+from ..response.engine import Response
+from ..response.participation import describe_mode
+from .limits import after_trip
+
+_MISMATCH_WORTH_TELLING = 0.15
+_LARGE_SHARE = 0.25  # Of the worst peak. The error of a much smaller one misleads nobody.
+_STILL_RISING = 1.01
+
+
+def findings(finished: Finished, status: records.Status) -> Iterator[Finding]:
+    job = finished.job
+    yield from _of_preparation(finished)
+    yield from _stability(finished)
+    yield from _hidden_instability(finished)
+    if status == "iteration_limit":
+        cause = (
+            "validation.rounds = 0 allows no correction"
+            if finished.misses
+            else "optimiser.max_iterations was reached"
+        )
+        yield Finding("warning", f"{cause}; a better placement may exist")
+    if status == "interrupted":
+        yield Finding("warning", "the run was interrupted; this is the best point so far")
+    if status == "infeasible":
+        yield from _obstacles(finished)
+    if not finished.after.growth_rate:
+        yield from _peaks_at_horizon(finished)
+    if job.ratings.deadband_mhz and len(finished.plan.places):
+        yield Finding("info", "the deadband acts in the nonlinear runs only; the linear figures ignore it")
+    if finished.runs:
+        yield from _simulation(finished)
+        yield from _mismatch(finished)
+
+
+def _of_preparation(finished: Finished) -> Iterator[Finding]:
+    """A doubt about a linear peak is settled once that disturbance has been simulated."""
+    job = finished.job
+    of_trips = (
+        own for group in finished.posed.groups for own in job.cache.plants.get(group[0], (None, []))[1]
+    )
+    unsettled = {each.disturbance.name for each in finished.ranked if each not in finished.runs}
+    for each in dict.fromkeys([*job.findings, *of_trips]):
+        if not isinstance(each, LinearDoubt):
+            yield each
+        elif each.disturbance in unsettled or not finished.runs:
+            yield Finding(each.level, each.message, grave=each.grave)
+
+
+def _stability(finished: Finished) -> Iterator[Finding]:
+    before, after = finished.before, finished.after
+
+    def fastest(point: Point[Response]) -> str:
+        plant = max(range(len(point.responses)), key=point.growth_at)
+        eigenvalues, contingency = point.responses[plant].eigenvalues, finished.posed.groups[plant][0]
+        mode = describe_mode(point.problem.engines[plant].plant, eigenvalues[eigenvalues.real.argmax()])
+        where = f" in {contingency.dispatch}" if contingency.dispatch else ""
+        return f"{mode} grows at {point.growth_rate:.3g} 1/s{after_trip(contingency)}{where}"
+
+    void = "Peaks are those within the horizon"
+    void += "" if after.peaks_mean_something else "; they say nothing of the devices, so nothing is simulated"
+    if before.growth_rate and not after.growth_rate:
+        message = f"the starting system is unstable: {fastest(before)}. The devices stabilise it"
+        yield Finding("warning", message, grave=True)
+    elif before.growth_rate:
+        still = f"; with the devices, {fastest(after)}" if after.problem.sites else ""
+        yield Finding(
+            "error", f"the starting system is unstable: {fastest(before)}{still}. {void}", grave=True
+        )
+    elif after.growth_rate:
+        yield Finding("error", f"the devices make the system unstable: {fastest(after)}. {void}", grave=True)
+
+
+def _hidden_instability(finished: Finished) -> Iterator[Finding]:
+    for scenario in finished.job.scenarios:
+        own = [
+            plant for plant, group in enumerate(finished.posed.groups) if group[0].dispatch == scenario.name
+        ]
+        if scenario.unaided_growth and not all(map(finished.before.growth_at, own)):
+            message = (
+                f"{scenario.name or 'the case'} is unstable as it was given: {scenario.unaided_growth}. "
+                "Only the added governors and motor loads make it stable, and every figure rests on them; "
+                "case.governor = false and case.motor_loads = false leave them out"
+            )
+            yield Finding("warning", message, grave=True)
+
+
+def _obstacles(finished: Finished) -> Iterator[Finding]:
+    """What stood in the way of the largest plan that was examined."""
+    job, reviews = finished.job, finished.known.reviews
+    missing = {
+        plan: own
+        for plan, each in reviews.items()
+        if (own := [r for r in each.evidence.readings if r.is_missed])
+    }
+    simulated = [plan for plan in missing if reviews[plan].evidence.runs]
+    if not missing or not job.has_units or job.supply.units is None:
+        return
+    sizes = {plan: job.units(plan) @ job.supply.units.size for plan in simulated or missing}
+    largest = max(sizes, key=sizes.__getitem__)
+    message = (
+        f"none of {len(reviews)} plans passes{' in simulation' * bool(simulated)}. With the largest, "
+        f"{job.units(largest).sum():.0f} units rated at {100 * sizes[largest]:.3g} % of the load, "
+        f"{_in_words(max(missing[largest], key=lambda each: each.excess))}. The plan shown meets the rest at least cost"
+    )
+    yield Finding("error", message, grave=True)
+
+
+def _in_words(miss: Reading) -> str:
+    title = miss.contingency.title
+    if miss.name == STABILITY:
+        return f"the linear model of the {title} is unstable"
+    if miss.excess == np.inf:
+        return f"after the {title} {miss.where}" + (
+            "" if miss.name == SYNCHRONISM else f" misses {miss.name}"
+        )
+    return f"the {title} gives {miss.value:.4g} for {miss.name}" + f", at {miss.where}" * bool(miss.where)
+
+
+def _peaks_at_horizon(finished: Finished) -> Iterator[Finding]:
+    horizon_s, point = finished.job.study.metrics.horizon_s, finished.after
+    if runs := [run for run in finished.runs.values() if run.failure is None]:
+        worst = max(runs, key=lambda run: run.peaks["overshoot"].max())
+        peak, end_s = worst.peaks["overshoot"].max(), worst.duration_s
+        drifts = (
+            np.abs(worst.last_mhz).max() >= 0.999 * peak
+            and np.abs(worst.heading_mhz).max() > _STILL_RISING**3 * peak
+        )
+    else:
+        late = [
+            np.abs(each.sampled("overshoot", horizon_s * np.array([0.9, 1]))).max(axis=(0, 1))
+            for each in point.responses
+        ]
+        drifts, end_s = (
+            any(
+                last >= max(0.999 * point.worst("overshoot"), _STILL_RISING * earlier)
+                for earlier, last in late
+            ),
+            horizon_s,
+        )
+    if drifts and not finished.misses:
+        yield Finding(
+            "warning", f"frequency still drifts at {end_s:g} s, so the overshoot depends on metrics.horizon_s"
+        )
+    followed = [each.title for each, run in finished.runs.items() if run.duration_s > 1.001 * horizon_s]
+    if followed:
+        longest_s = max(run.duration_s for run in finished.runs.values())
+        message = f"frequency still moved at {horizon_s:g} s, and was followed for up to {longest_s:g} s, after {listed(followed, 3)}"
+        yield Finding("info", message)
+
+
+def _simulation(finished: Finished) -> Iterator[Finding]:
+    excesses: dict[str, float] = {}
+    for each in (each for each in finished.simulated_readings if each.is_missed):
+        title = each.contingency.title
+        if each.name == SYNCHRONISM:
+            yield Finding("error", f"{title}: {each.where}; its nonlinear figures end there")
+        elif each.is_moving:
+            message = (
+                f"{each.name} is not passed: after the {title}, {each.where} is {each.value:.4g} mHz off and still "
+                f"moves towards the limit after {finished.runs[each.contingency].duration_s:g} s"
+            )
+            yield Finding("error", message)
+        else:
+            excesses[title] = max(excesses.get(title, 0.0), each.excess)
+    if exceeding := [
+        f"{title} (by {100 * excesses[title]:.3g} %)"
+        for title in sorted(excesses, key=lambda each: -excesses[each])
+    ]:
+        yield Finding("error", f"a limit is exceeded in nonlinear simulation: {listed(exceeding)}")
+    if (count := sum(bool(each.evidence.runs) for each in finished.known.reviews.values())) > 1:
+        yield Finding("info", f"{count} plans were simulated on the way to this one")
+    saturated = np.max([run.saturated_s for run in finished.runs.values()], axis=0)
+    if saturated.any():
+        buses = listed(site.bus for site, time in zip(finished.placed.sites, saturated, strict=True) if time)
+        yield Finding("info", f"the converters at bus {buses} saturate, for up to {saturated.max():.3g} s")
+
+
+def _mismatch(finished: Finished) -> Iterator[Finding]:
+    mismatch = 0.0
+    for quantity in ("rocof", "overshoot") if not any(run.failure for run in finished.runs.values()) else ():
+        pairs = np.array(
+            [
+                (finished.ranked[each].worst(quantity), run.peaks[quantity].max())
+                for each, run in finished.runs.items()
+            ]
+        )
+        linear, simulated = pairs[(pairs.max(axis=1) > _LARGE_SHARE * pairs.max()) & (pairs[:, 1] > 0)].T
+        mismatch = max(mismatch, np.abs(linear / simulated - 1).max(initial=0.0))
+    if mismatch > _MISMATCH_WORTH_TELLING:
+        yield Finding(
+            "warning", f"the linear peaks are off by up to {100 * mismatch:.0f} %; trust the nonlinear ones"
+        )

@@ -1,0 +1,210 @@
+"""The headline figures, linear and simulated: in all, by scenario, and by disturbance."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import TypeVar
+
+import numpy as np
+
+from .. import records
+from ..case import Idx
+from ..planning.conclusion import Finished
+from ..planning.contingency import Contingency
+from ..planning.job import Job
+from ..planning.knowledge import Review
+from ..planning.plan import Plan
+from ..planning.readings import Figures, adrift
+from ..planning.requirements import REPORTED, condenser_figures
+from ..planning.runs import Runs
+from ..planning.screening import Ranking
+from ..plant import areas
+from ..plant.aftermath import lost_load_mw
+from ..response import modes
+from ..response.quantities import Quantity
+from ..response.sites import Condenser
+from ..validation.figures import RunFigures
+
+T = TypeVar("T")
+
+_ROUNDING_MHZ = 1e-9
+_STILL_MOVING = 0.05  # Of the deviation, yet to come.
+
+
+@dataclass(frozen=True)
+class OutputPeaks:
+    """One disturbance's peaks by output. An island that has no steady state has NaN for all but RoCoF.
+
+    The placed condensers come last. They are left out of the means, so that those stay comparable.
+    """
+
+    peaks: dict[Quantity, np.ndarray]
+    output_areas: tuple[Idx | None, ...]
+    is_placed: np.ndarray
+
+    def only(self, outputs: np.ndarray) -> "OutputPeaks":
+        peaks = {key: each[outputs] for key, each in self.peaks.items()}
+        return OutputPeaks(peaks, tuple(compress(self.output_areas, outputs)), self.is_placed[outputs])
+
+
+def output_peaks(
+    job: Job, plan: Plan, figures: Mapping[Contingency, Figures]
+) -> dict[Contingency, OutputPeaks]:
+    of_condensers = condenser_figures(job.study, job.scenarios)
+    buses = [job.sites[k].bus for k in plan.places if isinstance(job.sites[k], Condenser) and of_condensers]
+    area_of = {each.name: areas.bus_areas(each.case) if buses else {} for each in job.scenarios}
+    found = {}
+    for contingency, own in figures.items():
+        placed = tuple(area_of[contingency.dispatch].get(bus) for bus in buses)
+        withheld = adrift(job, plan, contingency)
+        if isinstance(own, RunFigures):
+            withheld = withheld & (
+                np.abs(own.heading_mhz - own.last_mhz) > _STILL_MOVING * np.abs(own.last_mhz)
+            )
+        withheld = np.broadcast_to(withheld, len(own.outputs))
+        withheld = np.r_[withheld, [area in set(compress(own.output_areas, withheld)) for area in placed]] > 0
+        peaks = {q: np.r_[own.peaks[q], own.peaks[of_condensers[q]] if buses else []] for q in REPORTED}
+        peaks = {q: each if q == "rocof" else np.where(withheld, np.nan, each) for q, each in peaks.items()}
+        found[contingency] = OutputPeaks(
+            peaks, own.output_areas + placed, np.arange(len(withheld)) >= len(own.outputs)
+        )
+    return found
+
+
+def peaks_of(readings: Iterable[OutputPeaks]) -> records.PeakFigures:
+    readings = list(readings)
+    rocof, overshoot, nadir, zenith = (np.concatenate([each.peaks[q] for each in readings]) for q in REPORTED)
+    in_mean = ~np.concatenate([each.is_placed for each in readings])
+    in_mean |= not in_mean.any()
+    return records.PeakFigures(
+        rocof_max_mhz_s=rocof.max(),
+        overshoot_max_mhz=np.nanmax(overshoot, initial=0.0),
+        rocof_mean_mhz_s=rocof[in_mean].mean(),
+        overshoot_mean_mhz=np.nansum(overshoot[in_mean]) / max(np.isfinite(overshoot[in_mean]).sum(), 1),
+        nadir_mhz=_one_sided(nadir[~np.isnan(nadir)]),
+        zenith_mhz=_one_sided(zenith[~np.isnan(zenith)]),
+    )
+
+
+def _one_sided(peaks: np.ndarray) -> float | None:
+    """A frequency that only falls has its zenith at the start, which is zero but for rounding."""
+    return float(peaks.max() * (peaks.max() > _ROUNDING_MHZ)) if len(peaks) else None
+
+
+def linear(job: Job, plan: Plan, ranked: Ranking) -> records.Figures:
+    rated = ranked.values()
+    margin = min(each.delay_margin_s for each in rated if each.delay_margin_s is not None)
+    return records.Figures(
+        **dict(peaks_of(output_peaks(job, plan, ranked).values())),
+        damping_min_percent=min(each.damping_percent for each in rated if each.damping_percent is not None),
+        stable=not any(each.growth_rate for each in rated),
+        delay_margin_s=margin if np.isfinite(margin) else None,
+    )
+
+
+def simulated(job: Job, plan: Plan, runs: Runs) -> records.SimulatedPeaks:
+    networks = [run.network for run in runs.values()]
+    metered = np.concatenate([run.bus_rocof["rocof"] for run in runs.values()])
+    return records.SimulatedPeaks(
+        **dict(peaks_of(output_peaks(job, plan, runs).values())),
+        voltage_min_pu=min(each.voltage_min_pu for each in networks),
+        voltage_max_pu=max(each.voltage_max_pu for each in networks),
+        bus_rocof_max_mhz_s=metered.max() if len(metered) else None,
+        load_relief_mw=max(each.load_relief_mw for each in networks),
+        lost_load_mw=max(lost_load_mw(each.disturbance, job.scenario(each).case) for each in runs),
+    )
+
+
+def of_dispatch(figures: Mapping[Contingency, T], dispatch: str) -> dict[Contingency, T]:
+    return {each: own for each, own in figures.items() if each.dispatch == dispatch}
+
+
+def by_scenario(finished: Finished) -> Iterable[records.ScenarioFigures]:
+    job, plan = finished.job, finished.plan
+    for name in job.numbers:
+        runs = of_dispatch(finished.runs, name)
+        yield records.ScenarioFigures(
+            name=name,
+            before=linear(job, job.no_devices, of_dispatch(finished.bare, name)),
+            after=linear(job, plan, of_dispatch(finished.ranked, name)),
+            nonlinear=simulated(job, plan, runs) if runs else None,
+            passed=all(each.contingency.dispatch != name for each in finished.misses) if runs else None,
+        )
+
+
+def validation(finished: Finished) -> records.Validation:
+    job, plan, runs, bare = finished.job, finished.plan, finished.runs, finished.bare_runs
+    rated, failing = output_peaks(job, plan, finished.ranked), {each.contingency for each in finished.misses}
+    survived = {each: run for each, run in bare.items() if run.failure is None}
+    disturbances = [
+        records.DisturbanceRun(
+            name=each.disturbance.name,
+            scenario=each.dispatch,
+            bus=each.disturbance.bus,
+            passed=each not in failing,
+            failure=run.failure,
+            simulated_s=run.duration_s,
+            linear=peaks_of([rated[each]]),
+            nonlinear=simulated(job, plan, {each: run}),
+            before=simulated(job, job.no_devices, {each: survived[each]}) if each in survived else None,
+            failure_before=bare[each].failure if each in bare else None,
+            devices=_device_runs(finished, [run]),
+        )
+        for each, run in runs.items()
+    ]
+    own = records.Round(
+        capacity_s=plan.capacity_s.sum(),
+        linear=peaks_of(rated.values()),
+        nonlinear=simulated(job, plan, runs),
+        passed=not failing,
+    )
+    earlier = (each for each in finished.known.reviews.values() if each.plan != plan and each.evidence.runs)
+    return records.Validation(
+        passed=not failing,
+        complete=finished.is_complete,
+        nonlinear=own.nonlinear,
+        before=simulated(job, job.no_devices, survived) if len(survived) == len(runs) else None,
+        disturbances=disturbances,
+        devices=_device_runs(finished, list(runs.values())),
+        rounds=[*(_round(finished, each) for each in earlier if each.evidence.linear), own],
+    )
+
+
+def _round(finished: Finished, review: Review) -> records.Round:
+    job, plan, evidence = finished.job, review.plan, review.evidence
+    return records.Round(
+        capacity_s=plan.capacity_s.sum(),
+        linear=peaks_of(output_peaks(job, plan, evidence.linear).values()),
+        nonlinear=simulated(job, plan, evidence.runs),
+        passed=not any(each.is_missed for each in evidence.readings),
+    )
+
+
+def mode(eigenvalue: complex, scenario: str = "", machines: Sequence[str] = ()) -> records.Mode:
+    return records.Mode(
+        real=eigenvalue.real,
+        imag=eigenvalue.imag,
+        frequency_hz=eigenvalue.imag / (2 * np.pi),
+        damping_percent=modes.damping_percent(np.array([eigenvalue]))[0],
+        scenario=scenario,
+        machines=list(machines),
+    )
+
+
+def _device_runs(finished: Finished, runs: Sequence[RunFigures]) -> list[records.DeviceRun]:
+    placed = finished.placed
+    power = np.max([run.peaks["power"] for run in runs], axis=0)
+    saturated = np.max([run.saturated_s for run in runs], axis=0)
+    limits = [
+        placed.ratings.limits_of(*each)[0]
+        for each in zip(placed.sites, placed.gains.max(axis=0), placed.capacity_s, strict=True)
+    ]
+    return [
+        records.DeviceRun(
+            bus=site.bus,
+            peak_power_mw=peak,
+            saturated_s=time,
+            power_limit_mw=limit if np.isfinite(limit) else None,
+        )
+        for site, peak, time, limit in zip(placed.sites, power, saturated, limits, strict=True)
+    ]

@@ -1,0 +1,226 @@
+"""Which limits hold, where each is nearest to breaking, and what can be said of those that are missed."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from .. import records
+from ..findings import Finding
+from ..optimise.defaults import damping_floor_percent
+from ..optimise.point import OBJECTIVE_MEASURES
+from ..planning.conclusion import Finished
+from ..planning.contingency import Contingency
+from ..planning.readings import ADRIFT, Reading, linear_readings, simulated_readings
+from ..planning.requirements import DAMPING_KEY, ENERGY_KEY, HEADROOM_KEY, MARGIN_KEY
+from ..plant.aftermath import lost_load_mw
+from ..response import modes
+from ..response.margin import LONGEST_S
+from ..response.participation import describe_mode
+from ..response.sites import delay_of
+
+FIGURE_OF_LIMIT = {"rocof_mhz_s": "rocof_max_mhz_s", "overshoot_mhz": "overshoot_max_mhz"}
+
+_RATINGS = {
+    HEADROOM_KEY: "the bound on a device's power over its headroom, of",
+    ENERGY_KEY: "the bound on a device's energy over its store, of",
+}
+_BINDING_WITHIN, _SIMULATED_BINDING_WITHIN, _MARGIN_BINDING_WITHIN = 2e-3, 0.015, 0.03
+
+
+def limit_checks(finished: Finished, is_placed: bool) -> list[records.LimitCheck]:
+    """A plan that ``is_placed`` was also held to the default floor of damping."""
+    job, checks = finished.job, []
+    if is_placed or job.study.limits.damping_percent is not None:
+        checks.append(_damping_check(finished))
+    bounds = {each.name: each.bound for each in job.limits}
+    bounds |= {each.name: 1.0 for each in finished.posed.problem.limits if each.name in _RATINGS}
+    checks += [_peak_check(finished, name, bound) for name, bound in bounds.items()]
+    least, is_stated = job.study.limits.delay_margin_s, MARGIN_KEY in job.study.limits.model_fields_set
+    if least is not None and (is_stated or any(delay_of(site) is not None for site in finished.placed.sites)):
+        checks.append(_margin_check(finished, least))
+    return checks
+
+
+def missed_limits(
+    status: records.Status, checks: Sequence[records.LimitCheck], bounds: records.LowerBounds | None
+) -> Iterator[Finding]:
+    for check in (each for each in checks if not each.met):
+        where = f"{check.where} in {check.scenario}" if check.scenario else check.where
+        value = check.linear if check.nonlinear is None else check.nonlinear
+        if check.is_default:
+            message = (
+                f"{where} is damped by only {value:.3g} %, under the default floor of {check.limit:.3g} %. No unit "
+                "is bought for that floor alone; limits.damping_percent makes it a limit"
+            )
+            yield Finding("warning", message, grave=True)
+            continue
+        if check.where.startswith(ADRIFT):
+            yield Finding("error", f"{check.name} is not met, whatever the horizon shows, in {check.where}")
+            continue
+        if value <= check.limit and check.name not in (DAMPING_KEY, MARGIN_KEY):
+            continue  # A run that ended early, or still moves, has its finding there.
+        key = f"{check.name} =" if "." in check.name else f"limits.{check.name} ="
+        name = f"{_RATINGS.get(check.name, key)} {check.limit:.4g}"
+        bound = bounds[FIGURE_OF_LIMIT[check.name]] if bounds and check.name in FIGURE_OF_LIMIT else None
+        if status != "infeasible":
+            opening = f"{name} is not met:"
+        elif bound is not None and bound * min(value / check.linear, 1.0) > check.limit:
+            opening = (
+                f"{name} cannot be met: in the linear model no placement within the budget gets below "
+                f"{bound:.4g}. The best found is"
+            )
+        else:
+            opening = (
+                f"{name} is missed: no placement was found that meets it, though one may exist. The best is"
+            )
+        yield Finding(
+            "error",
+            f"{opening} {value:.4g}{'' if check.nonlinear is None else ' in simulation'}, for {where}",
+        )
+
+
+def binding_scenario(finished: Finished, limits: Sequence[records.LimitCheck]) -> str:
+    """Where a limit is missed most; else where a stated one binds; else where the objective's worst case lies."""
+    if finished.misses:
+        return max(finished.misses, key=lambda each: each.excess).contingency.dispatch
+    if binding := [check for check in limits if check.binding and not check.is_default]:
+        return binding[0].scenario
+    point, plants = finished.after, range(len(finished.posed.groups))
+    measure = max(
+        reversed(OBJECTIVE_MEASURES),
+        key=lambda each: point.problem.weights.on_worst(each) * abs(point.worst(each)),
+    )
+    worst = max(plants, key=lambda plant: point.items(plant, measure).values.max(initial=-100.0))
+    return finished.posed.groups[worst][0].dispatch
+
+
+def after_trip(contingency: Contingency) -> str:
+    """A trip's modes are those of the grid without that generator, not of the case as it was given."""
+    return "" if contingency.is_step else f" after the {contingency.disturbance.name}"
+
+
+def _worst(readings: Iterable[Reading], name: str) -> Reading | None:
+    return max(
+        (each for each in readings if each.name == name),
+        key=lambda each: (each.excess, each.value),
+        default=None,
+    )
+
+
+def _peak_check(finished: Finished, name: str, bound: float) -> records.LimitCheck:
+    """Where there are runs, the figure and its place are theirs."""
+    job, bare, limits = (
+        finished.job,
+        finished.job.no_devices,
+        [each for each in finished.job.limits if each.name == name],
+    )
+
+    def applies(contingency: Contingency) -> bool:
+        return all(each.is_for(job.scenario(contingency), contingency.disturbance) for each in limits)
+
+    linear, simulated = (
+        _worst(each, name) for each in (finished.linear_readings, finished.simulated_readings)
+    )
+    worst, missed = simulated or linear, _worst(finished.misses, name)
+    has_failed = any(run.failure and applies(each) for each, run in finished.runs.items())
+    unaided = {each: run for each, run in finished.bare_runs.items() if applies(each)}
+    failure = next(
+        (f"{run.failure} after the {each.title}" for each, run in unaided.items() if run.failure), None
+    )
+    before = _worst(
+        (own for each, run in unaided.items() for own in simulated_readings(job, bare, each, run)), name
+    )
+    linear_before = _worst(
+        (own for each in finished.bare.items() for own in linear_readings(job, bare, *each)), name
+    )
+    shown = missed or worst
+    within = _SIMULATED_BINDING_WITHIN if simulated else _BINDING_WITHIN
+    lost = (
+        lost_load_mw(each.disturbance, job.scenario(each).case, limits[0].areas)
+        for each in filter(applies, finished.ranked)
+        if limits
+    )
+    return records.LimitCheck(
+        name=name,
+        limit=bound,
+        linear=linear.value if linear else 0.0,
+        linear_before=linear_before and linear_before.value,
+        corrected=simulated.value if simulated and len(finished.known.reviews) > 1 else None,
+        nonlinear=simulated and simulated.value,
+        nonlinear_before=before.value if before and not failure else None,
+        failure_before=failure if limits else None,
+        lost_load_mw=max(lost, default=0.0),
+        met=missed is None and not (has_failed and limits),
+        binding=bool(worst and worst.decides and worst.excess > -within) or _keeps_a_unit(finished, name),
+        scenario=shown.contingency.dispatch if shown else "",
+        where=f"{shown.where} after {shown.contingency.disturbance.name}"
+        if shown
+        else "no device"
+        if name in _RATINGS
+        else "no frequency",
+    )
+
+
+def _keeps_a_unit(finished: Finished, name: str) -> bool:
+    """Whole units seldom end on a limit, so one binds too if the plan misses it with a unit fewer."""
+    job = finished.job
+    return job.has_units and any(
+        (fewer := job.units(finished.plan) - job.units(plan)).min() >= 0
+        and fewer.sum() == 1
+        and any(each.name == name and each.is_missed for each in review.evidence.readings)
+        for plan, review in finished.known.reviews.items()
+    )
+
+
+def _damping_check(finished: Finished) -> records.LimitCheck:
+    """Of the least damped mode, against its own floor; unless another mode is under its floor."""
+    stated, groups = finished.job.study.limits.damping_percent, finished.posed.groups
+    before, after = (
+        [modes.least_damping_percent(each.eigenvalues) for each in point.responses]
+        for point in (finished.before, finished.after)
+    )
+    floors = [
+        damping_floor_percent(finished.posed.problem, each) if stated is None else stated for each in before
+    ]
+    rounding = 2e-4 if stated is None else 0.0
+    plant = min(range(len(groups)), key=lambda each: (after[each] >= floors[each] - rounding, after[each]))
+    items = finished.after.items(plant, "damping")
+    engine = finished.posed.problem.engines[plant]
+    where = (
+        describe_mode(engine.plant, items.eigenvalues[items.values.argmax()])
+        if len(items.values)
+        else "no oscillatory mode"
+    )
+    return records.LimitCheck(
+        name=DAMPING_KEY,
+        limit=floors[plant],
+        linear=after[plant],
+        linear_before=before[plant],
+        met=after[plant] >= floors[plant] - rounding,
+        binding=after[plant] < floors[plant] + _BINDING_WITHIN * max(floors[plant], 5.0)
+        or _keeps_a_unit(finished, DAMPING_KEY),
+        is_default=stated is None,
+        scenario=groups[plant][0].dispatch,
+        where=where + after_trip(groups[plant][0]),
+    )
+
+
+def _margin_check(finished: Finished, least_s: float) -> records.LimitCheck:
+    plant = int(np.argmin([margin.delay_s for margin in finished.after.margins]))
+    margin, contingency = finished.after.margins[plant], finished.posed.groups[plant][0]
+    where = (
+        f"the devices' loop at {margin.crossover / (2 * np.pi):.3g} Hz"
+        if margin.crossover
+        else "the devices' loop"
+    )
+    return records.LimitCheck(
+        name=MARGIN_KEY,
+        limit=least_s,
+        linear=min(margin.delay_s, LONGEST_S),
+        met=margin.delay_s >= least_s,
+        binding=margin.delay_s < (1 + _MARGIN_BINDING_WITHIN) * least_s,
+        scenario=contingency.dispatch,
+        where=where + after_trip(contingency)
+        if np.isfinite(margin.delay_s)
+        else f"no delay up to {LONGEST_S:g} s is unstable",
+    )

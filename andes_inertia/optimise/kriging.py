@@ -1,0 +1,78 @@
+"""The ratio of simulated to linear peaks at plans that were not simulated, by ordinary kriging of its logarithm.
+
+The variogram is the distance itself, so along a line of plans this is the secant between the nearest two, and
+there is no length to tune. A plan's coordinates are the logarithms of each technology's units, since saturation
+and load relief go by those, and of each site's. How much the sites count is chosen by leaving each plan out.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+_SITE_WEIGHTS = (0.15, 0.02, 0.7)
+_FEWEST_FOR_AN_ERROR = 4
+
+
+class Kriging:
+    """``tables`` are log ratios of shape (plans, outputs, disturbances), with NaN where there was no run.
+
+    ``tops`` has, for each table, the output with the highest peak, by plan and disturbance.
+    """
+
+    def __init__(
+        self, plans: np.ndarray, kinds: np.ndarray, tables: Sequence[np.ndarray], tops: Sequence[np.ndarray]
+    ) -> None:
+        self._plans, self._tables = plans, tables
+        self._of_kind = np.array([kinds == each for each in dict.fromkeys(kinds)], dtype=float)
+        self._known = [~np.isnan(table[:, 0]) for table in tables]
+        self._worst = [
+            np.take_along_axis(table, top[:, None], axis=1)[:, 0]
+            for table, top in zip(tables, tops, strict=True)
+        ]
+        self._inverses: dict[tuple[float, bytes], np.ndarray] = {}
+        self._weight = min(_SITE_WEIGHTS, key=lambda weight: round(self._left_out_error(weight), 9))
+
+    def at(self, number: int, plans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One table's log ratios at these plans, and their standard errors by plan and disturbance."""
+        table, distances = self._tables[number], self._distances(plans, self._weight)
+        logs, errors = np.zeros((len(plans), *table.shape[1:])), np.full((len(plans), table.shape[2]), np.inf)
+        for column, known in enumerate(self._known[number].T):
+            if known.any():
+                inverse, right = (
+                    self._inverse(self._weight, known),
+                    np.c_[distances[:, known], np.ones(len(plans))],
+                )
+                weights, values = right @ inverse, self._worst[number][known, column]
+                logs[:, :, column] = weights[:, :-1] @ table[known, :, column]
+                if known.sum() >= _FEWEST_FOR_AN_ERROR:
+                    # The variogram's scale is that of the nearest plans' errors when each is left out.
+                    scales = (inverse[:-1, :-1] @ values) ** 2 / -np.diag(inverse)[:-1]
+                    nearest = np.argsort(distances[:, known], axis=1, kind="stable")[:, :_FEWEST_FOR_AN_ERROR]
+                    variances = scales[nearest].mean(axis=1) * (weights * right).sum(axis=1)
+                    errors[:, column] = np.sqrt(np.maximum(variances, 0.0))
+        return np.round(logs, 7), errors
+
+    def _left_out_error(self, weight: float) -> float:
+        total = 0.0
+        for known, worst in zip(self._known, self._worst, strict=True):
+            for own, values in zip(known.T, worst.T, strict=True):
+                if own.sum() >= _FEWEST_FOR_AN_ERROR - 1:
+                    inverse = self._inverse(weight, own)[:-1, :-1]
+                    total += np.abs(inverse @ values[own] / np.diag(inverse)).sum()
+        return total
+
+    def _inverse(self, weight: float, known: np.ndarray) -> np.ndarray:
+        if (key := (weight, known.tobytes())) not in self._inverses:
+            system = np.pad(
+                self._distances(self._plans[known], weight)[:, known], (0, 1), constant_values=1.0
+            )
+            system[-1, -1] = 0.0
+            self._inverses[key] = np.linalg.inv(system)
+        return self._inverses[key]
+
+    def _distances(self, plans: np.ndarray, weight: float) -> np.ndarray:
+        def coordinates(each: np.ndarray) -> np.ndarray:
+            return np.hstack([np.log1p(each @ self._of_kind.T), weight * np.log1p(each)])
+
+        return cdist(coordinates(plans), coordinates(self._plans))

@@ -1,0 +1,57 @@
+"""Choosing among many sites on sampled models, and bringing the answer to the usual ones."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..response.sites import is_slow
+from . import siting
+from .point import is_clearly_better
+from .problem import Problem
+from .small_devices import small_devices
+from .trust_region import Descent, Log
+from .working_set import Outcome, descend_on, with_rivals
+
+_FEW_SITES = 8
+_LOST_IN_POLISHING = 0.02
+
+
+def sampled(problem: Problem) -> Problem:
+    """The problem on models without modes; itself, if its sites are few or the answer may turn on modes."""
+    is_modal = (
+        any(map(is_slow, problem.sites))
+        or problem.probes
+        or problem.weights.damping
+        or problem.growth_allowed
+    )
+    if is_modal or (problem.supply.largest_s > 0).sum() <= _FEW_SITES:
+        return problem
+    engines = [engine.coarse() for engine in problem.engines]
+    if engines == list(problem.engines):
+        return problem
+    # A limit on damping that the bare grid misses would be a shortfall that no step there can lessen.
+    return replace(problem, engines=engines, limits=problem.limits_on_peaks)
+
+
+def polished(
+    problem: Problem, outcome: Outcome, log: Log, anew: Callable[[Problem, np.ndarray], Outcome]
+) -> Outcome:
+    """A sampled answer, optimised on the usual models at its own sites.
+
+    If damping holds it back there, ``anew`` searches all sites: samples know nothing of such optima.
+    """
+    built, log.best = problem.supply.capacity_s(outcome.gains) > 0, None
+    places = with_rivals(problem, np.flatnonzero(built)) if built.any() else outcome.places[:1]
+    open_to = siting.only_at(problem, built) if siting.is_combinatorial(problem.supply) else problem
+    exact = descend_on(open_to, places, outcome.gains, log, problem.options.nearby_radius)
+    if not built[small_devices(problem, exact.gains)].all():
+        exact = descend_on(
+            siting.only_at(problem, built), places, outcome.gains, log, problem.options.nearby_radius
+        )
+    point = Descent(problem.at(exact.places), exact.gains[:, exact.places], Log()).best
+    modal = (limit for limit in problem.limits if limit.measure == "damping")
+    is_held = any(point.limited_value(limit) > limit.aim - 1e-3 * limit.scale for limit in modal)
+    if is_held and is_clearly_better(outcome.rank, exact.rank, _LOST_IN_POLISHING):
+        return anew(problem, exact.gains)
+    return replace(exact, stop=outcome.stop) if outcome.stop == "iterations" else exact

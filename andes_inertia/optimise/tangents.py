@@ -1,0 +1,125 @@
+"""The linear model at one plan of whole units: the figure of each criterion, and tangents of the highest."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..response.engine import SensitiveResponse
+from ..response.quantities import Quantity
+from .point import OBJECTIVE_MEASURES, Items, Point
+from .problem import Limit, Measure, Problem, quantity_of
+from .rows import gradients
+from .units import Usage
+
+_PER_DISTURBANCE, _PER_CRITERION = 2, 16
+# The last bits of a figure differ between BLAS kernels, and would break ties differently.
+_DIGITS = 6
+
+
+class Criterion(NamedTuple):
+    """A measure on one plant that has a ``limit``, or else a ``weight`` in the objective.
+
+    Criteria with the same ``term`` share the objective's term, which is the worst of them.
+    """
+
+    plant: int
+    measure: Measure
+    limit: Limit | None = None
+    weight: float = 0.0
+    is_mean: bool = False
+
+    @property
+    def quantity(self) -> Quantity | None:
+        """What a simulation shows of it, if anything."""
+        return None if self.is_mean or isinstance(self.measure, Usage) else quantity_of(self.measure)
+
+    @property
+    def term(self) -> tuple[object, ...]:
+        return (
+            (self.measure, self.is_mean)
+            if self.limit is None
+            else (self.plant, self.limit.name, self.measure)
+        )
+
+
+def criteria_of(problem: Problem) -> list[Criterion]:
+    weights, plants = problem.weights, range(len(problem.engines))
+    found = [Criterion(limit.plant, limit.measure, limit) for limit in problem.limits]
+    for measure in OBJECTIVE_MEASURES:
+        found += [Criterion(plant, measure, None, weights.on_worst(measure)) for plant in plants]
+        found.append(Criterion(0, measure, None, weights.on_mean(measure), True))
+    return [each for each in found if each.limit is not None or each.weight]
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """One criterion at one plan. ``table`` has its figures by output and disturbance, or else one figure.
+
+    The rows are the highest of those: their place in the table, their ``slopes`` by each site's units, and
+    the site that must be built for each to exist, or -1.
+    """
+
+    table: np.ndarray
+    output: np.ndarray
+    disturbance: np.ndarray
+    values: np.ndarray
+    slopes: np.ndarray
+    owners: np.ndarray
+
+    @classmethod
+    def at(cls, point: Point[SensitiveResponse], criterion: Criterion) -> "Tangent":
+        problem, (plant, measure, limit, _, is_mean) = point.problem, criterion
+        units = problem.supply.units
+        assert units is not None
+
+        def by_units(gradient: np.ndarray) -> np.ndarray:
+            return _rounded((gradient.reshape(len(gradient), *units.gains.shape) * units.gains).sum(axis=2))
+
+        if is_mean:
+            value, first = _rounded(np.array([point.mean(measure)])), np.zeros(1, dtype=int)
+            return cls(value[None], first, first, value, by_units(_mean_gradient(point, measure)), first - 1)
+        items = point.items(plant, measure)
+        if (peaks := items.peaks) is None:
+            values = _rounded(items.values)
+            which = np.argsort(-values, kind="stable")[:_PER_DISTURBANCE]
+            table, first = np.array([[values.max(initial=-100.0)]]), np.zeros(len(which), dtype=int)
+            slopes = by_units(gradients(point, plant, measure, items.subset(which)))
+            return cls(table, first, first, values[which], slopes, first - 1)
+        counted = problem.counted(measure, peaks, point.gains) * (items.in_scope(limit) if limit else 1.0)
+        values, table = _rounded(items.values * counted), np.zeros(peaks.shape)
+        np.maximum.at(table, (peaks.output, peaks.disturbance), values)
+        which = _highest(items, values, table)
+        owners = peaks.output if isinstance(measure, Usage) else problem.owners(measure, peaks)
+        slopes = by_units(gradients(point, plant, measure, items.subset(which)))
+        owners = np.full(len(which), -1) if owners is None else owners[which]
+        return cls(table, peaks.output[which], peaks.disturbance[which], values[which], slopes, owners)
+
+
+def _highest(items: Items, values: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """The places of a few of the highest peaks of each disturbance, with one for each output."""
+    assert items.peaks is not None
+    output, disturbance = items.peaks.output, items.peaks.disturbance
+    ranks = np.argsort(np.argsort(-table, axis=0, kind="stable"), axis=0)[output, disturbance]
+    which = np.flatnonzero((values > 0) & (values == table[output, disturbance]) & (ranks < _PER_DISTURBANCE))
+    return which[np.lexsort((-values[which], ranks[which]))][:_PER_CRITERION]
+
+
+def _mean_gradient(point: Point[SensitiveResponse], measure: Measure) -> np.ndarray:
+    total, count = np.zeros((1, point.gains[0].size)), 0
+    for plant in range(len(point.responses)):
+        items = point.items(plant, measure)
+        if items.peaks is None:
+            own, size = (
+                np.arange(len(items.values)) < point.problem.mode_counts[plant],
+                point.problem.mode_counts[plant],
+            )
+        else:
+            own, size = items.peaks.height == items.read(items.peaks.highest), items.peaks.highest.size
+        total, count = total + gradients(point, plant, measure, items.subset(own)).sum(axis=0), count + size
+    return total / max(count, 1)
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    largest = np.abs(values).max(initial=0.0)
+    return np.round(values, _DIGITS - int(np.ceil(np.log10(largest)))) if 0 < largest < np.inf else values

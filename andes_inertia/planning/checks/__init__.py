@@ -1,0 +1,24 @@
+"""The checks of a plan, a file for each. Each takes the job and a proposal, and returns its evidence."""
+
+from collections.abc import Callable
+
+from ..job import Job
+from ..knowledge import Evidence, Proposal
+from .delay import missed_delay
+from .full_model import model_error
+from .linear import linear_limits
+from .screen import screen
+from .simulation import simulation
+from .whole_list import whole_list
+
+Check = Callable[[Job, Proposal], Evidence]
+
+
+def checks_for(job: Job, proposal: Proposal) -> tuple[Check, ...]:
+    """The checks in the order in which an objection comes cheapest."""
+    if proposal.is_rough:
+        return (screen,)
+    if proposal.is_for_whole_list:
+        return model_error, missed_delay, screen, linear_limits, simulation, whole_list
+    # Most plans that would beat the incumbent fail in their first run.
+    return simulation, model_error, missed_delay, linear_limits

@@ -1,0 +1,53 @@
+"""Whether the model that the master worked on is near enough to the full one."""
+
+from ...optimise.calibration import error_at
+from ...optimise.point import Point, confirmed
+from ...optimise.problem import quantity_of
+from ...response.engine import Response
+from ..job import Job
+from ..knowledge import Evidence, Proposal
+from ..posing import posed
+
+_SAMPLED_SLACK = 4  # Polishing wins back about half of a sampled model's gap in the objective.
+
+
+def model_error(job: Job, proposal: Proposal) -> Evidence:
+    """Ask for a finer model where there is one, and the master's misled it about modes or divisible peaks."""
+    known, solution = proposal.known, proposal.solution
+    if solution is None or solution.problem.is_exact:
+        return Evidence()
+    level, is_sampled = known.refinements or 0, solution.is_sampled
+    usual = posed(job, known.active, level)
+    if not is_sampled and all(engine.refined() is engine for engine in usual.problem.engines):
+        return Evidence()
+    full = usual.point(proposal.plan)
+    modal = [each for each in full.problem.limits if not quantity_of(each.measure)]
+    if is_sampled:
+        is_misled = any(
+            full.limited_value(each) > each.eased(known.allowances.get(each.name, 0.0)).bound
+            for each in modal
+        )
+    elif job.has_units:
+        modelled = solution.at(proposal.plan.gains).modelled
+        is_misled = any(error_at(each, modelled, full) > job.options.agreement * each.scale for each in modal)
+    else:
+        is_misled = False
+    if not job.has_units and not is_misled:
+        alike = confirmed(solution.problem, solution.gains)
+        is_misled = (
+            _difference(solution.modelled, alike, _SAMPLED_SLACK if is_sampled else 1) > job.options.agreement
+        )
+    if is_misled or not full.is_admissible:
+        return Evidence(refinements=level + (not is_sampled), reopens=True)
+    return Evidence()
+
+
+def _difference(modelled: Point[Response], full: Point[Response], slack: float) -> float:
+    """The relative error at a limit that is nearly reached, or in the objective, which is divided by the slack."""
+    objective = abs(full.objective - modelled.objective) / (sum(map(abs, full.terms)) or 1.0)
+    return max(
+        [
+            objective / slack,
+            *(abs(error_at(each, modelled, full)) / each.scale for each in full.problem.limits),
+        ]
+    )

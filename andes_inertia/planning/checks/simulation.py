@@ -1,0 +1,105 @@
+"""The active contingencies in nonlinear simulation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..contingency import Contingency
+from ..job import Job
+from ..knowledge import Evidence, Knowledge, Proposal
+from ..plan import Plan
+from ..posing import posed
+from ..readings import SYNCHRONISM, linear_readings, simulated_readings
+from ..runs import already_simulated, beyond_loadability, simulated
+from ..screening import exact
+from ..worst import worth_simulating
+
+
+def simulation(job: Job, proposal: Proposal) -> Evidence:
+    """Judge synchronism and peaks. Beside an incumbent, stop at the first miss: it is all that counts."""
+    plan, known = proposal.plan, proposal.known
+    if job.simulate is None:
+        return Evidence()
+    wanted = (
+        known.in_play
+        if job.simulate == "all"
+        else worth_simulating(job, plan, exact(job, plan, known.in_play))
+    )
+    if proposal.is_for_whole_list:
+        return simulated_evidence(job, known, plan, wanted)
+    evidence, ordered = Evidence(), _likeliest_to_fail_first(job, proposal, wanted)
+    for place, contingency in enumerate(ordered):
+        # Idle workers run ahead. What they find counts only in its turn, so the answer is that of one worker.
+        if not already_simulated(job, plan, [contingency]):
+            simulated(job, plan, ordered[place : place + job.runner.width])
+        evidence += simulated_evidence(job, known, plan, [contingency])
+        if evidence.reopens or known.misses(evidence):
+            break
+    return evidence
+
+
+def simulated_evidence(
+    job: Job, known: Knowledge, plan: Plan, contingencies: Sequence[Contingency]
+) -> Evidence:
+    runs = simulated(job, plan, contingencies)
+    if set_aside := beyond_loadability(job, runs):
+        others = (each for each in job.contingencies if each not in set_aside and each not in known.left_out)
+        stand_ins = {
+            each.dispatch: each
+            for each in others
+            if each.dispatch not in {own.dispatch for own in known.in_play if own not in set_aside}
+        }
+        return Evidence(taken_in=tuple(stand_ins.values()), set_aside=set_aside, reopens=True)
+    readings = (own for each, run in runs.items() for own in simulated_readings(job, plan, each, run))
+    return Evidence(tuple(readings), runs=runs)
+
+
+def _likeliest_to_fail_first(
+    job: Job, proposal: Proposal, contingencies: Sequence[Contingency]
+) -> list[Contingency]:
+    """Those whose runs have ended early; then by each one's excess in its last run.
+
+    Where the linear model is cheap, that excess is moved by as much as the linear one moves with this plan.
+    """
+    known = proposal.known
+    last = {each: review for review in known.reviews.values() for each in review.evidence.runs}
+    is_cheap = posed(job, known.active).problem.is_exact
+
+    def linear_share(plan: Plan, contingency: Contingency, name: str) -> float:
+        figures = exact(job, plan, known.in_play)[contingency]
+        return (
+            max(
+                (
+                    each.value
+                    for each in linear_readings(job, plan, contingency, figures)
+                    if each.name == name
+                ),
+                default=0.0,
+            )
+            + 1e-9
+        )
+
+    def urgency(contingency: Contingency) -> float:
+        if (review := last.get(contingency)) is None:
+            return np.inf
+        readings = simulated_readings(job, review.plan, contingency, review.evidence.runs[contingency])
+        shares = [
+            (1 + each.excess)
+            * (
+                linear_share(proposal.plan, contingency, each.name)
+                / linear_share(review.plan, contingency, each.name)
+                if is_cheap
+                else 1.0
+            )
+            for each in readings
+            if each.decides
+        ]
+        return round(max(shares, default=0.0), 6)
+
+    slipped = {
+        each.contingency
+        for review in known.reviews.values()
+        for each in known.misses(review.evidence)
+        if each.name == SYNCHRONISM and len(review.plan.places)
+    }
+    return sorted(contingencies, key=lambda each: (each not in slipped, -urgency(each)))

@@ -1,0 +1,36 @@
+"""Every contingency, on the linear model and in simulation."""
+
+from dataclasses import replace
+
+from ..contingency import Contingency
+from ..job import Job
+from ..knowledge import Evidence, Proposal
+from ..worst import Pressure, fully_ranked, to_take_in, worth_simulating
+from .linear import linear_evidence
+from .simulation import simulated_evidence
+
+
+def whole_list(job: Job, proposal: Proposal) -> Evidence:
+    """Judge them all, and take in those that fail or nearly do."""
+    plan, known = proposal.plan, proposal.known
+    ranked, _ = fully_ranked(job, plan, known.in_play, known.left_out)
+    evidence = linear_evidence(job, plan, ranked)
+    if job.simulate and not known.misses(evidence):
+        wanted = list(ranked) if job.simulate == "all" else worth_simulating(job, plan, ranked)
+        evidence += simulated_evidence(job, known, plan, wanted)
+    pressures: dict[Contingency, Pressure] = dict.fromkeys(ranked, (0.0, ()))
+    for each in (each for each in evidence.readings if each.decides):
+        own = (
+            1 + each.excess - known.allowances.get(each.name, 0.0),
+            (each.contingency.dispatch, each.name, each.where),
+        )
+        pressures[each.contingency] = max(pressures[each.contingency], own)
+    figures = evidence.figures
+    worst = [
+        max(figures, key=lambda each: figures[each].peaks[quantity].max())
+        for quantity in ("rocof", "overshoot")
+        if job.weights.on_worst(quantity) and job.has_units
+    ]
+    # Divisible devices that pass are final, and need no wider active set to be chosen by.
+    taken = to_take_in(job, known.active, pressures) if job.has_units or known.misses(evidence) else []
+    return replace(evidence, taken_in=(*evidence.taken_in, *taken, *worst))

@@ -1,0 +1,153 @@
+"""A plan put to every check without stopping at an objection: all that a result is made from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..optimise.point import Point
+from ..plant.placed import PlacedSystem
+from ..response import modes
+from ..response.engine import Response
+from ..response.participation import describe_mode
+from ..response.selection import engine_for
+from .contingency import Contingency, Exclusion
+from .job import Job
+from .knowledge import Knowledge
+from .plan import Plan
+from .posing import Posed, posed, scenarios_with
+from .readings import Reading, linear_readings, simulated_readings
+from .runs import Runs, already_simulated, beyond_loadability, simulated
+from .screening import Ranking, ranking
+from .worst import first_guess, fully_ranked, require_some, worth_simulating
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A plan with its figures, and those of the grid without devices, for every contingency that counts.
+
+    The contingencies that are ``posed`` have linear models of their own; ``after`` is the plan on those.
+    """
+
+    job: Job
+    known: Knowledge
+    plan: Plan
+    set_aside: Mapping[Contingency, Exclusion]
+    posed: Posed
+    after: Point[Response]
+    ranked: Ranking
+    bare: Ranking
+    runs: Runs
+    bare_runs: Runs
+
+    @property
+    def before(self) -> Point[Response]:
+        return self.posed.before
+
+    @cached_property
+    def placed(self) -> PlacedSystem:
+        return self.job.placed(self.plan, scenarios_with(self.job, self.posed.groups))
+
+    @cached_property
+    def linear_readings(self) -> list[Reading]:
+        """They decide for each contingency that was not simulated."""
+        job = replace(self.job, simulate=None)
+        return [
+            own._replace(decides=each not in self.runs or own.name not in self._simulated_names)
+            for each, figures in self.ranked.items()
+            for own in linear_readings(job, self.plan, each, figures)
+        ]
+
+    @cached_property
+    def simulated_readings(self) -> list[Reading]:
+        return [
+            own
+            for each, run in self.runs.items()
+            for own in simulated_readings(self.job, self.plan, each, run)
+        ]
+
+    @cached_property
+    def misses(self) -> list[Reading]:
+        return [each for each in (*self.linear_readings, *self.simulated_readings) if each.is_missed]
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every contingency was simulated with this very plan."""
+        return len(self.runs) == len(self.ranked) and not self.set_aside
+
+    @cached_property
+    def _simulated_names(self) -> set[str]:
+        return {limit.name for limit in self.posed.problem.limits_on_peaks} | {
+            each.name for each in self.job.limits
+        }
+
+
+def concluded(job: Job, known: Knowledge, plan: Plan, may_simulate: bool = True) -> Finished:
+    """Unless it ``may_simulate``, only the runs that were made already count."""
+    set_aside, runs = dict(known.set_aside), {}
+    while True:
+        require_some(job, set_aside)
+        ranked, own = fully_ranked(job, plan, {*known.in_play, *known.left_out, *first_guess(job)}, set_aside)
+        problem = posed(job, own)
+        after = problem.point(plan)
+        if (
+            not (found := _unstable_whatever_is_built(job, problem, after))
+            and job.simulate
+            and after.peaks_mean_something
+        ):
+            wanted = list(ranked) if job.simulate == "all" else worth_simulating(job, plan, ranked)
+            if may_simulate:
+                found = beyond_loadability(job, simulated(job, plan, wanted))
+            runs = dict(already_simulated(job, plan, ranked))
+        if not found:
+            break
+        set_aside |= found
+    # Once devices were placed, the grid without them is only there to be compared with.
+    bare = ranking(job, job.no_devices, own, not len(plan.places))
+    if may_simulate and problem.before.peaks_mean_something:
+        simulated(job, job.no_devices, list(runs))
+    bare_runs = already_simulated(job, job.no_devices, runs)
+    return Finished(
+        job,
+        known,
+        plan,
+        {**job.set_aside, **set_aside},
+        problem,
+        after,
+        ranked,
+        {each: bare[each] for each in ranked},
+        runs,
+        bare_runs,
+    )
+
+
+def _unstable_whatever_is_built(
+    job: Job, problem: Posed, after: Point[Response]
+) -> dict[Contingency, Exclusion]:
+    """The pooled trips that are unstable with the devices and without. They would void every figure."""
+    found = {}
+    for place, (trip, *_) in enumerate(problem.groups):
+        eigenvalues = problem.before.responses[place].eigenvalues
+        if (
+            trip.is_step
+            or trip in job.listed
+            or not (problem.before.growth_at(place) and after.growth_at(place))
+        ):
+            continue
+        if _is_stable_intact(job, trip):
+            mode = describe_mode(problem.problem.engines[place].plant, eigenvalues[eigenvalues.real.argmax()])
+            failure = simulated(job, job.no_devices, [trip])[trip].failure
+            reason = (
+                f"its linear model is unstable, with the devices and without ({mode} grows at "
+                f"{problem.before.growth_at(place):.3g} 1/s), and in a simulation without devices "
+                f"{failure or 'the machines stay synchronous'}"
+            )
+            found[trip] = Exclusion(reason, voids=True)
+    return found
+
+
+def _is_stable_intact(job: Job, contingency: Contingency) -> bool:
+    plant = job.scenario(contingency).batches[0].intact.with_inputs([0])
+    engine = engine_for(plant, job.study.metrics.timing, [], job.study.optimiser.method)
+    return not modes.growth_rate(engine.respond([], np.zeros((0, 2))).eigenvalues)

@@ -1,0 +1,28 @@
+"""The key of everything that is rated or simulated."""
+
+from typing import NamedTuple
+
+from ..plant.events import Event
+
+
+class Contingency(NamedTuple):
+    """One disturbance in the dispatch of that name. A ``variant`` has every device's delay longer by so much."""
+
+    dispatch: str
+    disturbance: Event
+    variant: float | None = None
+
+    @property
+    def title(self) -> str:
+        return f"{self.dispatch}: {self.disturbance.name}" if self.dispatch else self.disturbance.name
+
+    @property
+    def is_step(self) -> bool:
+        return self.disturbance.is_step
+
+
+class Exclusion(NamedTuple):
+    """Why a contingency is set aside. One that ``voids`` the result is a danger that the devices do not meet."""
+
+    reason: str
+    voids: bool = False

@@ -1,0 +1,167 @@
+"""A study made ready. It never changes; its ``cache`` only keeps what is dear to work out again."""
+
+import os
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from ..findings import Finding
+from ..optimise.options import Options
+from ..optimise.problem import Supply, Weights
+from ..optimise.trust_region import Log
+from ..parallel import Runner, blas_threads
+from ..plant.candidates import Ratings
+from ..plant.placed import PlacedSystem
+from ..plant.scenario import Scenario
+from ..response.engine import Engine
+from ..response.plant import Plant
+from ..response.quantities import Quantity
+from ..response.selection import Method, is_dense
+from ..response.severity import Severity
+from ..response.sites import Site
+from ..study import Study
+from ..validation.figures import RunFigures
+from .contingency import Contingency, Exclusion
+from .plan import Plan
+from .requirements import PeakLimit
+
+_WORTH_WORKERS = 100_000  # States times runs.
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where the work runs, where it is saved as it finishes, and who hears of its progress."""
+
+    executor: Executor | None = None
+    workers: int | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+    progress: Callable[[str], None] = lambda message: None
+
+
+@dataclass(frozen=True)
+class Cache:
+    plants: dict[Contingency, tuple[Plant, list[Finding]]] = field(default_factory=dict)
+    engines: dict[tuple[tuple[Contingency, ...], int], Engine] = field(default_factory=dict)
+    posed: dict[object, Any] = field(default_factory=dict)
+    exact: dict[tuple[Plan, Contingency], Severity] = field(default_factory=dict)
+    screened: dict[tuple[Plan, bool], dict[Contingency, Severity]] = field(default_factory=dict)
+    runs: dict[tuple[Plan, Contingency], RunFigures] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Job:
+    """``study`` has its automatic choices filled in; ``defaults`` lists them, with every other default.
+
+    ``contingencies`` are all that count: the ``listed`` ones, and the pools' but for those ``set_aside``.
+    ``simulate`` is None where the linear model is the last check.
+    """
+
+    study: Study
+    defaults: dict[str, Any]
+    findings: list[Finding]
+    scenarios: list[Scenario]
+    contingencies: tuple[Contingency, ...]
+    listed: frozenset[Contingency]
+    set_aside: Mapping[Contingency, Exclusion]
+    limits: Sequence[PeakLimit]
+    quantities: Sequence[Quantity]
+    ratings: Ratings
+    sites: Sequence[Site]
+    supply: Supply
+    is_scheduled: bool
+    options: Options
+    simulate: Literal["all", "worst"] | None
+    runner: Runner
+    progress: Callable[[str], None]
+    log: Log = field(default_factory=Log)
+    seconds: dict[str, float] = field(default_factory=dict)
+    cache: Cache = field(default_factory=Cache)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        """Each dispatch's place among the scenarios."""
+        return {scenario.name: number for number, scenario in enumerate(self.scenarios)}
+
+    def scenario(self, contingency: Contingency) -> Scenario:
+        return self.scenarios[self.numbers[contingency.dispatch]]
+
+    def schedule(self, dispatch: str) -> int:
+        """Which of a plan's gains a dispatch runs with."""
+        return self.numbers[dispatch] if self.is_scheduled else 0
+
+    @cached_property
+    def weights(self) -> Weights:
+        weights = self.study.objective.model_dump()
+        weights["capacity"] += weights.pop("cost")  # The supply's costs hold their shares.
+        return Weights(**weights)
+
+    @property
+    def is_by_cost(self) -> bool:
+        """Whether the objective is what is spent, and nothing else."""
+        return self.weights == Weights(capacity=self.weights.capacity)
+
+    @property
+    def has_units(self) -> bool:
+        return self.supply.fixed_units is not None
+
+    @property
+    def path(self) -> tuple[Method, bool]:
+        """What decides between the dense and the reduced models."""
+        return self.study.optimiser.method, bool(self.study.objective.mean_damping)
+
+    def plan(self, gains: np.ndarray, supply: Supply | None = None) -> Plan:
+        """The plan with these gains. Unless a ``supply`` says what is paid for, that is the smallest size or more."""
+        if supply is None:
+            supply = replace(self.supply, floor=(self.supply.needed_s(gains) > 0) * self.supply.smallest_s)
+        return Plan.of(self.sites, supply, gains)
+
+    def plan_of_units(self, counts: np.ndarray) -> Plan:
+        assert self.supply.units is not None
+        return self.plan((np.round(counts)[:, None] * self.supply.units.gains)[None] + 0.0)
+
+    def units(self, plan: Plan) -> np.ndarray:
+        """The whole units at each site."""
+        assert self.supply.units is not None
+        return np.round(self.supply.units.counts(plan.gains[0]))
+
+    @cached_property
+    def no_devices(self) -> Plan:
+        return self.plan(np.zeros((len(self.scenarios) if self.is_scheduled else 1, len(self.sites), 2)))
+
+    def built(self, plan: Plan, dispatch: str) -> tuple[list[Site], np.ndarray]:
+        """The sites that a plan builds, and their gains in a dispatch."""
+        return [self.sites[place] for place in plan.places], plan.gains[self.schedule(dispatch), plan.places]
+
+    def placed(self, plan: Plan, scenarios: Sequence[Scenario] | None = None) -> PlacedSystem:
+        gains = np.broadcast_to(plan.gains[:, plan.places], (len(self.scenarios), len(plan.places), 2))
+        sites = [self.sites[place] for place in plan.places]
+        return PlacedSystem(
+            scenarios or self.scenarios, sites, gains, plan.capacity_s[plan.places], self.ratings
+        )
+
+    def runner_for(self, runs: int) -> Runner:
+        """The runner for so many linear runs. Small work is done sooner than a worker starts."""
+        return (
+            self.runner
+            if self.scenarios[0].any_plant.dynamics.order * runs > _WORTH_WORKERS
+            else Runner(workers=1)
+        )
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        """Time a stage, with as many BLAS threads as its matrices can use."""
+        start, others = time.perf_counter(), sum(self.seconds.values())
+        plants = [scenario.any_plant for scenario in self.scenarios]
+        dense = [plant.dynamics.order for plant in plants if is_dense(plant, *self.path)]
+        try:
+            with blas_threads(max(dense, default=0)):
+                yield
+        finally:
+            nested = sum(self.seconds.values()) - others
+            self.seconds[stage] = self.seconds.get(stage, 0.0) + time.perf_counter() - start - nested

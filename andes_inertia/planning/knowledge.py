@@ -1,0 +1,161 @@
+"""What the loop has learnt so far, as one value that is never changed."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..optimise.cuts import Tangents
+from ..optimise.search import Effort, Solution
+from ..response.severity import Severity
+from ..validation.figures import RunFigures
+from .contingency import Contingency, Exclusion
+from .plan import Plan
+from .readings import Figures, Reading
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What one check, or several, found of a plan.
+
+    Evidence that ``reopens`` the problem judges no plan: it shows that the master was asked the wrong question.
+    """
+
+    readings: tuple[Reading, ...] = ()
+    linear: Mapping[Contingency, Severity] = field(default_factory=dict)
+    runs: Mapping[Contingency, RunFigures] = field(default_factory=dict)
+    taken_in: tuple[Contingency, ...] = ()
+    dropped: tuple[Contingency, ...] = ()
+    set_aside: Mapping[Contingency, Exclusion] = field(default_factory=dict)
+    refinements: int | None = None
+    effort: Effort | None = None
+    reopens: bool = False
+
+    def __add__(self, later: "Evidence") -> "Evidence":
+        return replace(
+            later,
+            readings=self.readings + later.readings,
+            linear={**self.linear, **later.linear},
+            runs={**self.runs, **later.runs},
+            taken_in=self.taken_in + later.taken_in,
+        )
+
+    @property
+    def figures(self) -> dict[Contingency, Figures]:
+        """The truest that there are of each contingency."""
+        return {**self.linear, **{each: run for each, run in self.runs.items() if run.failure is None}}
+
+
+@dataclass(frozen=True)
+class Review:
+    """A plan with its evidence. It passed every check on the contingencies that are ``covered``.
+
+    ``solution`` is the linear programs' answer that gave the plan, if one did.
+    """
+
+    plan: Plan
+    evidence: Evidence
+    objective: float
+    covered: frozenset[Contingency]
+    is_of_whole_list: bool
+    solution: Solution | None
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """The ``active`` contingencies are those that the master sees. ``reviews`` has the latest last.
+
+    Once no plan is found to pass, the ``obstacles`` are conceded: a contingency that fails outright is left
+    out, and a limit gets an ``allowance``, the excess up to which it still counts as met.
+
+    The rest is the master's: the ``effort`` of its next descent, how often its models were refined, its last
+    answer, the tangents of whole units with what they are for, and how many of its plans failed in a row.
+    """
+
+    active: frozenset[Contingency]
+    set_aside: Mapping[Contingency, Exclusion] = field(default_factory=dict)
+    reviews: Mapping[Plan, Review] = field(default_factory=dict)
+    obstacles: tuple[Reading, ...] = ()
+    allowances: Mapping[str, float] = field(default_factory=dict)
+    effort: Effort = "thorough"
+    refinements: int | None = None
+    solution: Solution | None = None
+    is_solved: bool = False
+    tangents: tuple[object, Tangents] = (None, {})
+    rejections: int = 0
+
+    @cached_property
+    def left_out(self) -> set[Contingency]:
+        return {*self.set_aside, *(each.contingency for each in self.obstacles if each.excess == np.inf)}
+
+    @cached_property
+    def in_play(self) -> list[Contingency]:
+        """The active contingencies without their variants, in no particular order."""
+        return sorted((each for each in self.active if each.variant is None), key=lambda each: each.title)
+
+    def misses(self, evidence: Evidence) -> list[Reading]:
+        return [
+            each
+            for each in evidence.readings
+            if each.decides and each.excess > self.allowances.get(each.name, 0.0) + _ROUNDING
+            if each.contingency not in self.left_out
+        ]
+
+    @cached_property
+    def unrefuted(self) -> list[Review]:
+        """The reviews that show no miss, the best first."""
+        passing = (each for each in self.reviews.values() if not self.misses(each.evidence))
+        return sorted(passing, key=lambda each: (float(f"{each.objective:.9g}"), not each.is_of_whole_list))
+
+    @cached_property
+    def incumbent(self) -> Review | None:
+        """The best plan that passes on every active contingency."""
+        return next((each for each in self.unrefuted if each.covered.issuperset(self.in_play)), None)
+
+    @cached_property
+    def latest(self) -> Review | None:
+        return next(reversed(list(self.reviews.values())), None)
+
+    def with_active(
+        self, taken_in: Collection[Contingency], dropped: Collection[Contingency] = ()
+    ) -> "Knowledge":
+        active = self.active.union(taken_in).difference(dropped, self.left_out)
+        return replace(self, active=active, is_solved=self.is_solved and active == self.active)
+
+    def after(self, review: Review, is_masters: bool) -> "Knowledge":
+        """What is known once a plan has been examined."""
+        found = review.evidence
+        known = replace(
+            self, set_aside={**self.set_aside, **found.set_aside}, effort=found.effort or self.effort
+        )
+        known = known.with_active(found.taken_in, found.dropped)
+        if found.refinements is not None:
+            known = replace(known, refinements=found.refinements, is_solved=False)
+        if found.reopens:
+            return known
+        others = {plan: each for plan, each in self.reviews.items() if plan != review.plan}
+        known = replace(known, reviews={**others, review.plan: review})
+        has_changed = (known.incumbent and known.incumbent.plan) != (self.incumbent and self.incumbent.plan)
+        return replace(known, rejections=0 if has_changed else self.rejections + is_masters)
+
+
+class Proposal(NamedTuple):
+    """A plan to examine, and what is ``known`` by now. ``solution`` is the master's answer, if the plan is its."""
+
+    plan: Plan
+    known: Knowledge
+    solution: Solution | None = None
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether it only shows where the answer lies, so that the active set can be chosen."""
+        return self.solution is not None and self.known.effort == "rough"
+
+    @property
+    def is_for_whole_list(self) -> bool:
+        """The first plan that passes meets the whole list, and so does the last."""
+        return self.known.incumbent is None or self.known.incumbent.plan == self.plan

@@ -1,0 +1,59 @@
+"""The search: constraint generation with a corrected model, as in security-constrained planning.
+
+The master sees only the active contingencies, on a linear model that is corrected to what the checks found. A
+check objects by showing that a plan misses a limit, or that the master lacked a contingency or a finer model.
+
+Each pass judges a plan that had not been judged on the active set, or else adds to that set or refines the
+models. All of these are bounded, so the loop ends.
+"""
+
+from collections.abc import Callable
+
+from . import fallbacks, master
+from .checks import checks_for
+from .job import Job
+from .knowledge import Evidence, Knowledge, Proposal, Review
+from .objective import objective_of
+
+Source = Callable[[Job, Knowledge], Proposal | None]
+
+
+def search(
+    job: Job, known: Knowledge, on_step: Callable[[Knowledge], None] = lambda known: None
+) -> Knowledge:
+    """Propose and examine plans until none is left that could be better."""
+    while (proposal := propose(job, known)) is not None:
+        known = proposal.known.after(examine(job, proposal), is_masters=proposal.solution is not None)
+        on_step(known)
+    return known
+
+
+def propose(job: Job, known: Knowledge) -> Proposal | None:
+    """The first plan that any source has to offer."""
+    if job.simulate and not job.study.validation.rounds and known.reviews:
+        return None
+    sources: tuple[Source, ...]
+    if known.incumbent is None:
+        sources = fallbacks.unfinished, master.proposal, fallbacks.plenty, fallbacks.concession
+    else:
+        sources = (
+            fallbacks.unfinished,
+            fallbacks.halfway,
+            master.proposal,
+            fallbacks.removal,
+            fallbacks.confirmation,
+        )
+    return next(filter(None, (source(job, known) for source in sources)), None)
+
+
+def examine(job: Job, proposal: Proposal) -> Review:
+    """Put the plan to each check, the cheapest first, until one objects."""
+    plan, known, evidence = proposal.plan, proposal.known, Evidence()
+    covered = frozenset(job.contingencies if proposal.is_for_whole_list else known.in_play)
+    for check in checks_for(job, proposal):
+        evidence += check(job, proposal)
+        if evidence.reopens or known.misses(evidence):
+            covered = frozenset()
+            break
+    is_whole = proposal.is_for_whole_list and bool(covered)
+    return Review(plan, evidence, objective_of(job, proposal, evidence), covered, is_whole, proposal.solution)

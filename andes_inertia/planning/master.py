@@ -1,0 +1,225 @@
+"""The master: the paper's linear programs on the active set, corrected to the reviews, and then whole units."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..optimise.calibration import Observed, calibrated, shifted
+from ..optimise.point import confirmed, is_clearly_better
+from ..optimise.problem import Limit, Measure, Problem, quantity_of
+from ..optimise.sampling import sampled
+from ..optimise.search import Solution, optimise
+from ..optimise.siting import is_combinatorial
+from ..optimise.trust_region import Log
+from ..optimise.units import Usage
+from ..optimise.whole import best_untried, nearest_whole
+from ..optimise.working_set import with_rivals
+from . import fallbacks
+from .job import Job
+from .knowledge import Knowledge, Proposal, Review
+from .posing import Posed, posed
+from .readings import SYNCHRONISM
+from .requirements import MARGIN_KEY
+
+
+def proposal(job: Job, known: Knowledge) -> Proposal | None:
+    """The master's next plan, unless it has none or too many have failed."""
+    rounds = job.study.validation.rounds if job.simulate else job.options.corrections
+    is_polishing = job.has_units and known.incumbent is not None
+    if known.rejections > (job.options.patience - 1 if is_polishing else rounds) or fallbacks.is_removing(
+        job, known
+    ):
+        return None
+    # A plan that failed outright has no figure to correct the model by, and calls for plenty.
+    if (
+        known.incumbent is None
+        and known.latest
+        and any(each.name == SYNCHRONISM for each in known.misses(known.latest.evidence))
+    ):
+        return None
+    if known.effort == "rough":
+        solution = relaxation(job, known)
+        return Proposal(job.plan(solution.gains), replace(known, solution=solution), solution)
+    return _of_whole_units(job, known) if job.has_units else _of_divisible_devices(job, known)
+
+
+def _of_divisible_devices(job: Job, known: Knowledge) -> Proposal | None:
+    anchor = _anchor(known)
+    if anchor and known.is_solved and not _has_corrections(job, known, anchor):
+        return None
+    solution = relaxation(job, known, anchor)
+    plan = job.plan(solution.gains, solution.problem.supply)
+    if anchor and known.is_solved:
+        shortfall, objective = solution.at(anchor.plan.gains).modelled.rank
+        # A plan that failed must be mended, and one that passed bettered, by enough to be worth its runs.
+        is_mended = bool(shortfall) and not solution.modelled.broken_limits and known.incumbent is None
+        before = (0.0 if known.incumbent else shortfall), objective
+        if not (is_mended or is_clearly_better(solution.modelled.rank, before, job.options.resolution)):
+            return None
+    is_new = plan not in known.reviews
+    return (
+        Proposal(plan, replace(known, solution=solution, is_solved=True, effort="nearby"), solution)
+        if is_new
+        else None
+    )
+
+
+def _of_whole_units(job: Job, known: Knowledge) -> Proposal | None:
+    incumbent, solution = known.incumbent, known.solution
+    if solution is None or not known.is_solved:
+        solution = relaxation(job, known, _anchor(known))
+    is_open = job.supply.largest_s > 0
+    passing = [each.plan.places for each in known.unrefuted]
+    places = with_rivals(solution.problem, np.unique(np.concatenate([solution.places, *passing])))
+    places = places[is_open[places]] if is_open[places].any() else places
+    stated = problem_of(job, known)
+    limits = [each for each in stated.limits if not solution.is_sampled or quantity_of(each.measure)]
+    problem = replace(
+        stated,
+        engines=solution.problem.engines,
+        limits=limits,
+        growth_allowed=solution.problem.growth_allowed,
+    )
+    reviews = [each for each in known.reviews.values() if np.isin(each.plan.places, places).all()]
+
+    def counts(review: Review) -> tuple[int, ...]:
+        return tuple(job.units(review.plan)[places].astype(int).tolist())
+
+    now = _posed(job, known)
+    observed = {counts(each): _observed(job, known, now, each) for each in reviews}
+    start = counts(incumbent) if incumbent else nearest_whole(problem.at(places), solution.gains[:, places])
+    key = (
+        list(map(id, problem.engines)),
+        places.tolist(),
+        [(each.plant, each.name, each.measure) for each in limits],
+    )
+    tangents = known.tangents[1] if known.tangents[0] == key else {}
+    for own in _with_floors_eased(problem, now, incumbent):
+        answer = best_untried(
+            own.at(places), start, job.log, tangents, observed, start if incumbent else None
+        )
+        tangents = answer.tangents
+        if answer.counts is not None:
+            break
+    # Taking a unit away is the surer try, and its runs teach the cuts the slopes.
+    if answer.counts is None or (answer.shortfall and incumbent and fallbacks.removal(job, known)):
+        return None
+    units = np.zeros(len(job.sites))
+    units[places] = answer.counts
+    known = replace(known, solution=solution, is_solved=True, effort="nearby", tangents=(key, tangents))
+    return Proposal(job.plan_of_units(units), known, replace(solution, problem=problem, places=places))
+
+
+def relaxation(job: Job, known: Knowledge, anchor: Review | None = None, log: Log | None = None) -> Solution:
+    """The continuous problem's answer: corrected to one review and from its plan, or else from the last answer."""
+    problem, start = problem_of(job, known), known.solution.gains if known.solution else None
+    if anchor is not None:
+        problem, start = corrected(job, known, anchor), anchor.plan.gains
+    # The integer program looks further than any guess.
+    effort = (
+        "nearby" if job.has_units and known.effort == "thorough" and job.options.starts == 1 else known.effort
+    )
+    return optimise(problem, log or job.log, job.runner, start, effort)
+
+
+def problem_of(job: Job, known: Knowledge) -> Problem:
+    """The active set's problem, with the allowances, and without limits that others imply."""
+    problem = _posed(job, known).problem
+    # Where only cost counts, a device may saturate if the simulation passes.
+    may_saturate = job.simulate is not None and job.is_by_cost
+    is_conceded = MARGIN_KEY in known.allowances
+    limits = [
+        each.eased(known.allowances.get(each.name, 0.0))
+        for each in problem.limits
+        if not (may_saturate and isinstance(each.measure, Usage))
+        and not (is_conceded and each.measure == "delay")
+    ]
+    limits = [each for place, each in enumerate(limits) if not _is_implied(place, limits)]
+    is_large = max(each.plant.dynamics.order for each in problem.engines) >= job.options.states_dear_to_reduce
+    is_dear = job.has_units or (is_large and not problem.is_exact and not is_combinatorial(job.supply))
+    return replace(problem, limits=limits, may_stay_sampled=is_dear and known.refinements is None)
+
+
+def corrected(job: Job, known: Knowledge, anchor: Review) -> Problem:
+    """The master's problem, made to give at the anchor's plan what the checks found there."""
+    problem, plan = problem_of(job, known), anchor.plan
+    room = (
+        0.0 if job.has_units else job.options.room * max(known.rejections, 1) * (1 if job.simulate else 0.1)
+    )
+    last = anchor.solution or known.solution
+    places = last.places if last and not len(plan.places) else plan.places
+    model = Solution(sampled(problem) if problem.may_stay_sampled else problem, plan.gains, places, "step")
+    if not (problem.is_exact or model.is_sampled):
+        problem = shifted(problem, model.modelled, confirmed(problem, plan.gains), room)
+    return calibrated(problem, model.modelled, _observed(job, known, _posed(job, known), anchor), room)
+
+
+def _posed(job: Job, known: Knowledge) -> Posed:
+    return posed(job, known.active, known.refinements or 0)
+
+
+def _anchor(known: Knowledge) -> Review | None:
+    """The review to correct to: the latest with figures for its peaks, or else the incumbent's."""
+    with_figures = (each for each in reversed(list(known.reviews.values())) if each.evidence.figures)
+    return known.incumbent or next(with_figures, None)
+
+
+def _has_corrections(job: Job, known: Knowledge, anchor: Review) -> bool:
+    is_modelled = anchor.solution is not None and not anchor.solution.problem.is_exact
+    return (
+        bool(job.limits and anchor.evidence.runs)
+        or (is_modelled and known.incumbent is None)
+        or anchor.solution is None
+    )
+
+
+def _observed(job: Job, known: Knowledge, now: Posed, review: Review) -> Observed:
+    evidence = review.evidence
+    figures = (
+        {each: run for each, run in evidence.runs.items() if not run.failure}
+        if job.simulate
+        else evidence.linear
+    )
+    peaks: dict[tuple[int, Measure], np.ndarray] = {}
+    for place, group in enumerate(now.groups):
+        like = next((figures[each] for each in group if each in figures), None)
+        for quantity in job.quantities:
+            missing = np.full(len(like.peaks[quantity]) if like else 1, np.nan)
+            peaks[place, quantity] = np.column_stack(
+                [figures[each].peaks[quantity] if each in figures else missing for each in group]
+            )
+    return Observed(review.plan.gains, peaks, not known.misses(evidence))
+
+
+def _with_floors_eased(problem: Problem, now: Posed, incumbent: Review | None) -> Iterator[Problem]:
+    """The problem; and then, if the incumbent is under a default floor of damping, with that as the floor."""
+    yield problem
+    linear: Mapping = incumbent.evidence.linear if incumbent else {}
+
+    def excess(limit: Limit) -> float:
+        own = linear.get(now.groups[limit.plant][0]) if limit.is_default else None
+        return (
+            0.0
+            if own is None or own.damping_percent is None
+            else max(-own.damping_percent - limit.aim, 0.0) / limit.scale
+        )
+
+    if any(map(excess, problem.limits)):
+        yield replace(
+            problem,
+            limits=[
+                each.eased(excess(each) and excess(each) + problem.options.floor_slack)
+                for each in problem.limits
+            ],
+        )
+
+
+def _is_implied(place: int, limits: list[Limit]) -> bool:
+    own = limits[place]
+    return any(
+        (each.plant, each.measure) == (own.plant, own.measure)
+        and (each.bound, other) < (own.bound, place)
+        and (each.scope is None or (own.scope is not None and (each.scope >= own.scope).all()))
+        for other, each in enumerate(limits)
+    )

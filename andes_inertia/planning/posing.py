@@ -1,0 +1,165 @@
+"""A set of contingencies as the master's problem. Here alone do keys turn into places in its lists."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..case import Case
+from ..findings import Finding
+from ..optimise.defaults import completed
+from ..optimise.point import Point, confirmed
+from ..optimise.problem import Limit, Probe, Problem
+from ..plant.events import Event
+from ..plant.monitors import Monitors
+from ..plant.scenario import Scenario, trip_plant
+from ..response.engine import Engine, Response
+from ..response.plant import Plant
+from ..response.selection import engine_for
+from .contingency import Contingency
+from .job import Job
+from .plan import Plan
+from .requirements import DAMPING_KEY, usage_limits
+
+Group = tuple[Contingency, ...]
+"""The contingencies that share a linear model, in the order of its inputs."""
+
+_KEPT = 4
+
+
+@dataclass(frozen=True)
+class Posed:
+    """``problem`` has every candidate, and a plant for each of the ``groups``. ``before`` has no devices."""
+
+    problem: Problem
+    groups: list[Group]
+    before: Point[Response]
+
+    def point(self, plan: Plan) -> Point[Response]:
+        """The plan on the full linear models."""
+        problem = replace(self.problem, supply=replace(self.problem.supply, floor=plan.capacity_s)).whole()
+        return confirmed(problem, plan.gains)
+
+
+def posed(job: Job, contingencies: Collection[Contingency], refinements: int = 0) -> Posed:
+    """The problem with the study's limits on these contingencies."""
+    key = frozenset(contingencies), refinements, id(job.supply)
+    _, found = job.cache.posed.pop(key, None) or (None, _posed(job, contingencies, refinements))
+    job.cache.posed[key] = job.supply, found  # The supply is kept, so that its id stays its own.
+    for stale in list(job.cache.posed)[:-_KEPT]:
+        del job.cache.posed[stale]
+    return found
+
+
+def _posed(job: Job, contingencies: Collection[Contingency], refinements: int) -> Posed:
+    groups = grouped(job, contingencies)
+    engines = [engine_of(job, group, refinements) for group in groups]
+    load_buses = {bus for scenario in job.scenarios for bus in scenario.load_buses}
+    problem = Problem(
+        engines,
+        [job.schedule(group[0].dispatch) for group in groups],
+        job.sites,
+        job.supply,
+        job.weights,
+        [
+            limit
+            for place, pair in enumerate(zip(groups, engines, strict=True))
+            for limit in _limits(job, place, *pair)
+        ],
+        job.options,
+        first_sites=frozenset(site for site in job.sites if site.bus in load_buses or site.kind == "hvdc"),
+        least_margin_s=job.study.limits.delay_margin_s or 0.0,
+    )
+    before = confirmed(replace(problem, supply=replace(job.supply, floor=None)), problem.no_gains())
+    problem = completed(problem, before)
+    for each in sorted(
+        (each for each in contingencies if each.variant is not None), key=lambda each: each.variant or 0
+    ):
+        plain = each._replace(variant=None)
+        for place in (place for place, group in enumerate(groups) if plain in group):
+            problem = problem.probing(Probe(place, each.variant))
+    return Posed(problem, groups, replace(before, problem=problem.at(np.zeros(0, dtype=int))))
+
+
+def _limits(job: Job, place: int, group: Group, engine: Engine) -> Iterator[Limit]:
+    scenario, events = job.scenario(group[0]), [each.disturbance for each in group]
+    if (least := job.study.limits.damping_percent) is not None:
+        yield replace(Limit.on(place, "damping", least), name=DAMPING_KEY)
+    yield from filter(None, (each.on_plant(place, scenario, events, engine.plant) for each in job.limits))
+    yield from usage_limits(job.study, job.supply.units, place)
+
+
+def grouped(job: Job, contingencies: Collection[Contingency]) -> list[Group]:
+    """The contingencies by linear model, in the study's order: each dispatch's steps, and then the others."""
+    wanted = set(contingencies)
+    others = [each for each in job.contingencies if each in wanted and not each.is_step]
+    _linearise(job, others)
+    groups: list[Group] = []
+    for scenario in job.scenarios:
+        for batch in (batch for batch in scenario.batches if batch.removal is None):
+            groups.append(
+                tuple(own for each in batch.events if (own := Contingency(scenario.name, each)) in wanted)
+            )
+        groups += [(each,) for each in others if each.dispatch == scenario.name]
+    return [group for group in groups if group]
+
+
+def plant_of(job: Job, group: Group) -> Plant:
+    first, scenario = group[0], job.scenario(group[0])
+    if first.is_step:
+        batch = next(batch for batch in scenario.batches if first.disturbance in batch.events)
+        return batch.only(each.disturbance for each in group).intact
+    return scenario.plant_of(first.disturbance) if first in job.listed else job.cache.plants[first][0]
+
+
+def engine_of(job: Job, group: Group, refinements: int = 0) -> Engine:
+    engines, key = job.cache.engines, (group, refinements)
+    if key not in engines:
+        plant = plant_of(job, group)
+        alike = [
+            each for each, own in engines.items() if each[1] == refinements and own.plant.is_same_grid(plant)
+        ]
+        if alike:
+            engines[key] = engines[alike[-1]].disturbed_by(plant)
+        elif refinements:
+            engines[key] = engine_of(job, group, refinements - 1).refined()
+        else:
+            engines[key] = engine_for(plant, job.study.metrics.timing, job.sites, *job.path)
+        for stale in alike[:-_KEPT]:
+            del engines[stale]
+    return engines[key]
+
+
+def scenarios_with(job: Job, groups: Iterable[Group]) -> list[Scenario]:
+    """The scenarios, each with the plants of these groups."""
+    groups = list(groups)
+    return [
+        replace(
+            scenario,
+            events=[[each.disturbance for each in group] for group in own],
+            plants=[plant_of(job, group) for group in own],
+        )
+        for scenario in job.scenarios
+        for own in [[group for group in groups if group[0].dispatch == scenario.name]]
+    ]
+
+
+def _linearise(job: Job, trips: Collection[Contingency]) -> None:
+    """Give each pooled trip a plant from an ANDES system of its own."""
+    missing = [each for each in trips if each not in job.listed and each not in job.cache.plants]
+    tasks = {
+        f"linearise {each.title}": (job.scenario(each).case, job.scenario(each).monitors, each.disturbance)
+        for each in missing
+    }
+    if tasks:
+        with job.timed("linearise"):
+            done = job.runner_for(10 * len(tasks)).map(
+                partial(_told_plant, job.study.metrics.horizon_s), tasks
+            )
+        job.cache.plants.update(zip(missing, done.values(), strict=True))
+
+
+def _told_plant(horizon_s: float, trip: tuple[Case, Monitors, Event]) -> tuple[Plant, list[Finding]]:
+    findings: list[Finding] = []
+    return trip_plant(horizon_s, trip, findings), [each for each in findings if each.level != "info"]

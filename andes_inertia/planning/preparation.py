@@ -1,0 +1,286 @@
+"""From a study to a job: its cases read and linearised, its defaults settled, its contingencies listed."""
+
+import hashlib
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import systems
+from ..case import Case
+from ..errors import InputError
+from ..export import matching_damping_ratio
+from ..findings import Finding, refuse_warnings
+from ..optimise.options import Options
+from ..optimise.problem import Supply
+from ..optimise.trust_region import Iterate, Log
+from ..parallel import Runner, blas_threads
+from ..plant import candidates, given_devices
+from ..plant.candidates import Ratings
+from ..plant.events import Event
+from ..plant.prepare import load_by_bus
+from ..plant.scenario import Scenario, linearised
+from ..plant.technologies import with_units
+from ..progress import Counted, counting
+from ..readers import read_case
+from ..readers.dynamics import swing_of
+from ..response.quantities import Timing
+from ..response.sites import Site
+from ..study import CaseSection, Devices, Study
+from ..validation.simulation import Run, simulate
+from .contingency import Contingency, Exclusion
+from .job import Execution, Job
+from .loadability import beyond_network, loadings
+from .plan import Plan
+from .requirements import peak_limits, rated_quantities
+from .worst import require_some
+
+_LEAST_DAMPING_RATIO = 0.1
+_REPLACED_BY_TECHNOLOGIES = (
+    "devices.kind",
+    *(f"devices.grid_forming.{key}" for key in ("inertia_s", "damping_ratio", "min_droop", "headroom_pu")),
+)
+_PACKAGES = ("andes-inertia", "andes", "numpy", "scipy", "highspy", "pandapower")
+
+
+def placement_job(study: Study, case: Case | None, validate: bool, execution: Execution) -> Job:
+    """The job with the study's candidates, and a budget if it sets no bound. ``case`` stands in for its file."""
+    job = prepare_job(study, case, validate, execution)
+    if (budget := candidates.default_budget_s(job.study, job.scenarios)) is not None:
+        choice = {"devices.budget_s": budget}
+        job = replace(job, study=job.study.changed(choice), defaults=job.defaults | choice)
+    devices = job.study.devices
+    job = replace(job, sites=candidates.candidate_sites(devices, job.scenarios, job.study.technologies))
+    return replace(job, supply=supply_for(job, devices), is_scheduled=devices.gains == "scheduled")
+
+
+def assessment_job(
+    study: Study, case: Case | None, devices: Any, validate: bool, execution: Execution
+) -> tuple[Job, Plan]:
+    """The job whose sites are those of the given devices, and the plan that builds them."""
+    told: list[Finding] = []
+    rows = given_devices.read(devices, told)
+    job = prepare_job(study, case, validate, execution)
+    sites, gains, supply = given_devices.resolved(rows, job.study.devices, job.scenarios, job.ratings, told)
+    told += given_devices.beyond_supply(job.study.devices, supply.capacity_s(gains), job.ratings)
+    job = replace(
+        job,
+        findings=job.findings + told,
+        defaults={key: value for key, value in job.defaults.items() if not key.startswith("objective.")},
+        sites=sites,
+        supply=_with_units(job, sites, supply),
+        is_scheduled=len(gains) > 1,
+    )
+    return job, job.plan(gains, job.supply)
+
+
+def supply_for(job: Job, devices: Devices) -> Supply:
+    return _with_units(job, job.sites, candidates.supply_of(devices, job.sites, job.ratings, job.scenarios))
+
+
+def _with_units(job: Job, sites: Sequence[Site], supply: Supply) -> Supply:
+    load_pu = max(sum(load_by_bus(scenario.case).values()) for scenario in job.scenarios)
+    return with_units(
+        supply, sites, job.study, job.ratings.base_mva, max(load_pu, 1.0) * job.ratings.base_mva
+    )
+
+
+def prepare_job(study: Study, case: Case | None, validate: bool, execution: Execution) -> Job:
+    """The job without any site."""
+    start = time.perf_counter()
+    execution.progress("reading")
+    points = {
+        name: (name, _for_case(section, read := _read(section, study, case)), read)
+        for name, section in study.operating_points().items()
+    }
+    cases = [point[2] for point in points.values()]
+    if len({(each.frequency_hz, each.base_mva) for each in cases}) > 1:
+        raise InputError(
+            "scenarios: the cases differ in frequency or system base, so one set of gains cannot serve"
+        )
+    study, tuned = _with_damping_ratios(study, cases[0].frequency_hz)
+    checkpoint = None if execution.checkpoint is None else Path(execution.checkpoint)
+    scope = (
+        hashlib.sha256(repr((study, cases, validate, versions())).encode()).hexdigest() if checkpoint else ""
+    )
+    runner = Runner(execution.executor, execution.workers, checkpoint, scope)
+
+    was_read = time.perf_counter()
+    tasks = {f"linearise {name}": point for name, point in points.items()}
+    finished = counting(execution.progress, "linearising", len(tasks))
+    scenarios = list(runner.map(partial(linearised, study), tasks, finished).values())
+    for scenario, (_, section, _) in zip(scenarios, points.values(), strict=True):
+        if section.strict:
+            refuse_warnings(scenario.findings)
+    limits, ratings = peak_limits(study, scenarios), Ratings.of(study, cases[0])
+    with blas_threads():
+        set_aside = dict(
+            each for own in scenarios for each in _beyond_network(study, own, execution.progress)
+        )
+    findings = [*study.findings, *_merged_findings(scenarios), *_of_checkpoint(runner)]
+    if study.technologies and "kind" in study.devices.model_fields_set:
+        findings.append(Finding("info", "devices.kind is not used, since the study has technologies"))
+    study, defaults = _settled(study, scenarios, ratings, bool(limits))
+    every = (Contingency(each.name, event) for each in scenarios for event in each.tags)
+    job = Job(
+        study=study,
+        defaults=defaults | tuned,
+        findings=findings,
+        scenarios=scenarios,
+        contingencies=tuple(each for each in every if each not in set_aside),
+        listed=frozenset(Contingency(each.name, event) for each in scenarios for event in each.listed),
+        set_aside=set_aside,
+        limits=limits,
+        quantities=rated_quantities(study, scenarios, limits),
+        ratings=ratings,
+        sites=[],
+        supply=Supply(np.zeros(0), np.zeros(0), 1.0),
+        is_scheduled=False,
+        options=Options(**study.optimiser.model_dump(exclude={"method"})),
+        simulate=study.validation.simulate if validate else None,
+        runner=runner,
+        progress=execution.progress,
+        log=_telling_log(execution.progress),
+        seconds={"read": was_read - start, "linearise": time.perf_counter() - was_read},
+    )
+    require_some(job, {})
+    return job
+
+
+def _beyond_network(
+    study: Study, scenario: Scenario, progress: Callable[[str], None]
+) -> Iterator[tuple[Contingency, Exclusion]]:
+    """The pooled steps that the network cannot carry."""
+
+    def collapse(step: Event, seconds: float) -> str | None:
+        progress(f"checking that the network carries {step.name}")
+        trace = simulate(
+            Run(scenario.case, scenario.monitors, step, [], Timing(seconds), study.validation.step_s)
+        )
+        return trace.failure if trace.collapsed else None
+
+    steps, listed = (batch for batch in scenario.batches if batch.removal is None), set(scenario.listed)
+    pooled = {
+        event: own
+        for batch in steps
+        for event, own in loadings(batch.only(set(batch.events) - listed)).items()
+    }
+    for event, reason in beyond_network(pooled, collapse):
+        yield Contingency(scenario.name, event), Exclusion(f"the network cannot carry it: {reason}")
+
+
+def _of_checkpoint(runner: Runner) -> Iterator[Finding]:
+    if files := runner.of_other_releases():
+        message = (
+            f"the checkpoint has {len(files)} files of another release, which are set aside: their work is done "
+            "again, and they may be deleted"
+        )
+        yield Finding("warning", message)
+
+
+def _telling_log(progress: Callable[[str], None]) -> Log:
+    def tell(number: int, iteration: Iterate) -> None:
+        short = f", limits missed by {100 * iteration.shortfall:.3g} %" if iteration.shortfall > 1e-3 else ""
+        progress(
+            Counted.of(
+                f"iteration {number}: objective {iteration.objective:.6g}{short}", "optimising", number, None
+            )
+        )
+
+    def tell_of_guess(number: int, iteration: Iterate) -> None:
+        message = f"other starts, step {number}: objective {iteration.objective:.6g}"
+        progress(Counted.of(message, "trying other starts", number, None))
+
+    return Log(tell, on_guess=tell_of_guess)
+
+
+def versions() -> dict[str, str]:
+    return {package: metadata.version(package) for package in _PACKAGES}
+
+
+def read_section(section: CaseSection) -> Case:
+    if section.file is None:
+        raise InputError("case.file is missing: the study names no case")
+    options = section.model_dump(include={"machines", "typical_dynamics", "frequency_hz", "strict"})
+    return read_case(section.file, section.dyr, **options)
+
+
+def _read(section: CaseSection, study: Study, given: Case | None) -> Case:
+    files = {"file", "dyr", "machines", "typical_dynamics", "frequency_hz"}
+    if given is not None and section.model_dump(include=files) == study.case.model_dump(include=files):
+        if section.file is None or section.file.name == given.name:
+            return given
+        case = given.copy()
+        case.note(
+            "warning", f"the study names {section.file.name}, but the loaded {given.name} is what was studied"
+        )
+        return case
+    return read_section(section)
+
+
+def _with_damping_ratios(study: Study, frequency_hz: float) -> tuple[Study, dict[str, float]]:
+    """Make a battery the droop converter that it is exported as, unless that would be too lightly damped."""
+    design, technologies, tuned = study.devices.grid_forming, list(study.technologies), {}
+    least = max(_LEAST_DAMPING_RATIO, 2 * (study.limits.damping_percent or 0.0) / 100)
+    for place, each in enumerate(
+        study.technologies if "damping_ratio" not in design.model_fields_set else ()
+    ):
+        if each.kind == "grid_forming" and each.droop and each.damping_ratio is None:
+            ratio = round(
+                max(matching_damping_ratio(each.h_s, each.droop, design.reactance_pu, frequency_hz), least), 4
+            )
+            technologies[place] = each.model_copy(update={"damping_ratio": ratio})
+            tuned[f"technologies[{place + 1}].damping_ratio"] = ratio
+    return study.changed({"technologies": technologies}) if tuned else study, tuned
+
+
+def _for_case(section: CaseSection, case: Case) -> CaseSection:
+    """A governor that the study states is added wherever one is missing, whatever the preset says."""
+    is_stated = "governor" in section.model_fields_set and "add_governors" not in section.model_fields_set
+    if (
+        section.add_governors == "if_none"
+        and not is_stated
+        and any(case.rows(*systems.models_of("TurbineGov")))
+    ):
+        return section.model_copy(update={"governor": False})
+    return section
+
+
+def _settled(
+    study: Study, scenarios: list[Scenario], ratings: Ratings, has_limits: bool
+) -> tuple[Study, dict[str, Any]]:
+    """The study with its automatic choices, and every default that it uses."""
+    defaults, choices = study.defaults_used(), dict[str, Any]()
+    if not any(study.objective.model_dump().values()):
+        if study.objective.model_fields_set:
+            raise InputError("objective: every weight is zero, so there is nothing to optimise")
+        choices["objective.cost" if study.technologies and has_limits else "objective.rocof"] = 1.0
+    if study.validation.simulate is None:
+        choices["validation.simulate"] = "all" if has_limits else "worst"
+    unused = _REPLACED_BY_TECHNOLOGIES if study.technologies else ()
+    defaults = {
+        key: value
+        for key, value in (defaults | choices).items()
+        if (value or not key.startswith("objective.")) and key not in unused
+    }
+    if "case.swing" in defaults:  # A case may hold a form of its own.
+        defaults["case.swing"] = swing_of(scenarios[0].case)
+    if study.devices.design_rocof_mhz_s is None:
+        defaults["devices.design_rocof_mhz_s"] = ratings.design_rocof_mhz_s
+    return study.changed(choices), defaults
+
+
+def _merged_findings(scenarios: list[Scenario]) -> list[Finding]:
+    """Each finding once, with its scenario's name unless all share it."""
+    common = set.intersection(*(set(scenario.findings) for scenario in scenarios))
+    merged = (
+        finding if finding in common else replace(finding, message=f"{scenario.name}: {finding.message}")
+        for scenario in scenarios
+        for finding in scenario.findings
+    )
+    return list(dict.fromkeys(merged))

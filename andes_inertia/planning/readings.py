@@ -1,0 +1,127 @@
+"""A contingency's figures, linear or simulated, held against each of the study's limits."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..optimise.problem import Limit
+from ..optimise.units import Usage
+from ..plant.areas import bus_areas
+from ..response.quantities import Quantity, is_monitored, is_of_condensers, kind_of
+from ..response.severity import Severity
+from ..response.sites import condenser_places
+from ..validation.drift import deviation
+from ..validation.figures import RunFigures
+from .contingency import Contingency
+from .job import Job
+from .plan import Plan
+from .requirements import DAMPING_KEY, MARGIN_KEY, usage_limits
+
+STABILITY, SYNCHRONISM = "stability", "synchronism"
+"""The names of the readings that have no figure: an unstable linear model, and a run that ended early."""
+
+ADRIFT = "an island that has no steady state"
+
+Figures = Severity | RunFigures
+
+_ROUNDING = 1e-9  # A saturated converter sits on its limit.
+
+
+class Reading(NamedTuple):
+    """The figure that the limit of this ``name`` bounds, and the share of the limit by which it is beyond it.
+
+    ``where`` is the signal that has it. One that does not decide is there only to be reported, or to choose by.
+    """
+
+    contingency: Contingency
+    name: str
+    value: float
+    excess: float
+    where: str = ""
+    decides: bool = True
+    is_moving: bool = False
+    """The frequency is within the limit, but heads past it after the longest run."""
+
+    @property
+    def is_missed(self) -> bool:
+        return self.decides and self.excess > _ROUNDING
+
+
+def linear_readings(job: Job, plan: Plan, contingency: Contingency, figures: Severity) -> Iterator[Reading]:
+    """Modes always decide. Peaks and ratings do only where nothing is simulated."""
+    limits, damping, margin = job.study.limits, figures.damping_percent, figures.delay_margin_s
+    if figures.growth_rate:
+        yield Reading(contingency, STABILITY, figures.growth_rate, np.inf)
+    if limits.damping_percent is not None and damping is not None:
+        scale = Limit.on(0, "damping", limits.damping_percent).scale
+        yield Reading(contingency, DAMPING_KEY, damping, (limits.damping_percent - damping) / scale)
+    if limits.delay_margin_s and margin is not None and not figures.growth_rate:
+        yield Reading(contingency, MARGIN_KEY, margin, max(1 - margin / limits.delay_margin_s, -1.0))
+    for each in (*_of_peaks(job, plan, contingency, figures), *_of_ratings(job, plan, contingency, figures)):
+        yield each._replace(decides=job.simulate is None)
+
+
+def simulated_readings(job: Job, plan: Plan, contingency: Contingency, run: RunFigures) -> Iterator[Reading]:
+    """A run holds each device to its ratings, so those decide nothing."""
+    if run.failure is not None:
+        yield Reading(contingency, SYNCHRONISM, run.duration_s, np.inf, run.failure)
+        return
+    yield from _of_peaks(job, plan, contingency, run)
+    yield from (each._replace(decides=False) for each in _of_ratings(job, plan, contingency, run))
+
+
+def adrift(job: Job, plan: Plan, contingency: Contingency) -> np.ndarray:
+    """By output, whether its island has no steady state. A device with a droop in its areas gives it one."""
+    if not contingency.disturbance.splits:
+        return np.zeros(1, dtype=bool)
+    scenario = job.scenario(contingency)
+    plant, area_of = scenario.plant_of(contingency.disturbance), bus_areas(scenario.case)
+    held = {
+        area_of.get(site.bus)
+        for site, gains in zip(*job.built(plan, contingency.dispatch), strict=True)
+        if gains[1]
+    }
+    return np.array(plant.unsettled) & np.array([area not in held for area in plant.output_areas])
+
+
+def signal_name(job: Job, plan: Plan, figures: Figures, quantity: Quantity, output: int) -> str:
+    sites = [job.sites[place] for place in plan.places]
+    if is_of_condensers(quantity):
+        return f"the condenser at bus {sites[condenser_places(quantity, sites)[output]].bus}"
+    return figures.outputs[output] if is_monitored(quantity) else f"the device at bus {sites[output].bus}"
+
+
+def _of_peaks(job: Job, plan: Plan, contingency: Contingency, figures: Figures) -> Iterator[Reading]:
+    for limit in job.limits:
+        watched = limit.watches(figures.output_areas)
+        peaks = figures.peaks[limit.quantity] * watched
+        if not (
+            len(peaks) and watched.any() and limit.is_for(job.scenario(contingency), contingency.disturbance)
+        ):
+            continue
+        value = ahead = float(peaks.max())
+        output = int(peaks.argmax())
+        is_deviation = is_monitored(limit.quantity) and kind_of(limit.quantity) != "rocof"
+        if is_deviation and isinstance(figures, Severity):
+            if (adrift(job, plan, contingency) & (peaks > figures.peaks["overshoot"] / 2)).any():
+                yield Reading(contingency, limit.name, value, np.inf, ADRIFT)
+                continue
+        elif is_deviation and isinstance(figures, RunFigures):
+            heading = deviation(limit.quantity, figures.heading_mhz) * watched
+            if value <= limit.bound < heading.max():
+                ahead, output = float(heading.max()), int(heading.argmax())
+        where = signal_name(job, plan, figures, limit.quantity, output)
+        yield Reading(contingency, limit.name, value, ahead / limit.bound - 1, where, is_moving=ahead > value)
+
+
+def _of_ratings(job: Job, plan: Plan, contingency: Contingency, figures: Figures) -> Iterator[Reading]:
+    if (units := job.supply.units) is None or not len(plan.places):
+        return
+    counts = units.at(plan.places).counts(job.built(plan, contingency.dispatch)[1])
+    for limit in usage_limits(job.study, units, 0):
+        assert isinstance(limit.measure, Usage)
+        quantity = limit.measure.quantity
+        shares = figures.peaks[quantity] / (units.rating(quantity)[plan.places] * np.maximum(counts, 1e-12))
+        where = signal_name(job, plan, figures, quantity, int(shares.argmax()))
+        yield Reading(contingency, limit.name, float(shares.max()), float(shares.max()) - 1, where)

@@ -1,0 +1,161 @@
+"""The study's limits on peaks and its requirements, in one form: a bound, for some outputs and events."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..case import Idx
+from ..errors import InputError
+from ..findings import listed
+from ..optimise.problem import Limit
+from ..optimise.units import Units, Usage
+from ..plant import areas
+from ..plant.events import Event
+from ..plant.scenario import Scenario
+from ..response.plant import Plant
+from ..response.quantities import NADIR, QUANTITIES, SETTLED, ZENITH, Gauge, Quantity, is_of_devices
+from ..study import Study
+
+LIMIT_KEYS: dict[Quantity, str] = {
+    "rocof": "rocof_mhz_s",
+    "overshoot": "overshoot_mhz",
+    "power": "device_power_mw",
+}
+REPORTED: tuple[Quantity, ...] = ("rocof", "overshoot", NADIR, ZENITH)
+DAMPING_KEY, MARGIN_KEY = "damping_percent", "delay_margin_s"
+HEADROOM_KEY, ENERGY_KEY = "headroom", "energy"
+
+# Of the horizon. Without a droop, a device has given most at the nadir, and takes some back.
+_ENERGY_SPANS = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
+_ENERGY_AIM = 0.99
+
+
+@dataclass(frozen=True)
+class PeakLimit:
+    """A bound on one quantity, in some ``areas`` and for some ``tags``, or for all. A name may have several."""
+
+    name: str
+    quantity: Quantity
+    bound: float
+    areas: frozenset[Idx] | None = None
+    tags: frozenset[str] | None = None
+
+    def is_for(self, scenario: Scenario, event: Event) -> bool:
+        return self.tags is None or not self.tags.isdisjoint(scenario.tags.get(event, ()))
+
+    def watches(self, output_areas: Sequence[Idx | None]) -> np.ndarray:
+        """Whether it is for each of the outputs in these areas. The answer broadcasts over them."""
+        return np.array([True] if self.areas is None else [area in self.areas for area in output_areas])
+
+    def implies(self, other: "PeakLimit") -> bool:
+        """Whether whatever keeps this limit keeps the other."""
+        scopes = ((self.areas, other.areas), (self.tags, other.tags))
+        is_wider = all(own is None or (theirs is not None and own >= theirs) for own, theirs in scopes)
+        return self.quantity == other.quantity and self.bound <= other.bound and is_wider
+
+    def on_plant(self, place: int, scenario: Scenario, events: Sequence[Event], plant: Plant) -> Limit | None:
+        """This limit on one of the problem's plants, if it applies there."""
+        scope = np.outer(self.watches(plant.output_areas), [self.is_for(scenario, event) for event in events])
+        own = replace(Limit.on(place, self.quantity, self.bound), name=self.name)
+        return own if scope.all() else replace(own, scope=scope) if scope.any() else None
+
+
+def peak_limits(study: Study, scenarios: Sequence[Scenario]) -> list[PeakLimit]:
+    limits = [
+        PeakLimit(key, quantity, bound)
+        for quantity, key in LIMIT_KEYS.items()
+        if (bound := getattr(study.limits, key))
+    ]
+    for number, requirement in enumerate(study.requirements, start=1):
+        name = f"requirements[{number}]"
+        named = [
+            areas.area_named(scenarios[0].case, area, f"{name}.areas") for area in requirement.areas or ()
+        ]
+        tags = frozenset(requirement.tags) if requirement.tags else None
+        quantities = {
+            "rocof_mhz_s": study.metrics.timing.rocof(requirement.window_s),
+            "nadir_mhz": NADIR,
+            "zenith_mhz": ZENITH,
+            "settled_mhz": SETTLED,
+        }
+        for key, quantity in quantities.items():
+            if (bound := getattr(requirement, key)) is not None:
+                limits.append(PeakLimit(f"{name}.{key}", quantity, bound, frozenset(named) or None, tags))
+        _require_something(limits[-1], name, scenarios)
+    return limits + list(_for_condensers(study, limits, scenarios))
+
+
+def _for_condensers(
+    study: Study, limits: Sequence[PeakLimit], scenarios: Sequence[Scenario]
+) -> Iterator[PeakLimit]:
+    """Where all machines are monitored, a placed condenser is one of them, as it will be once it is built."""
+    if not _monitors_condensers(study):
+        return
+    for limit in (each for each in limits if not is_of_devices(each.quantity)):
+        yield replace(limit, quantity=_of_condensers(study, scenarios, limit), areas=None)
+
+
+def _of_condensers(study: Study, scenarios: Sequence[Scenario], limit: PeakLimit) -> Gauge:
+    area_of = [areas.bus_areas(scenario.case) for scenario in scenarios]
+    everywhere = {row["idx"] for scenario in scenarios for row in scenario.case.rows("Bus")}
+    buses = frozenset(bus for bus in everywhere if limit.watches([each.get(bus) for each in area_of]).any())
+    return study.metrics.timing.of_condensers(limit.quantity, buses)
+
+
+def condenser_figures(study: Study, scenarios: Sequence[Scenario]) -> dict[Quantity, Quantity]:
+    """For each figure that a result reports, the same of all placed condensers, if they are monitored."""
+    reported = REPORTED if _monitors_condensers(study) else ()
+    return {each: _of_condensers(study, scenarios, PeakLimit("", each, np.inf)) for each in reported}
+
+
+def rated_quantities(
+    study: Study, scenarios: Sequence[Scenario], limits: Sequence[PeakLimit]
+) -> list[Quantity]:
+    """All that screening and simulation must find."""
+    of_condensers = condenser_figures(study, scenarios).values()
+    return list(
+        dict.fromkeys(
+            [*QUANTITIES, *REPORTED, *of_condensers, *(each.quantity for each in limits), *_energies(study)]
+        )
+    )
+
+
+def _monitors_condensers(study: Study) -> bool:
+    return study.metrics.monitors_all and any(each.kind == "condenser" for each in study.technologies)
+
+
+def usage_limits(study: Study, units: Units | None, place: int) -> Iterator[Limit]:
+    """That no device on this plant gives more power or energy than its units can."""
+    if units is not None and np.isfinite(units.power_mw).any():
+        yield replace(Limit.on(place, Usage("power"), 1.0), name=HEADROOM_KEY)
+    for energy in _energies(study) if units is not None else ():
+        yield replace(Limit.on(place, Usage(energy), 1.0), aim=_ENERGY_AIM, name=ENERGY_KEY)
+
+
+def _energies(study: Study) -> list[Gauge]:
+    stores = [technology for technology in study.technologies if technology.energy_mwh]
+    early = _ENERGY_SPANS if any(technology.droop is None for technology in stores) else ()
+    return [Gauge("energy", share * study.metrics.horizon_s) for share in (*early, 1.0) if stores]
+
+
+def _require_something(limit: PeakLimit, name: str, scenarios: Sequence[Scenario]) -> None:
+    known = sorted({tag for scenario in scenarios for tags in scenario.tags.values() for tag in tags})
+    if unknown := sorted((limit.tags or frozenset()) - set(known)):
+        have = f"they have {listed(map(repr, known))}" if known else "none has a tag"
+        raise InputError(f"{name}.tags: no disturbance has the tag {listed(map(repr, unknown))}; {have}")
+    watched = {
+        area
+        for scenario in scenarios
+        for events, plant in (
+            *zip(scenario.events, scenario.plants, strict=True),
+            *((batch.events, batch.intact) for batch in scenario.batches),
+        )
+        if any(limit.is_for(scenario, event) for event in events)
+        for area in plant.output_areas
+    }
+    if blind := sorted((limit.areas or frozenset()) - watched, key=str):
+        raise InputError(
+            f"{name}.areas: it applies to nothing in area {listed(blind)}, where no frequency is monitored "
+            f"in these disturbances; metrics.monitor takes {{ bus = ... }} for an area without machines"
+        )

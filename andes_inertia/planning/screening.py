@@ -1,0 +1,143 @@
+"""A plan on the full linear model: on a contingency's own plant, or, for a whole pool, by quicker ways."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import partial
+from itertools import groupby
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..plant.scenario import Batch
+from ..progress import counting
+from ..response.margin import delay_margin
+from ..response.quantities import Quantity, Timing
+from ..response.selection import is_dense
+from ..response.severity import Severity, severities, severities_of, sifted_losses, sifted_steps
+from ..response.sites import Site, is_slow
+from .contingency import Contingency
+from .job import Job
+from .loadability import loadings
+from .plan import Plan
+from .posing import engine_of, grouped
+
+Ranking = Mapping[Contingency, Severity]
+Way = Literal["modes", "integration", "samples"]
+
+_STEPS_WORTH_SAMPLING, _TRIPS_WORTH_SAMPLING = 40, 8
+_TRIPS_IN_A_TASK = {"modes": 8, "integration": 8, "samples": 32}
+
+
+class _Screening(NamedTuple):
+    """One task: batches that share an intact plant, and the devices in it."""
+
+    batches: list[Batch]
+    way: Way
+    sites: Sequence[Site]
+    gains: np.ndarray
+
+
+def exact(job: Job, plan: Plan, contingencies: Collection[Contingency]) -> Ranking:
+    """The peaks, modes and delay margin of each, on its own plant."""
+    known = job.cache.exact
+    for group in grouped(job, [each for each in contingencies if (plan, each) not in known]):
+        engine, devices = engine_of(job, group), job.built(plan, group[0].dispatch)
+        response = engine.respond(*devices)
+        own = severities_of(
+            engine.plant, response, job.quantities, delay_margin(engine, *devices, response.eigenvalues)
+        )
+        known.update(zip(((plan, each) for each in group), own, strict=True))
+    return {each: known[plan, each] for each in contingencies}
+
+
+def ranking(job: Job, plan: Plan, own: Collection[Contingency], is_final: bool = False) -> Ranking:
+    """Every contingency: the listed ones and the ``own`` exactly, and the pools' others screened.
+
+    Unless it ``is_final``, the trips of a large grid are screened on samples, which do not show instability.
+    """
+    found = dict(exact(job, plan, [each for each in job.contingencies if each in own or each in job.listed]))
+    if len(found) < len(job.contingencies):
+        found = _pools(job, plan, is_final) | found
+    return {each: found[each] for each in job.contingencies}
+
+
+def elsewhere(job: Job, plan: Plan) -> Ranking:
+    """The size of the listed steps at the other load buses, as far as the network can carry it."""
+    batches = [
+        (scenario.name, batch.only(event for event, loading in loadings(batch).items() if loading < 1))
+        for scenario in job.scenarios
+        if (batch := scenario.elsewhere) is not None
+    ]
+    return _screened(job, plan, "elsewhere", batches, True)
+
+
+def worst_first(
+    contingencies: Iterable[Contingency], ranked: Ranking, quantity: Quantity
+) -> list[Contingency]:
+    return sorted(contingencies, key=lambda each: -float(f"{ranked[each].worst(quantity):.9g}"))
+
+
+def _pools(job: Job, plan: Plan, is_final: bool) -> dict[Contingency, Severity]:
+    known = job.cache.screened
+    first = known.get((plan, False))
+    if first is not None and not any(own.is_rough and not each.is_step for each, own in first.items()):
+        return first
+    if (plan, is_final) not in known:
+        pooled = set(job.contingencies) - job.listed
+        batches = [
+            (
+                scenario.name,
+                batch.only(each for each in batch.events if Contingency(scenario.name, each) in pooled),
+            )
+            for scenario in job.scenarios
+            for batch in scenario.batches
+        ]
+        known[plan, is_final] = _screened(job, plan, "pools", batches, is_final)
+    return known[plan, is_final]
+
+
+def _screened(
+    job: Job, plan: Plan, name: str, batches: list[tuple[str, Batch]], is_final: bool
+) -> dict[Contingency, Severity]:
+    batches = [(dispatch, batch) for dispatch, batch in batches if batch.events]
+    contingencies = [Contingency(dispatch, event) for dispatch, batch in batches for event in batch.events]
+    if not contingencies:
+        return {}
+    trips = sum(batch.removal is not None for _, batch in batches)
+    way = partial(
+        _way, job, any(is_slow(job.sites[place]) for place in plan.places), 0 if is_final else trips
+    )
+    tasks: dict[str, _Screening] = {}
+    for (dispatch, _, how), group in groupby(
+        batches, lambda each: (each[0], id(each[1].intact), way(each[1]))
+    ):
+        alike = [batch for _, batch in group]
+        size = _TRIPS_IN_A_TASK[how] if alike[0].removal else 1
+        for start in range(0, len(alike), size):
+            task = _Screening(alike[start : start + size], how, *job.built(plan, dispatch))
+            tasks[f"screen {name} {plan.digest} {how} {len(tasks)}"] = task
+    done = job.runner_for(len(contingencies)).map(
+        partial(_severities, job.study.metrics.timing, job.quantities),
+        tasks,
+        counting(job.progress, f"screening {len(contingencies)} disturbances", len(tasks)),
+    )
+    return dict(zip(contingencies, (each for part in done.values() for each in part), strict=True))
+
+
+def _way(job: Job, has_lags: bool, trips: int, batch: Batch) -> Way:
+    """The modes of steps are known from the active ones. Samples miss the fast swings that a lag can bring."""
+    if batch.removal is not None and is_dense(batch.intact, job.study.optimiser.method):
+        return "modes"
+    is_many = (
+        len(batch.events) > _STEPS_WORTH_SAMPLING if batch.removal is None else trips > _TRIPS_WORTH_SAMPLING
+    )
+    return "samples" if is_many and not has_lags else "integration"
+
+
+def _severities(timing: Timing, quantities: Sequence[Quantity], task: _Screening) -> list[Severity]:
+    given, intact = (timing, quantities, task.sites, task.gains), task.batches[0].intact
+    if task.way != "samples":
+        return [
+            each for batch in task.batches for each in severities(batch.plant, *given, task.way == "modes")
+        ]
+    losses = [(batch.plant, batch.removal.held) for batch in task.batches if batch.removal is not None]
+    return sifted_losses(intact, losses, *given) if losses else sifted_steps(intact, *given)

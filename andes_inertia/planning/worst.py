@@ -1,0 +1,127 @@
+"""Choosing the contingencies that matter: to begin with, to take in, to model on their own, and to simulate."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+import numpy as np
+
+from ..errors import InputError
+from ..findings import Finding
+from .contingency import Contingency
+from .job import Job
+from .plan import Plan
+from .readings import linear_readings
+from .screening import Ranking, ranking, worst_first
+
+Pressure = tuple[float, tuple[object, ...]]
+"""A figure over the most that is allowed, and its cause. Those with one cause want the same remedy."""
+
+_MOST_FIRST = 64
+_WHOLE_STEPS, _WHOLE_TRIPS = 64, 16
+
+
+def first_guess(job: Job) -> frozenset[Contingency]:
+    """The listed steps; and of each pool, and of the listed others, the worst few without devices."""
+    chosen = [each for each in job.listed if each.is_step]
+    counted = set(job.contingencies)
+    for scenario in job.scenarios:
+        others = [each for each in scenario.listed if not each.is_step]
+        for events, count in (
+            (others, 2 * job.options.trips_taken),
+            *((pool.events, pool.first) for pool in scenario.pools),
+        ):
+            own = [each for event in events if (each := Contingency(scenario.name, event)) in counted]
+            if len(own) > count:
+                bare = ranking(job, job.no_devices, ())
+                pairs = zip(*(worst_first(own, bare, each) for each in ("rocof", "overshoot")), strict=True)
+                own = list(dict.fromkeys(each for pair in pairs for each in pair))[: min(count, _MOST_FIRST)]
+            chosen += own
+    return frozenset(chosen)
+
+
+def require_some(job: Job, set_aside: Mapping[Contingency, object]) -> None:
+    """Raise if a dispatch has no contingency left."""
+    left = {each.dispatch for each in job.contingencies if each not in set_aside}
+    for contingency, why in {**job.set_aside, **set_aside}.items():
+        if contingency.dispatch not in left:
+            name = contingency.dispatch or job.scenario(contingency).case.name
+            raise InputError(
+                f"disturbances: none is left to study in {name}. "
+                f"For the {contingency.disturbance.name}, {getattr(why, 'reason', why)}"
+            )
+
+
+def all_if_few(job: Job, what_is: str) -> tuple[frozenset[Contingency], list[Finding]]:
+    """Every contingency, for a measure that needs them all; else the first guess, and a finding on ``what_is``."""
+    trips = sum(not each.is_step for each in job.contingencies if each not in job.listed)
+    if trips <= _WHOLE_TRIPS and len(job.contingencies) - len(job.listed) - trips <= _WHOLE_STEPS:
+        return frozenset(job.contingencies), []
+    message = (
+        f"{what_is} taken over the disturbances that were optimised for, not over all "
+        f"{len(job.contingencies)}; the reported figures cover them all"
+    )
+    return first_guess(job) | job.listed, [Finding("warning", message)]
+
+
+def to_take_in(
+    job: Job, active: Collection[Contingency], pressures: Mapping[Contingency, Pressure]
+) -> list[Contingency]:
+    """The worst few that are not active, with as many different causes as there are, and some nearly as bad."""
+    options = job.options
+    outside = sorted(
+        (each for each in pressures if each not in active),
+        key=lambda each: (-round(pressures[each][0], 6), each.title),
+    )
+    leaders = set({pressures[each][1]: each for each in reversed(outside)}.values())
+    near = [each for each in outside if each in leaders and pressures[each][0] > options.near]
+    ordered = list(dict.fromkeys([*near, *(each for each in outside if pressures[each][0] > 1)]))
+    steps, others = ([each for each in ordered if each.is_step == kind] for kind in (True, False))
+    return steps[: options.steps_taken] + others[: options.trips_taken]
+
+
+def fully_ranked(
+    job: Job, plan: Plan, active: Collection[Contingency], left_out: Collection[Contingency]
+) -> tuple[Ranking, set[Contingency]]:
+    """The final ranking, and the contingencies that it has exactly: among them the worst by every figure."""
+    own = {*active, *job.listed}.difference(left_out)
+    while True:
+        ranked = {
+            each: figures for each, figures in ranking(job, plan, own, True).items() if each not in left_out
+        }
+        if (worst := set(_worst_by_each_figure(job, plan, ranked))) <= own:
+            return ranked, own
+        own |= worst
+
+
+def worth_simulating(job: Job, plan: Plan, ranked: Ranking) -> list[Contingency]:
+    """The listed ones, all that miss a limit in the linear model, and a few near the worst by each figure."""
+    chosen, options = [each for each in ranked if each in job.listed], job.options
+    for name, figures in _by_figure(job, plan, ranked).items():
+        is_peak = name[1] in ("rocof", "overshoot") or any(name[1] == each.name for each in job.limits)
+        order = sorted(figures, key=lambda each: -figures[each]) if is_peak else []
+        chosen += [
+            each for each in order[: options.worst_runs] if figures[each] >= options.slack * figures[order[0]]
+        ]
+        chosen += [each for each in order if name[1] not in ("rocof", "overshoot") and figures[each] > 1]
+    return list(dict.fromkeys(chosen))
+
+
+def _worst_by_each_figure(job: Job, plan: Plan, ranked: Ranking) -> Iterator[Contingency]:
+    for figures in _by_figure(job, plan, ranked).values():
+        yield max(figures, key=figures.__getitem__)
+
+
+def _by_figure(job: Job, plan: Plan, ranked: Ranking) -> dict[tuple[str, str], dict[Contingency, float]]:
+    """By dispatch and figure, each contingency's value, of which more is worse. A limit's is its share of that."""
+    found: dict[tuple[str, str], dict[Contingency, float]] = {}
+    for each, figures in ranked.items():
+        own = [(name, figures.worst(name)) for name in ("rocof", "overshoot")]
+        own += [
+            (name, -value)
+            for name, value in (("damping", figures.damping_percent), ("delay", figures.delay_margin_s))
+            if value is not None and np.isfinite(value)
+        ]
+        own += [(reading.name, 1 + reading.excess) for reading in linear_readings(job, plan, each, figures)]
+        for name, value in own:
+            values = found.setdefault((each.dispatch, name), {})
+            values[each] = max(values.get(each, -np.inf), float(f"{value:.7g}"))
+    return found

@@ -1,0 +1,51 @@
+"""Where a frequency that still moves is heading, and whether a run must therefore go on.
+
+Means over the last three fifths of a run take the swings out. Their two differences give the ratio q by which
+the drift decays, so the way still to go is the last difference times q / (1 - q), which is doubled for safety.
+A drift that does not decay is carried on for many times the run's length.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from ..case import Idx
+from ..response.quantities import SETTLED, Quantity, sign_of
+from .run import Run
+
+_EDGES = np.linspace(0.4, 1.0, 4)
+_SLOWEST_DECAY, _SAFETY = 0.98, 2.0
+_AT_REST = 0.005  # Of a limit: so much further to go is not worth following.
+_HOPELESS = 2.0  # Times a limit: beyond it, nobody needs to know where the frequency ends.
+
+
+def heading_mhz(times: np.ndarray, frequency_mhz: np.ndarray) -> np.ndarray:
+    """The furthest that each frequency, of shape (outputs, times), is expected to go from here on."""
+    edges, area = times[-1] * _EDGES, cumulative_trapezoid(frequency_mhz, times, axis=1, initial=0.0)
+    means = np.diff([np.interp(edges, times, each) for each in area]) / np.diff(edges)
+    earlier, last = np.diff(means).T
+    decay = np.divide(last, earlier, out=np.ones_like(last), where=earlier * last > 0)
+    decay = np.minimum(decay, _SLOWEST_DECAY)
+    return means[:, -1] + _SAFETY * last * decay / (1 - decay)
+
+
+def deviation(quantity: Quantity, frequency_mhz: np.ndarray) -> np.ndarray:
+    """How far the frequency is off in the direction that the quantity counts; 0 in the other."""
+    return np.maximum(sign * frequency_mhz, 0.0) if (sign := sign_of(quantity)) else np.abs(frequency_mhz)
+
+
+def next_end_s(
+    run: Run, areas: Sequence[Idx | None], times: np.ndarray, frequency_mhz: np.ndarray
+) -> float | None:
+    """Until when the run goes on; None once its verdict and its peaks are clear."""
+    if not run.limits or times[-1] >= (1 - 1e-6) * run.longest_s:
+        return None
+    heading = heading_mhz(times, frequency_mhz)
+    for quantity, bound, own in run.limits:
+        watched = np.array([own is None or area in own for area in areas])
+        so_far = frequency_mhz[watched, -1:] if quantity == SETTLED else frequency_mhz[watched]
+        reached, ahead = (deviation(quantity, each).max(initial=0.0) for each in (so_far, heading[watched]))
+        if reached <= bound < ahead or reached < min(ahead - _AT_REST * bound, _HOPELESS * bound):
+            return min(2 * times[-1], run.longest_s)
+    return None

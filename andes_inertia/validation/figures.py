@@ -1,0 +1,78 @@
+"""What is kept of a run: its peaks, and a few curves. A search makes thousands of runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..case import Idx
+from ..response.quantities import Quantity, is_monitored, kind_of
+from .drift import heading_mhz
+from .loads import metered_rocof
+from .run import Run
+from .simulation import simulate
+from .trace import NetworkFigures
+
+_CURVE_POINTS = 240
+
+
+@dataclass(frozen=True)
+class RunFigures:
+    """The ``peaks`` of one run by quantity, and by monitored frequency, device or condenser.
+
+    ``heading_mhz`` is how far each frequency may still go. ``bus_rocof`` is by quantity and by load bus.
+    ``curves`` has every device's power, and the frequency and the RoCoF with the highest peaks.
+    """
+
+    peaks: dict[Quantity, np.ndarray]
+    outputs: tuple[str, ...]
+    output_areas: tuple[Idx | None, ...]
+    failure: str | None
+    collapsed: bool
+    duration_s: float
+    last_mhz: np.ndarray
+    heading_mhz: np.ndarray
+    saturated_s: np.ndarray
+    network: NetworkFigures
+    load_buses: tuple[Idx, ...]
+    bus_rocof: dict[Quantity, np.ndarray]
+    curves: dict[Quantity, np.ndarray]
+
+
+def curve_times(horizon_s: float) -> np.ndarray:
+    return horizon_s * np.linspace(0, 1, _CURVE_POINTS) ** 2.5
+
+
+def run_figures(quantities: Sequence[Quantity], meter_lag_s: float, run: Run) -> RunFigures:
+    """Simulate, and keep the figures."""
+    trace = simulate(run)
+    assert trace.network is not None
+    peaks = {quantity: trace.highest(quantity) for quantity in quantities}
+    rocofs = [each for each in quantities if kind_of(each) == "rocof" and is_monitored(each)]
+    early = trace.times <= run.timing.horizon_s * (1 + 1e-9)
+    windows_s = [trace.window_of(each) for each in rocofs]
+    metered = metered_rocof(trace.times[early], trace.load_angles[:, early], meter_lag_s, windows_s)
+    times = curve_times(run.timing.horizon_s)
+    shown: dict[Quantity, int | slice] = {
+        "overshoot": int(peaks["overshoot"].argmax()),
+        "rocof": int(peaks["rocof"].argmax()),
+        "power": slice(None),
+    }
+    return RunFigures(
+        peaks,
+        trace.outputs,
+        trace.output_areas,
+        trace.failure,
+        trace.collapsed,
+        float(trace.times[-1]),
+        trace.frequency_mhz[:, -1].copy(),
+        heading_mhz(trace.times, trace.frequency_mhz),
+        trace.saturated_s,
+        trace.network,
+        trace.load_buses,
+        dict(zip(rocofs, metered * 1000 / (2 * np.pi), strict=True)),
+        {
+            quantity: trace.sampled(quantity, times[times <= trace.times[-1]])[rows].astype(np.float32)
+            for quantity, rows in shown.items()
+        },
+    )
