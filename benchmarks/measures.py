@@ -11,15 +11,19 @@ from scipy.optimize import minimize
 
 import andes_inertia
 from andes_inertia import systems
-from andes_inertia.optimise.point import Point, confirmed
-from andes_inertia.optimise.rivals.even import even_spread
+from andes_inertia.optimise import problem as master
+from andes_inertia.optimise.point import Point
 from andes_inertia.optimise.search import Effort, optimise
+from andes_inertia.optimise.starts import even_spread
 from andes_inertia.optimise.trust_region import Log
+from andes_inertia.planning.answer import answered, first_knowledge
+from andes_inertia.planning.job import Execution, Job
+from andes_inertia.planning.posing import posed as pose
+from andes_inertia.planning.preparation import placement_job
+from andes_inertia.planning.screening import ranking
 from andes_inertia.plant.placed import PlacedSystem
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.loop import DeviceBank, Loop
-from andes_inertia.workflow.job import Execution, Job, prepare_job
-from andes_inertia.workflow.screening import ranking, solved
 
 from .problems import Problem
 
@@ -52,7 +56,11 @@ def _median(runs: list[Figures]) -> Figures:
 
 
 def _job(problem: Problem) -> Job:
-    return prepare_job(problem.study(), None, Execution(workers=1))
+    return placement_job(problem.study(), None, False, Execution(workers=1))
+
+
+def _posed(job: Job) -> master.Problem:
+    return pose(job, job.contingencies).problem
 
 
 def place(problem: Problem) -> Figures:
@@ -79,14 +87,14 @@ def optimisation(problem: Problem, effort: Effort = "thorough") -> Figures:
 
     ``eig`` is for the matrix that it decomposes at its answer, which has no idle states and few devices.
     """
-    posed = _job(problem).placement_problem()
+    posed = _posed(_job(problem))
     loop = DenseEngine(posed.engines[0].plant, posed.engines[0].timing, posed.sites).loop(posed.sites)
     eigs: list[Figures] = []
 
     def run() -> Figures:
         log = Log()
         with timed() as figures:
-            solution = optimise(posed, confirmed(posed, posed.no_gains()), log, effort=effort)
+            solution = optimise(posed, log, effort=effort)
         eigs.append(_eig(loop.closed(solution.gains[0]).A))  # By turns, in case the machine's speed drifts.
         return {**figures, "evaluations": log.evaluations, "objective": solution.point.objective}
 
@@ -101,22 +109,20 @@ def one_descent(problem: Problem) -> Figures:
 def screening(problem: Problem) -> Figures:
     """The optimisation for the listed steps; then one of that size at every load bus, with its answer."""
     job = _job(problem)
-    posed = job.placement_problem()
     with timed() as optimising:
-        solution = solved(job, posed, Log())
+        plan = answered(job, first_knowledge(job, job.contingencies)).plan
     pool = [{"worst_steps": 1, "mw": job.study.disturbances[0].mw}]
     with timed() as preparing:
-        job = prepare_job(problem.study().changed({"disturbances": pool}), None, Execution(workers=1))
-    point = confirmed(job.placement_problem(), solution.gains)
+        job = placement_job(problem.study().changed({"disturbances": pool}), None, False, Execution(workers=1))
     with timed() as figures:
-        screened = len(ranking(job, point))
-    counts = {"screened": screened, "set_aside": len(job.pool.set_aside)}
+        screened = len(ranking(job, plan, ()))
+    counts = {"screened": screened, "set_aside": len(job.set_aside)}
     return {**figures, **counts, "optimise_s": optimising["cpu_s"], "prepare_s": preparing["cpu_s"]}
 
 
 def floor(problem: Problem) -> Figures:
     """One ``numpy.linalg.eig`` of the closed loop, with the budget spread over the candidates."""
-    posed = _job(problem).placement_problem()
+    posed = _posed(_job(problem))
     plant = posed.engines[0].plant
     bank = DeviceBank.of(posed.sites, plant)
     A = Loop.around(plant.with_ports(bank.ports).reduced()[0], bank).closed(even_spread(posed)[0]).A
@@ -134,14 +140,14 @@ def slsqp(problem: Problem, iterations: int = SLSQP_ITERATIONS) -> Figures:
 
     The objective and the limits share each evaluation, and a change of capacity alone costs none.
     """
-    posed = _job(problem).placement_problem()
+    posed = _posed(_job(problem))
     model, supply, count = posed.engines[0].model(posed.sites), posed.supply, len(posed.sites)
 
     @functools.cache
     def rated(shares: bytes) -> tuple[float, np.ndarray]:
         gains = np.frombuffer(shares).reshape(1, count, 2) * supply.gain_per_capacity * supply.budget_s
         point = Point(posed, gains, [model(gains[0])])
-        room = [(limit.bound - point.limited_value(limit)) / limit.scale for limit in posed.limits]
+        room = [(limit.bound - point.limited_value(limit)) / limit.scale for limit in posed.limits if not limit.is_default]
         return point.objective, np.array(room)
 
     def at(x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -173,7 +179,7 @@ def andes_today(problem: Problem, horizon_s: float | None = None) -> Figures:
     A system that has been simulated cannot start again, so each run builds its own, which is not timed.
     """
     job = _job(problem)
-    posed = job.placement_problem()
+    posed = _posed(job)
     gains = even_spread(posed)
     placed = PlacedSystem(job.scenarios, posed.sites, 0 * gains, posed.supply.capacity_s(gains), job.ratings)
     total = {"cpu_s": 0.0, "wall_s": 0.0}

@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from andes_inertia import Study
+from andes_inertia.planning.preparation import read_section
 from andes_inertia.plant.events import Event
 from andes_inertia.plant.monitors import add_monitors
 from andes_inertia.plant.prepare import load_by_bus, prepared
 from andes_inertia.validation.simulation import Run, by_andes, simulate
-from andes_inertia.planning.preparation import read_section
 
 from .measures import Figures, timed
 from .problems import Problem

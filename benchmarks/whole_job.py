@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 from andes_inertia import Study
-from andes_inertia.plant.prepare import load_by_bus
 from andes_inertia.planning.preparation import read_section
+from andes_inertia.plant.prepare import load_by_bus
 
 from . import commands, measures
 from . import simulators as single

@@ -3,7 +3,8 @@
 import functools
 
 from andes_inertia import Study
-from andes_inertia.workflow.job import Execution, prepare_job
+from andes_inertia.planning.job import Execution
+from andes_inertia.planning.preparation import placement_job
 
 THREE_DEVICES = [
     {"bus": 406, "inertia_s": 25, "damping_pu": 40},
@@ -18,4 +19,4 @@ def study(**changes):
 
 @functools.cache
 def low_inertia_job():
-    return prepare_job(study(), None, Execution(workers=1))
+    return placement_job(study(), None, False, Execution(workers=1))

@@ -1,9 +1,9 @@
 """A small ANDES case of our own, quick to simulate: three classical machines on a ring of six buses."""
 
 from andes_inertia.case import Case
+from andes_inertia.planning.job import Execution
 from andes_inertia.study import Study
 from andes_inertia.workflow import placement
-from andes_inertia.planning.job import Execution
 
 STEPS = [{"bus": 4, "mw": 50}, {"bus": 6, "mw": 50}]
 SERIAL = Execution(workers=1)

@@ -2,15 +2,16 @@
 
 import numpy as np
 import pytest
-from australian import THREE_DEVICES, low_inertia_job, study
+from australian import THREE_DEVICES, study
 from swing_networks import distance_to_nearest
 
 import andes_inertia
-from andes_inertia.optimise.point import confirmed
-from andes_inertia.optimise.search import optimise
 from andes_inertia.optimise.trust_region import Log
+from andes_inertia.planning.answer import answered, first_knowledge
+from andes_inertia.planning.job import Execution
+from andes_inertia.planning.preparation import placement_job
 from andes_inertia.plant.linearise import linearise, started
-from andes_inertia.workflow.job import Job
+from andes_inertia.records import PeakFigures
 
 KEYS = (
     "damping_min_percent",
@@ -58,18 +59,16 @@ def test_nonlinear_figures(devices, rocof, overshoot, powers):
 
 def test_a_small_step_gives_the_linear_peaks():
     result = andes_inertia.assess(study(disturbances=[{"bus": 508, "mw": 0.25}]), THREE_DEVICES)
-    for key, nonlinear in result.validation.nonlinear:
-        assert nonlinear == pytest.approx(result.after[key], rel=5e-3)
+    for key in PeakFigures.model_fields:
+        assert result.validation.nonlinear[key] == pytest.approx(result.after[key], rel=5e-3)
 
 
 def solved(**changes):
-    job = Job(**{**vars(low_inertia_job()), "study": study(**changes), "defaults": {}})
-    problem = job.placement_problem()
-    solution = optimise(problem, confirmed(problem, problem.no_gains()), Log())
-    assert (
-        solution.stop != "iterations" and not solution.point.broken_limits and not solution.point.growth_rate
-    )
-    return job, solution
+    job = placement_job(study(**changes), None, False, Execution(workers=1))
+    plan, known, stop = answered(job, first_knowledge(job, job.contingencies))
+    solution = known.reviews[plan].solution
+    assert stop != "iterations" and not solution.point.broken_limits and not solution.point.growth_rate
+    return job.placed(plan), solution
 
 
 STUDIES = {
@@ -92,9 +91,9 @@ def test_the_five_studies_reach_their_targets_and_more_buses_never_hurt(changes,
 
 
 def test_andes_with_the_placed_devices_has_the_optimisers_eigenvalues():
-    job, solution = solved()
-    case = job.placed(solution.point).case(0)[0]
-    plant = linearise(case, started(case), job.scenarios[0].monitors, [])
+    placed, solution = solved()
+    case = placed.case(0)[0]
+    plant = linearise(case, started(case), placed.scenarios[0].monitors, [])
     theirs, ours = np.linalg.eigvals(plant.dynamics.reduced()[0].A), solution.point.responses[0].eigenvalues
     assert distance_to_nearest(ours, theirs) < 1e-6
     assert distance_to_nearest(theirs[~np.isclose(theirs, -1)], ours) < 1e-6

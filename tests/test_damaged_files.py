@@ -17,11 +17,11 @@ from ring import SERIAL, ring_case, ring_study
 
 from andes_inertia.envelope import fit_envelope
 from andes_inertia.errors import InputError
+from andes_inertia.planning.preparation import prepare_job
 from andes_inertia.plant import given_devices
 from andes_inertia.readers.assembly import equipment
 from andes_inertia.readers.assembly.equipment import equip_generators
 from andes_inertia.readers.dynamics import read_dyr
-from andes_inertia.planning.preparation import prepare_job
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -156,7 +156,7 @@ def test_machine_tables(tmp_path, name):
 
 
 def test_device_tables(tmp_path):
-    job = prepare_job(ring_study(), ring_case(), SERIAL)
+    job = prepare_job(ring_study(), ring_case(), False, SERIAL)
 
     def read(file, rng):
         rows = given_devices.read(file)

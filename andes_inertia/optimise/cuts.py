@@ -6,8 +6,7 @@ the tangents together outline it. Two things are added to that.
 A plan's peaks are scaled to the simulated ones: by its own runs, or else by kriging among the others'.
 
 Where a tangent would rule out a plan that is known to be nearly good enough, it is tilted about its own plan
-until it passes through that one. That is the secant of the two, and so matches slopes as well as values. A
-plan that failed with no figure to show for it, as by a slip, gives such a secant too.
+until it passes through that one. That is the secant of the two, and so matches slopes as well as values.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,8 +22,8 @@ from .problem import Problem
 from .tangents import Criterion, Tangent
 
 Counts = tuple[int, ...]
-Tangents = Mapping[Counts, Sequence[Tangent] | None]
-"""For each plan that the linear model has rated, a tangent for each criterion; None if it is unstable."""
+Tangents = Mapping[Counts, Sequence[Tangent | None]]
+"""For each plan that the linear model has rated, a tangent for each criterion. An unstable one has none for peaks."""
 
 # Moving a unit changes a plan less than adding one does, by about this factor.
 _TOTAL_OVER_SITE = 4.0
@@ -59,7 +58,7 @@ class _Rated:
 
 
 class Cuts:
-    """The terms are each limit's excess, then those of the objective, and last the risk of a failure."""
+    """The terms are each limit's excess, and then those of the objective. An unstable plan's are all infinite."""
 
     def __init__(
         self,
@@ -73,30 +72,28 @@ class Cuts:
         self._criteria, self._observed, self._doubt = criteria, observed, problem.options.doubt
         terms = {each.term: each for each in criteria}
         self._term_of = [list(terms).index(each.term) for each in criteria]
-        self.weights = np.array([*(each.weight for each in terms.values()), 0.0])
-        self.is_limit = np.array([*(each.limit is not None for each in terms.values()), False])
+        self.weights = np.array([each.weight for each in terms.values()])
+        self.is_limit = np.array([each.limit is not None for each in terms.values()], dtype=bool)
         kinds = np.array([getattr(site, "technology", "") for site in problem.sites])
         alike = np.eye(len(kinds)) + _TOTAL_OVER_SITE * (kinds[:, None] == kinds)
         self._metric = alike * np.outer(units.size, units.size) / units.size.min() ** 2
-        simulated = {counts: own for counts in observed if (own := tangents.get(counts))}
+        simulated = {counts: own for counts in observed if is_stable(own := tangents[counts])}
         self._corrected = [number for number, each in enumerate(criteria) if each.quantity and simulated]
         pairs = [self._log_ratios(number, simulated) for number in self._corrected]
         plans = np.array(list(simulated), dtype=float).reshape(len(simulated), len(kinds))
         self._kriging = Kriging(plans, kinds, [logs for logs, _ in pairs], [tops for _, tops in pairs])
         self.rated: dict[Counts, _Rated] = {}
-        self._unstable: list[Counts] = []
         for counts, own in tangents.items():
             self.add(counts, own)
 
-    def add(self, counts: Counts, tangents: Sequence[Tangent] | None) -> None:
-        if tangents is None:
-            self._unstable.append(counts)
-            return
+    def add(self, counts: Counts, tangents: Sequence[Tangent | None]) -> None:
         here, parts = np.array(counts, dtype=float), []
         figures, hoped = np.full((2, len(self.weights)), -np.inf)
         for number, (criterion, term, tangent) in enumerate(
             zip(self._criteria, self._term_of, tangents, strict=True)
         ):
+            if tangent is None:
+                continue
             factors, errors, growth = self._corrections(number, here, tangent)
             offset, scale = (criterion.limit.bound, criterion.limit.scale) if criterion.limit else (0.0, 1.0)
             for found, table in (
@@ -117,6 +114,8 @@ class Cuts:
                 Planes(np.full(len(values), term), values - slopes @ here, slopes, tangent.owners).only(kept)
             )
         none = Planes(np.zeros(0, dtype=int), np.zeros(0), np.zeros((0, len(here))), np.zeros(0, dtype=int))
+        if not is_stable(tangents):
+            figures, hoped = np.full((2, len(self.weights)), np.inf)
         self.rated[counts] = _Rated(figures, hoped, _joined([none, *parts]))
 
     def _corrections(
@@ -144,10 +143,10 @@ class Cuts:
         def overstated(planes: Planes) -> np.ndarray:
             expected, true = planes.at(plans), figures[:, planes.terms]
             matters = ~self.is_limit[planes.terms] | ((true < self._doubt) & (expected > -self._doubt))
-            return np.where(matters, np.maximum(expected - true, 0.0), 0.0)
+            return np.maximum(np.subtract(expected, true, out=np.zeros(true.shape), where=matters & np.isfinite(true)), 0.0)
 
         errors = overstated(planes)
-        planes = self._tilted(planes, own, plans[errors.argmax(axis=0)], errors.max(axis=0))
+        planes = _tilted(planes, own, plans[errors.argmax(axis=0)], errors.max(axis=0), self._metric)
         return planes._replace(constants=planes.constants - overstated(planes).max(axis=0))
 
     def failures(self) -> np.ndarray:
@@ -158,13 +157,6 @@ class Cuts:
         unexplained = [counts for counts in rejected if not self.shortfall(self.rated[counts].figures)]
         return np.array(unexplained, dtype=float).reshape(len(unexplained), len(self._metric))
 
-    def risks(self, incumbent: Counts | None) -> Planes:
-        """For each plan that failed or is unstable, the plane halfway to the incumbent."""
-        failed = np.vstack([self.failures(), *self._unstable])[: None if incumbent else 0]
-        ones = np.ones(len(failed))
-        flat = Planes(np.full(len(ones), len(self.weights) - 1), ones, 0 * failed, np.full(len(ones), -1))
-        return self._tilted(flat, failed, np.array(incumbent or 0.0), 2 * ones)
-
     def shortfall(self, figures: np.ndarray) -> np.ndarray:
         """The sum of the excesses, for figures by term or a stack of them."""
         return np.maximum(figures[..., self.is_limit], 0.0).sum(axis=-1)
@@ -174,21 +166,14 @@ class Cuts:
         counts = self.weights != 0
         return np.maximum(figures[..., counts], -100.0) @ self.weights[counts]
 
-    def _tilted(self, planes: Planes, own: np.ndarray, towards: np.ndarray, fall: np.ndarray) -> Planes:
-        direction = (towards - own) @ self._metric
-        change = direction * (fall / np.maximum((direction * (towards - own)).sum(axis=1), 1e-9))[:, None]
-        return planes._replace(
-            constants=planes.constants + (change * own).sum(axis=1), slopes=planes.slopes - change
-        )
-
     def _log_ratios(
-        self, number: int, simulated: Mapping[Counts, Sequence[Tangent]]
+        self, number: int, simulated: Tangents
     ) -> tuple[np.ndarray, np.ndarray]:
         """One criterion's at the simulated plans, and the output with the highest peak, as kriging takes them."""
         criterion = self._criteria[number]
         assert criterion.quantity is not None
         scope = True if criterion.limit is None or criterion.limit.scope is None else criterion.limit.scope
-        modelled = [own[number].table for own in simulated.values()]
+        modelled = [tangent.table for own in simulated.values() if (tangent := own[number])]
         true = (
             self._observed[counts].peaks[criterion.plant, criterion.quantity] * scope for counts in simulated
         )
@@ -198,6 +183,21 @@ class Cuts:
             for each in modelled
         ]
         return np.round(np.log(tables), 6), np.array(tops)
+
+
+def is_stable(tangents: Sequence[Tangent | None]) -> bool:
+    return all(each is not None for each in tangents)
+
+
+def _tilted(
+    planes: Planes, own: np.ndarray, towards: np.ndarray, fall: np.ndarray, metric: np.ndarray
+) -> Planes:
+    """The planes with the least change of slope that lowers each by ``fall`` at one plan, and not at its own."""
+    direction = (towards - own) @ metric
+    change = direction * (fall / np.maximum((direction * (towards - own)).sum(axis=1), 1e-9))[:, None]
+    return planes._replace(
+        constants=planes.constants + (change * own).sum(axis=1), slopes=planes.slopes - change
+    )
 
 
 def _joined(parts: Sequence[Planes]) -> Planes:

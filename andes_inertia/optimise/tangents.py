@@ -35,6 +35,11 @@ class Criterion(NamedTuple):
         return None if self.is_mean or isinstance(self.measure, Usage) else quantity_of(self.measure)
 
     @property
+    def is_modal(self) -> bool:
+        """Whether it is a limit on modes, which an unstable plan has a tangent for too."""
+        return self.limit is not None and quantity_of(self.measure) is None
+
+    @property
     def term(self) -> tuple[object, ...]:
         return (
             (self.measure, self.is_mean)

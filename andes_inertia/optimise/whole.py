@@ -9,22 +9,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ..errors import NumericalError
 from .calibration import Observed
-from .cuts import Counts, Cuts, Planes, Tangents
+from .cuts import Counts, Cuts, Planes, Tangents, is_stable
 from .highs import LinearProgram, Solver
 from .neighbours import neighbours
 from .point import Point
 from .problem import Problem
+from .reach import Reach
 from .tangents import Tangent, criteria_of
 from .trust_region import Iterate, Log
 
 _PENALTY = 1e3  # For a whole limit's excess, in units of the objective's size.
 _LATER = 4  # A later search has only a few more runs to go by, and gets this much less work.
 _TIE_BREAK = 2e-4  # For a site. Of two plans that cost the same, that with fewer is easier to build.
-_MOST_PLANES = 400
+_PLANS_KEPT, _MOST_PLANES = 150, 400
 _PLANES_AT_ONCE = 64
 
 
@@ -66,7 +66,7 @@ class _Search:
     def __init__(
         self,
         problem: Problem,
-        tangents: dict[Counts, Sequence[Tangent] | None],
+        tangents: dict[Counts, Sequence[Tangent | None]],
         observed: Mapping[Counts, Observed],
         incumbent: Counts | None,
         log: Log,
@@ -76,6 +76,7 @@ class _Search:
         self._problem, self._units, self._options = problem, problem.supply.units, problem.options
         self._tangents, self._observed, self._incumbent, self._log = tangents, observed, incumbent, log
         self._criteria = criteria_of(problem)
+        self._has_peaks = not all(each.is_modal for each in self._criteria)
         self._haste = _LATER if tangents else 1
         self._models = [loop.engine.model(loop.seen(problem.sites)) for loop in problem.loops]
         self._unit_s = problem.supply.needed_s(self._units.gains[None])
@@ -84,19 +85,23 @@ class _Search:
             if counts not in tangents:
                 tangents[counts] = self._linearised(counts)
         self._cuts = Cuts(problem, self._criteria, tangents, observed)
-        self._risks, self._failures = self._cuts.risks(incumbent), self._cuts.failures()
+        self._reach = Reach(np.array(incumbent or start, dtype=float), self._cuts.failures(), self._units.size)
         self._ranks = {counts: self._rank(counts) for counts in self._cuts.rated}
         self._ceiling = self._ranks[incumbent][1] if incumbent in self._ranks else np.inf
-        objectives = [self._ranks[counts][1] for counts in (start, incumbent) if counts in self._ranks]
+        objectives = [self._ranks[counts][1] for counts in (start, incumbent) if counts in self._ranks and self._ranks[counts][1] < np.inf]
         self._scale = max([*map(abs, objectives), *self._cost(np.eye(len(start)))]) or 1.0
         self._ceiling -= 1e-5 * self._scale
 
     def answer(self) -> WholeAnswer:
         best = self._best()
-        return WholeAnswer(best, np.inf if best is None else self._ranks[best][0], self._tangents)
+        older = set(
+            [each for each in self._tangents if each not in self._observed and each != best][:-_PLANS_KEPT]
+        )
+        kept = {each: own for each, own in self._tangents.items() if each not in older}
+        return WholeAnswer(best, np.inf if best is None else self._ranks[best][0], kept)
 
     def by_programs(self, is_open: np.ndarray) -> None:
-        for _ in range(self._options.programs // self._haste if self._ranks else 0):
+        for _ in range(self._options.programs // self._haste):
             counts = self._integer_optimum(is_open)
             if counts in self._tangents:
                 return
@@ -104,7 +109,7 @@ class _Search:
 
     def by_neighbours(self) -> None:
         options, centre, in_vain = np.zeros((0, len(self._unit_s))), None, 0
-        while self._ranks and in_vain < self._options.trials // self._haste // (1 if self._is_cheap else 5):
+        while in_vain < self._options.trials // self._haste // (1 if self._is_cheap else 5):
             best = self._best()
             shortfall, objective = self._ranks[best] if best else (np.inf, np.inf)
             around = (
@@ -112,8 +117,10 @@ class _Search:
             )
             if around != centre:
                 options, centre, in_vain = self._near(around), around, 0
-            # An exact rating may come out better than the cuts expect, so those a little beyond count too.
-            most = 2 * self._options.doubt if self._incumbent or not shortfall else shortfall
+            # An exact rating may come out better than the cuts expect, so those a little beyond count too; but
+            # once there are runs to go by, a plan that is worth a run is worth more than further ratings.
+            is_content = best is not None and (self._haste > 1 or (shortfall > 0 and not self._incumbent))
+            most = shortfall - 1e-6 if is_content else 2 * self._options.doubt
             options = self._promising(
                 options, most, self._ceiling if shortfall else objective - 1e-5 * self._scale
             )
@@ -142,21 +149,14 @@ class _Search:
 
     def _rank(self, counts: Counts) -> tuple[float, float]:
         plan, figures = np.array([counts], dtype=float), self._cuts.rated[counts].figures
+        if not is_stable(self._tangents[counts]):
+            return np.inf, np.inf
         shortfall = self._cuts.shortfall(figures) + self._risk(plan)[0]
         return float(shortfall), float(self._cost(plan)[0] + self._cuts.objective(figures))
 
     def _risk(self, plans: np.ndarray) -> np.ndarray:
-        """An excess for lying nearer to a plan that failed than to the incumbent. It only orders plans.
-
-        It is least for those that keep the incumbent's rating, and put it where nothing has failed yet.
-        """
-        is_risky = self._risks.at(plans).max(axis=1, initial=0.0) > 1e-9
-        if not is_risky.any() or self._incumbent is None or not len(self._failures):
-            return self._options.doubt / 2 * is_risky
-        size = self._units.size / max(self._units.size @ self._incumbent, self._units.size.min())
-        novelty = cdist(plans * size, self._failures * size, "cityblock").min(axis=1)
-        deficit = np.maximum(1 - plans @ size, 0.0)
-        return self._options.doubt / 4 * is_risky * (np.tanh(4 * deficit) + 1 / (1 + novelty))
+        """An excess for lying out of reach. It orders plans, but rules none out."""
+        return self._options.doubt / 2 * self._reach.risk(plans) * (self._incumbent is not None)
 
     def _cost(self, plans: np.ndarray) -> np.ndarray:
         spent = plans @ (self._problem.supply.cost * self._unit_s) + (plans > 0) @ self._units.site_cost
@@ -165,29 +165,26 @@ class _Search:
     def _allows(self, plans: np.ndarray) -> np.ndarray:
         """Whether the supply allows each, and it is more than a part of a plan that failed outright."""
         is_allowed = self._problem.supply.allows(plans[..., None, :, None] * self._units.gains)
-        for failed in self._failures:
-            is_allowed = is_allowed & (plans > failed).any(axis=-1)
-        return is_allowed
+        return is_allowed & ~self._reach.is_part_of_a_failure(plans)
 
     def _rate(self, counts: Counts) -> None:
         before = self._best()
         self._tangents[counts] = self._linearised(counts)
         self._cuts.add(counts, self._tangents[counts])
-        if counts in self._cuts.rated:
-            self._ranks[counts] = self._rank(counts)
-        else:
-            self._risks = self._cuts.risks(self._incumbent or before)
+        self._ranks[counts] = self._rank(counts)
         if (best := self._best()) is not None:
             self._log.record(Iterate(*self._ranks[best][::-1], best != before, self._log.descents))
 
-    def _linearised(self, counts: Counts) -> list[Tangent] | None:
+    def _linearised(self, counts: Counts) -> list[Tangent | None]:
         self._log.evaluations += 1
         gains = (np.array(counts)[:, None] * self._units.gains)[None]
         try:
             point = Point.of(self._problem, gains, [model(gains[0]) for model in self._models])
-            return [Tangent.at(point, each) for each in self._criteria] if point.is_admissible else None
+            # Its modes show the way back from an unstable plan. A missing tangent marks it as one.
+            wanted = [point.is_admissible or (each.is_modal and self._has_peaks) for each in self._criteria]
+            return [Tangent.at(point, each) if own else None for each, own in zip(self._criteria, wanted, strict=True)]
         except NumericalError:
-            return None
+            return [None] * len(self._criteria)
 
     def _near(self, counts: Counts) -> np.ndarray:
         options = neighbours(np.array(counts, dtype=float), self._units.size, self._options.neighbours)
@@ -205,8 +202,8 @@ class _Search:
                 figures[:, term] = np.maximum(figures[:, term], expected[:, planes.terms == term].max(axis=1))
         peaks = cuts.objective(figures)
         hoped = self._cost(options) + peaks - 2 * self._options.doubt * np.abs(peaks)
-        kept = (cuts.shortfall(figures) < shortfall) & (hoped < objective)
-        merit = _PENALTY * (cuts.shortfall(figures) + self._risk(options)) + hoped / self._scale
+        expected = cuts.shortfall(figures) + self._risk(options)
+        kept, merit = (expected < shortfall) & (hoped < objective), _PENALTY * expected + hoped / self._scale
         return options[kept][np.argsort(np.round(merit[kept], 9), kind="stable")]
 
     def _integer_optimum(self, is_open: np.ndarray) -> Counts:
@@ -230,7 +227,6 @@ class _Search:
             [*sites], weight * units.site_cost / self._scale + _TIE_BREAK, 0.0, 1.0, True
         )
         prices = np.where(cuts.is_limit, _PENALTY, cuts.weights / self._scale)
-        prices[-1] = _PENALTY * self._options.doubt / 4
         terms = program.add_columns([*range(len(prices))], prices, np.where(cuts.weights != 0, -100.0, 0.0))
         program.add_rows(
             [*sites], np.column_stack([counts, opened]), np.column_stack([0 * most + 1, -most]), 0.0
@@ -241,15 +237,14 @@ class _Search:
         if is_by_cost:
             costs = np.r_[unit_cost, weight * units.site_cost] / self._scale
             program.add_rows(["cheaper"], np.r_[counts, opened], costs, max(self._ceiling, 0.0) / self._scale)
-        for planes in (cuts.planes().only(slice(-_MOST_PLANES, None)), self._risks):
-            # A row that has an owner is out of reach unless that site opens.
-            reach = np.maximum(planes.slopes, 0.0) @ most + np.maximum(planes.constants, 0.0)
-            waived = reach * (planes.owners >= 0)
-            columns = np.column_stack(
-                [np.tile(counts, (len(reach), 1)), terms[planes.terms], opened[planes.owners]]
-            )
-            values = np.column_stack([planes.slopes, -np.ones(len(reach)), waived])
-            program.add_rows([*range(len(reach))], columns, values, waived - planes.constants)
+        # A row that has an owner is out of the way unless that site opens.
+        planes = cuts.planes().only(slice(-_MOST_PLANES, None))
+        waived = (np.maximum(planes.slopes, 0.0) @ most + np.maximum(planes.constants, 0.0)) * (planes.owners >= 0)
+        columns = np.column_stack([np.tile(counts, (len(waived), 1)), terms[planes.terms], opened[planes.owners]])
+        values = np.column_stack([planes.slopes, -np.ones(len(waived)), waived])
+        program.add_rows([*range(len(waived))], columns, values, waived - planes.constants)
+        if self._incumbent is not None and len(self._reach.failures):
+            self._reach.add_rows(program, counts, _PENALTY * self._options.doubt / 4)
         return _counts(Solver().solve(program).x[counts])
 
 

@@ -14,7 +14,8 @@ from .knowledge import Knowledge, Proposal, Review
 from .objective import spent
 from .plan import Plan
 from .posing import posed
-from .readings import STABILITY, Reading
+from .readings import STABILITY, SYNCHRONISM, Reading
+from .requirements import DAMPING_KEY, MARGIN_KEY
 
 _SHRINKINGS = (0.5, 0.25, 0.0)
 _FAR_DEARER = 1.5
@@ -34,6 +35,12 @@ def confirmation(job: Job, known: Knowledge) -> Proposal | None:
         if known.incumbent is None or known.incumbent.is_of_whole_list
         else Proposal(known.incumbent.plan, known)
     )
+
+
+def calls_for_plenty(known: Knowledge) -> bool:
+    """Whether a run has ended early, and the last plan left no figures to correct the master by."""
+    names = [{each.name for each in known.misses(review.evidence)} for review in known.reviews.values()]
+    return any(SYNCHRONISM in each for each in names) and not names[-1].isdisjoint((SYNCHRONISM, STABILITY))
 
 
 def plenty(job: Job, known: Knowledge) -> Proposal | None:
@@ -61,15 +68,12 @@ def removal(job: Job, known: Knowledge) -> Proposal | None:
     return _first_untried(job, known, _removals(job, known))
 
 
-def halfway(job: Job, known: Knowledge) -> Proposal | None:
-    """A plan between the incumbent and one that failed, so that the gap closes however the master errs."""
-    if known.incumbent is None or known.latest is None:
+def line_search(job: Job, known: Knowledge) -> Proposal | None:
+    """A plan on a line through the incumbent, so that a wide gap closes soon however the master errs."""
+    if (incumbent := known.incumbent) is None:
         return None
-    return _first_untried(
-        job,
-        known,
-        _scaled_up(job, known.incumbent, known) if job.has_units else _midpoint(job, known.incumbent, known),
-    )
+    ways = (_further, _scaled_up) if job.has_units else (_midpoint,)
+    return _first_untried(job, known, (plan for way in ways for plan in way(job, incumbent, known)))
 
 
 def is_removing(job: Job, known: Knowledge) -> bool:
@@ -162,10 +166,32 @@ def _removals(job: Job, known: Knowledge) -> Iterator[Plan]:
     yield job.no_devices
 
 
+def _further(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
+    """Twice as many units taken from the site that has just spared some, if no figure is near its limit."""
+    is_slack = all(
+        each.excess < job.options.slack - 1
+        for each in incumbent.evidence.readings
+        if each.decides and each.name not in (DAMPING_KEY, MARGIN_KEY)
+    )
+    if known.latest is incumbent and incumbent.solution is None and is_slack and len(known.unrefuted) > 1:
+        here = job.units(incumbent.plan)
+        spared = job.units(known.unrefuted[1].plan) - here
+        if np.count_nonzero(spared) == 1 and spared.sum() > 0:
+            yield job.plan_of_units(np.maximum(here - 2 * spared, 0.0))
+
+
 def _scaled_up(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
     """The master's plan that has just failed, at the geometric mean of its cost and a far dearer incumbent's."""
     failed = known.latest
-    if failed and failed.solution and known.rejections > 1 and job.is_by_cost and len(failed.plan.places):
+    has_figures = failed and all(each.excess < np.inf for each in known.misses(failed.evidence))
+    if (
+        failed
+        and has_figures
+        and failed.solution
+        and known.rejections > 1
+        and job.is_by_cost
+        and len(failed.plan.places)
+    ):
         ratio = incumbent.objective / failed.objective
         plan = job.plan_of_units(np.ceil(np.sqrt(ratio) * job.units(failed.plan) - 0.5))
         if ratio > _FAR_DEARER and spent(job, plan) < incumbent.objective:

@@ -38,7 +38,7 @@ def propose(job: Job, known: Knowledge) -> Proposal | None:
     else:
         sources = (
             fallbacks.unfinished,
-            fallbacks.halfway,
+            fallbacks.line_search,
             master.proposal,
             fallbacks.removal,
             fallbacks.confirmation,

@@ -19,7 +19,6 @@ from . import fallbacks
 from .job import Job
 from .knowledge import Knowledge, Proposal, Review
 from .posing import Posed, posed
-from .readings import SYNCHRONISM
 from .requirements import MARGIN_KEY
 
 
@@ -31,12 +30,7 @@ def proposal(job: Job, known: Knowledge) -> Proposal | None:
         job, known
     ):
         return None
-    # A plan that failed outright has no figure to correct the model by, and calls for plenty.
-    if (
-        known.incumbent is None
-        and known.latest
-        and any(each.name == SYNCHRONISM for each in known.misses(known.latest.evidence))
-    ):
+    if known.incumbent is None and fallbacks.calls_for_plenty(known):
         return None
     if known.effort == "rough":
         solution = relaxation(job, known)

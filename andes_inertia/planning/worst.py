@@ -93,14 +93,12 @@ def fully_ranked(
 
 
 def worth_simulating(job: Job, plan: Plan, ranked: Ranking) -> list[Contingency]:
-    """The listed ones, all that miss a limit in the linear model, and a few near the worst by each figure."""
+    """The listed ones, all that miss a limit in the linear model, and the worst few by each figure."""
     chosen, options = [each for each in ranked if each in job.listed], job.options
     for name, figures in _by_figure(job, plan, ranked).items():
         is_peak = name[1] in ("rocof", "overshoot") or any(name[1] == each.name for each in job.limits)
         order = sorted(figures, key=lambda each: -figures[each]) if is_peak else []
-        chosen += [
-            each for each in order[: options.worst_runs] if figures[each] >= options.slack * figures[order[0]]
-        ]
+        chosen += order[: options.worst_runs]
         chosen += [each for each in order if name[1] not in ("rocof", "overshoot") and figures[each] > 1]
     return list(dict.fromkeys(chosen))
 

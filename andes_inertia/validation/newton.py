@@ -24,6 +24,10 @@ class StalledError(Exception):
     """The integrator cannot go on. That need not mean that the equations have no solution."""
 
 
+class NoConvergenceError(StalledError):
+    """Not even the shortest step has a solution that Newton's method finds."""
+
+
 class Pencil:
     """``shift * masses - J`` for one Jacobian, factorised for any shift with one ordering."""
 

@@ -11,7 +11,7 @@ from numpy.polynomial import polynomial
 
 from ..plugin.equations import Equations
 from .accuracy import ErrorControl
-from .newton import Pencil, Solver, StalledError, after_jump
+from .newton import NoConvergenceError, Pencil, Solver, StalledError, after_jump
 
 NODES = np.array([0.0, (4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
 _COEFFICIENTS = np.linalg.inv(polynomial.polyvander(NODES, 3))
@@ -81,7 +81,7 @@ class Radau:
             step, error, excess = self._attempt(size)
             if step is None or (error > 1 and not is_shortest):
                 if is_shortest:
-                    raise StalledError(f"no step converges at t = {self._time:.3f} s")
+                    raise NoConvergenceError(f"no step converges at t = {self._time:.3f} s")
                 rung += (
                     2 if step is None else int(np.clip(np.ceil(np.log(error) / np.log(_RUNG) / 2.5), 1, 6))
                 )

@@ -12,6 +12,8 @@ from .loads import LoadTerms
 from .run import Run
 from .trace import NetworkFigures, Trace
 
+_COLLAPSED = 0.5
+
 
 class Signals:
     """Addresses are those of ``dae.xy``, padded to ``size``, in a system that is still at rest."""
@@ -77,6 +79,15 @@ class Signals:
                 bus = generators.machine_buses(self._run.case)[machine]
                 return f"the machine at bus {bus} lost synchronism at t = {time:.2f} s"
         return None
+
+    def voltage_collapse(self, point: np.ndarray, time: float) -> str | None:
+        """For the last point that has a solution: the collapse, if a voltage has halved by then."""
+        places = self.network[len(self.network) // 2 :]
+        shares = point[places] / np.where(self.start[places] > 0, self.start[places], np.nan)
+        if not np.nanmin(shares) < _COLLAPSED:
+            return None
+        bus = self._grid.buses[int(np.nanargmin(shares))]
+        return f"the voltage at bus {bus} collapsed, and the simulation did not converge at t = {time:.3f} s"
 
     def trace(self, times: np.ndarray, rows: np.ndarray, failure: str | None, collapsed: bool) -> Trace:
         frequency, rocof, rest = np.split(np.nan_to_num(rows), self.monitors.shape[0] * np.array([1, 2]))

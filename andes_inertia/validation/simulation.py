@@ -1,7 +1,7 @@
 """One disturbance, simulated with ANDES's equations.
 
 They are traced into a fast form and integrated by collocation. Where they cannot be traced, or that
-integrator stalls, the run is made with ANDES's own steps. Only those can find that the network collapses.
+integrator stalls short of a voltage collapse, the run is made with ANDES's own steps.
 """
 
 import hashlib
@@ -19,7 +19,7 @@ from ..plugin.tracing import UntraceableError
 from ..systems import System
 from .accuracy import ErrorControl
 from .drift import next_end_s
-from .newton import StalledError
+from .newton import NoConvergenceError, StalledError
 from .radau import NODES, Radau, interpolation
 from .run import Run
 from .signals import Signals
@@ -51,23 +51,28 @@ def by_collocation(run: Run) -> Trace:
             load[signals.network[[place, system.Bus.n + place]]] += power
     radau = Radau(equations, load, ErrorControl(signals, run.tolerance))
     first = signals.of(radau.point[:, None], radau.rate[:, None])
-    starts, sizes, nodes, failure = [], [], [], None
+    starts, sizes, nodes, failure, collapse = [], [], [], None, None
     end_s: float | None = run.timing.horizon_s
-    while end_s is not None:
-        reached_s = end_s
-        for step in radau.steps(end_s, _LONGEST_STEPS * run.step_s * end_s / run.timing.horizon_s):
-            starts.append(step.start_s)
-            sizes.append(step.size_s)
-            nodes.append(signals.of(step.values, step.rates))
-            if failure := signals.loss_of_synchronism(radau.point, step.start_s + step.size_s):
-                break
-        times = (np.array(starts)[:, None] + np.outer(sizes, NODES[1:])).ravel()
-        frequency = np.hstack([each[: len(signals.output_areas), 1:] for each in nodes])
-        end_s = None if failure else next_end_s(run, signals.output_areas, times, frequency)
+    try:
+        while end_s is not None:
+            reached_s = end_s
+            for step in radau.steps(end_s, _LONGEST_STEPS * run.step_s * end_s / run.timing.horizon_s):
+                starts.append(step.start_s)
+                sizes.append(step.size_s)
+                nodes.append(signals.of(step.values, step.rates))
+                if failure := signals.loss_of_synchronism(radau.point, step.start_s + step.size_s):
+                    break
+            times = (np.array(starts)[:, None] + np.outer(sizes, NODES[1:])).ravel()
+            frequency = np.hstack([each[: len(signals.output_areas), 1:] for each in nodes])
+            end_s = None if failure else next_end_s(run, signals.output_areas, times, frequency)
+    except NoConvergenceError:
+        collapse = signals.voltage_collapse(radau.point, starts[-1] + sizes[-1]) if starts else None
+        if (failure := collapse) is None:
+            raise
     times, rows = _sampled(np.array(starts), np.array(sizes), np.stack(nodes, axis=1), signals.power_rows())
     if failure is None:
         times[-1] = reached_s
-    return signals.trace(np.r_[0, times], np.c_[first, rows], failure, False)
+    return signals.trace(np.r_[0, times], np.c_[first, rows], failure, bool(collapse))
 
 
 def _traced(case: Case) -> tuple[System, Equations]:

@@ -11,8 +11,8 @@ import andes_inertia
 from andes_inertia.cli import app
 from andes_inertia.optimise.rivals import contest
 from andes_inertia.optimise.rivals.minimax import Minimum
-from andes_inertia.workflow.compare import compare
 from andes_inertia.planning.job import Execution
+from andes_inertia.workflow.compare import compare
 
 METHODS = ["none", "ours", "even", "h2", "hinf", "damping"]
 

@@ -10,10 +10,10 @@ from swing_networks import swing_plant
 from andes_inertia.optimise.problem import Problem, Supply, Weights
 from andes_inertia.optimise.rivals import hinf
 from andes_inertia.optimise.rivals.closed_loop import Plants, rated_channel
-from andes_inertia.optimise.rivals.even import even_spread
 from andes_inertia.optimise.rivals.h2 import H2Norm
 from andes_inertia.optimise.rivals.hinf import HInfinityNorm
 from andes_inertia.optimise.rivals.minimax import minimise
+from andes_inertia.optimise.starts import even_spread
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.peaks import Timing
 from andes_inertia.response.sites import GridFollowing, GridForming, HvdcLink

@@ -1,17 +1,17 @@
-"""What holds of every answer: no crumbs, never above the even spread, and never below the lower bound."""
+"""What holds of every answer: no tiny device, never above the even spread, and never below the lower bound."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from swing_jobs import solved
 from swing_networks import swing_plant
 
-from andes_inertia.optimise.crumbs import CRUMB
-from andes_inertia.optimise.guesses import even_spread
 from andes_inertia.optimise.lower_bound import lower_bounds
+from andes_inertia.optimise.options import Options
 from andes_inertia.optimise.point import confirmed
-from andes_inertia.optimise.problem import Limit, Problem, Settings, Supply, Weights
-from andes_inertia.optimise.search import optimise
+from andes_inertia.optimise.problem import Limit, Problem, Supply, Weights
+from andes_inertia.optimise.starts import even_spread
 from andes_inertia.optimise.trust_region import Log
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.peaks import Timing
@@ -32,18 +32,14 @@ def problem_of(seed, sites=FOLLOWERS, budget_s=60.0, window_s=0.0, **fields):
     return Problem([engine], [0], sites, supply, **{"weights": Weights(rocof=1), **fields})
 
 
-def solved(problem, log=None):
-    return optimise(problem, confirmed(problem, problem.no_gains()), log or Log())
-
-
 @pytest.mark.parametrize("seed", range(6))
-def test_an_answer_has_no_crumbs_and_beats_the_even_spread(seed):
-    problem = problem_of(seed, settings=Settings(guesses=4 * (seed % 2)))
+def test_an_answer_has_no_tiny_device_and_beats_the_even_spread(seed):
+    problem = problem_of(seed, options=Options(guesses=4 * (seed % 2)))
     solution = solved(problem)
-    even = confirmed(solution.problem, even_spread(problem))
+    even = confirmed(replace(solution.problem, supply=problem.supply), even_spread(problem))
     assert solution.point.rank <= even.rank
     capacity = solution.point.problem.supply.capacity_s(solution.point.gains)
-    assert capacity.min() >= CRUMB * capacity.sum()
+    assert capacity.min() >= Options.small_share * capacity.sum()
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -55,7 +51,7 @@ def test_no_placement_gets_below_the_lower_bounds(seed, sites):
     shares = random.dirichlet(np.full(len(sites), 0.2), 8)
     points = [confirmed(problem, problem.supply.budget_s * np.tile(s[None, :, None], 2)) for s in shares]
     for quantity, bound in bounds.items():
-        best = solved(replace(problem, weights=Weights(**{quantity: 1}), settings=Settings(guesses=0))).point
+        best = solved(replace(problem, weights=Weights(**{quantity: 1}), options=Options(guesses=0))).point
         assert 0 < bound <= min(point.worst(quantity) for point in [best, *points] if not point.growth_rate)
 
 

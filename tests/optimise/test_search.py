@@ -5,12 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import swing_jobs
 from scipy import optimize, sparse
 from swing_networks import swing_plant
 
 from andes_inertia.optimise import trust_region
+from andes_inertia.optimise.defaults import completed
+from andes_inertia.optimise.options import Options
 from andes_inertia.optimise.point import confirmed
-from andes_inertia.optimise.problem import Limit, Problem, Settings, Supply, Weights
+from andes_inertia.optimise.problem import Limit, Problem, Supply, Weights
 from andes_inertia.optimise.search import optimise
 from andes_inertia.optimise.trust_region import Log
 from andes_inertia.response import modes
@@ -41,7 +44,7 @@ def bare(problem):
 
 
 def solved(problem, log=None):
-    return optimise(problem, bare(problem), log or Log())
+    return optimise(completed(problem, bare(problem)), log or Log())
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -135,17 +138,17 @@ def test_a_limit_on_device_power_holds():
 
 
 @pytest.mark.parametrize(
-    ("settings", "stop"),
+    ("options", "stop"),
     [
-        (Settings(max_iterations=1), "iterations"),
-        (Settings(improvement_tolerance=0.02), "improvement"),
-        (Settings(improvement_tolerance=1e-14, step_tolerance=1e-2), "step"),
+        (Options(max_iterations=1), "iterations"),
+        (Options(improvement_tolerance=0.02), "improvement"),
+        (Options(improvement_tolerance=1e-14, step_tolerance=1e-2), "step"),
     ],
 )
-def test_the_three_stopping_rules(settings, stop):
+def test_the_three_stopping_rules(options, stop):
     assert (
         solved(
-            replace(problem_of(1, Weights(mean_rocof=1, mean_overshoot=1), norm="ellipse"), settings=settings)
+            replace(problem_of(1, Weights(mean_rocof=1, mean_overshoot=1), norm="ellipse"), options=options)
         ).stop
         == stop
     )
@@ -157,7 +160,7 @@ def test_an_interrupt_keeps_the_best_point():
             raise KeyboardInterrupt
 
     log = Log(interrupt)
-    solution = solved(problem_of(), log)
+    solution = swing_jobs.solved(problem_of(), log)
     assert solution.stop == "interrupted"
     assert solution.point.objective == pytest.approx(log.iterations[-1].objective)
     assert solution.point.objective < bare(problem_of()).objective
@@ -195,17 +198,17 @@ def test_no_device_is_below_the_smallest_size():
     assert len(capacity) and capacity.min() >= 25 and capacity.sum() <= 60
 
 
-def test_the_working_set_finds_what_all_sites_at_once_find(monkeypatch):
+def test_the_working_set_finds_what_all_sites_at_once_find():
     problem = problem_of(3, Weights(mean_rocof=1), buses=50)
     screened = solved(problem)
-    monkeypatch.setattr("andes_inertia.optimise.working_set._ALL_AT_ONCE", 50)
+    problem = replace(problem, options=Options(all_at_once=50))
     assert len(screened.places) < 50
     assert screened.point.objective == pytest.approx(solved(problem).point.objective, rel=2e-3)
 
 
 def test_more_starts_are_repeatable_and_never_worse():
     problem = problem_of(2, Weights(damping=1))
-    several = replace(problem, settings=Settings(starts=3, seed=7))
+    several = replace(problem, options=Options(starts=3, seed=7))
     first, second = solved(several), solved(several)
     assert (
         np.array_equal(first.gains, second.gains) and first.point.objective <= solved(problem).point.objective

@@ -6,16 +6,15 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 from scipy.integrate import cumulative_simpson, simpson
+from swing_jobs import looped, solved
 from swing_networks import swing_plant
 
 from andes_inertia import Study
 from andes_inertia.optimise.point import Point, confirmed
 from andes_inertia.optimise.problem import Limit, Problem, Supply, Weights
 from andes_inertia.optimise.rows import near_rows
-from andes_inertia.optimise.search import optimise
-from andes_inertia.optimise.trust_region import Log
 from andes_inertia.optimise.units import Usage
-from andes_inertia.optimise.whole import as_whole
+from andes_inertia.planning.answer import priced
 from andes_inertia.plant.technologies import site_of, with_units
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.large.engine import ReducedEngine
@@ -53,12 +52,8 @@ def problem_of(seed, rocof_share=0.72, weights=None, **supply):
         Limit.on(0, NADIR, random.uniform(0.85, 1.0) * bare.peaks(NADIR).highest.max()),
         Limit.on(0, Usage("power"), 1.0),
     ]
-    supply = with_units(Supply(np.full(10, np.inf), np.ones(10), 60.0, **supply), sites, study, 100.0)
+    supply = with_units(Supply(np.full(10, np.inf), np.ones(10), 60.0, **supply), sites, study, 100.0, 2000.0)
     return Problem([engine], [0], sites, supply, weights or Weights(capacity=1), [] if weights else limits)
-
-
-def solved(problem):
-    return optimise(problem, confirmed(problem, problem.no_gains()), Log())
 
 
 def placements(problem, most_units):
@@ -77,11 +72,11 @@ def cheaper_by_exhaustion(solution):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_no_cheaper_placement_meets_the_limits(seed):
-    solution = solved(problem_of(seed))
+    job, answer, solution = looped(problem_of(seed))
     counts = solution.problem.supply.units.counts(solution.gains)
     assert counts == pytest.approx(counts.round()) and counts.sum() >= 2
     assert not solution.point.broken_limits and not cheaper_by_exhaustion(solution)
-    assert solution.relaxed.rank[1] <= solution.point.objective
+    assert priced(job, answer)[0].point.objective <= solution.point.objective
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -111,7 +106,7 @@ def test_a_budget_and_a_number_of_sites_get_the_least_rocof():
     ids=str,
 )
 def test_the_gradients_of_a_requirement_are_its_differences(measure):
-    base = as_whole(problem_of(0), measure == CONDENSER_ROCOF).at(np.array([0, 3, 9]))
+    base = (problem_of(0).whole() if measure == CONDENSER_ROCOF else problem_of(0)).at(np.array([0, 3, 9]))
     model, one = base.engines[0].model(base.sites), base.supply.units.gains
 
     def point_at(counts, bound=1.0):
@@ -177,9 +172,9 @@ def test_every_model_has_a_rotor_slow_by_the_energy_that_it_gives():
 
 
 def test_one_site_is_found_where_the_relaxation_fills_several():
-    solution = solved(problem_of(0, rocof_share=0.3, most_sites=1))
+    job, answer, solution = looped(problem_of(0, rocof_share=0.3, most_sites=1))
     problem, units = solution.problem, solution.problem.supply.units
     counts = units.counts(solution.gains)
-    assert np.count_nonzero(counts) == 1 < np.count_nonzero(units.counts(solution.relaxed.gains))
+    assert np.count_nonzero(counts) == 1 < np.count_nonzero(units.counts(priced(job, answer)[0].gains))
     assert not solution.point.broken_limits
     assert confirmed(problem, solution.gains - (counts > 0)[..., None] * units.gains).broken_limits

@@ -9,6 +9,7 @@ from ring import SERIAL, assessed, ring_case, ring_study
 from swing_networks import distance_to_nearest
 
 from andes_inertia import systems
+from andes_inertia.planning.preparation import prepare_job
 from andes_inertia.plant.candidates import add_device
 from andes_inertia.plant.condensers import add_condenser
 from andes_inertia.plant.events import Event
@@ -18,7 +19,6 @@ from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.peaks import Timing
 from andes_inertia.response.sites import Condenser, GridFollowing, GridForming, HvdcLink
 from andes_inertia.validation.simulation import Run, by_andes, simulate
-from andes_inertia.planning.preparation import prepare_job
 
 SITES = {
     "following": GridFollowing(6, 0.05, 0.02),
@@ -38,7 +38,7 @@ ONE_STEP = [{"bus": 6, "mw": 50}]
 
 @pytest.fixture(scope="module")
 def job():
-    return prepare_job(ring_study(disturbances=[{"bus": 6, "mw": 0.5}]), ring_case(islands=2), SERIAL)
+    return prepare_job(ring_study(disturbances=[{"bus": 6, "mw": 0.5}]), ring_case(islands=2), False, SERIAL)
 
 
 @pytest.mark.parametrize("site", SITES.values(), ids=SITES)
@@ -63,7 +63,7 @@ def test_condensers_leave_the_power_flow_and_the_watched_signals(swing):
     study = ring_study(
         disturbances=[{"bus": 6, "mw": 0.5}], metrics__monitor=["machines", "coi"], case__swing=swing
     )
-    scenario, timing = prepare_job(study, ring_case(), SERIAL).scenarios[0], Timing(2.0)
+    scenario, timing = prepare_job(study, ring_case(), False, SERIAL).scenarios[0], Timing(2.0)
     sites, gains = [Condenser(bus, 16.0) for bus in (2, 2, 5)], np.array([[30.0, 0], [10, 0], [0, 0]])
     case = scenario.case.copy()
     devices = [add_condenser(case, site, inertia) for site, inertia in zip(sites, gains[:, 0], strict=True)]

@@ -9,16 +9,16 @@ from ring import SERIAL, ring_case, ring_study
 
 from andes_inertia import device_table
 from andes_inertia.errors import InputError
+from andes_inertia.planning.preparation import prepare_job
 from andes_inertia.plant import given_devices
 from andes_inertia.records import Device
-from andes_inertia.planning.preparation import prepare_job
 
 NAMES = ["=night", " day \x1b[31m"]
 
 
 @pytest.fixture(scope="module")
 def job():
-    return prepare_job(ring_study(scenarios=[{"name": name} for name in NAMES]), ring_case(), SERIAL)
+    return prepare_job(ring_study(scenarios=[{"name": name} for name in NAMES]), ring_case(), False, SERIAL)
 
 
 @pytest.fixture

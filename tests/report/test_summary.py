@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from andes_inertia.analysis.figures import OutputPeaks, peaks_of
 from andes_inertia.findings import Finding
 from andes_inertia.report import text, wording
 from andes_inertia.response.quantities import NADIR, ZENITH
-from andes_inertia.workflow.figures import OutputPeaks, peaks_of
 
 
 def test_a_requirement_reads_in_plain_words_with_the_simulated_figure_first(planned):
@@ -86,5 +86,5 @@ def test_no_response_of_an_unstable_system_is_drawn(unstable):
 
 def test_rounding_is_not_shown_as_a_zenith():
     peaks = {"rocof": 300.0, "overshoot": 200.0, NADIR: 200.0, ZENITH: 4.5e-16}
-    figures = peaks_of([OutputPeaks({key: np.array([peak]) for key, peak in peaks.items()}, (1,))])
+    figures = peaks_of([OutputPeaks({key: np.array([peak]) for key, peak in peaks.items()}, (1,), np.array([False]))])
     assert (figures.nadir_mhz, figures.zenith_mhz) == (200.0, 0.0)

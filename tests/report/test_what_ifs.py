@@ -3,8 +3,8 @@
 import pytest
 from ring import assessed, messages, ring_case
 
-from andes_inertia.errors import NumericalError
 from andes_inertia.analysis import assumptions
+from andes_inertia.errors import NumericalError
 
 DEVICES = [{"bus": 6, "inertia_s": 20, "damping_pu": 30}]
 EVENTS = [{"bus": 6, "mw": 50}, {"trip": 3}]

@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 import ring
 from scipy import sparse
+from swing_jobs import looped
 from swing_networks import swing_plant
 
 import andes_inertia
 from andes_inertia.errors import InputError
-from andes_inertia.optimise import search
-from andes_inertia.optimise.point import confirmed
+from andes_inertia.optimise.options import Options
 from andes_inertia.optimise.problem import Limit, Problem, Supply, Weights
-from andes_inertia.optimise.search import optimise
-from andes_inertia.optimise.trust_region import Log
+from andes_inertia.planning.answer import priced
+from andes_inertia.planning.job import Execution
 from andes_inertia.response import modes, selection
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.descriptor import Descriptor
@@ -25,7 +25,6 @@ from andes_inertia.response.large.sampled import GridSamples, SampledEngine
 from andes_inertia.response.peaks import Timing
 from andes_inertia.response.plant import Port
 from andes_inertia.response.sites import GridFollowing
-from andes_inertia.planning.job import Execution
 
 METHODS = ("dense", "reduced")
 TIMING = Timing(8.0)
@@ -120,10 +119,13 @@ class Misled(ReducedEngine):
         return ReducedEngine(self.plant, TIMING) if self._learns else self
 
 
-def solved(engine, weights, limits=(), budget_s=np.inf, sites=SITES):
+def searched(engine, weights, limits=(), budget_s=np.inf, sites=SITES, **options):
     supply = Supply(np.full(len(sites), np.inf), np.ones(len(sites)), 100.0, budget_s)
-    problem = Problem([engine], [0], sites, supply, weights, limits)
-    return optimise(problem, confirmed(problem, problem.no_gains()), Log())
+    return looped(Problem([engine], [0], sites, supply, weights, limits, Options(**options)))
+
+
+def solved(*problem, **keys):
+    return searched(*problem, **keys)[2]
 
 
 @pytest.mark.parametrize(("seen", "learns"), [(0.999, False), (0.95, False), (0.95, True), (1.05, True)])
@@ -174,33 +176,30 @@ class Sifting(ReducedEngine):
 
 
 @pytest.mark.parametrize(("seen", "is_coarse"), [(1.0, True), (0.97, False)])
-def test_a_large_grid_gets_no_reduced_model_if_the_samples_are_borne_out(monkeypatch, seen, is_coarse):
-    monkeypatch.setattr(search, "_STATES_DEAR_TO_REDUCE", 0)
+def test_a_large_grid_gets_no_reduced_model_if_the_samples_are_borne_out(seen, is_coarse):
     plant, sites = swing_plant(1, machines=6, buses=12), [GridFollowing(bus, 0.05, 0.02) for bus in range(12)]
     engine = Sifting(plant, replace(plant, dynamics=replace(plant.dynamics, B=seen * plant.dynamics.B)))
-    dense, found = (
-        solved(each, Weights(rocof=1), budget_s=100.0, sites=sites)
-        for each in (DenseEngine(plant, TIMING, sites), engine)
-    )
-    assert found.prices(Log()).budget < 0 and found.is_coarse == is_coarse == (engine.models == 0)
+    dense = solved(DenseEngine(plant, TIMING, sites), Weights(rocof=1), budget_s=100.0, sites=sites)
+    job, answer, found = searched(engine, Weights(rocof=1), budget_s=100.0, sites=sites, states_dear_to_reduce=0)
+    assert priced(job, answer)[1].budget < 0
+    assert answer.known.solution.is_sampled == is_coarse == (engine.models == 0)
     assert found.point.objective == pytest.approx(dense.point.objective, rel=0.01)
 
 
 @pytest.mark.parametrize("dear_from", [0, np.inf])
 @pytest.mark.parametrize("share", [0.998, 1.05])
 def test_sifting_finds_the_dense_answer_where_the_bare_grid_misses_a_limit_on_damping(
-    monkeypatch, dear_from, share
+    dear_from, share
 ):
-    monkeypatch.setattr(search, "_STATES_DEAR_TO_REDUCE", dear_from)
     plant, sites = swing_plant(1, machines=6, buses=12), [GridFollowing(bus, 0.05, 0.02) for bus in range(12)]
     exact = DenseEngine(plant, TIMING, sites)
     least = share * -solved(exact, Weights(rocof=1), budget_s=100.0, sites=sites).point.worst("damping")
     assert modes.least_damping_percent(exact.respond([], np.zeros((0, 2))).eigenvalues) < least
-    dense, found = (
-        solved(engine, Weights(rocof=1), [Limit.on(0, "damping", least)], 100.0, sites)
+    (_, _, dense), (_, answer, found) = (
+        searched(engine, Weights(rocof=1), [Limit.on(0, "damping", least)], 100.0, sites, states_dear_to_reduce=dear_from)
         for engine in (exact, ReducedEngine(plant, TIMING))
     )
-    assert not found.point.broken_limits and found.is_coarse == (share < 1 and not dear_from)
+    assert not found.point.broken_limits and answer.known.solution.is_sampled == (share < 1 and not dear_from)
     assert found.point.objective == pytest.approx(dense.point.objective, rel=0.01)
 
 

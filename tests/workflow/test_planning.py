@@ -132,15 +132,18 @@ def test_the_saving_is_that_of_an_easier_requirement():
 
 
 @pytest.mark.parametrize("rating", [{"headroom_pu": 0.1}, {"energy_mwh": 0.008}], ids=str)
-def test_a_battery_stays_within_its_ratings(rating):
-    requirements = [{"nadir_mhz": 0.9 * rated().before.nadir_mhz}]
-    free, held = (
-        planned(True, technologies=[{**BATTERY, **r}], requirements=requirements) for r in ({}, rating)
-    )
-    assert held.ok and held.cost > free.cost
-    for device, run in zip(held.devices, held.validation.devices, strict=True):
-        assert device.peak_power_mw <= device.capacity_mw == run.power_limit_mw >= run.peak_power_mw
+def test_the_linear_model_keeps_a_battery_within_its_ratings_and_a_run_holds_it_there(rating):
+    keys = {"technologies": [{**BATTERY, **rating}], "requirements": [{"nadir_mhz": 0.9 * rated().before.nadir_mhz}]}
+    free, linear, simulated = planned(**keys | {"technologies": [BATTERY]}), planned(**keys), planned(True, **keys)
+    assert linear.ok and simulated.ok and linear.cost > free.cost and linear.cost > simulated.cost
+    for device in linear.devices:
+        assert device.peak_power_mw <= device.capacity_mw
         assert device.energy_mwh <= device.units * rating.get("energy_mwh", 1.0)
+    (device,), (run,) = simulated.devices, simulated.validation.devices
+    assert run.saturated_s > 0 and run.peak_power_mw <= run.power_limit_mw == device.capacity_mw
+    use = check(simulated, "headroom")
+    assert use.met and use.nonlinear == pytest.approx(run.peak_power_mw / device.capacity_mw)
+    assert use.linear == pytest.approx(device.peak_power_mw / device.capacity_mw)
 
 
 def test_caps_and_buses_hold_and_grid_following_units_keep_their_margin():

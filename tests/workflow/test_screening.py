@@ -6,9 +6,9 @@ import pytest
 from ring import SERIAL, assessed, messages, placed, ring_case, ring_study
 
 from andes_inertia import InputError, Result, Study
+from andes_inertia.planning.preparation import prepare_job
 from andes_inertia.plant.scenario import trip_plant
 from andes_inertia.workflow.compare import compare
-from andes_inertia.planning.preparation import prepare_job
 from andes_inertia.workflow.tradeoff import tradeoff
 
 POOLS = {
@@ -54,7 +54,7 @@ def test_a_screened_trip_has_the_transfer_of_its_own_andes_system(name):
         disturbances=[{"worst_trips": 1}],
         metrics={"monitor": ["all", "coi"]},
     )
-    scenario = prepare_job(study, None, SERIAL).scenarios[0]
+    scenario = prepare_job(study, None, False, SERIAL).scenarios[0]
     for batch in scenario.batches[-3:]:
         own = trip_plant(30.0, (scenario.case, scenario.monitors, batch.events[0]))
         assert batch.plant.outputs == own.outputs
@@ -110,7 +110,7 @@ def test_many_close_cases_are_bisected_to_the_same_boundary(monkeypatch):
         return {e.bus: e.reason for e in assessed(case=case, disturbances=pool).screening.set_aside}
 
     one_by_one = set_aside()
-    monkeypatch.setattr("andes_inertia.workflow.uncarried._MOST_CLOSE_CASES", 4)
+    monkeypatch.setattr("andes_inertia.planning.loadability._MOST_CLOSE_CASES", 4)
     bisected = set_aside()
     assert bisected.keys() == one_by_one.keys() and 4 < len(bisected) < 13
     assert sum("by estimate it is harder" in reason for reason in bisected.values()) >= 3

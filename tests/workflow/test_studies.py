@@ -7,6 +7,7 @@ from ring import STEPS, assessed, messages, placed, ring_case
 from andes_inertia import InputError, Result
 from andes_inertia.plant.linearise import started
 from andes_inertia.plant.prepare import prepared
+from andes_inertia.records import PeakFigures
 from andes_inertia.study import CaseSection
 
 SCENARIOS = [{"name": "all running"}, {"name": "one replaced", "replace_generators": [2]}]
@@ -44,8 +45,8 @@ def test_a_trip_is_what_andes_simulates_with_a_toggle():
     assert system.TDS.run()
     overshoot = 50_000 * np.abs(system.dae.ts.x[:, system.GENCLS.omega.a[:2]] - 1).max()
     assert result.validation.nonlinear.overshoot_max_mhz == pytest.approx(overshoot, rel=2e-3)
-    for key, nonlinear in result.validation.nonlinear:
-        assert result.after[key] == pytest.approx(nonlinear, rel=0.05)
+    for key in PeakFigures.model_fields:
+        assert result.after[key] == pytest.approx(result.validation.nonlinear[key], rel=0.05)
 
 
 def test_buses_and_the_centre_of_inertia_can_be_watched_over_a_window():
@@ -54,8 +55,8 @@ def test_buses_and_the_centre_of_inertia_can_be_watched_over_a_window():
         result = assessed(
             validate=True, disturbances=small, metrics__monitor=[monitor], metrics__rocof_window_s=0.5
         )
-        for key, nonlinear in result.validation.nonlinear:
-            assert result.after[key] == pytest.approx(nonlinear, rel=5e-3)
+        for key in PeakFigures.model_fields:
+            assert result.after[key] == pytest.approx(result.validation.nonlinear[key], rel=5e-3)
 
 
 def test_the_centre_of_inertia_starts_at_the_step_over_the_inertia():
@@ -100,7 +101,7 @@ def test_rounds_that_run_out_of_budget_say_so():
         devices__converter={"deadband_mhz": 60},
     )
     assert not result.ok and not result.validation.passed and result.status == "infeasible"
-    assert "after correction" in messages(result, "error")
+    assert "no placement was found" in messages(result, "error") and "in simulation" in messages(result, "error")
 
 
 def test_loss_of_synchronism_fails_validation():

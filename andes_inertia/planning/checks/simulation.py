@@ -1,10 +1,12 @@
 """The active contingencies in nonlinear simulation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..contingency import Contingency
+from ..fallbacks import with_every_dispatch
 from ..job import Job
 from ..knowledge import Evidence, Knowledge, Proposal
 from ..plan import Plan
@@ -42,14 +44,12 @@ def simulated_evidence(
     job: Job, known: Knowledge, plan: Plan, contingencies: Sequence[Contingency]
 ) -> Evidence:
     runs = simulated(job, plan, contingencies)
-    if set_aside := beyond_loadability(job, runs):
-        others = (each for each in job.contingencies if each not in set_aside and each not in known.left_out)
-        stand_ins = {
-            each.dispatch: each
-            for each in others
-            if each.dispatch not in {own.dispatch for own in known.in_play if own not in set_aside}
-        }
-        return Evidence(taken_in=tuple(stand_ins.values()), set_aside=set_aside, reopens=True)
+    # Where every contingency must hold, a collapse calls for more units, and is set aside only if they are in vain.
+    if job.simulate == "worst" and (set_aside := beyond_loadability(job, runs)):
+        left = with_every_dispatch(
+            job, replace(known, set_aside={**known.set_aside, **set_aside}).with_active(())
+        )
+        return Evidence(taken_in=tuple(left.in_play), set_aside=set_aside, reopens=True)
     readings = (own for each, run in runs.items() for own in simulated_readings(job, plan, each, run))
     return Evidence(tuple(readings), runs=runs)
 
