@@ -13,6 +13,13 @@ RESERVE = {"name": "reserve", "kind": "grid_following", "unit_mva": 4, "droop": 
 CONSTANT_POWER = {"p2p": 1, "q2q": 1, "p2z": 0, "q2z": 0}
 
 
+def at_constant_power(case=None):
+    """With no load relief to take away, every unit helps."""
+    case = case or two_areas()
+    case.config["PQ"] = CONSTANT_POWER
+    return case
+
+
 def study(**keys):
     usual = {"preset": "planning", "disturbances": [{"trip": 6}], "technologies": [BATTERY], "what_ifs": False}
     return Study(**{**usual, "metrics": {"horizon_s": 6}, **keys})

@@ -12,6 +12,7 @@ from ..planning.conclusion import Finished
 from ..planning.readings import STABILITY, linear_readings
 from ..planning.requirements import DAMPING_KEY, HEADROOM_KEY
 from ..planning.screening import exact
+from ..report.wording import NOTHING_PLACED
 
 _WORDS = {STABILITY: "make the system unstable", HEADROOM_KEY: "be asked for more than its headroom"}
 
@@ -21,7 +22,7 @@ def findings(finished: Finished) -> Iterator[Finding]:
         is_needless = finished.job.is_by_cost and not finished.misses
         yield Finding(
             "info" if is_needless else "warning",
-            f"no device was placed: {_reason(finished)}",
+            f"{NOTHING_PLACED}: {_reason(finished)}",
             grave=not is_needless,
         )
 

@@ -48,7 +48,9 @@ class Reach:
     @property
     def _radii(self) -> np.ndarray:
         deficits, moves = self._steps(self.failures)
-        least = (each[each > 1e-9].min(initial=np.inf) / 2 for each in (deficits, moves))
+        # Each failure is blamed on the larger of its two steps.
+        blamed = deficits[deficits >= moves], moves[moves > deficits]
+        least = (each[each > 1e-9].min(initial=np.inf) / 2 for each in blamed)
         return np.maximum(list(least), [0.0, self.size.max()])
 
     def _steps(self, plans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

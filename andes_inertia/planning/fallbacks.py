@@ -76,6 +76,16 @@ def line_search(job: Job, known: Knowledge) -> Proposal | None:
     return _first_untried(job, known, (plan for way in ways for plan in way(job, incumbent, known)))
 
 
+def may_spare_a_unit(job: Job, known: Knowledge) -> bool:
+    """Whether a removal is untried, and none from an earlier incumbent has failed with as many units left."""
+    if known.incumbent is None or removal(job, known) is None:
+        return False
+    earlier = [job.units(each.plan) for each in known.unrefuted if each is not known.incumbent]
+    failed = (job.units(each.plan) for each in known.reviews.values() if known.misses(each.evidence))
+    left = job.units(known.incumbent.plan).sum() - 1
+    return not any(each.sum() == left and any(np.abs(own - each).sum() == 1 for own in earlier) for each in failed)
+
+
 def is_removing(job: Job, known: Knowledge) -> bool:
     """Whether the incumbent's removals are under way."""
     removals = list(_removals(job, known))

@@ -97,7 +97,7 @@ def _of_whole_units(job: Job, known: Knowledge) -> Proposal | None:
         if answer.counts is not None:
             break
     # Taking a unit away is the surer try, and its runs teach the cuts the slopes.
-    if answer.counts is None or (answer.shortfall and incumbent and fallbacks.removal(job, known)):
+    if answer.counts is None or (answer.shortfall and incumbent and fallbacks.may_spare_a_unit(job, known)):
         return None
     units = np.zeros(len(job.sites))
     units[places] = answer.counts

@@ -33,6 +33,7 @@ _LIMITED = {
     "headroom": ("Use of a device's headroom", "%", 100),
     "energy": ("Use of a device's energy", "%", 100),
 }
+NOTHING_PLACED = "no device was placed"
 _HEADLINES = {"rocof_max_mhz_s": "RoCoF", "overshoot_max_mhz": "overshoot"}
 _FLOORS = ("damping_percent", "delay_margin_s")
 _REQUIREMENT = re.compile(r"requirements\[(\d+)\]\.(\w+)")
@@ -191,7 +192,10 @@ def total(result: ResultData, key: str) -> float:
 def plan(result: ResultData) -> str:
     """What is built, in one phrase."""
     if not result.devices:
-        return "No devices were given" if result.status == "assessed" else "No device was placed"
+        # A reason that is a warning stands with the others.
+        told = (each.message for each in result.findings if each.level == "info" and each.message.startswith(NOTHING_PLACED))
+        why = next(told, NOTHING_PLACED)
+        return "No devices were given" if result.status == "assessed" else why[0].upper() + why[1:]
     inertia = f"{amount(total(result, 'inertia_mws'))} MW·s"
     if result.cost is None:
         size = f"{amount(total(result, 'capacity_mw'))} MW ({total(result, 'capacity_s'):.1f} s) of capacity"

@@ -127,7 +127,8 @@ class _Grid:
         self._live, with_load = np.flatnonzero(is_live), load_by_bus(run.case)
         self.loaded = np.array([place for place in self._live if self.buses[place] in with_load], dtype=int)
         self._terms = LoadTerms.of(system)
-        self._at_rest = self._terms.power_pu(system.Bus.v.v[:, None])
+        self._start = system.Bus.v.v.copy()
+        self._at_rest = self._terms.power_pu(self._start[:, None])
         lacks = np.zeros(system.Bus.n)
         for bus, (power, _) in steps_pu(run.event, system).items():
             lacks[system.Bus.idx2uid(bus)] += power
@@ -138,6 +139,7 @@ class _Grid:
         self._loss_pu = sum(max(lacks[buses].sum(), 0.0) for buses in live_islands)
 
     def figures(self, voltages: np.ndarray) -> NetworkFigures:
+        voltages = np.column_stack([self._start, voltages])
         lowest, highest = voltages[self._live].min(axis=1), voltages[self._live].max(axis=1)
         relief = self._of_island @ (self._at_rest - self._terms.power_pu(voltages))
         return NetworkFigures(

@@ -26,7 +26,8 @@ def test_it_is_exact_at_its_plans_and_knows_its_error_between_them(seed):
     assert logs.ravel() == pytest.approx(true(known), abs=1e-6) and errors.max() < 1e-4
     inside = others[(true(others) > true(known).min()) & (true(others) < true(known).max())]
     logs, errors = kriging.at(0, inside)
-    assert np.abs(logs.ravel() - true(inside)).max() < 0.01 and errors.max() < 0.05
+    missed = np.abs(logs.ravel() - true(inside))
+    assert missed.max() < 0.01 and (missed < 2.5 * errors.ravel() + 1e-3).all() and np.median(errors) < 0.01
 
 
 def test_a_disturbance_without_runs_has_no_correction_and_no_known_error():

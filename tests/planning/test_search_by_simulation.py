@@ -4,7 +4,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
-from plans import BATTERY, CONDENSER, RESERVE, assess, check, place, study, with_a_unit_fewer
+from plans import BATTERY, CONDENSER, RESERVE, assess, at_constant_power, check, place, study, with_a_unit_fewer
 from ring import SERIAL, messages, placed
 from two_areas import two_areas
 
@@ -35,7 +35,7 @@ def drawn(seed):
     ]
     keys = {"technologies": technologies, "disturbances": [{"trip": 6}, {"bus": 3, "mw": 100}], "metrics": {"horizon_s": 4}}
     plenty = [{"bus": bus, "technology": each["name"], "units": 1} for bus, each in zip((8, 4), technologies, strict=True)]
-    reached = assess(plenty, **keys).validation.nonlinear
+    reached = assess(plenty, at_constant_power(), **keys).validation.nonlinear
     limits = {"rocof_mhz_s": reached.rocof_max_mhz_s, "nadir_mhz": reached.nadir_mhz}
     return keys, {key: value * random.uniform(0.95, 1.02) for key, value in limits.items()}
 
@@ -43,8 +43,8 @@ def drawn(seed):
 @pytest.mark.parametrize("seed", range(2))
 def test_the_cost_is_that_of_an_exhaustive_search_by_simulation(seed):
     keys, limits = drawn(seed)
-    result = place(**keys, requirements=[limits])
-    job = placement_job(study(**keys, requirements=[limits]), two_areas(), True, SERIAL)
+    result = place(at_constant_power(), **keys, requirements=[limits])
+    job = placement_job(study(**keys, requirements=[limits]), at_constant_power(), True, SERIAL)
     unit_costs, site_costs = (np.repeat([each[key] for each in keys["technologies"]], 5) for key in ("unit_cost", "site_cost"))
     most = int(result.cost / unit_costs.min())
     plans = [np.bincount(each, minlength=11)[:10] for each in combinations_with_replacement(range(11), most)]
@@ -56,9 +56,9 @@ def test_the_cost_is_that_of_an_exhaustive_search_by_simulation(seed):
 
 def test_a_slip_calls_for_more_units():
     keys = {"requirements": [{"rocof_mhz_s": 3000}], "technologies": [BATTERY | {"buses": [3, 7]}]}
-    case = two_areas(export=2.0)
-    case.tables["Line"][-1]["u"] = 0
-    assert "lost synchronism" in messages(assess(None, case, **keys), "error")
+    case = at_constant_power(two_areas(valve=0.62))
+    case.tables["Line"][-1]["u"], case.tables["Line"][-2]["x"] = 0, 0.36
+    assert assess(None, case, **keys).validation.disturbances[0].failure
     assert place(case, validate=False, **keys).devices == []
     result = place(case, **keys)
     assert result.ok and result.validation.complete and [device.bus for device in result.devices] == [7]
@@ -108,9 +108,9 @@ def test_the_default_floor_of_damping_buys_no_unit_and_voids_no_plan(monkeypatch
 
 def test_divisible_devices_are_found_where_the_linear_programs_keep_failing():
     converter = {"deadband_mhz": 90}
-    limit = 0.9 * placed(devices={"budget_s": 0}).before.overshoot_max_mhz
+    limit = 0.9 * placed(devices={"budget_s": 0}, metrics__horizon_s=4).before.overshoot_max_mhz
     keys = {"devices": {"converter": converter}, "objective__capacity": 1, "limits__overshoot_mhz": limit}
-    result = placed(validate=True, validation__rounds=1, what_ifs=False, **keys)
+    result = placed(validate=True, validation__rounds=1, metrics__horizon_s=4, what_ifs=False, **keys)
     assert result.ok and not result.validation.rounds[1].passed
     assert 0.99 * limit < result.validation.nonlinear.overshoot_max_mhz <= limit
 

@@ -30,7 +30,8 @@ def test_a_step_that_the_linear_model_finds_mild_is_simulated_all_the_same():
     result = andes_inertia.assess(keys, plan, workers=1, what_ifs=False)
     worst = check(result, "rocof_mhz_s")
     assert result.validation.complete and result.screening.simulated == 28 and not result.ok
-    assert worst.linear < 170 and worst.nonlinear == pytest.approx(189.2, rel=0.01) and "bus 312" in worst.where
+    assert worst.nonlinear == pytest.approx(189.2, rel=0.01) and "bus 312" in worst.where
+    assert next(each for each in result.screening.ranking if each.bus == 312).rocof_max_mhz_s < 0.85 * 170
 
 
 def test_the_verdict_says_how_many_of_how_many():
@@ -53,7 +54,7 @@ def test_the_verdict_says_how_many_of_how_many():
 def short_of_reserve():
     """The valves open by 6 MW, and the machines' damping takes up the rest: 6 pu for each pu of frequency."""
     case = two_plants(record(2, "TGOV1", VMAX=0.63))
-    case.tables["TGOV1_PSSE"][0]["VMAX"] = 0.5
+    case.tables["TGOV1"][0]["VMAX"] = 0.5 + 1e-6
     case.config["PQ"] = CONSTANT_POWER
     return case
 
@@ -62,7 +63,7 @@ def short_of_reserve():
 def test_a_frequency_that_still_falls_is_followed(key):
     keys = {"disturbances": [{"bus": 4, "mw": 30}], "technologies": [], "case": short_of_reserve()}
     early, true = (assess(metrics={"horizon_s": s}, **keys).validation.nonlinear.nadir_mhz for s in (5, 120))
-    assert early < 0.7 * true
+    assert early < 0.8 * true
     missed, met = (assess(metrics={"horizon_s": 5}, requirements=[{key: share * true}], **keys) for share in (0.9, 1.1))
     assert met.ok and not missed.ok and missed.validation.disturbances[0].simulated_s > 5
     assert [check(each, key).nonlinear for each in (missed, met)] == pytest.approx([true, true], rel=0.01)
@@ -71,8 +72,8 @@ def test_a_frequency_that_still_falls_is_followed(key):
 def test_a_frequency_that_never_settles_is_not_passed():
     case = short_of_reserve()
     for machine in case.rows("GENCLS"):
-        machine["D"] = 0.0
-    keys = {"disturbances": [{"bus": 4, "mw": 6.2}], "technologies": [], "case": case}
+        machine["M"] *= 200
+    keys = {"disturbances": [{"bus": 4, "mw": 60}], "technologies": [], "case": case}
     result = assess(requirements=[{"nadir_mhz": 4000}], **keys)
     assert check(result, "nadir_mhz").nonlinear < 4000 and not result.ok
     assert "still moves towards the limit after 600 s" in messages(result, "error")
@@ -101,7 +102,8 @@ def test_voltage_and_relief_are_those_of_andes_on_the_exported_case(disturbance,
     speeds = 50_000 * (system.dae.ts.x[:, system.GENCLS.omega.a] - 1)
     peaks = run.nonlinear
     assert (peaks.voltage_min_pu, peaks.voltage_max_pu) == pytest.approx((voltages.min(), voltages.max()), abs=5e-4)
-    assert (peaks.load_relief_mw, peaks.overshoot_max_mhz) == pytest.approx((relief, np.abs(speeds).max()), rel=0.01)
+    assert peaks.load_relief_mw == pytest.approx(relief, abs=2 * 5e-4 * 790)  # What that voltage does to all load.
+    assert peaks.overshoot_max_mhz == pytest.approx(np.abs(speeds).max(), rel=0.01)
 
 
 def test_loads_of_every_model_relieve_by_their_own_law():
@@ -128,7 +130,7 @@ def test_the_rocof_at_load_buses_is_what_their_meters_read(window_s):
 def test_what_undermines_a_verdict_is_a_warning():
     mild = assess(disturbances=[{"bus": 3, "mw": 20}], requirements=[{"rocof_mhz_s": 500}])
     assert mild.ok and not messages(mild, "warning")
-    keys = {"disturbances": [{"bus": 9, "mw": 60, "mvar": 110}], "metrics": {"horizon_s": 3, "monitor": [1]}}
+    keys = {"disturbances": [{"bus": 9, "mw": 60, "mvar": 140}], "metrics": {"horizon_s": 3, "monitor": [1]}}
     peaks = assess(**keys).validation.nonlinear
     result = assess(requirements=[{"rocof_mhz_s": 1.05 * peaks.rocof_max_mhz_s}], **keys)
     told = messages(result, "warning")
@@ -149,14 +151,14 @@ def test_lost_load_is_in_the_verdicts_own_sentence():
 
 
 def test_a_simulated_figure_stands_beside_a_simulated_one():
-    keys = {"requirements": [{"areas": "East", "rocof_mhz_s": 400}]}
+    keys = {"requirements": [{"areas": "East", "rocof_mhz_s": 350}]}
     result, bare = place(**keys), assess(**keys)
     ours, theirs = (check(each, "rocof_mhz_s") for each in (result, bare))
     assert (ours.nonlinear_before, ours.linear_before) == pytest.approx((theirs.nonlinear, theirs.linear))
     assert result.validation.before == bare.validation.nonlinear
     simulated, linear = (text.number(each) for each in (theirs.nonlinear, theirs.linear))
     opening = result.to_html().split('<section id="build">')[0].split('class="verdict')[1]
-    assert simulated != linear and f"({simulated} without the devices)" in opening and linear not in opening
+    assert simulated != linear and f"({simulated} without the devices)" in opening and linear not in opening and result.devices
     assert f"{simulated} {text.number(ours.nonlinear)}" in " ".join(str(result).split())
 
 

@@ -57,7 +57,7 @@ def simulated_evidence(
 def _likeliest_to_fail_first(
     job: Job, proposal: Proposal, contingencies: Sequence[Contingency]
 ) -> list[Contingency]:
-    """Those whose runs have ended early; then by each one's excess in its last run.
+    """The one whose run last ended early; then by each one's excess in its last run.
 
     Where the linear model is cheap, that excess is moved by as much as the linear one moves with this plan.
     """
@@ -96,10 +96,6 @@ def _likeliest_to_fail_first(
         ]
         return round(max(shares, default=0.0), 6)
 
-    slipped = {
-        each.contingency
-        for review in known.reviews.values()
-        for each in known.misses(review.evidence)
-        if each.name == SYNCHRONISM and len(review.plan.places)
-    }
+    failures = (each for review in known.reviews.values() if len(review.plan.places) for each in known.misses(review.evidence))
+    slipped = [each.contingency for each in failures if each.name == SYNCHRONISM][-1:]
     return sorted(contingencies, key=lambda each: (each not in slipped, -urgency(each)))
