@@ -113,7 +113,9 @@ def screening(problem: Problem) -> Figures:
         plan = answered(job, first_knowledge(job, job.contingencies)).plan
     pool = [{"worst_steps": 1, "mw": job.study.disturbances[0].mw}]
     with timed() as preparing:
-        job = placement_job(problem.study().changed({"disturbances": pool}), None, False, Execution(workers=1))
+        job = placement_job(
+            problem.study().changed({"disturbances": pool}), None, False, Execution(workers=1)
+        )
     with timed() as figures:
         screened = len(ranking(job, plan, ()))
     counts = {"screened": screened, "set_aside": len(job.set_aside)}
@@ -147,7 +149,11 @@ def slsqp(problem: Problem, iterations: int = SLSQP_ITERATIONS) -> Figures:
     def rated(shares: bytes) -> tuple[float, np.ndarray]:
         gains = np.frombuffer(shares).reshape(1, count, 2) * supply.gain_per_capacity * supply.budget_s
         point = Point(posed, gains, [model(gains[0])])
-        room = [(limit.bound - point.limited_value(limit)) / limit.scale for limit in posed.limits if not limit.is_default]
+        room = [
+            (limit.bound - point.limited_value(limit)) / limit.scale
+            for limit in posed.limits
+            if not limit.is_default
+        ]
         return point.objective, np.array(room)
 
     def at(x: np.ndarray) -> tuple[float, np.ndarray]:

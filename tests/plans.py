@@ -8,8 +8,22 @@ from andes_inertia.workflow import placement
 
 BATTERY = {"name": "battery", "kind": "grid_forming", "unit_mva": 60, "h_s": 6, "droop": 0.03}
 BATTERY |= {"unit_cost": 30, "site_cost": 10}
-CONDENSER = {"name": "condenser", "kind": "condenser", "unit_mva": 80, "h_s": 8, "unit_cost": 22, "site_cost": 5}
-RESERVE = {"name": "reserve", "kind": "grid_following", "unit_mva": 4, "droop": 0.002, "lag_s": 0.3, "unit_cost": 1}
+CONDENSER = {
+    "name": "condenser",
+    "kind": "condenser",
+    "unit_mva": 80,
+    "h_s": 8,
+    "unit_cost": 22,
+    "site_cost": 5,
+}
+RESERVE = {
+    "name": "reserve",
+    "kind": "grid_following",
+    "unit_mva": 4,
+    "droop": 0.002,
+    "lag_s": 0.3,
+    "unit_cost": 1,
+}
 CONSTANT_POWER = {"p2p": 1, "q2q": 1, "p2z": 0, "q2z": 0}
 
 
@@ -21,7 +35,12 @@ def at_constant_power(case=None):
 
 
 def study(**keys):
-    usual = {"preset": "planning", "disturbances": [{"trip": 6}], "technologies": [BATTERY], "what_ifs": False}
+    usual = {
+        "preset": "planning",
+        "disturbances": [{"trip": 6}],
+        "technologies": [BATTERY],
+        "what_ifs": False,
+    }
     return Study(**{**usual, "metrics": {"horizon_s": 6}, **keys})
 
 

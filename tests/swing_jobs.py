@@ -20,8 +20,14 @@ def job_of(problem):
     (engine,) = problem.engines
     events = [Event(name, 0) for name in engine.plant.disturbances]
     group = tuple(Contingency("", event) for event in events)
-    scenario = Scenario("", Case("swing"), None, [], [], [events], [engine.plant], [], [], [Batch(events, engine.plant)])
-    limits = [PeakLimit(f"limit {k}", each.quantity, each.bound) for k, each in enumerate(problem.limits) if each.quantity]
+    scenario = Scenario(
+        "", Case("swing"), None, [], [], [events], [engine.plant], [], [], [Batch(events, engine.plant)]
+    )
+    limits = [
+        PeakLimit(f"limit {k}", each.quantity, each.bound)
+        for k, each in enumerate(problem.limits)
+        if each.quantity
+    ]
     damping = next((-each.bound for each in problem.limits if each.measure == "damping"), None)
     study = Study(
         objective=asdict(problem.weights),
@@ -56,7 +62,9 @@ def looped(problem, log=None):
     job = job_of(problem) if log is None else replace(job_of(problem), log=log)
     answer = answered(job, first_knowledge(job, job.contingencies))
     stated = posed(job, answer.known.active).problem.whole()
-    stated = replace(stated, supply=replace(stated.supply, floor=None if job.has_units else answer.plan.capacity_s))
+    stated = replace(
+        stated, supply=replace(stated.supply, floor=None if job.has_units else answer.plan.capacity_s)
+    )
     return job, answer, Solution(stated, answer.plan.gains, answer.known.solution.places, answer.stop)
 
 

@@ -59,8 +59,11 @@ def test_place_prints_the_documented_json_and_assess_reads_its_devices(run, tmp_
     assert {"bus", "inertia_s", "damping_pu", "capacity_s", "peak_power_mw"} <= set(result["devices"][0])
     assert FIGURES | {"damping_min_percent"} <= set(result["before"]) == set(result["after"])
     assert result["validation"]["passed"] and set(result["validation"]["nonlinear"]) == FIGURES | {
-        "nadir_mhz",
-        "zenith_mhz",
+        "voltage_min_pu",
+        "voltage_max_pu",
+        "bus_rocof_max_mhz_s",
+        "load_relief_mw",
+        "lost_load_mw",
     }
     assert {"level", "message"} <= set(result["findings"][0]) and result["iterations"] > 0
     assert json.loads((tmp_path / "out" / "result.json").read_text()) == result

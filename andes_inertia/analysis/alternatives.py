@@ -114,8 +114,8 @@ def findings(data: records.ResultData) -> Iterator[Finding]:
             and data.defaults.get("objective.cost")
         ):
             message = (
-                f"with {each.technology} alone a cheaper plan was found, for {each.cost:g}; alternatives.alone has it. "
-                "A larger optimiser.patience searches further"
+                f"with {each.technology} alone a cheaper plan was found, for {each.cost:g}; "
+                "alternatives.alone has it. A larger optimiser.patience searches further"
             )
             yield Finding("warning", message, grave=True)
 

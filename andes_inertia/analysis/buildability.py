@@ -51,8 +51,8 @@ def findings(
     ):
         message = (
             f"the devices at {listed(devices[place].label for place in small)} each have under "
-            f"{100 * job.options.small_share:g} % of the capacity, but the answer is clearly worse without them; "
-            "devices.min_capacity_s sets a smallest size"
+            f"{100 * job.options.small_share:g} % of the capacity, but the answer is clearly worse "
+            "without them; devices.min_capacity_s sets a smallest size"
         )
         yield Finding("info", message)
     own = (row for scenario in job.scenarios for row in scenario.case.rows("SynInertia", "HVDCInertia"))

@@ -31,7 +31,7 @@ def energy_mwh(response: Response, horizon_s: float) -> np.ndarray:
 
 
 def response_curves(finished: Finished, labels: list[str]) -> Iterator[records.Responses]:
-    """For each contingency that has a model of its own, and the worst that were simulated. ``labels`` name the devices."""
+    """The curves of each contingency with a model of its own, and of the worst simulated ones."""
     job, groups = finished.job, finished.posed.groups
     times = curve_times(job.study.metrics.horizon_s)
 

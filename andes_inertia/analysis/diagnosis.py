@@ -8,7 +8,7 @@ from .. import records
 from ..findings import Finding, listed
 from ..optimise.point import Point
 from ..planning.conclusion import Finished
-from ..planning.readings import STABILITY, SYNCHRONISM, Reading
+from ..planning.readings import STABILITY, SYNCHRONISM, LimitReading
 from ..plant.linearise import LinearDoubt
 from ..response.engine import Response
 from ..response.participation import describe_mode
@@ -112,12 +112,14 @@ def _obstacles(finished: Finished) -> Iterator[Finding]:
     message = (
         f"none of {len(reviews)} plans passes{' in simulation' * bool(simulated)}. With the largest, "
         f"{job.units(largest).sum():.0f} units rated at {100 * sizes[largest]:.3g} % of the load, "
-        f"{_in_words(max(missing[largest], key=lambda each: each.excess))}. The plan shown meets the rest at least cost"
+        f"{_in_words(max(missing[largest], key=lambda each: each.excess))}"
     )
+    if finished.known.obstacles and finished.known.incumbent:
+        message += ". The plan shown meets the rest at least cost"
     yield Finding("error", message, grave=True)
 
 
-def _in_words(miss: Reading) -> str:
+def _in_words(miss: LimitReading) -> str:
     title = miss.contingency.title
     if miss.name == STABILITY:
         return f"the linear model of the {title} is unstable"
@@ -156,7 +158,10 @@ def _peaks_at_horizon(finished: Finished) -> Iterator[Finding]:
     followed = [each.title for each, run in finished.runs.items() if run.duration_s > 1.001 * horizon_s]
     if followed:
         longest_s = max(run.duration_s for run in finished.runs.values())
-        message = f"frequency still moved at {horizon_s:g} s, and was followed for up to {longest_s:g} s, after {listed(followed, 3)}"
+        message = (
+            f"frequency still moved at {horizon_s:g} s, and was followed for up to {longest_s:g} s, "
+            f"after {listed(followed, 3)}"
+        )
         yield Finding("info", message)
 
 
@@ -168,8 +173,8 @@ def _simulation(finished: Finished) -> Iterator[Finding]:
             yield Finding("error", f"{title}: {each.where}; its nonlinear figures end there")
         elif each.is_moving:
             message = (
-                f"{each.name} is not passed: after the {title}, {each.where} is {each.value:.4g} mHz off and still "
-                f"moves towards the limit after {finished.runs[each.contingency].duration_s:g} s"
+                f"{each.name} is not passed: after the {title}, {each.where} is {each.value:.4g} mHz off "
+                f"and still moves towards the limit after {finished.runs[each.contingency].duration_s:g} s"
             )
             yield Finding("error", message)
         else:

@@ -10,7 +10,7 @@ from ..optimise.defaults import damping_floor_percent
 from ..optimise.point import OBJECTIVE_MEASURES
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
-from ..planning.readings import ADRIFT, Reading, linear_readings, simulated_readings
+from ..planning.readings import ADRIFT, LimitReading, linear_readings, simulated_readings
 from ..planning.requirements import DAMPING_KEY, ENERGY_KEY, HEADROOM_KEY, MARGIN_KEY
 from ..plant.aftermath import lost_load_mw
 from ..response import modes
@@ -49,8 +49,8 @@ def missed_limits(
         value = check.linear if check.nonlinear is None else check.nonlinear
         if check.is_default:
             message = (
-                f"{where} is damped by only {value:.3g} %, under the default floor of {check.limit:.3g} %. No unit "
-                "is bought for that floor alone; limits.damping_percent makes it a limit"
+                f"{where} is damped by only {value:.3g} %, under the default floor of {check.limit:.3g} %. "
+                "No unit is bought for that floor alone; limits.damping_percent makes it a limit"
             )
             yield Finding("warning", message, grave=True)
             continue
@@ -80,7 +80,7 @@ def missed_limits(
 
 
 def binding_scenario(finished: Finished, limits: Sequence[records.LimitCheck]) -> str:
-    """Where a limit is missed most; else where a stated one binds; else where the objective's worst case lies."""
+    """Where a limit is missed most; else where a stated one binds; else the objective's worst case."""
     if finished.misses:
         return max(finished.misses, key=lambda each: each.excess).contingency.dispatch
     if binding := [check for check in limits if check.binding and not check.is_default]:
@@ -99,7 +99,7 @@ def after_trip(contingency: Contingency) -> str:
     return "" if contingency.is_step else f" after the {contingency.disturbance.name}"
 
 
-def _worst(readings: Iterable[Reading], name: str) -> Reading | None:
+def _worst(readings: Iterable[LimitReading], name: str) -> LimitReading | None:
     return max(
         (each for each in readings if each.name == name),
         key=lambda each: (each.excess, each.value),

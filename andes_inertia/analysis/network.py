@@ -41,14 +41,14 @@ def _voltages(runs: Runs) -> Iterator[Finding]:
                 else ""
             )
             message = (
-                f"the voltage at bus {bus} {verb} to {abs(voltage):.3f} pu after the {title}{likewise}. Loads and "
-                "generators may trip there, which no figure shows"
+                f"the voltage at bus {bus} {verb} to {abs(voltage):.3f} pu after the {title}{likewise}. "
+                "Loads and generators may trip there, which no figure shows"
             )
             yield Finding("warning", message, grave=True)
 
 
 def _load_buses(finished: Finished, runs: Runs) -> Iterator[Finding]:
-    """A meter's instantaneous RoCoF is that of the angle's jump, so only limits with a window are held to it."""
+    """Load buses beyond a limit with a window. A meter's instantaneous RoCoF is only the angle's jump."""
     job, missed = finished.job, {each.name for each in finished.misses}
     area_of, beyond = {each.name: areas.bus_areas(each.case) for each in job.scenarios}, []
     for limit in job.limits:
@@ -69,13 +69,15 @@ def _load_buses(finished: Finished, runs: Runs) -> Iterator[Finding]:
             beyond.append(
                 (
                     value / limit.bound,
-                    f"{value:.4g} mHz/s at load bus {bus} after the {title}, against the {limit.bound:g} of {limit.name}",
+                    f"{value:.4g} mHz/s at load bus {bus} after the {title}, "
+                    f"against the {limit.bound:g} of {limit.name}",
                 )
             )
     if beyond:
         message = (
-            f"a meter reads {listed((words for _, words in sorted(beyond, reverse=True)), 2)}, which the monitored "
-            'frequencies keep. Relays see the buses; metrics.monitor = ["all", "buses"] holds those too'
+            f"a meter reads {listed((words for _, words in sorted(beyond, reverse=True)), 2)}, "
+            "which the monitored frequencies keep. "
+            'Relays see the buses; metrics.monitor = ["all", "buses"] holds those too'
         )
         yield Finding("warning", message, grave=True)
 
@@ -90,9 +92,10 @@ def _relief(runs: Runs) -> Iterator[Finding]:
     shares = {each: own.load_relief_mw / own.loss_mw for each, own in large.items()}
     if shares and shares[worst := max(shares, key=shares.__getitem__)] > _LARGE_RELIEF:
         count = int(np.sum(np.array(list(shares.values())) > _LARGE_RELIEF)) - 1
+        own, likewise = large[worst], f", and over a third of the loss in {count} more" * bool(count)
         message = (
-            f"load relief covers up to {large[worst].load_relief_mw:.4g} MW of the {large[worst].loss_mw:.4g} MW lost in "
-            f"the {worst.title}{f', and over a third of the loss in {count} more' * bool(count)}: the loads fall with "
+            f"load relief covers up to {own.load_relief_mw:.4g} MW of the {own.loss_mw:.4g} MW lost in "
+            f"the {worst.title}{likewise}: the loads fall with "
             "the voltage. The frequency's figures rest on the loads' model"
         )
         yield Finding("warning", message)

@@ -34,7 +34,7 @@ def summarise(
 ) -> records.ResultData:
     """A summary that ``looks_elsewhere`` also screens the steps that were not listed.
 
-    One that ``seeks_bounds`` says how far a search's answer may be from the best, and its model from the full one.
+    One that ``seeks_bounds`` says how far the answer may be from the best, and its model from the full one.
     """
     job, is_placed = finished.job, finished.known.solution is not None
     devices, reached = _devices(finished), figures.linear(job, finished.plan, finished.ranked)

@@ -23,7 +23,7 @@ from .tangents import Criterion, Tangent
 
 Counts = tuple[int, ...]
 Tangents = Mapping[Counts, Sequence[Tangent | None]]
-"""For each plan that the linear model has rated, a tangent for each criterion. An unstable one has none for peaks."""
+"""For each rated plan, a tangent for each criterion. An unstable plan has none for peaks."""
 
 # Moving a unit changes a plan less than adding one does, by about this factor.
 _TOTAL_OVER_SITE = 4.0
@@ -32,7 +32,7 @@ _FAR_INSIDE = -0.3  # An excess from which a tangent says nothing of the limit.
 
 
 class Planes(NamedTuple):
-    """``constants + slopes · counts`` for each row, if the row's owner is built, bounds its term from below."""
+    """``constants + slopes · counts`` bounds each row's term from below, if the row's owner is built."""
 
     terms: np.ndarray
     constants: np.ndarray
@@ -58,7 +58,7 @@ class _Rated:
 
 
 class Cuts:
-    """The terms are each limit's excess, and then those of the objective. An unstable plan's are all infinite."""
+    """A plan's terms: each limit's excess, then the objective's. An unstable plan's are infinite."""
 
     def __init__(
         self,
@@ -121,7 +121,7 @@ class Cuts:
     def _corrections(
         self, number: int, here: np.ndarray, tangent: Tangent
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A table's ratios, the factors by which they may be too high, and the slopes of its rows' log ratios."""
+        """A table's ratios, the factors by which they may be too high, and the slopes of their logs."""
         if number not in self._corrected:
             unknown = np.exp(self._doubt * bool(self._criteria[number].quantity))
             return np.ones(tangent.table.shape), np.array(unknown), np.zeros(1)
@@ -143,7 +143,9 @@ class Cuts:
         def overstated(planes: Planes) -> np.ndarray:
             expected, true = planes.at(plans), figures[:, planes.terms]
             matters = ~self.is_limit[planes.terms] | ((true < self._doubt) & (expected > -self._doubt))
-            return np.maximum(np.subtract(expected, true, out=np.zeros(true.shape), where=matters & np.isfinite(true)), 0.0)
+            return np.maximum(
+                np.subtract(expected, true, out=np.zeros(true.shape), where=matters & np.isfinite(true)), 0.0
+            )
 
         errors = overstated(planes)
         planes = _tilted(planes, own, plans[errors.argmax(axis=0)], errors.max(axis=0), self._metric)
@@ -166,10 +168,8 @@ class Cuts:
         counts = self.weights != 0
         return np.maximum(figures[..., counts], -100.0) @ self.weights[counts]
 
-    def _log_ratios(
-        self, number: int, simulated: Tangents
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """One criterion's at the simulated plans, and the output with the highest peak, as kriging takes them."""
+    def _log_ratios(self, number: int, simulated: Tangents) -> tuple[np.ndarray, np.ndarray]:
+        """One criterion's log ratios at the simulated plans, as kriging takes them."""
         criterion = self._criteria[number]
         assert criterion.quantity is not None
         scope = True if criterion.limit is None or criterion.limit.scope is None else criterion.limit.scope
@@ -192,7 +192,7 @@ def is_stable(tangents: Sequence[Tangent | None]) -> bool:
 def _tilted(
     planes: Planes, own: np.ndarray, towards: np.ndarray, fall: np.ndarray, metric: np.ndarray
 ) -> Planes:
-    """The planes with the least change of slope that lowers each by ``fall`` at one plan, and not at its own."""
+    """The planes tilted least so that each is lower by ``fall`` at one plan, and not at its own."""
     direction = (towards - own) @ metric
     change = direction * (fall / np.maximum((direction * (towards - own)).sum(axis=1), 1e-9))[:, None]
     return planes._replace(

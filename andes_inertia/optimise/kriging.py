@@ -1,8 +1,9 @@
-"""The ratio of simulated to linear peaks at plans that were not simulated, by ordinary kriging of its logarithm.
+"""The ratio of simulated to linear peaks at plans that were not simulated, by kriging its logarithm.
 
 The variogram is the distance itself, so along a line of plans this is the secant between the nearest two, and
-there is no length to tune. A plan's coordinates are the logarithms of each technology's units, since saturation
-and load relief go by those, and of each site's. How much the sites count is chosen by leaving each plan out.
+there is no length to tune. A plan's coordinates are the logarithms of each technology's units, since
+saturation and load relief go by those, and of each site's. How much the sites count is chosen by leaving each
+plan out.
 """
 
 from collections.abc import Sequence

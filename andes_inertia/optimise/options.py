@@ -31,11 +31,11 @@ class Options:
     rough_tolerance: float = 1e-3
     """The improvement at which a descent stops whose end is only a start for another."""
     all_at_once: int = 40
-    """Up to so many buses are optimised together. Of more, those that would pay are taken in by their prices."""
+    """Up to so many buses are optimised together. Of more, those that would pay are taken in."""
     entrants: int = 16
     """The most sites that one round of pricing takes in."""
     small_share: float = 0.01
-    """A device with less of all the capacity is dropped, or raised to this, if that costs no more than this."""
+    """A device with a smaller share is dropped, or raised to this, if that costs no more than this."""
     damping_floor_percent: float = 5.0
     """Without a limit on damping, the master keeps the lower of this and the damping without devices."""
     floor_slack: float = 0.02
@@ -45,7 +45,7 @@ class Options:
     programs: int = 20
     """The most integer programs for one proposal."""
     trials: int = 80
-    """The most neighbouring plans in a row that the linear model rates in vain; a tenth, on a reduced model."""
+    """The most neighbouring plans in a row that are rated in vain; a tenth, on a reduced model."""
     neighbours: int = 30_000
     """The most neighbouring plans that the cuts rank."""
     plenty: float = 4.0
@@ -59,7 +59,7 @@ class Options:
 
     # The active set.
     screen_tolerance: float = 0.002
-    """A contingency is taken in if it is worse than the active ones by this. After a rough descent, 15 times."""
+    """A contingency worse than the active ones by this is taken in; after a rough descent, by 15 times."""
     near: float = 0.9
     """The share of a limit, or of the worst figure, from which a contingency comes along with those."""
     slack: float = 0.8
@@ -76,10 +76,10 @@ class Options:
     states_dear_to_reduce: int = 3000
     """From so many states, divisible devices stay on the sampled model until the full one objects."""
     room: float = 2e-3
-    """The further margin that divisible devices aim at for each rejection, since the mismatch moves with them."""
+    """The margin that each rejection adds for divisible devices, since the mismatch moves with them."""
     resolution: float = 5e-3
     """The least gain in the objective for which divisible devices are simulated again."""
     corrections: int = 4
     """Stands for ``validation.rounds`` where nothing is simulated, and bounds the delays that are probed."""
     longest_run_s: float = 600.0
-    """A frequency that still moves towards a limit is followed this long, or four horizons, and then fails."""
+    """A frequency that moves towards a limit is followed this long, or four horizons, and then fails."""

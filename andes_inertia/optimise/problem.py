@@ -53,8 +53,8 @@ class Limit:
     """``value <= bound`` on one plant, where damping's value is negated so that less is better.
 
     Steps aim at ``aim``, just inside the bound, since each misses by the curvature that it ignores.
-    ``scope`` marks the outputs and disturbances that the limit is for, if not all; those with one ``name`` are
-    the same limit on several plants.
+    ``scope`` marks the outputs and disturbances that the limit is for, if not all; those with one ``name``
+    are the same limit on several plants.
     """
 
     plant: int

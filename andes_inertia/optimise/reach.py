@@ -21,11 +21,11 @@ class Reach:
     size: np.ndarray
 
     def risk(self, plans: np.ndarray) -> np.ndarray:
-        """0 within reach, and else up to 1: least for plans that keep the rating, and put it where none has failed."""
+        """0 within reach, else up to 1: least for plans that keep the rating, where none has failed."""
         if not len(self.failures):
             return np.zeros(len(plans))
         total, (deficits, moves) = max(self.size @ self.incumbent, self.size.min()), self._steps(plans)
-        is_beyond = (np.array([deficits, moves]).T > self._radii + 1e-9).any(axis=1)
+        is_beyond = (self._radii + 1e-9 < np.array([deficits, moves]).T).any(axis=1)
         novelty = cdist(plans * self.size, self.failures * self.size, "cityblock").min(axis=1) / total
         return is_beyond * (np.tanh(4 * np.maximum(deficits, 0.0) / total) + 1 / (1 + novelty)) / 2
 
@@ -37,12 +37,14 @@ class Reach:
         return found
 
     def add_rows(self, program: LinearProgram, counts: np.ndarray, price: float) -> None:
-        """Keep the program's ``counts`` within reach, or else pay the ``price`` for each smallest unit beyond."""
+        """Keep the program's ``counts`` within reach, or pay the ``price`` for each unit beyond."""
         sites, size, unit = [*range(len(counts))], self.size / self.size.min(), self.size.min()
         beyond, added = program.add_columns(["beyond"], price, 0.0), program.add_columns(sites, 0.0, 0.0)
         program.add_rows(sites, np.column_stack([counts, added]), np.array([1.0, -1.0]), self.incumbent)
         deficit, moved = self._radii / unit
-        program.add_rows(["deficit"], np.r_[counts, beyond], -np.r_[size, 1.0], deficit - size @ self.incumbent)
+        program.add_rows(
+            ["deficit"], np.r_[counts, beyond], -np.r_[size, 1.0], deficit - size @ self.incumbent
+        )
         program.add_rows(["moved"], np.r_[added, beyond], np.r_[size, -1.0], moved)
 
     @property

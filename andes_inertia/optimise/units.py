@@ -43,7 +43,7 @@ class Units:
         return self.power_mw if kind_of(quantity) == "power" else self.energy_mwh
 
     def allowed(self, quantity: Quantity, gains: np.ndarray) -> np.ndarray:
-        """A part of a unit has a whole one's rating. Else no site could open where the first bit overloads."""
+        """A part of a unit has a whole one's rating. Else no site opens where the first bit overloads."""
         return self.rating(quantity) * np.maximum(self.counts(gains), 1.0)
 
     def held_by(self, gains: np.ndarray) -> np.ndarray:

@@ -85,10 +85,16 @@ class _Search:
             if counts not in tangents:
                 tangents[counts] = self._linearised(counts)
         self._cuts = Cuts(problem, self._criteria, tangents, observed)
-        self._reach = Reach(np.array(incumbent or start, dtype=float), self._cuts.failures(), self._units.size)
+        self._reach = Reach(
+            np.array(incumbent or start, dtype=float), self._cuts.failures(), self._units.size
+        )
         self._ranks = {counts: self._rank(counts) for counts in self._cuts.rated}
         self._ceiling = self._ranks[incumbent][1] if incumbent in self._ranks else np.inf
-        objectives = [self._ranks[counts][1] for counts in (start, incumbent) if counts in self._ranks and self._ranks[counts][1] < np.inf]
+        objectives = [
+            self._ranks[counts][1]
+            for counts in (start, incumbent)
+            if counts in self._ranks and self._ranks[counts][1] < np.inf
+        ]
         self._scale = max([*map(abs, objectives), *self._cost(np.eye(len(start)))]) or 1.0
         self._ceiling -= 1e-5 * self._scale
 
@@ -117,8 +123,8 @@ class _Search:
             )
             if around != centre:
                 options, centre, in_vain = self._near(around), around, 0
-            # An exact rating may come out better than the cuts expect, so those a little beyond count too; but
-            # once there are runs to go by, a plan that is worth a run is worth more than further ratings.
+            # An exact rating may come out better than the cuts expect, so those a little beyond count too.
+            # But once there are runs to go by, a plan that is worth a run is worth more than further ratings.
             is_content = best is not None and (self._haste > 1 or (shortfall > 0 and not self._incumbent))
             most = shortfall - 1e-6 if is_content else 2 * self._options.doubt
             options = self._promising(
@@ -145,7 +151,7 @@ class _Search:
     def _standing(self, counts: Counts) -> tuple[float, ...]:
         """Of two plans that cost the same, the better has fewer sites, and then more to spare."""
         excess = self._cuts.rated[counts].figures[self._cuts.is_limit].max(initial=-1.0)
-        return *np.round(self._ranks[counts], 9), np.count_nonzero(counts), excess
+        return *np.round(self._ranks[counts], 9), int(np.count_nonzero(counts)), excess
 
     def _rank(self, counts: Counts) -> tuple[float, float]:
         plan, figures = np.array([counts], dtype=float), self._cuts.rated[counts].figures
@@ -182,7 +188,10 @@ class _Search:
             point = Point.of(self._problem, gains, [model(gains[0]) for model in self._models])
             # Its modes show the way back from an unstable plan. A missing tangent marks it as one.
             wanted = [point.is_admissible or (each.is_modal and self._has_peaks) for each in self._criteria]
-            return [Tangent.at(point, each) if own else None for each, own in zip(self._criteria, wanted, strict=True)]
+            return [
+                Tangent.at(point, each) if own else None
+                for each, own in zip(self._criteria, wanted, strict=True)
+            ]
         except NumericalError:
             return [None] * len(self._criteria)
 
@@ -239,8 +248,12 @@ class _Search:
             program.add_rows(["cheaper"], np.r_[counts, opened], costs, max(self._ceiling, 0.0) / self._scale)
         # A row that has an owner is out of the way unless that site opens.
         planes = cuts.planes().only(slice(-_MOST_PLANES, None))
-        waived = (np.maximum(planes.slopes, 0.0) @ most + np.maximum(planes.constants, 0.0)) * (planes.owners >= 0)
-        columns = np.column_stack([np.tile(counts, (len(waived), 1)), terms[planes.terms], opened[planes.owners]])
+        waived = (np.maximum(planes.slopes, 0.0) @ most + np.maximum(planes.constants, 0.0)) * (
+            planes.owners >= 0
+        )
+        columns = np.column_stack(
+            [np.tile(counts, (len(waived), 1)), terms[planes.terms], opened[planes.owners]]
+        )
         values = np.column_stack([planes.slopes, -np.ones(len(waived)), waived])
         program.add_rows([*range(len(waived))], columns, values, waived - planes.constants)
         if self._incumbent is not None and len(self._reach.failures):

@@ -16,8 +16,8 @@ from .loop import search
 from .plan import Plan
 
 
-class Answer(NamedTuple):
-    """A plan, what is ``known`` with it, and why its search stopped. A plan that was given has no ``stop``."""
+class Decision(NamedTuple):
+    """A plan, what is ``known`` with it, and why its search stopped. A given plan has no ``stop``."""
 
     plan: Plan
     known: Knowledge
@@ -31,7 +31,7 @@ def first_knowledge(job: Job, active: Collection[Contingency]) -> Knowledge:
     )
 
 
-def answered(job: Job, known: Knowledge) -> Answer:
+def answered(job: Job, known: Knowledge) -> Decision:
     """The best plan that passes; or else the nearest."""
     steps = [known]
     try:
@@ -42,17 +42,17 @@ def answered(job: Job, known: Knowledge) -> Answer:
     best = next(confirmed, None) or nearest(job, known)
     if best is None:
         solution = best_so_far(master.problem_of(job, known), job.log)
-        return Answer(
+        return Decision(
             job.plan(solution.gains, solution.problem.supply),
             replace(known, solution=solution),
             "interrupted",
         )
     stop = best.solution.stop if best.solution and not job.has_units else "improvement"
-    return Answer(best.plan, known, "interrupted" if is_interrupted else stop)
+    return Decision(best.plan, known, "interrupted" if is_interrupted else stop)
 
 
-def priced(job: Job, answer: Answer) -> tuple[Solution | None, MarginalValues | None]:
-    """The continuous answer that goes with the plan, and its prices. For whole units it is their relaxation."""
+def priced(job: Job, answer: Decision) -> tuple[Solution | None, MarginalValues | None]:
+    """The plan's continuous answer, and its prices. For whole units it is their relaxation."""
     review = answer.known.reviews[answer.plan]
     solution = review.solution
     if job.has_units:

@@ -17,7 +17,7 @@ from .job import Job
 from .knowledge import Knowledge
 from .plan import Plan
 from .posing import Posed, posed, scenarios_with
-from .readings import Reading, linear_readings, simulated_readings
+from .readings import LimitReading, linear_readings, simulated_readings
 from .runs import Runs, already_simulated, beyond_loadability, simulated
 from .screening import Ranking, ranking
 from .worst import first_guess, fully_ranked, require_some, worth_simulating
@@ -50,7 +50,7 @@ class Finished:
         return self.job.placed(self.plan, scenarios_with(self.job, self.posed.groups))
 
     @cached_property
-    def linear_readings(self) -> list[Reading]:
+    def linear_readings(self) -> list[LimitReading]:
         """They decide for each contingency that was not simulated."""
         job = replace(self.job, simulate=None)
         return [
@@ -60,7 +60,7 @@ class Finished:
         ]
 
     @cached_property
-    def simulated_readings(self) -> list[Reading]:
+    def simulated_readings(self) -> list[LimitReading]:
         return [
             own
             for each, run in self.runs.items()
@@ -68,7 +68,7 @@ class Finished:
         ]
 
     @cached_property
-    def misses(self) -> list[Reading]:
+    def misses(self) -> list[LimitReading]:
         return [each for each in (*self.linear_readings, *self.simulated_readings) if each.is_missed]
 
     @property

@@ -6,7 +6,7 @@ from ..plant.events import Event
 
 
 class Contingency(NamedTuple):
-    """One disturbance in the dispatch of that name. A ``variant`` has every device's delay longer by so much."""
+    """One disturbance in a named dispatch. A ``variant`` has every device's delay longer by so much."""
 
     dispatch: str
     disturbance: Event
@@ -22,7 +22,7 @@ class Contingency(NamedTuple):
 
 
 class Exclusion(NamedTuple):
-    """Why a contingency is set aside. One that ``voids`` the result is a danger that the devices do not meet."""
+    """Why a contingency is set aside. One that ``voids`` the result is a danger that no device meets."""
 
     reason: str
     voids: bool = False

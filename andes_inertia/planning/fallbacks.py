@@ -14,10 +14,11 @@ from .knowledge import Knowledge, Proposal, Review
 from .objective import spent
 from .plan import Plan
 from .posing import posed
-from .readings import STABILITY, SYNCHRONISM, Reading
-from .requirements import DAMPING_KEY, MARGIN_KEY
+from .readings import STABILITY, SYNCHRONISM, LimitReading
+from .requirements import DAMPING_KEY, ENERGY_KEY, HEADROOM_KEY, MARGIN_KEY
 
 _SHRINKINGS = (0.5, 0.25, 0.0)
+_CAUSED_BY_DEVICES = (STABILITY, DAMPING_KEY, MARGIN_KEY, HEADROOM_KEY, ENERGY_KEY)
 _FAR_DEARER = 1.5
 
 
@@ -44,7 +45,7 @@ def calls_for_plenty(known: Knowledge) -> bool:
 
 
 def plenty(job: Job, known: Knowledge) -> Proposal | None:
-    """The first untried of ever larger plans: the master's doubled, and even spreads. Smaller ones come last."""
+    """The first untried of ever larger plans: the master's doubled, and even spreads. Then smaller ones."""
     proposed = [each for each in known.reviews.values() if each.solution is not None]
     gains = proposed[-1].plan.gains if proposed else job.no_devices.gains
     plans: list[Plan] = []
@@ -58,7 +59,7 @@ def plenty(job: Job, known: Knowledge) -> Proposal | None:
         spread = replace(posed(job, known.active).problem, supply=_at_most_plenty(job))
         larger = [2**power * gains for power in range(1, job.options.doublings)]
         plans = [job.plan(job.supply.within(each)) for each in (*larger, even_spread(spread))]
-    if proposed and any(each.name == STABILITY for each in known.misses(proposed[-1].evidence)):
+    if proposed and any(each.name in _CAUSED_BY_DEVICES for each in known.misses(proposed[-1].evidence)):
         plans += [_allowed(job, share * gains) for share in _SHRINKINGS]
     return _first_untried(job, known, plans)
 
@@ -83,7 +84,9 @@ def may_spare_a_unit(job: Job, known: Knowledge) -> bool:
     earlier = [job.units(each.plan) for each in known.unrefuted if each is not known.incumbent]
     failed = (job.units(each.plan) for each in known.reviews.values() if known.misses(each.evidence))
     left = job.units(known.incumbent.plan).sum() - 1
-    return not any(each.sum() == left and any(np.abs(own - each).sum() == 1 for own in earlier) for each in failed)
+    return not any(
+        each.sum() == left and any(np.abs(own - each).sum() == 1 for own in earlier) for each in failed
+    )
 
 
 def is_removing(job: Job, known: Knowledge) -> bool:
@@ -94,7 +97,7 @@ def is_removing(job: Job, known: Knowledge) -> bool:
 
 
 def concession(job: Job, known: Knowledge) -> Proposal | None:
-    """Where nothing passes, the nearest plan, with what it misses conceded, so that the rest is met at least cost."""
+    """Where nothing passes, the nearest plan with its misses conceded, to meet the rest at least cost."""
     if not job.options.may_concede or (best := nearest(job, known)) is None:
         return None
     misses = known.misses(best.evidence)
@@ -156,7 +159,7 @@ def with_every_dispatch(job: Job, known: Knowledge) -> Knowledge:
     return known.with_active(spare.values())
 
 
-def _is_unstable_intact(job: Job, obstacles: list[Reading]) -> bool:
+def _is_unstable_intact(job: Job, obstacles: list[LimitReading]) -> bool:
     return any(each.name == STABILITY and each.contingency.is_step for each in obstacles)
 
 
@@ -191,7 +194,7 @@ def _further(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
 
 
 def _scaled_up(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
-    """The master's plan that has just failed, at the geometric mean of its cost and a far dearer incumbent's."""
+    """The master's last, failed plan, at the geometric mean of its cost and a far dearer incumbent's."""
     failed = known.latest
     has_figures = failed and all(each.excess < np.inf for each in known.misses(failed.evidence))
     if (
@@ -209,15 +212,17 @@ def _scaled_up(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
 
 
 def _midpoint(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
-    """Unless the incumbent is the master's own, halfway to the nearest plan that would be better but failed."""
-    failed = [each for each in known.reviews.values() if known.misses(each.evidence)]
+    """Unless the incumbent is the master's own, halfway to the nearest better plan that failed."""
+    refuted = [each for each in known.reviews.values() if known.misses(each.evidence)]
     failed = [
-        each.plan.gains for each in failed if each.objective < incumbent.objective or not job.is_by_cost
+        each.plan.gains for each in refuted if each.objective < incumbent.objective or not job.is_by_cost
     ]
     if incumbent.solution is None and failed:
         here = incumbent.plan.gains
         closest = min(failed, key=lambda each: np.abs(each - here).sum())
-        if np.abs(closest - here).sum() > job.options.resolution * (closest + here).sum():
+        # Without a floor, the way to a plan with no devices would be halved for ever.
+        scale = max((closest + here).sum(), max(each.sum() for each in failed))
+        if np.abs(closest - here).sum() > job.options.resolution * scale:
             yield job.plan((closest + here) / 2)
 
 
@@ -238,7 +243,7 @@ def _plenty_of_units(job: Job, known: Knowledge, gains: np.ndarray) -> Iterator[
 
 
 def _spread_sites(job: Job, known: Knowledge) -> np.ndarray:
-    """By site, whether plenty goes there: all, if they are few; else the master's, and those near what fails."""
+    """By site, whether plenty goes there: all if few; else the master's, and those near what fails."""
     is_open = job.supply.largest_s > 0
     buses = {site.bus for site, own in zip(job.sites, is_open, strict=True) if own}
     if len(buses) > job.options.all_at_once:

@@ -116,7 +116,7 @@ class Job:
         return self.study.optimiser.method, bool(self.study.objective.mean_damping)
 
     def plan(self, gains: np.ndarray, supply: Supply | None = None) -> Plan:
-        """The plan with these gains. Unless a ``supply`` says what is paid for, that is the smallest size or more."""
+        """The plan with these gains. Without a ``supply``, each device pays for the smallest size or more."""
         if supply is None:
             supply = replace(self.supply, floor=(self.supply.needed_s(gains) > 0) * self.supply.smallest_s)
         return Plan.of(self.sites, supply, gains)

@@ -13,7 +13,7 @@ from ..response.severity import Severity
 from ..validation.figures import RunFigures
 from .contingency import Contingency, Exclusion
 from .plan import Plan
-from .readings import Figures, Reading
+from .readings import Figures, LimitReading
 
 _ROUNDING = 1e-9
 
@@ -22,10 +22,10 @@ _ROUNDING = 1e-9
 class Evidence:
     """What one check, or several, found of a plan.
 
-    Evidence that ``reopens`` the problem judges no plan: it shows that the master was asked the wrong question.
+    Evidence that ``reopens`` the problem judges no plan: the master was asked the wrong question.
     """
 
-    readings: tuple[Reading, ...] = ()
+    readings: tuple[LimitReading, ...] = ()
     linear: Mapping[Contingency, Severity] = field(default_factory=dict)
     runs: Mapping[Contingency, RunFigures] = field(default_factory=dict)
     taken_in: tuple[Contingency, ...] = ()
@@ -79,7 +79,7 @@ class Knowledge:
     active: frozenset[Contingency]
     set_aside: Mapping[Contingency, Exclusion] = field(default_factory=dict)
     reviews: Mapping[Plan, Review] = field(default_factory=dict)
-    obstacles: tuple[Reading, ...] = ()
+    obstacles: tuple[LimitReading, ...] = ()
     allowances: Mapping[str, float] = field(default_factory=dict)
     effort: Effort = "thorough"
     refinements: int | None = None
@@ -97,7 +97,7 @@ class Knowledge:
         """The active contingencies without their variants, in no particular order."""
         return sorted((each for each in self.active if each.variant is None), key=lambda each: each.title)
 
-    def misses(self, evidence: Evidence) -> list[Reading]:
+    def misses(self, evidence: Evidence) -> list[LimitReading]:
         return [
             each
             for each in evidence.readings
@@ -144,7 +144,7 @@ class Knowledge:
 
 
 class Proposal(NamedTuple):
-    """A plan to examine, and what is ``known`` by now. ``solution`` is the master's answer, if the plan is its."""
+    """A plan to examine, and what is ``known`` by now. The master's plans have their ``solution``."""
 
     plan: Plan
     known: Knowledge

@@ -19,7 +19,10 @@ _RUN_S, _SHORT_RUN_S = 1.0, 0.01
 def beyond_network(
     shares: Mapping[Event, float], collapse: Callable[[Event, float], str | None]
 ) -> Iterator[tuple[Event, str]]:
-    """The steps that cannot be carried, each with the reason. ``collapse`` tells how a run of that many seconds failed, if it did."""
+    """The steps that cannot be carried, each with the reason.
+
+    ``collapse`` tells how a run of that many seconds failed, if it did.
+    """
     hardest_first = sorted(shares, key=lambda event: -shares[event])
     for event in hardest_first:
         if shares[event] > _SURELY_NOT:

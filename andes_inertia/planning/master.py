@@ -1,4 +1,4 @@
-"""The master: the paper's linear programs on the active set, corrected to the reviews, and then whole units."""
+"""The master: the paper's linear programs on the active set, corrected to the reviews; then whole units."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -106,7 +106,7 @@ def _of_whole_units(job: Job, known: Knowledge) -> Proposal | None:
 
 
 def relaxation(job: Job, known: Knowledge, anchor: Review | None = None, log: Log | None = None) -> Solution:
-    """The continuous problem's answer: corrected to one review and from its plan, or else from the last answer."""
+    """The continuous problem's answer: corrected to a review and from its plan, or from the last answer."""
     problem, start = problem_of(job, known), known.solution.gains if known.solution else None
     if anchor is not None:
         problem, start = corrected(job, known, anchor), anchor.plan.gains

@@ -49,7 +49,7 @@ _PACKAGES = ("andes-inertia", "andes", "numpy", "scipy", "highspy", "pandapower"
 
 
 def placement_job(study: Study, case: Case | None, validate: bool, execution: Execution) -> Job:
-    """The job with the study's candidates, and a budget if it sets no bound. ``case`` stands in for its file."""
+    """The job with the study's candidates, and a budget if it sets none. ``case`` stands in for its file."""
     job = prepare_job(study, case, validate, execution)
     if (budget := candidates.default_budget_s(job.study, job.scenarios)) is not None:
         choice = {"devices.budget_s": budget}
@@ -177,8 +177,8 @@ def _beyond_network(
 def _of_checkpoint(runner: Runner) -> Iterator[Finding]:
     if files := runner.of_other_releases():
         message = (
-            f"the checkpoint has {len(files)} files of another release, which are set aside: their work is done "
-            "again, and they may be deleted"
+            f"the checkpoint has {len(files)} files of another release, which are set aside: their work is "
+            "done again, and they may be deleted"
         )
         yield Finding("warning", message)
 

@@ -28,10 +28,10 @@ Figures = Severity | RunFigures
 _ROUNDING = 1e-9  # A saturated converter sits on its limit.
 
 
-class Reading(NamedTuple):
+class LimitReading(NamedTuple):
     """The figure that the limit of this ``name`` bounds, and the share of the limit by which it is beyond it.
 
-    ``where`` is the signal that has it. One that does not decide is there only to be reported, or to choose by.
+    ``where`` is the signal that has it. One that does not decide is only reported, or chosen by.
     """
 
     contingency: Contingency
@@ -48,24 +48,28 @@ class Reading(NamedTuple):
         return self.decides and self.excess > _ROUNDING
 
 
-def linear_readings(job: Job, plan: Plan, contingency: Contingency, figures: Severity) -> Iterator[Reading]:
+def linear_readings(
+    job: Job, plan: Plan, contingency: Contingency, figures: Severity
+) -> Iterator[LimitReading]:
     """Modes always decide. Peaks and ratings do only where nothing is simulated."""
     limits, damping, margin = job.study.limits, figures.damping_percent, figures.delay_margin_s
     if figures.growth_rate:
-        yield Reading(contingency, STABILITY, figures.growth_rate, np.inf)
+        yield LimitReading(contingency, STABILITY, figures.growth_rate, np.inf)
     if limits.damping_percent is not None and damping is not None:
         scale = Limit.on(0, "damping", limits.damping_percent).scale
-        yield Reading(contingency, DAMPING_KEY, damping, (limits.damping_percent - damping) / scale)
+        yield LimitReading(contingency, DAMPING_KEY, damping, (limits.damping_percent - damping) / scale)
     if limits.delay_margin_s and margin is not None and not figures.growth_rate:
-        yield Reading(contingency, MARGIN_KEY, margin, max(1 - margin / limits.delay_margin_s, -1.0))
+        yield LimitReading(contingency, MARGIN_KEY, margin, max(1 - margin / limits.delay_margin_s, -1.0))
     for each in (*_of_peaks(job, plan, contingency, figures), *_of_ratings(job, plan, contingency, figures)):
         yield each._replace(decides=job.simulate is None)
 
 
-def simulated_readings(job: Job, plan: Plan, contingency: Contingency, run: RunFigures) -> Iterator[Reading]:
+def simulated_readings(
+    job: Job, plan: Plan, contingency: Contingency, run: RunFigures
+) -> Iterator[LimitReading]:
     """A run holds each device to its ratings, so those decide nothing."""
     if run.failure is not None:
-        yield Reading(contingency, SYNCHRONISM, run.duration_s, np.inf, run.failure)
+        yield LimitReading(contingency, SYNCHRONISM, run.duration_s, np.inf, run.failure)
         return
     yield from _of_peaks(job, plan, contingency, run)
     yield from (each._replace(decides=False) for each in _of_ratings(job, plan, contingency, run))
@@ -92,7 +96,7 @@ def signal_name(job: Job, plan: Plan, figures: Figures, quantity: Quantity, outp
     return figures.outputs[output] if is_monitored(quantity) else f"the device at bus {sites[output].bus}"
 
 
-def _of_peaks(job: Job, plan: Plan, contingency: Contingency, figures: Figures) -> Iterator[Reading]:
+def _of_peaks(job: Job, plan: Plan, contingency: Contingency, figures: Figures) -> Iterator[LimitReading]:
     for limit in job.limits:
         watched = limit.watches(figures.output_areas)
         peaks = figures.peaks[limit.quantity] * watched
@@ -105,17 +109,19 @@ def _of_peaks(job: Job, plan: Plan, contingency: Contingency, figures: Figures) 
         is_deviation = is_monitored(limit.quantity) and kind_of(limit.quantity) != "rocof"
         if is_deviation and isinstance(figures, Severity):
             if (adrift(job, plan, contingency) & (peaks > figures.peaks["overshoot"] / 2)).any():
-                yield Reading(contingency, limit.name, value, np.inf, ADRIFT)
+                yield LimitReading(contingency, limit.name, value, np.inf, ADRIFT)
                 continue
         elif is_deviation and isinstance(figures, RunFigures):
             heading = deviation(limit.quantity, figures.heading_mhz) * watched
             if value <= limit.bound < heading.max():
                 ahead, output = float(heading.max()), int(heading.argmax())
         where = signal_name(job, plan, figures, limit.quantity, output)
-        yield Reading(contingency, limit.name, value, ahead / limit.bound - 1, where, is_moving=ahead > value)
+        yield LimitReading(
+            contingency, limit.name, value, ahead / limit.bound - 1, where, is_moving=ahead > value
+        )
 
 
-def _of_ratings(job: Job, plan: Plan, contingency: Contingency, figures: Figures) -> Iterator[Reading]:
+def _of_ratings(job: Job, plan: Plan, contingency: Contingency, figures: Figures) -> Iterator[LimitReading]:
     if (units := job.supply.units) is None or not len(plan.places):
         return
     counts = units.at(plan.places).counts(job.built(plan, contingency.dispatch)[1])
@@ -124,4 +130,4 @@ def _of_ratings(job: Job, plan: Plan, contingency: Contingency, figures: Figures
         quantity = limit.measure.quantity
         shares = figures.peaks[quantity] / (units.rating(quantity)[plan.places] * np.maximum(counts, 1e-12))
         where = signal_name(job, plan, figures, quantity, int(shares.argmax()))
-        yield Reading(contingency, limit.name, float(shares.max()), float(shares.max()) - 1, where)
+        yield LimitReading(contingency, limit.name, float(shares.max()), float(shares.max()) - 1, where)

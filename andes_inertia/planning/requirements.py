@@ -33,7 +33,7 @@ _ENERGY_AIM = 0.99
 
 @dataclass(frozen=True)
 class PeakLimit:
-    """A bound on one quantity, in some ``areas`` and for some ``tags``, or for all. A name may have several."""
+    """A bound on one quantity, for some ``areas`` and ``tags``, or for all. A name may have several."""
 
     name: str
     quantity: Quantity

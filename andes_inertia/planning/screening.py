@@ -91,7 +91,7 @@ def _pools(job: Job, plan: Plan, is_final: bool) -> dict[Contingency, Severity]:
             for scenario in job.scenarios
             for batch in scenario.batches
         ]
-        known[plan, is_final] = _screened(job, plan, "pools", batches, is_final)
+        known[plan, is_final] = _screened(job, plan, "final" if is_final else "pools", batches, is_final)
     return known[plan, is_final]
 
 
@@ -124,7 +124,7 @@ def _screened(
 
 
 def _way(job: Job, has_lags: bool, trips: int, batch: Batch) -> Way:
-    """The modes of steps are known from the active ones. Samples miss the fast swings that a lag can bring."""
+    """How a batch is screened. Steps share the active ones' modes; samples miss a lag's fast swings."""
     if batch.removal is not None and is_dense(batch.intact, job.study.optimiser.method):
         return "modes"
     is_many = (

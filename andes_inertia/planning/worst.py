@@ -1,4 +1,4 @@
-"""Choosing the contingencies that matter: to begin with, to take in, to model on their own, and to simulate."""
+"""Choosing the contingencies that matter: to begin with, to take in, to model apart, and to simulate."""
 
 from collections.abc import Collection, Iterator, Mapping
 
@@ -51,7 +51,7 @@ def require_some(job: Job, set_aside: Mapping[Contingency, object]) -> None:
 
 
 def all_if_few(job: Job, what_is: str) -> tuple[frozenset[Contingency], list[Finding]]:
-    """Every contingency, for a measure that needs them all; else the first guess, and a finding on ``what_is``."""
+    """Every contingency, for a measure that needs them all; else the first guess and a finding."""
     trips = sum(not each.is_step for each in job.contingencies if each not in job.listed)
     if trips <= _WHOLE_TRIPS and len(job.contingencies) - len(job.listed) - trips <= _WHOLE_STEPS:
         return frozenset(job.contingencies), []
@@ -65,7 +65,7 @@ def all_if_few(job: Job, what_is: str) -> tuple[frozenset[Contingency], list[Fin
 def to_take_in(
     job: Job, active: Collection[Contingency], pressures: Mapping[Contingency, Pressure]
 ) -> list[Contingency]:
-    """The worst few that are not active, with as many different causes as there are, and some nearly as bad."""
+    """The worst few that are not active, with causes as different as may be, and some nearly as bad."""
     options = job.options
     outside = sorted(
         (each for each in pressures if each not in active),
@@ -109,7 +109,7 @@ def _worst_by_each_figure(job: Job, plan: Plan, ranked: Ranking) -> Iterator[Con
 
 
 def _by_figure(job: Job, plan: Plan, ranked: Ranking) -> dict[tuple[str, str], dict[Contingency, float]]:
-    """By dispatch and figure, each contingency's value, of which more is worse. A limit's is its share of that."""
+    """By dispatch and figure, each contingency's value, or share of a limit. More is worse."""
     found: dict[tuple[str, str], dict[Contingency, float]] = {}
     for each, figures in ranked.items():
         own = [(name, figures.worst(name)) for name in ("rocof", "overshoot")]

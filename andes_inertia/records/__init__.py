@@ -63,11 +63,11 @@ class PeakFigures(Record):
 
 
 class SimulatedPeaks(PeakFigures):
-    """The peaks of frequency in simulation, and the figures beside them. An earlier release has none of those.
+    """The peaks of frequency in simulation, and the figures beside them. Format 1 has none of those.
 
-    Voltages are over all live buses and the whole run. ``bus_rocof_max_mhz_s`` is the worst that a meter at any
-    load bus reads, ``load_relief_mw`` the most by which loads fell because voltage did, and ``lost_load_mw`` the
-    load that is left without supply.
+    Voltages are over all live buses and the whole run. ``bus_rocof_max_mhz_s`` is the worst that a meter at
+    any load bus reads, ``load_relief_mw`` the most by which loads fell because voltage did, and
+    ``lost_load_mw`` the load that is left without supply.
     """
 
     voltage_min_pu: float | None = None
@@ -228,7 +228,7 @@ class DisturbanceRun(Record):
 
 
 class Round(Record):
-    """A plan that was rated and simulated on the way, for the contingencies that it met. The last is the answer."""
+    """A plan rated and simulated on the way, for the contingencies that it met. The last is the answer."""
 
     capacity_s: float
     linear: PeakFigures
@@ -342,7 +342,7 @@ class Network(Record):
 
 
 class Durations(Record):
-    """The seconds of each stage. ``runs`` counts every simulation, of which some were made for the what-ifs."""
+    """The seconds of each stage. ``runs`` counts every simulation, those for the what-ifs too."""
 
     read_s: float
     linearise_s: float

@@ -80,7 +80,7 @@ def defaults_line(defaults: dict[str, Any]) -> Text:
 
 
 def verdict(result: ResultData) -> str:
-    """Whether the limits hold, for how many of the contingencies, and with how much load lost: in one sentence."""
+    """In one sentence: whether the limits hold, for how many contingencies, with how much load lost."""
     if not result.after.stable:
         return "The system is unstable."
     if result.dangers:
@@ -106,9 +106,13 @@ def verdict(result: ResultData) -> str:
     )
     if count < total:
         kept = " and keep the limits" * bool(stated)
-        return f"Only {count} of {total} contingencies were simulated; in those the machines stay synchronous{kept}{lost}."
+        return (
+            f"Only {count} of {total} contingencies were simulated; "
+            f"in those the machines stay synchronous{kept}{lost}."
+        )
     every = "the one contingency" if total == 1 else f"all {total} contingencies"
-    return f"In nonlinear simulation of {every} the machines stay synchronous{' and the limits hold' * bool(stated)}{lost}."
+    held = " and the limits hold" * bool(stated)
+    return f"In nonlinear simulation of {every} the machines stay synchronous{held}{lost}."
 
 
 def caveats(result: ResultData) -> list[Finding]:
@@ -156,12 +160,9 @@ def coverage(result: ResultData) -> str:
 
 def beside_frequency(result: ResultData) -> str:
     """The simulated figures of voltage and of the loads, in one sentence."""
-    peaks = result.validation.nonlinear if result.validation else None
-    if (
-        peaks is None
-        or peaks.voltage_min_pu is None
-        or any(run.failure for run in result.validation.disturbances if result.validation)
-    ):
+    if result.validation is None or any(run.failure for run in result.validation.disturbances):
+        return ""
+    if (peaks := result.validation.nonlinear).voltage_min_pu is None:
         return ""
     parts = [f"Voltage {peaks.voltage_min_pu:.3f} to {peaks.voltage_max_pu:.3f} pu"]
     if peaks.bus_rocof_max_mhz_s is not None:

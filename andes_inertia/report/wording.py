@@ -193,7 +193,11 @@ def plan(result: ResultData) -> str:
     """What is built, in one phrase."""
     if not result.devices:
         # A reason that is a warning stands with the others.
-        told = (each.message for each in result.findings if each.level == "info" and each.message.startswith(NOTHING_PLACED))
+        told = (
+            each.message
+            for each in result.findings
+            if each.level == "info" and each.message.startswith(NOTHING_PLACED)
+        )
         why = next(told, NOTHING_PLACED)
         return "No devices were given" if result.status == "assessed" else why[0].upper() + why[1:]
     inertia = f"{amount(total(result, 'inertia_mws'))} MW·s"

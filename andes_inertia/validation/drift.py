@@ -1,7 +1,7 @@
 """Where a frequency that still moves is heading, and whether a run must therefore go on.
 
 Means over the last three fifths of a run take the swings out. Their two differences give the ratio q by which
-the drift decays, so the way still to go is the last difference times q / (1 - q), which is doubled for safety.
+the drift decays, so the way still to go is the last difference times q / (1 - q), doubled for safety.
 A drift that does not decay is carried on for many times the run's length.
 """
 

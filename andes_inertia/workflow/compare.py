@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..findings import Finding, listed
 from ..optimise.rivals.contest import MOST_STATES, Contest, Contestant, Method
 from ..optimise.search import Solution
-from ..planning.answer import Answer, answered
+from ..planning.answer import Decision, answered
 from ..planning.job import Execution, Job
 from ..planning.knowledge import Knowledge
 from ..planning.posing import posed
@@ -70,7 +70,7 @@ def compare(study: Study, case: Case | None, execution: Execution) -> Comparison
 
 def _summarised(job: Job, known: Knowledge, entry: Contestant, is_ours: bool) -> ResultData:
     """The limits bind ours, not the rivals."""
-    finished, status = finish(job, Answer(job.plan(entry.gains), known, entry.stop))
+    finished, status = finish(job, Decision(job.plan(entry.gains), known, entry.stop))
     if status == "infeasible" and not is_ours:
         status = "iteration_limit" if entry.stop == "iterations" else "converged"
     return summarise(finished, status, looks_elsewhere=is_ours, seeks_bounds=False)

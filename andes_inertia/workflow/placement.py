@@ -10,7 +10,7 @@ from ..analysis.summary import summarise
 from ..analysis.what_ifs import with_what_ifs
 from ..case import Case
 from ..optimise.working_set import MarginalValues
-from ..planning.answer import Answer, answered, first_knowledge, priced
+from ..planning.answer import Decision, answered, first_knowledge, priced
 from ..planning.conclusion import Finished, concluded
 from ..planning.job import Execution, Job
 from ..planning.knowledge import Knowledge
@@ -44,7 +44,7 @@ def assess(
 ) -> Result:
     job, plan = assessment_job(study, case, devices, with_validation, execution)
     with job.timed("optimise"):  # Responses are lazy, and on a large grid their peaks are real work.
-        finished, status = finish(job, Answer(plan, Knowledge(first_guess(job)), None))
+        finished, status = finish(job, Decision(plan, Knowledge(first_guess(job)), None))
         data = summarise(finished, status)
     return _result(finished, data, None)
 
@@ -60,7 +60,7 @@ def with_first_knowledge(job: Job, needs_all: str | None = None) -> tuple[Job, K
     return replace(job, findings=job.findings + told), first_knowledge(job, active)
 
 
-def finish(job: Job, answer: Answer) -> tuple[Finished, Status]:
+def finish(job: Job, answer: Decision) -> tuple[Finished, Status]:
     """The answer put to every check, and its status. After Ctrl-C, only the runs that were made count."""
     plan, known, stop = answer
     try:

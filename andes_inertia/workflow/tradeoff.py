@@ -19,7 +19,7 @@ from ..findings import Finding, listed
 from ..optimise.point import is_clearly_better
 from ..optimise.problem import Supply
 from ..optimise.trust_region import Log
-from ..planning.answer import Answer, answered, first_knowledge, priced
+from ..planning.answer import Decision, answered, first_knowledge, priced
 from ..planning.job import Execution, Job
 from ..planning.knowledge import Knowledge
 from ..planning.preparation import placement_job, supply_for
@@ -68,7 +68,7 @@ def tradeoff(
 
 @dataclass(frozen=True)
 class _Station:
-    answer: Answer
+    answer: Decision
     point: BudgetPoint
     findings: list[Finding]
 
@@ -101,25 +101,25 @@ class _Sweep:
                     solved[above] = self._from_below(solved[above - 1], above)
         self.stations = [self._station(place, answer) for place, answer in enumerate(solved)]
 
-    def _from_below(self, below: Answer, place: int) -> Answer:
+    def _from_below(self, below: Decision, place: int) -> Decision:
         """Never worse than ``below``, since the extra budget may stay unspent."""
         return min(self._warm(below, place), below, key=_standing)
 
-    def _warm(self, neighbour: Answer, place: int) -> Answer:
+    def _warm(self, neighbour: Decision, place: int) -> Decision:
         last = neighbour.known.solution
         start = last and last.at(neighbour.plan.gains)
         return self._solved(
             place, Knowledge(self._active | neighbour.known.active, effort="nearby", solution=start)
         )
 
-    def _solved(self, place: int, known: Knowledge) -> Answer:
+    def _solved(self, place: int, known: Knowledge) -> Decision:
         answer = answered(self._jobs[place], known)
         if answer.stop == "interrupted":
             raise KeyboardInterrupt
         self._active = answer.known.active or self._active
         return answer
 
-    def _station(self, place: int, answer: Answer) -> _Station:
+    def _station(self, place: int, answer: Decision) -> _Station:
         if place < len(self.stations) and self.stations[place].answer is answer:
             return self.stations[place]
         job = self._jobs[place]
@@ -137,7 +137,7 @@ class _Sweep:
         return _Station(answer, point, result.findings)
 
 
-def _standing(answer: Answer) -> tuple[float, ...]:
+def _standing(answer: Decision) -> tuple[float, ...]:
     """A key by which less is better: be stable, then meet the limits, then lower the objective."""
     review = answer.known.reviews[answer.plan]
     excesses = [

@@ -1,4 +1,4 @@
-"""What holds of every answer: no tiny device, never above the even spread, and never below the lower bound."""
+"""What holds of every answer: no tiny device, never above the even spread, never below the lower bound."""
 
 from dataclasses import replace
 

@@ -17,7 +17,9 @@ def solved(are_whole, cost, entry, lower, upper, bound):
 
 
 @pytest.mark.parametrize("are_whole", [False, True])
-@pytest.mark.parametrize(("part", "value"), [*((part, np.nan) for part in SOUND), ("cost", -np.inf), ("entry", np.inf)])
+@pytest.mark.parametrize(
+    ("part", "value"), [*((part, np.nan) for part in SOUND), ("cost", -np.inf), ("entry", np.inf)]
+)
 def test_it_is_refused(part, value, are_whole):
     assert solved(are_whole, **SOUND) == pytest.approx([0, 1])
     with pytest.raises(NumericalError, match="not finite"):

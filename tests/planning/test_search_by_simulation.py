@@ -4,7 +4,17 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
-from plans import BATTERY, CONDENSER, RESERVE, assess, at_constant_power, check, place, study, with_a_unit_fewer
+from plans import (
+    BATTERY,
+    CONDENSER,
+    RESERVE,
+    assess,
+    at_constant_power,
+    check,
+    place,
+    study,
+    with_a_unit_fewer,
+)
 from ring import SERIAL, messages, placed
 from two_areas import two_areas
 
@@ -30,11 +40,23 @@ def passes_in_simulation(job, units, rocof_mhz_s, nadir_mhz):
 def drawn(seed):
     random = np.random.default_rng(seed)
     technologies = [
-        each | {"buses": [3, 4, 7, 8, 9], "unit_cost": int(random.integers(26, 36)), "site_cost": int(random.integers(0, 8))}
+        each
+        | {
+            "buses": [3, 4, 7, 8, 9],
+            "unit_cost": int(random.integers(26, 36)),
+            "site_cost": int(random.integers(0, 8)),
+        }
         for each in (BATTERY | {"headroom_pu": float(random.choice([0.2, 1.0]))}, CONDENSER)
     ]
-    keys = {"technologies": technologies, "disturbances": [{"trip": 6}, {"bus": 3, "mw": 100}], "metrics": {"horizon_s": 4}}
-    plenty = [{"bus": bus, "technology": each["name"], "units": 1} for bus, each in zip((8, 4), technologies, strict=True)]
+    keys = {
+        "technologies": technologies,
+        "disturbances": [{"trip": 6}, {"bus": 3, "mw": 100}],
+        "metrics": {"horizon_s": 4},
+    }
+    plenty = [
+        {"bus": bus, "technology": each["name"], "units": 1}
+        for bus, each in zip((8, 4), technologies, strict=True)
+    ]
     reached = assess(plenty, at_constant_power(), **keys).validation.nonlinear
     limits = {"rocof_mhz_s": reached.rocof_max_mhz_s, "nadir_mhz": reached.nadir_mhz}
     return keys, {key: value * random.uniform(0.95, 1.02) for key, value in limits.items()}
@@ -45,11 +67,17 @@ def test_the_cost_is_that_of_an_exhaustive_search_by_simulation(seed):
     keys, limits = drawn(seed)
     result = place(at_constant_power(), **keys, requirements=[limits])
     job = placement_job(study(**keys, requirements=[limits]), at_constant_power(), True, SERIAL)
-    unit_costs, site_costs = (np.repeat([each[key] for each in keys["technologies"]], 5) for key in ("unit_cost", "site_cost"))
+    unit_costs, site_costs = (
+        np.repeat([each[key] for each in keys["technologies"]], 5) for key in ("unit_cost", "site_cost")
+    )
     most = int(result.cost / unit_costs.min())
     plans = [np.bincount(each, minlength=11)[:10] for each in combinations_with_replacement(range(11), most)]
     costs = [each @ unit_costs + (each > 0) @ site_costs for each in plans]
-    ordered = (place for place in np.argsort(costs, kind="stable") if passes_in_simulation(job, plans[place], **limits))
+    ordered = (
+        place
+        for place in np.argsort(costs, kind="stable")
+        if passes_in_simulation(job, plans[place], **limits)
+    )
     assert result.ok and sum(device.units for device in result.devices) >= 2
     assert result.cost == costs[next(ordered)]
 
@@ -87,13 +115,21 @@ def test_a_useless_technology_spoils_no_plan(validate):
 def test_infeasible_comes_after_plenty_and_names_what_stood_in_the_way():
     # No unit in the East helps the West once they are parted.
     keys = {"disturbances": [{"island": "East", "tag": "split"}, {"trip": 6, "tag": "trip"}]}
-    keys["requirements"] = [{"tags": "split", "areas": "West", "rocof_mhz_s": 50}, {"tags": "trip", "nadir_mhz": 300}]
+    keys["requirements"] = [
+        {"tags": "split", "areas": "West", "rocof_mhz_s": 50},
+        {"tags": "trip", "nadir_mhz": 300},
+    ]
     result = place(technologies=[BATTERY | {"buses": [7, 8]}], **keys)
     assert result.status == "infeasible" and not result.ok
     told = messages(result, "error")
-    assert "% of the load, the separation of area 2 (East) gives" in told and "requirements[1].rocof_mhz_s" in told
+    assert (
+        "% of the load, the separation of area 2 (East) gives" in told
+        and "requirements[1].rocof_mhz_s" in told
+    )
     assert max(each.capacity_s for each in result.validation.rounds) > 20 * result.devices[0].capacity_s
-    rest = place(technologies=[BATTERY | {"buses": [7, 8]}], **keys | {"requirements": keys["requirements"][1:]})
+    rest = place(
+        technologies=[BATTERY | {"buses": [7, 8]}], **keys | {"requirements": keys["requirements"][1:]}
+    )
     assert check(result, "nadir_mhz").met and result.cost == rest.cost
 
 

@@ -26,7 +26,10 @@ def test_a_step_that_the_linear_model_finds_mild_is_simulated_all_the_same():
         requirements=[{"rocof_mhz_s": 170}],
         metrics={"horizon_s": 2},
     )
-    plan = [{"bus": bus, "technology": "battery", "units": units} for bus, units in ((408, 1), (409, 10), (504, 14))]
+    plan = [
+        {"bus": bus, "technology": "battery", "units": units}
+        for bus, units in ((408, 1), (409, 10), (504, 14))
+    ]
     result = andes_inertia.assess(keys, plan, workers=1, what_ifs=False)
     worst = check(result, "rocof_mhz_s")
     assert result.validation.complete and result.screening.simulated == 28 and not result.ok
@@ -40,7 +43,11 @@ def test_the_verdict_says_how_many_of_how_many():
         case.add("Bus", {"idx": bus, "Vn": 110.0, "area": 1})
         case.add("Line", {"bus1": 3, "bus2": bus, "x": 0.001 * bus, "fn": 50.0})
         case.add("PQ", {"bus": bus, "p0": 0.01, "q0": 0.0})
-    keys = {"disturbances": [{"worst_steps": 1, "mw": 20}], "requirements": [{"rocof_mhz_s": 500}], "metrics": {"horizon_s": 1}}
+    keys = {
+        "disturbances": [{"worst_steps": 1, "mw": 20}],
+        "requirements": [{"rocof_mhz_s": 500}],
+        "metrics": {"horizon_s": 1},
+    }
     every, some = (assess(None, case, validation=each, **keys) for each in ({}, {"simulate": "Worst"}))
     assert every.defaults["validation.simulate"] == "all" and every.validation.complete
     assert "all 15 contingencies" in text.verdict(every) and "the limits hold" in text.verdict(every)
@@ -64,7 +71,9 @@ def test_a_frequency_that_still_falls_is_followed(key):
     keys = {"disturbances": [{"bus": 4, "mw": 30}], "technologies": [], "case": short_of_reserve()}
     early, true = (assess(metrics={"horizon_s": s}, **keys).validation.nonlinear.nadir_mhz for s in (5, 120))
     assert early < 0.8 * true
-    missed, met = (assess(metrics={"horizon_s": 5}, requirements=[{key: share * true}], **keys) for share in (0.9, 1.1))
+    missed, met = (
+        assess(metrics={"horizon_s": 5}, requirements=[{key: share * true}], **keys) for share in (0.9, 1.1)
+    )
     assert met.ok and not missed.ok and missed.validation.disturbances[0].simulated_s > 5
     assert [check(each, key).nonlinear for each in (missed, met)] == pytest.approx([true, true], rel=0.01)
 
@@ -83,7 +92,9 @@ def test_a_frequency_that_never_settles_is_not_passed():
 def test_a_decaying_drift_is_expected_to_go_at_least_as_far_as_it_does(seed):
     random, times = np.random.default_rng(seed), np.linspace(0, 30, 1500)
     lag_s, swing_hz = random.uniform(3, 150), random.uniform(0.3, 1.5)
-    frequency = -1000 * (1 - np.exp(-times / lag_s)) + 30 * np.exp(-times / 3) * np.sin(2 * np.pi * swing_hz * times)
+    frequency = -1000 * (1 - np.exp(-times / lag_s)) + 30 * np.exp(-times / 3) * np.sin(
+        2 * np.pi * swing_hz * times
+    )
     assert -3000 < heading_mhz(times, frequency[None])[0] < -999.5
 
 
@@ -97,12 +108,20 @@ def test_voltage_and_relief_are_those_of_andes_on_the_exported_case(disturbance,
     voltages = system.dae.ts.y[:, system.Bus.v.a]
     at_loads = voltages[:, system.Bus.idx2uid(system.PQ.bus.v)]
     fall = 100 * system.PQ.p0.v * (1 - (at_loads / at_loads[0]) ** 2)
-    parts = [np.array(system.PQ.bus.v) <= 4, np.array(system.PQ.bus.v) > 4] if "island" in disturbance else [slice(None)]
+    parts = (
+        [np.array(system.PQ.bus.v) <= 4, np.array(system.PQ.bus.v) > 4]
+        if "island" in disturbance
+        else [slice(None)]
+    )
     relief = sum(np.maximum(fall[:, part].sum(axis=1), 0.0) for part in parts).max()
     speeds = 50_000 * (system.dae.ts.x[:, system.GENCLS.omega.a] - 1)
     peaks = run.nonlinear
-    assert (peaks.voltage_min_pu, peaks.voltage_max_pu) == pytest.approx((voltages.min(), voltages.max()), abs=5e-4)
-    assert peaks.load_relief_mw == pytest.approx(relief, abs=2 * 5e-4 * 790)  # What that voltage does to all load.
+    assert (peaks.voltage_min_pu, peaks.voltage_max_pu) == pytest.approx(
+        (voltages.min(), voltages.max()), abs=5e-4
+    )
+    assert peaks.load_relief_mw == pytest.approx(
+        relief, abs=2 * 5e-4 * 790
+    )  # What that voltage does to all load.
     assert peaks.overshoot_max_mhz == pytest.approx(np.abs(speeds).max(), rel=0.01)
 
 
@@ -124,7 +143,9 @@ def test_the_rocof_at_load_buses_is_what_their_meters_read(window_s):
     keys = {"horizon_s": 3, "rocof_window_s": window_s}
     plain, metered = (assess(UNIT, metrics=keys | {"monitor": each}) for each in ("all", "Buses"))
     assert {each.frequency_mhz.name[:3] for each in metered.responses} == {"bus"}
-    assert plain.validation.nonlinear.bus_rocof_max_mhz_s == pytest.approx(metered.validation.nonlinear.rocof_max_mhz_s, rel=3e-3)
+    assert plain.validation.nonlinear.bus_rocof_max_mhz_s == pytest.approx(
+        metered.validation.nonlinear.rocof_max_mhz_s, rel=3e-3
+    )
 
 
 def test_what_undermines_a_verdict_is_a_warning():
@@ -135,7 +156,10 @@ def test_what_undermines_a_verdict_is_a_warning():
     result = assess(requirements=[{"rocof_mhz_s": 1.05 * peaks.rocof_max_mhz_s}], **keys)
     told = messages(result, "warning")
     assert result.ok and f"the voltage at bus 9 falls to {peaks.voltage_min_pu:.3f} pu" in told
-    assert f"a meter reads {peaks.bus_rocof_max_mhz_s:.4g} mHz/s at load bus" in told and "load relief covers" in told
+    assert (
+        f"a meter reads {peaks.bus_rocof_max_mhz_s:.4g} mHz/s at load bus" in told
+        and "load relief covers" in told
+    )
     for page in (str(result), result.to_html()):
         assert f"Voltage {peaks.voltage_min_pu:.3f} to" in page
     assert result.to_frame("disturbances").nonlinear_voltage_min_pu[0] == peaks.voltage_min_pu
@@ -158,17 +182,32 @@ def test_a_simulated_figure_stands_beside_a_simulated_one():
     assert result.validation.before == bare.validation.nonlinear
     simulated, linear = (text.number(each) for each in (theirs.nonlinear, theirs.linear))
     opening = result.to_html().split('<section id="build">')[0].split('class="verdict')[1]
-    assert simulated != linear and f"({simulated} without the devices)" in opening and linear not in opening and result.devices
+    assert (
+        simulated != linear
+        and f"({simulated} without the devices)" in opening
+        and linear not in opening
+        and result.devices
+    )
     assert f"{simulated} {text.number(ours.nonlinear)}" in " ".join(str(result).split())
 
 
 def test_the_worst_of_all_covers_a_placed_condenser_and_the_floor_its_own_mode():
     keys = {"technologies": [CONDENSER | {"h_s": 2}], "requirements": [{"rocof_mhz_s": 5000}]}
-    result = assess([{"bus": 9, "technology": "condenser", "units": 1}], disturbances=[{"bus": 9, "mw": 40}], **keys)
+    result = assess(
+        [{"bus": 9, "technology": "condenser", "units": 1}], disturbances=[{"bus": 9, "mw": 40}], **keys
+    )
     worst = check(result, "rocof_mhz_s")
     assert worst.where.startswith("the condenser") and result.after.rocof_max_mhz_s == worst.linear
-    assert result.validation.nonlinear.rocof_max_mhz_s == result.areas[1].nonlinear.rocof_max_mhz_s == worst.nonlinear
-    plan = place(validate=False, disturbances=[{"worst_trips": 1}, {"island": "East"}], requirements=[{"rocof_mhz_s": 1000}])
+    assert (
+        result.validation.nonlinear.rocof_max_mhz_s
+        == result.areas[1].nonlinear.rocof_max_mhz_s
+        == worst.nonlinear
+    )
+    plan = place(
+        validate=False,
+        disturbances=[{"worst_trips": 1}, {"island": "East"}],
+        requirements=[{"rocof_mhz_s": 1000}],
+    )
     assert check(plan, "damping_percent").linear == pytest.approx(plan.after.damping_min_percent)
 
 

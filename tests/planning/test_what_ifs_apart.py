@@ -18,7 +18,9 @@ def full():
 def test_skipping_them_leaves_the_plan_and_its_verdict(full):
     bare = place(**KEYS)
     assert (bare.devices, bare.validation, bare.prices) == (full.devices, full.validation, full.prices)
-    assert not (bare.alternatives.alone or bare.assumptions or bare.next_sites or check(bare, "rocof_mhz_s").saving)
+    assert not (
+        bare.alternatives.alone or bare.assumptions or bare.next_sites or check(bare, "rocof_mhz_s").saving
+    )
     assert bare.timing.alone_s == bare.timing.what_if_runs == 0 < full.timing.alone_s
     assert full.timing.runs == bare.timing.runs + full.timing.what_if_runs > bare.timing.runs
 
@@ -36,7 +38,9 @@ def test_limits_that_another_implies_cost_no_search():
         told = []
         requirements = [{key: value + number for key, value in LIMITS.items()} for number in range(count)]
         execution = Execution(workers=1, progress=told.append)
-        result = place(validate=False, what_ifs=True, execution=execution, **KEYS | {"requirements": requirements})
+        result = place(
+            validate=False, what_ifs=True, execution=execution, **KEYS | {"requirements": requirements}
+        )
         return result.cost, result.timing.evaluations, [each for each in told if each.startswith("easing")]
 
     assert searches(20) == searches(1)
@@ -49,7 +53,11 @@ def test_one_that_is_interrupted_claims_nothing(stage, full):
             raise KeyboardInterrupt
 
     result = place(what_ifs=True, execution=Execution(workers=1, progress=interrupt), **KEYS)
-    assert result.status == "interrupted" and not result.ok and "what-ifs were interrupted" in messages(result, "warning")
+    assert (
+        result.status == "interrupted"
+        and not result.ok
+        and "what-ifs were interrupted" in messages(result, "warning")
+    )
     assert (result.devices, result.validation, result.assumptions) == (full.devices, full.validation, [])
     assert result.alternatives.alone == ([] if stage == "placing" else full.alternatives.alone)
     assert (check(result, "rocof_mhz_s").saving is None) == (stage != "switching")

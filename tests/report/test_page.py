@@ -31,7 +31,8 @@ def test_the_page_opens_with_the_answer(placed, read_back, words):
     opening = words(read_back(placed).to_html()).split("The network")[0]
     assert "The limits hold in the linear model. Nonlinear validation was not run." in opening
     assert all(f"{amount(each.capacity_mw)} {amount(each.capacity_s)}" in opening for each in placed.devices)
-    assert f"RoCoF rocof_mhz_s {number(placed.after.rocof_max_mhz_s)} linear model ≤ 400 mHz/s" in opening
+    before, after = (number(each.rocof_max_mhz_s) for each in (placed.before, placed.after))
+    assert f"RoCoF rocof_mhz_s {before} linear model {after} linear model ≤ 400 mHz/s" in opening
     assert all(finding.message in opening for finding in placed.findings)
     assert "devices.budget_s = 110" in words(placed.to_html()).split("Defaults used")[1]
 
@@ -55,7 +56,7 @@ def test_the_page_shows_schedules_rounds_and_failures(validated, scheduled, word
     changes = {"passed": False, "rounds": validation.rounds * 2, "disturbances": [lost]}
     text = words(validated.model_copy(update={"validation": validation.model_copy(update=changes)}).to_html())
     assert "The nonlinear validation failed" in text and "mHz/s in nonlinear simulation" not in text
-    assert "Rounds of correction" in text and f"{number(lost.nonlinear.overshoot_max_mhz)} no" in text
+    assert "Plans on the way" in text and f"{number(lost.nonlinear.overshoot_max_mhz)} no" in text
 
 
 def test_jupyter_shows_the_answer_with_names_as_text(scheduled, awkward_name, words):

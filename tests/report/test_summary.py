@@ -86,5 +86,7 @@ def test_no_response_of_an_unstable_system_is_drawn(unstable):
 
 def test_rounding_is_not_shown_as_a_zenith():
     peaks = {"rocof": 300.0, "overshoot": 200.0, NADIR: 200.0, ZENITH: 4.5e-16}
-    figures = peaks_of([OutputPeaks({key: np.array([peak]) for key, peak in peaks.items()}, (1,), np.array([False]))])
+    figures = peaks_of(
+        [OutputPeaks({key: np.array([peak]) for key, peak in peaks.items()}, (1,), np.array([False]))]
+    )
     assert (figures.nadir_mhz, figures.zenith_mhz) == (200.0, 0.0)

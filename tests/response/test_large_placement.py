@@ -180,7 +180,9 @@ def test_a_large_grid_gets_no_reduced_model_if_the_samples_are_borne_out(seen, i
     plant, sites = swing_plant(1, machines=6, buses=12), [GridFollowing(bus, 0.05, 0.02) for bus in range(12)]
     engine = Sifting(plant, replace(plant, dynamics=replace(plant.dynamics, B=seen * plant.dynamics.B)))
     dense = solved(DenseEngine(plant, TIMING, sites), Weights(rocof=1), budget_s=100.0, sites=sites)
-    job, answer, found = searched(engine, Weights(rocof=1), budget_s=100.0, sites=sites, states_dear_to_reduce=0)
+    job, answer, found = searched(
+        engine, Weights(rocof=1), budget_s=100.0, sites=sites, states_dear_to_reduce=0
+    )
     assert priced(job, answer)[1].budget < 0
     assert answer.known.solution.is_sampled == is_coarse == (engine.models == 0)
     assert found.point.objective == pytest.approx(dense.point.objective, rel=0.01)
@@ -188,15 +190,20 @@ def test_a_large_grid_gets_no_reduced_model_if_the_samples_are_borne_out(seen, i
 
 @pytest.mark.parametrize("dear_from", [0, np.inf])
 @pytest.mark.parametrize("share", [0.998, 1.05])
-def test_sifting_finds_the_dense_answer_where_the_bare_grid_misses_a_limit_on_damping(
-    dear_from, share
-):
+def test_sifting_finds_the_dense_answer_where_the_bare_grid_misses_a_limit_on_damping(dear_from, share):
     plant, sites = swing_plant(1, machines=6, buses=12), [GridFollowing(bus, 0.05, 0.02) for bus in range(12)]
     exact = DenseEngine(plant, TIMING, sites)
     least = share * -solved(exact, Weights(rocof=1), budget_s=100.0, sites=sites).point.worst("damping")
     assert modes.least_damping_percent(exact.respond([], np.zeros((0, 2))).eigenvalues) < least
     (_, _, dense), (_, answer, found) = (
-        searched(engine, Weights(rocof=1), [Limit.on(0, "damping", least)], 100.0, sites, states_dear_to_reduce=dear_from)
+        searched(
+            engine,
+            Weights(rocof=1),
+            [Limit.on(0, "damping", least)],
+            100.0,
+            sites,
+            states_dear_to_reduce=dear_from,
+        )
         for engine in (exact, ReducedEngine(plant, TIMING))
     )
     assert not found.point.broken_limits and answer.known.solution.is_sampled == (share < 1 and not dear_from)

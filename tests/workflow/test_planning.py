@@ -133,8 +133,15 @@ def test_the_saving_is_that_of_an_easier_requirement():
 
 @pytest.mark.parametrize("rating", [{"headroom_pu": 0.1}, {"energy_mwh": 0.008}], ids=str)
 def test_the_linear_model_keeps_a_battery_within_its_ratings_and_a_run_holds_it_there(rating):
-    keys = {"technologies": [{**BATTERY, **rating}], "requirements": [{"nadir_mhz": 0.9 * rated().before.nadir_mhz}]}
-    free, linear, simulated = planned(**keys | {"technologies": [BATTERY]}), planned(**keys), planned(True, **keys)
+    keys = {
+        "technologies": [{**BATTERY, **rating}],
+        "requirements": [{"nadir_mhz": 0.9 * rated().before.nadir_mhz}],
+    }
+    free, linear, simulated = (
+        planned(**keys | {"technologies": [BATTERY]}),
+        planned(**keys),
+        planned(True, **keys),
+    )
     assert linear.ok and simulated.ok and linear.cost > free.cost and linear.cost > simulated.cost
     for device in linear.devices:
         assert device.peak_power_mw <= device.capacity_mw

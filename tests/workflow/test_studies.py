@@ -101,7 +101,9 @@ def test_rounds_that_run_out_of_budget_say_so():
         devices__converter={"deadband_mhz": 60},
     )
     assert not result.ok and not result.validation.passed and result.status == "infeasible"
-    assert "no placement was found" in messages(result, "error") and "in simulation" in messages(result, "error")
+    assert "no placement was found" in messages(result, "error") and "in simulation" in messages(
+        result, "error"
+    )
 
 
 def test_loss_of_synchronism_fails_validation():

@@ -43,7 +43,7 @@ def model_error(job: Job, proposal: Proposal) -> Evidence:
 
 
 def _difference(modelled: Point[Response], full: Point[Response], slack: float) -> float:
-    """The relative error at a limit that is nearly reached, or in the objective, which is divided by the slack."""
+    """The relative error at a limit that is nearly reached, or the objective's divided by the slack."""
     objective = abs(full.objective - modelled.objective) / (sum(map(abs, full.terms)) or 1.0)
     return max(
         [

@@ -9,7 +9,7 @@ from ..contingency import Contingency
 from ..job import Job
 from ..knowledge import Evidence, Proposal
 from ..posing import posed
-from ..readings import STABILITY, Reading, linear_readings
+from ..readings import STABILITY, LimitReading, linear_readings
 from ..requirements import ENERGY_KEY, HEADROOM_KEY
 from ..screening import ranking
 from ..worst import Pressure, to_take_in
@@ -19,7 +19,7 @@ _SAMPLED_ERROR = 0.02
 
 
 def screen(job: Job, proposal: Proposal) -> Evidence:
-    """Take in what is worse. Once a rough answer has nothing worse, drop what is slack, and ask for a full one."""
+    """Take in what is worse. If a rough answer has none, drop what is slack and ask for a full one."""
     known, options = proposal.known, job.options
     is_open = len(known.in_play) + len(known.left_out) < len(job.contingencies)
     # Of another plan than the master's, the whole list's check finds the same.
@@ -62,7 +62,7 @@ def _pressures(job: Job, proposal: Proposal) -> dict[Contingency, Pressure]:
         allowed[each.name] = max(allowed.get(each.name, 0.0), each.excess)
     pressures: dict[Contingency, Pressure] = dict.fromkeys(ranked, (0.0, ()))
     for each in (each for each in shares if each.name != STABILITY or STABILITY not in allowed):
-        # Screening is a little less exact than a contingency's own plant, so one just inside counts as beyond.
+        # Screening is less exact than a contingency's own plant, so one just inside counts as beyond.
         error = _SAMPLED_ERROR if ranked[each.contingency].is_rough else 2 * job.options.agreement
         limit = (
             0.0 if each.name.startswith("objective.") else 1 - error + known.allowances.get(each.name, 0.0)
@@ -73,7 +73,9 @@ def _pressures(job: Job, proposal: Proposal) -> dict[Contingency, Pressure]:
     return pressures
 
 
-def _shares(job: Job, proposal: Proposal, contingency: Contingency, figures: Severity) -> Iterator[Reading]:
+def _shares(
+    job: Job, proposal: Proposal, contingency: Contingency, figures: Severity
+) -> Iterator[LimitReading]:
     """Readings whose ``excess`` is the figure itself, as a share of its limit if it has one."""
     may_saturate = job.simulate is not None and job.is_by_cost
     for each in linear_readings(job, proposal.plan, contingency, figures):
@@ -81,12 +83,12 @@ def _shares(job: Job, proposal: Proposal, contingency: Contingency, figures: Sev
             yield each._replace(excess=1 + each.excess)
     for quantity in (each for each in QUANTITIES if job.weights.on_worst(each)):
         where = figures.outputs[figures.peaks[quantity].argmax()]
-        yield Reading(contingency, f"objective.{quantity}", 0.0, figures.worst(quantity), where)
+        yield LimitReading(contingency, f"objective.{quantity}", 0.0, figures.worst(quantity), where)
     if (damping := figures.damping_percent) is None:
         return
     scale = job.options.damping_floor_percent
     if job.weights.damping:
-        yield Reading(
+        yield LimitReading(
             contingency,
             "objective.damping",
             0.0,
@@ -97,7 +99,7 @@ def _shares(job: Job, proposal: Proposal, contingency: Contingency, figures: Sev
         floor = damping_floor_percent(
             posed(job, proposal.known.active).problem, scale if bare is None else bare
         )
-        yield Reading(
+        yield LimitReading(
             contingency,
             "floor",
             damping,

@@ -44,7 +44,7 @@ def simulated_evidence(
     job: Job, known: Knowledge, plan: Plan, contingencies: Sequence[Contingency]
 ) -> Evidence:
     runs = simulated(job, plan, contingencies)
-    # Where every contingency must hold, a collapse calls for more units, and is set aside only if they are in vain.
+    # Where all must hold, a collapse calls for more units, and is set aside only if they are in vain.
     if job.simulate == "worst" and (set_aside := beyond_loadability(job, runs)):
         left = with_every_dispatch(
             job, replace(known, set_aside={**known.set_aside, **set_aside}).with_active(())
@@ -96,6 +96,11 @@ def _likeliest_to_fail_first(
         ]
         return round(max(shares, default=0.0), 6)
 
-    failures = (each for review in known.reviews.values() if len(review.plan.places) for each in known.misses(review.evidence))
+    failures = (
+        each
+        for review in known.reviews.values()
+        if len(review.plan.places)
+        for each in known.misses(review.evidence)
+    )
     slipped = [each.contingency for each in failures if each.name == SYNCHRONISM][-1:]
     return sorted(contingencies, key=lambda each: (each not in slipped, -urgency(each)))
