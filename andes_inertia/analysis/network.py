@@ -94,8 +94,8 @@ def _relief(runs: Runs) -> Iterator[Finding]:
         count = int(np.sum(np.array(list(shares.values())) > _LARGE_RELIEF)) - 1
         own, likewise = large[worst], f", and over a third of the loss in {count} more" * bool(count)
         message = (
-            f"load relief covers up to {own.load_relief_mw:.4g} MW of the {own.loss_mw:.4g} MW lost in "
-            f"the {worst.title}{likewise}: the loads fall with "
-            "the voltage. The frequency's figures rest on the loads' model"
+            f"load relief reaches {own.load_relief_mw:.4g} MW against a loss of {own.loss_mw:.4g} MW after "
+            f"the {worst.title}{likewise}: the loads fall with the voltage. "
+            "The frequency's figures rest on the loads' model"
         )
         yield Finding("warning", message)

@@ -2,6 +2,7 @@
 
 from itertools import combinations_with_replacement
 
+import andes
 import numpy as np
 import pytest
 from plans import (
@@ -164,6 +165,13 @@ def test_a_plan_with_no_units_says_why(keys, reason):
     result = place(validate=False, **keys)
     assert result.devices == [] and reason in " ".join(str(result).split())
     assert text.verdict(result).endswith("Nonlinear validation was not run.")
+
+
+def test_a_limit_that_only_devices_can_break_is_never_infeasible():
+    system = andes.load(andes.get_case("5bus/pjm5bus.xlsx"), no_output=True)
+    system.Placement.config.workers = 1
+    result = system.Placement.run({"preset": "planning", "what_ifs": False}, validate=False)
+    assert result.ok and result.devices == [] and "more than its headroom" in messages(result, "warning")
 
 
 @pytest.mark.parametrize("headroom_pu", [0.1, 0.2, 0.3, 0.4])

@@ -158,7 +158,7 @@ def test_what_undermines_a_verdict_is_a_warning():
     assert result.ok and f"the voltage at bus 9 falls to {peaks.voltage_min_pu:.3f} pu" in told
     assert (
         f"a meter reads {peaks.bus_rocof_max_mhz_s:.4g} mHz/s at load bus" in told
-        and "load relief covers" in told
+        and "load relief reaches" in told
     )
     for page in (str(result), result.to_html()):
         assert f"Voltage {peaks.voltage_min_pu:.3f} to" in page
