@@ -40,7 +40,7 @@ class Accuracy:
     exact_modes: int
 
 
-ACCURACIES = (Accuracy(5e-4, 600, 24), Accuracy(1e-4, 900, 48), Accuracy(2e-5, 1300, 96))
+ACCURACIES = (Accuracy(3e-4, 600, 24), Accuracy(1e-4, 900, 48), Accuracy(2e-5, 1300, 96))
 
 
 @dataclass(frozen=True)
