@@ -66,7 +66,8 @@ def accuracy(problem: Problem, horizon_s: float = 4.0) -> Figures:
         trace = simulator(run)
         if failure := trace.failure or reference.failure:
             raise RuntimeError(failure)
-        windowed = peak_errors(*(replace(each, window_s=_WINDOW_S) for each in (trace, reference)))
+        timing = replace(trace.timing, rocof_window_s=_WINDOW_S)
+        windowed = peak_errors(*(replace(each, timing=timing) for each in (trace, reference)))
         figures[name] = {
             **peak_errors(trace, reference),
             "windowed": windowed["rocof"],

@@ -78,7 +78,8 @@ def test_peaks_are_those_of_andes_at_a_millisecond(make):
     assert reference.failure is None
     for trace in (by_collocation(run), by_andes(run)):
         for window_s in (0.0, 0.5):
-            errors = peak_errors(*(replace(each, window_s=window_s) for each in (trace, reference)), FIRST_S)
+            timing = replace(run.timing, rocof_window_s=window_s)
+            errors = peak_errors(*(replace(each, timing=timing) for each in (trace, reference)), FIRST_S)
             assert max(errors.values()) < 2e-3, errors
         difference = trace.sampled("overshoot", reference.times) - reference.frequency_mhz
         assert np.abs(difference).max() < 2e-3 * np.abs(reference.frequency_mhz).max()
