@@ -37,7 +37,7 @@ def test_a_stored_plan_gives_its_stored_figures_and_its_study_no_dearer_one():
         assert "." not in each.name or now[each.name] == pytest.approx(
             (each.linear, each.nonlinear), rel=2e-3
         )
-    placed = andes_inertia.place(PLANNING / "study.toml", workers=1)
+    placed = andes_inertia.place(PLANNING / "study.toml", workers=1, what_ifs=False)
     assert again.ok and placed.ok and placed.cost <= again.cost == stored.cost
 
 

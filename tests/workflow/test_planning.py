@@ -38,7 +38,7 @@ def two_areas():
 
 def study(**keys):
     usual = {"preset": "planning", "disturbances": STEPS, "technologies": [BATTERY, CONDENSER]}
-    return Study(**{**usual, "metrics": {"horizon_s": 10}, **keys})
+    return Study(**{**usual, "metrics": {"horizon_s": 10}, "what_ifs": False, **keys})
 
 
 def planned(validate=False, **keys):
@@ -64,7 +64,7 @@ def keys():
 
 @pytest.fixture(scope="module")
 def plan(keys):
-    return planned(validate=True, **keys)
+    return planned(validate=True, what_ifs=True, **keys)
 
 
 def test_a_plan_has_whole_units_whose_costs_add_up(plan):
@@ -126,7 +126,9 @@ def test_a_curve_of_cost_against_budget_is_written(tmp_path):
 
 def test_the_saving_is_that_of_an_easier_requirement():
     limit = 0.7 * rated().before.rocof_max_mhz_s
-    strict, easy = (planned(requirements=[{"rocof_mhz_s": share * limit}]) for share in (1.0, 1.1))
+    strict, easy = (
+        planned(requirements=[{"rocof_mhz_s": share * limit}], what_ifs=True) for share in (1.0, 1.1)
+    )
     assert check(strict, "requirements[1].rocof_mhz_s").saving == pytest.approx(strict.cost - easy.cost)
     assert strict.cost > easy.cost
 
@@ -290,6 +292,7 @@ def test_a_unit_goes_that_only_a_disturbance_short_of_the_worst_seemed_to_need()
         technologies=[{**BATTERY, "unit_mva": 200, "buses": [408, 508]}],
         requirements=[{"rocof_mhz_s": 300, "window_s": 0.5}],
         metrics={"horizon_s": 5},
+        what_ifs=False,
     )
     linear, simulated = (placement.place(keys, None, validate, SERIAL) for validate in (False, True))
     assert simulated.ok and simulated.cost == linear.cost - BATTERY["unit_cost"]
