@@ -7,6 +7,7 @@ the cuts, and rated while they might be better.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -57,6 +58,7 @@ def best_untried(
         search.by_programs(kinds == kind)
     search.by_programs(np.ones(len(kinds), dtype=bool))
     search.by_neighbours()
+    search.by_own_tangents()
     return search.answer()
 
 
@@ -135,6 +137,23 @@ class _Search:
                 return
             self._rate(counts)
             in_vain += 1
+
+    def by_own_tangents(self) -> None:
+        """Before giving up, the neighbours that the incumbent's tangents put furthest within the limits.
+
+        Peaks are not convex, so a distant plan's tangent may rule out a neighbour that passes.
+        """
+        if self._incumbent is None or self._cuts.weights.any():
+            return
+        options, planes = self._near(self._incumbent), self._cuts.rated[self._incumbent].planes
+        excess = planes.at(options).max(axis=1, initial=-1.0) + self._risk(options)
+        order = np.argsort(np.round(excess, 9), kind="stable")
+        hopeful = (_counts(each) for each in options[order[excess[order] < 0]])
+        untried = (each for each in hopeful if each not in self._tangents)
+        for counts in islice(untried, self._options.trials // _LATER // (1 if self._is_cheap else 5)):
+            if self._best() is not None:
+                return
+            self._rate(counts)
 
     @property
     def _is_cheap(self) -> bool:

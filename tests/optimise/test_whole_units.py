@@ -10,10 +10,13 @@ from swing_jobs import looped, solved
 from swing_networks import swing_plant
 
 from andes_inertia import Study
+from andes_inertia.optimise.cuts import Cuts
 from andes_inertia.optimise.point import Point, confirmed
 from andes_inertia.optimise.problem import Limit, Problem, Supply, Weights
 from andes_inertia.optimise.rows import near_rows
+from andes_inertia.optimise.trust_region import Log
 from andes_inertia.optimise.units import Usage
+from andes_inertia.optimise.whole import best_untried
 from andes_inertia.planning.answer import priced
 from andes_inertia.plant.technologies import site_of, with_units
 from andes_inertia.response.dense import DenseEngine
@@ -178,3 +181,18 @@ def test_one_site_is_found_where_the_relaxation_fills_several():
     assert np.count_nonzero(counts) == 1 < np.count_nonzero(units.counts(priced(job, answer)[0].gains))
     assert not solution.point.broken_limits
     assert confirmed(problem, solution.gains - (counts > 0)[..., None] * units.gains).broken_limits
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_misleading_tangents_hide_no_cheaper_neighbour(seed, monkeypatch):
+    problem = problem_of(seed)
+    best = best_untried(problem, (0,) * 10, Log()).counts
+    dearer = tuple(count + (place == np.argmax(best)) for place, count in enumerate(best))
+    honest = Cuts.planes
+    monkeypatch.setattr(
+        Cuts,
+        "planes",
+        lambda cuts: (own := honest(cuts))._replace(slopes=0 * own.slopes, constants=0 * own.constants + 1),
+    )
+    answer = best_untried(problem, dearer, Log(), incumbent=dearer)
+    assert answer.counts is not None and answer.shortfall == 0
