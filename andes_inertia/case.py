@@ -1,7 +1,10 @@
 """A case as plain data: what readers produce, preparation edits, and worker processes receive."""
 
+import hashlib
+import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 from .findings import Finding, Level, Origin
@@ -65,6 +68,40 @@ class Case:
             dict(self.origins),
             dict(self.stored_voltages),
         )
+
+    @property
+    def digest(self) -> bytes:
+        """It changes with any edit."""
+        return self.frozen().digest
+
+    def frozen(self) -> "FrozenCase":
+        """The same data, which nobody edits from now on."""
+        return FrozenCase(*self._data())
+
+    def _data(self) -> tuple[Any, ...]:
+        return self.name, self.tables, self.config, self.findings, self.origins, self.stored_voltages
+
+
+class FrozenCase(Case):
+    """A case that goes with thousands of tasks. It is pickled once, and each worker unpickles it once."""
+
+    @cached_property
+    def pickled(self) -> bytes:
+        return pickle.dumps(self._data())
+
+    @cached_property
+    def digest(self) -> bytes:
+        return hashlib.sha256(self.pickled).digest()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (self.pickled,)
+
+
+@lru_cache(maxsize=8)
+def _unpickled(pickled: bytes) -> FrozenCase:
+    case = FrozenCase(*pickle.loads(pickled))
+    vars(case)["pickled"] = pickled
+    return case
 
 
 def in_service(row: Row) -> bool:

@@ -27,6 +27,19 @@ EVENT_MODELS = ("Toggle", "Fault", "Alter", "TimeSeries")
 
 # One of each group always stays, since our own models take their place in the order after it.
 _CONTROLLERS = {"Exciter": "SEXS", "TurbineGov": "TGOV1", "PSS": "IEEEST", "RenGen": "REGCV1", "DG": "PVD1"}
+_NEEDED_BY_ANDES = (
+    "Area",
+    "Bus",
+    "PQ",
+    "PV",
+    "Slack",
+    "Shunt",
+    "Line",
+    "Jumper",
+    "Fortescue",
+    "Toggle",
+    "Output",
+)
 _PROVENANCE = "_andes_inertia_provenance"
 
 
@@ -118,12 +131,21 @@ def models_of(*groups: str) -> list[str]:
 
 
 @_without_collecting()
-def build(case: Case, setup: bool = True, is_lean: bool = False, **options: Any) -> System:
+def build(
+    case: Case, setup: bool = True, is_lean: bool = False, is_bare: bool = False, **options: Any
+) -> System:
     """The case as an ANDES system. ``options`` are those of ``andes.System``.
 
     One that ``is_lean`` lacks the controllers that the case does not use, so it is not for a user's hands.
+    One that ``is_bare`` lacks nearly all other models too, which suits only cases of our own making.
     """
     unused = set(models_of(*_CONTROLLERS)) - {*_CONTROLLERS.values(), *case.tables} if is_lean else set()
+    if is_bare:
+        groups = {catalogue().models[model].group for model in case.tables}
+        last = (
+            own for group in groups for own in [m for m in models_of(group) if not plugin.is_ours(m)][-1:]
+        )
+        unused = set(catalogue().models) - {*_NEEDED_BY_ANDES, *last, *case.tables}
     with andes_log() as log:
         with plugin.leaving_out(unused):
             system = new_system(case.config, name=case.name, **options)

@@ -1,46 +1,63 @@
 """Whole commands, each in a fresh process, on this checkout or on the baseline commit."""
 
 import json
-import math
 import os
 import resource
-import signal
 import subprocess
 import sys
 import tarfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from .bench import Bench
 from .measures import Figures
 
-BASELINE = "cccf480"
+BASELINE = "0f0a7b6"
 ROOT = Path(__file__).resolve().parents[1]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START_UPS = 5
+# Users do not pay for compiling each time.
+_WARM_UP = """
+import andes_inertia.cli
+andes_inertia.assess({"case": {"file": "au14"}, "disturbances": [{"bus": 508, "mw": 10}]}, workers=1)
+"""
 
 
 @dataclass(frozen=True)
 class Command:
-    """``study`` is a bundled one's name, or keys that the baseline knows too. ``devices`` make it assess."""
+    """``study`` is a bundled one's name, or keys that the baseline knows too. ``devices`` make it assess.
+
+    With more than one worker, the times of the stages are those of the clock.
+    """
 
     name: str
     study: str | dict[str, Any]
-    devices: Sequence[tuple[Any, float, float]] = ()
+    devices: Sequence[tuple[Any, float, float]] | None = None
     kind: str = "grid_following"
     validate: bool = True
+    workers: int = 1
 
     def arguments(self, folder: Path) -> list[str]:
         source = self.study
         if not isinstance(source, str):
             lines = [f"{key} = {_toml(value)}\n" for key, value in source.items()]
             Path(source := str(folder / "study.toml")).write_text("".join(lines))
-        options = ["--workers", "1", "--out", str(folder / "out"), *["--no-validate"] * (not self.validate)]
-        if not self.devices:
+        options = [
+            "--workers",
+            str(self.workers),
+            "--out",
+            str(folder / "out"),
+            *["--no-validate"] * (not self.validate),
+        ]
+        if self.devices is None:
             return ["place", source, *options]
+        if not self.devices:
+            return ["assess", source, *options]
         rows = [f"{bus},{inertia},{damping},{self.kind}\n" for bus, inertia, damping in self.devices]
         (table := folder / "devices.csv").write_text("".join(["bus,inertia_s,damping_pu,kind\n", *rows]))
         return ["assess", source, "--devices", str(table), *options]
@@ -80,18 +97,29 @@ def python(
     return done, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
-def run(command: Command, commit: str | None = None, limit_s: float = 0.0) -> Figures:
-    """With a ``limit_s``, a run that takes longer gives only that time, marked as ``stopped``."""
+def run(command: Command, commit: str | None = None) -> Figures:
     with checked_out(commit) as (tree, scratch):
-        python(tree, scratch, "-c", "import andes_inertia.cli")  # Users do not pay for compiling each time.
+        python(tree, scratch, "-c", _WARM_UP)
         file, probe = scratch / "figures.json", Path(__file__).with_name("probe.py")
-        done, cpu_s = python(tree, scratch, probe, file, math.ceil(limit_s), *command.arguments(scratch))
-        if limit_s and -done.returncode in (signal.SIGXCPU, signal.SIGKILL) and cpu_s > 0.99 * limit_s:
-            return {"cpu_s": cpu_s, "stopped": True}
+        done, _ = python(tree, scratch, probe, file, *command.arguments(scratch))
         figures = json.loads(file.read_text()) if file.is_file() else {}
         if "write_s" not in figures or not Path(figures.pop("package")).is_relative_to(tree):
             raise RuntimeError(f"{command.name} gave no result from {tree}:\n{done.stderr[-2000:]}")
         return figures
+
+
+def now(bench: Bench, command: Command) -> Figures:
+    # The optimiser's parts keep other figures under names such as "place au14".
+    return bench.keep(f"{command.name} by stage", partial(run, command))
+
+
+def with_baseline(bench: Bench, command: Command) -> tuple[Figures, Figures]:
+    old = bench.keep(f"{command.name} at {BASELINE}", partial(run, command, BASELINE))
+    return now(bench, command), old
+
+
+def compared(ours_s: float, old_s: float, what: str = "CPU") -> Figures:
+    return {f"{what}, s": ours_s, f"{what} at {BASELINE}, s": old_s, f"{what}, times faster": old_s / ours_s}
 
 
 def start_up(commit: str | None = None) -> Figures:

@@ -1,7 +1,7 @@
 """Seeded planning studies that are known to have a plan: plenty of units passes each in simulation."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from andes_inertia.readers import read_case
 Keys = dict[str, Any]
 
 MOST_CONTINGENCIES = 30
+_LARGE, _UNBOUNDED = ("illinois200", "activsg500"), 10**6
 _ATTEMPTS = 12
 _WORTH_LIMITING = 1.1  # The least ratio of a figure without units to that with plenty.
 
@@ -49,9 +50,14 @@ GRIDS = (
 )
 
 
-def drawn(seed: int, cases: Path) -> Keys:
-    """The ``study``, its ``contingencies`` one by one, and the cost of ``plenty``."""
+def drawn(seed: int, cases: Path, whole_pools: bool = False) -> Keys:
+    """The ``study``, its ``contingencies`` one by one, and the cost of ``plenty``.
+
+    With ``whole_pools``, a grid above 100 buses gets every trip, and a step at every load.
+    """
     grid = GRIDS[seed % len(GRIDS)]
+    if whole_pools and grid.folder in _LARGE:
+        grid = replace(grid, most_contingencies=_UNBOUNDED)
     for attempt in range(_ATTEMPTS):
         try:
             if (found := _attempt(np.random.default_rng([seed, attempt]), grid, cases)) is not None:
@@ -74,7 +80,8 @@ def _attempt(random: np.random.Generator, grid: Grid, cases: Path) -> Keys | Non
     count = int(np.ceil(random.uniform(0.3, 0.6) * load_mw / first["unit_mva"] / len(buses)))
     plenty = [{"bus": bus, "technology": first["name"], "units": count} for bus in buses]
 
-    groups = _disturbances(random, study, load_mw, largest, list(areas.area_names(case)), grid)
+    stepped = list(loads) if grid.most_contingencies == _UNBOUNDED else largest
+    groups = _disturbances(random, study, load_mw, stepped, list(areas.area_names(case)), grid)
     every = [each for _, members in groups for each in members]
     runs = [_alone(study, each, plenty) for each in every] if len(every) < 4 else None
     if runs is None:
@@ -133,13 +140,14 @@ def _disturbances(
     """Each group's members, with the pool that stands for them if they are all of one."""
     mw, room, groups = two_digits(random.uniform(0.01, 0.03) * load_mw), grid.most_contingencies, []
     kinds = random.permutation(["trip", "step", "split"][: 2 + (len(regions) > 1)])
-    for kind in kinds[: random.integers(1, len(kinds) + 1)].tolist():
+    is_whole = room == _UNBOUNDED
+    for kind in kinds[: None if is_whole else random.integers(1, len(kinds) + 1)].tolist():
         if kind == "split":
             groups.append((None, [{"island": regions[random.integers(len(regions))], "tag": kind}]))
         elif kind == "step":
             pool = {"worst_steps": 3, "mw": mw, "tag": kind}
             members = [{"bus": bus, "mw": mw, "tag": kind} for bus in buses]
-            groups.append(_within(random, pool if len(buses) < 30 else None, members, room))
+            groups.append(_within(random, pool if is_whole or len(buses) < 30 else None, members, room))
         else:
             pool = {"worst_trips": 3, "tag": kind}
             screened = andes_inertia.assess(study | {"disturbances": [pool]}, validate=False, workers=1)

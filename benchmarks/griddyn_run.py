@@ -1,9 +1,12 @@
 """One load step in GridDyn, which has a Python of its own: ``RAW DYR STEP_PU HORIZON_S``. Prints JSON.
 
 The step is at the largest load. Frequency is sampled in a second run, which is not timed.
+
+GridDyn 0.13 takes the lead of a TGOV1, T2, with the opposite sign. So its dyr file has that sign turned.
 """
 
 import json
+import re
 import sys
 import time
 from pathlib import Path
@@ -28,6 +31,10 @@ def stepped(raw: str, dyr: str, step_pu: float) -> griddyn.Simulation:
     return simulation
 
 
+def with_leads_turned(dyr: str) -> str:
+    return re.sub(r"('TGOV1'(?:\s+\S+){5}\s+)", r"\1-", dyr)
+
+
 def main(raw: str, dyr: str, step_pu: float, horizon_s: float) -> None:
     start = time.process_time()
     reached_s = stepped(raw, dyr, step_pu).time_domain.run_until(_STEP_AT_S + horizon_s)
@@ -44,4 +51,6 @@ def main(raw: str, dyr: str, step_pu: float, horizon_s: float) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], sys.argv[2], float(sys.argv[3]), float(sys.argv[4]))
+    with TemporaryDirectory() as folder:
+        (turned := Path(folder) / "case.dyr").write_text(with_leads_turned(Path(sys.argv[2]).read_text()))
+        main(sys.argv[1], str(turned), float(sys.argv[3]), float(sys.argv[4]))

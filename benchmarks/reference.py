@@ -6,7 +6,7 @@ from andes_inertia import systems
 from andes_inertia.plant.injections import stepped_buses, steps_pu
 from andes_inertia.plant.linearise import started
 from andes_inertia.response.peaks import QUANTITIES, Quantity
-from andes_inertia.validation.simulation import Run
+from andes_inertia.validation.run import Run
 from andes_inertia.validation.trace import Trace
 
 _EVENT_S = 1e-3
@@ -16,7 +16,7 @@ _LATE_S = 5e-5
 
 def andes_trace(run: Run, step_s: float = 1e-3) -> Trace:
     """Its first sample is 0.05 ms after the disturbance. Saturation is not recorded."""
-    case = run.event.case_for(run.case)
+    case = run.event.case_for(run.whole_case())
     steps = {
         bus: case.add("PowerStep", {"bus": bus, "t": _EVENT_S}) for bus in stepped_buses(run.event, case)
     }
@@ -34,7 +34,7 @@ def andes_trace(run: Run, step_s: float = 1e-3) -> Trace:
         for parameter, value in zip("pq", power, strict=True):
             system.PowerStep.set(parameter, steps[bus], value)
     dae = system.dae
-    monitors, start = run.monitors.matrix(system)[1][:, : dae.n], dae.x.copy()
+    monitors, start = run.monitors.outputs(system).matrix[:, : dae.n], dae.x.copy()
     with systems.andes_log():
         failure = None if system.TDS.run() else system.TDS.err_msg
     after = dae.ts.t > _EVENT_S + 1e-9

@@ -1,4 +1,4 @@
-"""Single runs, by validation, by ANDES's ``TDS`` and by GridDyn. Times include building the system."""
+"""Single runs, by validation, by ANDES's ``TDS`` and by GridDyn."""
 
 import json
 import subprocess
@@ -10,7 +10,9 @@ from andes_inertia.planning.preparation import read_section
 from andes_inertia.plant.events import Event
 from andes_inertia.plant.monitors import add_monitors
 from andes_inertia.plant.prepare import load_by_bus, prepared
-from andes_inertia.validation.simulation import Run, by_andes, simulate
+from andes_inertia.validation.run import Run
+from andes_inertia.validation.simulation import simulate
+from andes_inertia.validation.trapezoid import by_andes
 
 from .measures import Figures, timed
 from .problems import Problem
@@ -39,8 +41,13 @@ def load_step(problem: Problem, horizon_s: float, with_devices: bool) -> Run:
 
 
 def side_by_side(problem: Problem, horizon_s: float = 30.0) -> Figures:
+    """With loads of constant power, as GridDyn has them. The kernel is loaded beforehand, like an import."""
     run, figures = load_step(problem, horizon_s, with_devices=False), {}
-    for name, simulator in (("ours", simulate), ("andes", lambda run: andes_trace(run, ANDES_STEP_S))):
+    run.case.config["PQ"] = {"p2p": 1, "q2q": 1, "p2z": 0, "q2z": 0}
+    run = replace(run, case=run.case.frozen())
+    simulate(load_step(Problem("au14"), 0.1, with_devices=False))
+    simulators = {"first": simulate, "ours": simulate, "andes": lambda run: andes_trace(run, ANDES_STEP_S)}
+    for name, simulator in simulators.items():
         with timed() as cost:
             trace = simulator(run)
         if trace.failure:

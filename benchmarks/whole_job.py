@@ -1,51 +1,35 @@
 """The parts of the benchmark that time whole commands and simulations. All times are CPU seconds."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
-
-from andes_inertia import Study
-from andes_inertia.planning.preparation import read_section
-from andes_inertia.plant.prepare import load_by_bus
 
 from . import commands, measures
 from . import simulators as single
 from .bench import Bench
 from .commands import BASELINE, Command
 from .measures import Figures
-from .parts import Row, number
+from .parts import Row
 from .problems import Problem
 
 _STAGES = ("import", "read", "linearise", "optimise", "validate", "write")
-_NEM_TRIPS, _NEM_BUDGET_S, _NEM_PATIENCE = (1274, 21, 19, 2124), 850, 8
-_ILLINOIS_STEPS = [{"bus": bus, "mw": 22} for bus in (74, 163, 88)]
-_ASSESSED_DEVICES = 10
+_NEM_TRIPS, _NEM_BUDGET_S = (1274, 21, 19, 2124), 850
 
 
 def stages(bench: Bench) -> Iterator[Row]:
-    """`place au14`, with its files written."""
-    for problem in bench.problems("au14"):
-        for label, figures in zip(("now", BASELINE), _both(bench, _place(problem)), strict=True):
-            yield {"Code": label, **_by_stage(figures)}
-
-
-def validation(bench: Bench) -> Iterator[Row]:
-    """The validation stage of `place au14`, and of `assess` with the same ten devices on the larger grids."""
-    for problem in bench.problems("au14", "activsg500", "nem2000"):
-        command = _place(problem) if problem.grid == "au14" else _assess(problem)
-        ours, old = _both(bench, command)
-        yield {
-            "Command": command.name,
-            "Runs": f"{ours['simulated']}, {old['simulated']}",
-            **_compared(ours["validate_s"], old["validate_s"]),
-        }
+    """`place` with its files written: the paper's study of au14, and four trips of nem2000."""
+    for problem in bench.problems("au14", "nem2000"):
+        yield {"Grid": problem.grid, **_by_stage(commands.now(bench, _place(problem)))}
 
 
 def simulators(bench: Bench) -> Iterator[Row]:
     """A step of 1 % of the load for 30 s, without devices or motor loads."""
     for problem in bench.problems("activsg500"):
         both = bench.take(single.side_by_side, problem)
-        runs = {"validation": both["ours"], "ANDES's `TDS`, 1/30 s": both["andes"]}
+        runs = {
+            "a run of a list": both["ours"],
+            "the first run": both["first"],
+            "ANDES's `TDS`, 1/30 s": both["andes"],
+        }
         if bench.griddyn is None:
             print("skipped: GridDyn; give --griddyn, a Python that has it\n")
         else:
@@ -81,30 +65,9 @@ def imports(bench: Bench) -> Iterator[Row]:
     for name, cpu_s in ours.items():
         yield {
             "Command": f"`{name}`",
-            **_compared(cpu_s, old[name]),
+            **commands.compared(cpu_s, old[name]),
             "In `import andes`": cpu_s / ours["import andes"],
         }
-
-
-def illinois(bench: Bench) -> Iterator[Row]:
-    """Optimising illinois200 for 22 MW at buses 74, 163 and 88."""
-    for problem in bench.problems("illinois200"):
-        study = {"disturbances": _ILLINOIS_STEPS, "case": problem.case}
-        ours, old = _both(bench, Command("optimise illinois200", study, validate=False))
-        yield {
-            "Grid": problem.grid,
-            **_compared(ours["optimise_s"], old["optimise_s"]),
-            "Objective": f"{ours['objective']:.3f}",
-            f"Objective at {BASELINE}": f"{old['objective']:.3f}",
-        }
-
-
-def nem(bench: Bench) -> Iterator[Row]:
-    """`place` on nem2000 for four trips. The baseline is stopped once it has taken 8 times as long."""
-    for problem in bench.problems("nem2000"):
-        runs = _both(bench, _place(problem), patience=_NEM_PATIENCE)
-        for label, figures in zip(("now", BASELINE), runs, strict=True):
-            yield {"Code": label, **_by_stage(figures)}
 
 
 def screening(bench: Bench) -> Iterator[Row]:
@@ -125,13 +88,12 @@ def screening(bench: Bench) -> Iterator[Row]:
 def growth(bench: Bench) -> Iterator[Row]:
     """The whole of `place` from 200 to 2,000 buses."""
     for problem in bench.problems("illinois200", "activsg500", "activsg2000"):
-        figures = _now(bench, _place(problem))
+        figures = commands.now(bench, _place(problem))
         yield {"Grid": problem.grid, "States": figures["states"], **_by_stage(figures)}
 
 
 PARTS: dict[str, Callable[[Bench], Iterator[Row]]] = {
-    part.__name__: part
-    for part in (stages, validation, simulators, accuracy, imports, illinois, nem, screening, growth)
+    part.__name__: part for part in (stages, simulators, accuracy, imports, screening, growth)
 }
 
 
@@ -153,32 +115,7 @@ def _place(problem: Problem) -> Command:
     return Command(name, keys)
 
 
-def _assess(problem: Problem) -> Command:
-    """Equal devices at the largest loads, with 2 s of inertia on the base of all load between them."""
-    load = load_by_bus(read_section(Study(case=problem.case).case))
-    gain = round(2 * sum(load.values()) / _ASSESSED_DEVICES)
-    devices = [(bus, gain, gain) for bus in sorted(load, key=lambda bus: -load[bus])[:_ASSESSED_DEVICES]]
-    return replace(_place(problem), name=f"assess {problem.grid}", devices=devices)
-
-
-def _now(bench: Bench, command: Command) -> Figures:
-    # The optimiser's parts keep other figures under names such as "place au14".
-    return bench.keep(f"{command.name} by stage", partial(commands.run, command))
-
-
-def _both(bench: Bench, command: Command, patience: float = 0.0) -> tuple[Figures, Figures]:
-    ours = _now(bench, command)
-    old = partial(commands.run, command, BASELINE, patience * ours["cpu_s"])
-    return ours, bench.keep(f"{command.name} at {BASELINE}", old)
-
-
-def _compared(ours_s: float, old_s: float) -> Row:
-    return {"Now, s": ours_s, f"{BASELINE}, s": old_s, "Times faster": old_s / ours_s}
-
-
 def _by_stage(figures: Figures) -> Row:
     cells = {stage.capitalize(): figures.get(f"{stage}_s", "") for stage in _STAGES}
-    if figures.get("stopped"):
-        return {**cells, "Other": "", "All": f"over {number(figures['cpu_s'])}", "Objective": ""}
     other = figures["cpu_s"] - sum(cells.values())
     return {**cells, "Other": other, "All": figures["cpu_s"], "Objective": f"{figures['objective']:.3f}"}

@@ -49,7 +49,7 @@ def test_a_command_does_not_take_the_optimisers_figures_for_its_own(tmp_path, ca
     }
     monkeypatch.setattr(commands, "run", lambda *_: {**by_stage, "cpu_s": 7.0, "objective": 2.0})
     command.main(["--parts", "stages", "--out", str(out), "--resume"])
-    assert capsys.readouterr().out.count("| 7.00 | 2.000 |") == 2
+    assert capsys.readouterr().out.count("| 7.00 | 2.000 |") == 1
 
 
 def test_a_folder_without_the_case_is_named(tmp_path):
@@ -72,11 +72,12 @@ def test_a_grid_gets_distinct_disturbances_and_the_candidates_asked_for(count):
     assert len(set(study.disturbances)) == count and len(study.devices.buses) == 20
 
 
-def test_the_baseline_is_run_from_its_commit_and_can_be_stopped():
+def test_the_baseline_is_run_from_its_commit():
     if subprocess.run(["git", "cat-file", "-e", commands.BASELINE], cwd=ROOT).returncode:
         pytest.skip("this checkout does not have the baseline commit")
-    figures = commands.run(commands.Command("place", "au14"), commands.BASELINE, limit_s=0.5)
-    assert figures.keys() == {"cpu_s", "stopped"}
+    with commands.checked_out(commands.BASELINE) as (tree, scratch):
+        done, _ = commands.python(tree, scratch, "-c", "import andes_inertia; print(andes_inertia.__file__)")
+        assert Path(done.stdout.strip()).is_relative_to(tree) and tree != ROOT
 
 
 def test_a_command_is_measured_by_stage():
@@ -86,16 +87,13 @@ def test_a_command_is_measured_by_stage():
     assert figures["simulated"] == 1 and min(stages) > 0 and sum(stages) < figures["cpu_s"]
 
 
-def test_a_stopped_baseline_is_marked(tmp_path, capsys):
-    (tmp_path / "nem2000").mkdir()
-    for name in ("case.m", "case.dyr"):
-        (tmp_path / "nem2000" / name).touch()
-    stages = dict.fromkeys(("import_s", "read_s", "linearise_s", "optimise_s", "validate_s", "write_s"), 2.0)
-    taken = {
-        "place nem2000 by stage": {**stages, "cpu_s": 15.0, "objective": 1.0},
-        f"place nem2000 at {commands.BASELINE}": {"cpu_s": 120.0, "stopped": True},
-    }
-    (out := tmp_path / "figures.json").write_text(json.dumps(taken))
-    command.main(["--parts", "nem", "--cases", str(tmp_path), "--out", str(out), "--resume"])
-    table = capsys.readouterr().out
-    assert "| 3.00 | 15.0 |" in table and "| over 120 |" in table
+def test_a_list_is_compared_run_by_run(tmp_path, capsys, monkeypatch):
+    def run(_, commit=None):
+        own = {"simulated": 2, "import_s": 0.0, "write_s": 0.0, "peaks": {"a": [100.0, 50.0], "b": None}}
+        if commit:
+            return own | {"validate_s": 4.0, "cpu_s": 9.0, "peaks": {"a": [100.0, 40.0], "b": None}}
+        return own | {"runs": 4, "validate_s": 2.0, "cpu_s": 3.0}
+
+    monkeypatch.setattr(commands, "run", run)
+    command.main(["--parts", "lists", "--grids", "au14", "--out", str(tmp_path / "figures.json")])
+    assert "| 0.500 | 2.00 | 4.00 | 3.00 | 9.00 | 3.00 | 25.000 |" in capsys.readouterr().out

@@ -11,7 +11,8 @@ from andes_inertia.plant.events import Event
 from andes_inertia.plant.monitors import add_monitors
 from andes_inertia.plant.prepare import prepared
 from andes_inertia.study import CaseSection, Metrics, Trip
-from andes_inertia.validation.simulation import Run, simulate
+from andes_inertia.validation.run import Run
+from andes_inertia.validation.simulation import simulate
 
 
 def run_of(case, event, devices=(), horizon_s=20, monitor="coi"):

@@ -13,9 +13,11 @@ from ..findings import Finding
 from ..optimise.search import Solution
 from ..optimise.trust_region import Log
 from ..planning.conclusion import Finished
+from ..planning.contingency import Contingency
 from ..planning.job import Job
 from ..planning.knowledge import Knowledge, Review
 from ..planning.loop import search
+from ..planning.readings import simulated_readings
 from ..plant.technologies import purchase, technology_of, unit_gains
 
 EASED = 0.1
@@ -65,7 +67,7 @@ def alone(finished: Finished) -> Iterator[records.Alone]:
                 obstacles=(),
                 allowances={},
             )
-            best = _searched(replace(job, supply=supply), fresh)
+            best = _searched(finished, replace(job, supply=supply), fresh)
         devices = [
             records.Purchase(
                 bus=job.sites[k].bus,
@@ -100,7 +102,9 @@ def savings(finished: Finished) -> Iterator[tuple[str, float]]:
             continue
         job.progress(f"easing {name}")
         best = _searched(
-            job, replace(known, allowances={name: EASED}, is_solved=known.is_solved and job.has_units)
+            finished,
+            job,
+            replace(known, allowances={name: EASED}, is_solved=known.is_solved and job.has_units),
         )
         yield name, max(own.objective - best.objective, 0.0) if best else 0.0
 
@@ -120,6 +124,31 @@ def findings(data: records.ResultData) -> Iterator[Finding]:
             yield Finding("warning", message, grave=True)
 
 
-def _searched(job: Job, known: Knowledge) -> Review | None:
-    options = replace(job.options, patience=job.options.patience // _LESS_PATIENT, may_concede=False)
-    return search(replace(job, options=options, log=Log()), replace(known, rejections=0)).incumbent
+def _searched(finished: Finished, job: Job, known: Knowledge) -> Review | None:
+    """With less patience, and without the contingencies that are slack both with the plan and with none."""
+    work = {name: getattr(job.options, name) // _LESS_PATIENT for name in ("patience", "programs", "trials")}
+    left = tuple(each for each in job.contingencies if each in known.active or not _is_slack(finished, each))
+    job = replace(
+        job,
+        options=replace(job.options, **work),
+        log=Log(),
+        contingencies=left,
+        listed=job.listed.intersection(left),
+        cache=replace(job.cache, screened={}),
+    )
+    return search(job, replace(known, rejections=0, is_what_if=True)).incumbent
+
+
+def _is_slack(finished: Finished, contingency: Contingency) -> bool:
+    job = finished.job
+    if job.study.limits.damping_percent is not None or job.study.limits.delay_margin_s:
+        return False  # No run shows how near those are.
+    return all(
+        contingency in runs
+        and all(
+            each.excess < job.options.slack - 1
+            for each in simulated_readings(job, plan, contingency, runs[contingency])
+            if each.decides
+        )
+        for plan, runs in ((finished.plan, finished.runs), (job.no_devices, finished.bare_runs))
+    )

@@ -20,8 +20,9 @@ from ..planning.requirements import PeakLimit
 from ..planning.screening import Ranking
 from ..plant import areas
 from ..plant.events import Event
-from ..plant.linearise import linearise, started
+from ..plant.linearise import linearise
 from ..plant.monitors import Monitors
+from ..plant.resting import resting
 from ..plant.scenario import Scenario, trip_plant
 from ..response.dense import DenseEngine
 from ..response.margin import Margin
@@ -83,7 +84,7 @@ def assumptions(finished: Finished, limits: Sequence[records.LimitCheck]) -> lis
                     contingency.disturbance: _sharing(scenario, contingency.disturbance)
                     for contingency in own
                 }
-                grid = _SwitchedGrid(case, scenario.monitors, events, placed.gains[number])
+                grid = _SwitchedGrid(case.frozen(), scenario.monitors, events, placed.gains[number])
                 tasks.setdefault(name, []).append(grid)
                 contingencies.setdefault(name, []).extend(own)
 
@@ -186,7 +187,7 @@ def _ratings(
 def _plants(grid: _SwitchedGrid, horizon_s: float) -> Iterator[tuple[list[Event], Plant]]:
     steps = [event for event in grid.events if event.is_step]
     if steps:
-        system = started(grid.case)
+        system = resting(grid.case).system
         for group in dict.fromkeys(tuple(grid.events[event]) for event in steps):
             own = [event for event in steps if event in group]
             plant = linearise(grid.case, system, grid.monitors, group, horizon_s=horizon_s)

@@ -17,7 +17,7 @@ from ..response.quantities import Quantity
 from ..validation.figures import RunFigures, curve_times
 
 _POINTS_FOR_ENERGY = 1500
-_DEVICES_SHOWN, _MOST_SIMULATED_SHOWN = 6, 64
+_DEVICES_SHOWN, _MOST_SIMULATED_SHOWN = 6, 12
 _SHOWN: tuple[Quantity, ...] = ("overshoot", "rocof", "power")
 
 _Samples = dict[Quantity, np.ndarray]

@@ -42,6 +42,7 @@ def findings(finished: Finished, status: records.Status) -> Iterator[Finding]:
     if finished.runs:
         yield from _simulation(finished)
         yield from _mismatch(finished)
+        yield from _slow_runs(finished)
 
 
 def _of_preparation(finished: Finished) -> Iterator[Finding]:
@@ -207,3 +208,14 @@ def _mismatch(finished: Finished) -> Iterator[Finding]:
         yield Finding(
             "warning", f"the linear peaks are off by up to {100 * mismatch:.0f} %; trust the nonlinear ones"
         )
+
+
+def _slow_runs(finished: Finished) -> Iterator[Finding]:
+    runs = finished.job.cache.runs
+    if causes := {each.title: run.why_slow for (_, each, _), run in runs.items() if run.why_slow}:
+        (title, cause), count = min(causes.items()), sum(bool(run.why_slow) for run in runs.values())
+        message = (
+            f"{count} of {len(runs)} runs were made with ANDES's own steps, which are many times slower: "
+            f"for the {title}, {cause}"
+        )
+        yield Finding("info", message)

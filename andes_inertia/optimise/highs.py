@@ -9,7 +9,17 @@ import numpy as np
 from ..errors import NumericalError
 
 _BASIC, _AT_LOWER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
-_MOST_NODES = 300
+# These programs are small. Without HiGHS's heuristics and restarts it finds the same in half the time.
+_FOR_WHOLE_UNITS = {
+    "mip_rel_gap": 1e-4,
+    "mip_max_nodes": 300,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    **{
+        f"mip_heuristic_run_{name}": False
+        for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+    },
+}
 
 
 class LinearProgram:
@@ -135,7 +145,7 @@ def _run_afresh(program: LinearProgram, **options: float) -> highspy.Highs:
 
 def _whole_optimum(program: LinearProgram) -> Optimum:
     """It has no multipliers. The search is bounded by nodes, not time, so that every run gives the same."""
-    highs = _run_afresh(program, mip_rel_gap=1e-4, mip_max_nodes=_MOST_NODES)
+    highs = _run_afresh(program, **_FOR_WHOLE_UNITS)
     solution = highs.getSolution()
     if not solution.value_valid:
         status = highs.modelStatusToString(highs.getModelStatus())

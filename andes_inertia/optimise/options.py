@@ -52,8 +52,6 @@ class Options:
     """The rating of the most units that are tried, as a multiple of the load."""
     doublings: int = 5
     """How many times that is halved for the first try."""
-    may_concede: bool = True
-    """Whether to go on where no plan passes, for the cheapest that meets the rest."""
     concession: float = 0.03
     """Where no plan passes, the cheapest is sought that comes within this of the least excess."""
 
@@ -81,5 +79,7 @@ class Options:
     """The least gain in the objective for which divisible devices are simulated again."""
     corrections: int = 4
     """Stands for ``validation.rounds`` where nothing is simulated, and bounds the delays that are probed."""
+    cut_short: float = 0.1
+    """Beside an incumbent, a run ends after a peak with this excess. Nearer misses teach the master more."""
     longest_run_s: float = 600.0
     """A frequency that moves towards a limit is followed this long, or four horizons, and then fails."""

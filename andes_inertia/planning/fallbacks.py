@@ -98,7 +98,7 @@ def is_removing(job: Job, known: Knowledge) -> bool:
 
 def concession(job: Job, known: Knowledge) -> Proposal | None:
     """Where nothing passes, the nearest plan with its misses conceded, to meet the rest at least cost."""
-    if not job.options.may_concede or (best := nearest(job, known)) is None:
+    if known.is_what_if or (best := nearest(job, known)) is None:
         return None
     misses = known.misses(best.evidence)
     obstacles = misses if job.has_units else [each for each in misses if each.excess == np.inf]

@@ -27,6 +27,7 @@ from ..response.severity import Severity
 from ..response.sites import Site
 from ..study import Study
 from ..validation.figures import RunFigures
+from ..validation.run import FrequencyLimit
 from .contingency import Contingency, Exclusion
 from .plan import Plan
 from .requirements import PeakLimit
@@ -51,7 +52,8 @@ class Cache:
     posed: dict[object, Any] = field(default_factory=dict)
     exact: dict[tuple[Plan, Contingency], Severity] = field(default_factory=dict)
     screened: dict[tuple[Plan, bool], dict[Contingency, Severity]] = field(default_factory=dict)
-    runs: dict[tuple[Plan, Contingency], RunFigures] = field(default_factory=dict)
+    runs: dict[tuple[Plan, Contingency, Sequence[FrequencyLimit]], RunFigures] = field(default_factory=dict)
+    """One that was cut short has its ceilings in its key."""
 
 
 @dataclass(frozen=True)

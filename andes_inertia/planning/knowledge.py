@@ -71,6 +71,7 @@ class Knowledge:
 
     Once no plan is found to pass, the ``obstacles`` are conceded: a contingency that fails outright is left
     out, and a limit gets an ``allowance``, the excess up to which it still counts as met.
+    The search of a what-if concedes nothing, and puts only its last plan to the whole list.
 
     The rest is the master's: the ``effort`` of its next descent, how often its models were refined, its last
     answer, the tangents of whole units with what they are for, and how many of its plans failed in a row.
@@ -81,6 +82,7 @@ class Knowledge:
     reviews: Mapping[Plan, Review] = field(default_factory=dict)
     obstacles: tuple[LimitReading, ...] = ()
     allowances: Mapping[str, float] = field(default_factory=dict)
+    is_what_if: bool = False
     effort: Effort = "thorough"
     refinements: int | None = None
     solution: Solution | None = None
@@ -158,4 +160,5 @@ class Proposal(NamedTuple):
     @property
     def is_for_whole_list(self) -> bool:
         """The first plan that passes meets the whole list, and so does the last."""
-        return self.known.incumbent is None or self.known.incumbent.plan == self.plan
+        incumbent = self.known.incumbent
+        return incumbent.plan == self.plan if incumbent else not self.known.is_what_if

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -171,18 +172,15 @@ def _has_corrections(job: Job, known: Knowledge, anchor: Review) -> bool:
 def _observed(job: Job, known: Knowledge, now: Posed, review: Review) -> Observed:
     evidence = review.evidence
     figures = (
-        {each: run for each, run in evidence.runs.items() if not run.failure}
+        {each: run.known_peaks() for each, run in evidence.runs.items() if not run.failure}
         if job.simulate
-        else evidence.linear
+        else {each: own.peaks for each, own in evidence.linear.items()}
     )
     peaks: dict[tuple[int, Measure], np.ndarray] = {}
-    for place, group in enumerate(now.groups):
-        like = next((figures[each] for each in group if each in figures), None)
-        for quantity in job.quantities:
-            missing = np.full(len(like.peaks[quantity]) if like else 1, np.nan)
-            peaks[place, quantity] = np.column_stack(
-                [figures[each].peaks[quantity] if each in figures else missing for each in group]
-            )
+    for (place, group), quantity in product(enumerate(now.groups), job.quantities):
+        columns = [figures.get(each, {}).get(quantity) for each in group]
+        missing = np.full(next((len(own) for own in columns if own is not None), 1), np.nan)
+        peaks[place, quantity] = np.column_stack([missing if own is None else own for own in columns])
     return Observed(review.plan.gains, peaks, not known.misses(evidence))
 
 

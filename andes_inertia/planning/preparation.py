@@ -32,7 +32,8 @@ from ..readers.dynamics import swing_of
 from ..response.quantities import Timing
 from ..response.sites import Site
 from ..study import CaseSection, Devices, Study
-from ..validation.simulation import Run, simulate
+from ..validation.run import Run
+from ..validation.simulation import simulate
 from .contingency import Contingency, Exclusion
 from .job import Execution, Job
 from .loadability import beyond_network, loadings

@@ -11,7 +11,7 @@ from ..plant.areas import bus_areas
 from ..response.quantities import Quantity, is_monitored, is_of_condensers, kind_of
 from ..response.severity import Severity
 from ..response.sites import condenser_places
-from ..validation.drift import deviation
+from ..validation.ending import deviation
 from ..validation.figures import RunFigures
 from .contingency import Contingency
 from .job import Job

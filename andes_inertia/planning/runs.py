@@ -6,37 +6,42 @@ from functools import partial
 from ..progress import counting
 from ..response.quantities import is_monitored, kind_of
 from ..validation.figures import RunFigures, run_figures
-from ..validation.run import DeviationLimit, Run
+from ..validation.run import FrequencyLimit, Run
 from .contingency import Contingency, Exclusion
 from .job import Job
 from .plan import Plan
 
 Runs = Mapping[Contingency, RunFigures]
+Allowances = Mapping[str, float]
 
 _FEWEST_HORIZONS = 4
 
 
-def simulated(job: Job, plan: Plan, contingencies: Sequence[Contingency]) -> Runs:
-    """The run of each."""
-    known = job.cache.runs
-    # Steps share a traced system, as long as no other run comes between.
+def simulated(
+    job: Job, plan: Plan, contingencies: Sequence[Contingency], cut_beyond: Allowances | None = None
+) -> Runs:
+    """The run of each. With ``cut_beyond``, one stops once it is clearly beyond a limit's allowance."""
+    found = dict(already_simulated(job, plan, contingencies, cut_beyond))
+    # A worker keeps the systems of a few dispatches only.
     missing = sorted(
-        (each for each in contingencies if (plan, each) not in known), key=lambda each: _order(job, each)
+        (each for each in contingencies if each not in found), key=lambda each: job.numbers[each.dispatch]
     )
     if missing:
         placed, metrics = job.placed(plan), job.study.metrics
-        cases = {each: placed.case(job.numbers[each]) for each in {own.dispatch for own in missing}}
+        added = {each: placed.added(job.numbers[each]) for each in {own.dispatch for own in missing}}
         longest_s = max(job.options.longest_run_s, _FEWEST_HORIZONS * metrics.horizon_s)
         tasks = {
-            f"simulate {plan.digest} {each.title}": Run(
-                cases[each.dispatch][0],
+            f"simulate {plan.digest} {each.title} {cut_beyond}": Run(
+                job.scenario(each).case,
                 job.scenario(each).monitors,
                 each.disturbance,
-                cases[each.dispatch][1],
+                added[each.dispatch][1],
                 metrics.timing,
                 job.study.validation.step_s,
                 longest_s,
-                _deviation_limits(job, each),
+                [own for own in _limits(job, each, {}, 0.0) if kind_of(own.quantity) != "rocof"],
+                added[each.dispatch][0],
+                _ceilings(job, each, cut_beyond),
             )
             for each in missing
         }
@@ -47,12 +52,20 @@ def simulated(job: Job, plan: Plan, contingencies: Sequence[Contingency]) -> Run
                 tasks,
                 counting(job.progress, stage, len(tasks), "simulated"),
             )
-        known.update(zip(((plan, each) for each in missing), done.values(), strict=True))
-    return {each: known[plan, each] for each in contingencies}
+        for each, task, run in zip(missing, tasks.values(), done.values(), strict=True):
+            found[each] = job.cache.runs[plan, each, task.ceilings if run.cut_short_by else ()] = run
+    return {each: found[each] for each in contingencies}
 
 
-def already_simulated(job: Job, plan: Plan, contingencies: Collection[Contingency]) -> Runs:
-    return {each: job.cache.runs[plan, each] for each in contingencies if (plan, each) in job.cache.runs}
+def already_simulated(
+    job: Job, plan: Plan, contingencies: Collection[Contingency], cut_beyond: Allowances | None = None
+) -> Runs:
+    known = job.cache.runs
+    runs = (
+        (each, known.get((plan, each, ())) or known.get((plan, each, _ceilings(job, each, cut_beyond))))
+        for each in contingencies
+    )
+    return {each: run for each, run in runs if run is not None}
 
 
 def beyond_loadability(job: Job, runs: Runs) -> dict[Contingency, Exclusion]:
@@ -67,14 +80,19 @@ def beyond_loadability(job: Job, runs: Runs) -> dict[Contingency, Exclusion]:
     }
 
 
-def _order(job: Job, contingency: Contingency) -> tuple[int, bool]:
-    return job.numbers[contingency.dispatch], not contingency.is_step
+def _ceilings(
+    job: Job, contingency: Contingency, allowances: Allowances | None
+) -> tuple[FrequencyLimit, ...]:
+    limits = () if allowances is None else _limits(job, contingency, allowances, job.options.cut_short)
+    return tuple(each for each in limits if kind_of(each.quantity) != "settled")
 
 
-def _deviation_limits(job: Job, contingency: Contingency) -> list[DeviationLimit]:
+def _limits(job: Job, contingency: Contingency, allowances: Allowances, least: float) -> list[FrequencyLimit]:
+    """Those on the monitored frequencies, each raised by its allowance or by the ``least``."""
     return [
-        DeviationLimit(each.quantity, each.bound, each.areas)
+        FrequencyLimit(
+            each.quantity, each.bound * (1 + max(allowances.get(each.name, 0.0), least)), each.areas
+        )
         for each in job.limits
-        if is_monitored(each.quantity) and kind_of(each.quantity) != "rocof"
-        if each.is_for(job.scenario(contingency), contingency.disturbance)
+        if is_monitored(each.quantity) and each.is_for(job.scenario(contingency), contingency.disturbance)
     ]

@@ -53,7 +53,9 @@ def ranking(job: Job, plan: Plan, own: Collection[Contingency], is_final: bool =
     """Every contingency: the listed ones and the ``own`` exactly, and the pools' others screened.
 
     Unless it ``is_final``, the trips of a large grid are screened on samples, which do not show instability.
+    They always are where each is simulated.
     """
+    is_final = is_final and job.simulate != "all"
     found = dict(exact(job, plan, [each for each in job.contingencies if each in own or each in job.listed]))
     if len(found) < len(job.contingencies):
         found = _pools(job, plan, is_final) | found

@@ -10,12 +10,13 @@ from ..findings import Finding, listed
 from ..systems import System
 from . import areas, generators, openings
 from .events import Event
-from .injections import steps_pu
 from .linearise import jacobian
+from .outage import Outage
+from .removal import Removal
 from .reserves import HELD_OFF_PU, reserves_pu
+from .topology import Topology
 
 _BALANCED_PU = 1e-6
-_SAME_POINT_PU = 1e-4
 _DC_LINK = re.compile(r"DC line|dcline")
 
 
@@ -72,40 +73,36 @@ def sources_left_running(event: Event, intact: Case) -> Iterator[Finding]:
         yield Finding("info", message)
 
 
-def moved_start(event: Event, parted: Case, system: System) -> Iterator[Finding]:
-    """Controls of the power flow, such as switched shunts, may settle otherwise in the opened network."""
-    if event.opened or event.dead:
-        rows = list(filter(in_service, parted.rows("Bus")))
-        moved = np.abs(system.Bus.get("v", [row["idx"] for row in rows]) - [row["v0"] for row in rows]).max()
-        if moved > _SAME_POINT_PU:
-            message = f"the {event.name} is studied from voltages up to {moved:.2g} pu off the intact case's"
-            yield Finding("warning", message, grave=True)
-
-
-def unwatched_islands(event: Event, parted: Case, watched: Collection[Idx]) -> Iterator[Finding]:
+def unwatched_islands(
+    event: Event, case: Case, left: Topology, watched: Collection[Idx]
+) -> Iterator[Finding]:
     """``watched`` are the buses whose frequency is part of an output."""
-    for island in _new_islands(event, parted):
+    for island in _new_islands(event, case, left):
         if set(island).isdisjoint(watched):
             message = (
-                f"after the {event.name}, no frequency is watched in {_described(island, parted)}, so no "
+                f"after the {event.name}, no frequency is watched in {_described(island, case)}, so no "
                 f"figure or limit covers it; add {{ bus = {island[0]!r} }} to metrics.monitor"
             )
             yield Finding("warning", message, grave=True)
 
 
-def unsettled_islands(event: Event, parted: Case, system: System) -> tuple[set[Idx], list[Finding]]:
+def unsettled_islands(
+    event: Event, case: Case, system: System, outage: Outage
+) -> tuple[set[Idx], list[Finding]]:
     """The buses of the islands that a split leaves with more imbalance than their controls can take up."""
-    steps, stiff = steps_pu(event, system), generators.infinite_buses(parted)
-    islands = [island for island in _new_islands(event, parted) if stiff.isdisjoint(island)]
-    lacks = np.array([sum(steps[bus][0] for bus in steps.keys() & island) for island in islands])
-    reserves = reserves_pu(system, jacobian(system), islands, lacks) if islands else []
+    parts, stiff = _new_islands(event, case, outage.left), generators.infinite_buses(case)
+    if not (islands := [island for island in parts if stiff.isdisjoint(island)]):
+        return set(), []
+    lacks = np.array([outage.lacks_pu[0, [outage.left.places[bus] for bus in own]].sum() for own in islands])
+    J = Removal.of(outage, system).jacobian(jacobian(system))
+    reserves = reserves_pu(system, J, islands, lacks, outage.devices)
     buses: set[Idx] = set()
     findings = []
     for island, lack, reserve in zip(islands, lacks, reserves, strict=True):
         if abs(lack) <= np.nan_to_num(reserve or 0.0) + _BALANCED_PU:
             continue
-        subject = f"after the {event.name}, {_described(island, parted)}"
-        size = f"{abs(lack) * parted.base_mva:.1f} MW {'short' if lack > 0 else 'in surplus'}"
+        subject = f"after the {event.name}, {_described(island, case)}"
+        size = f"{abs(lack) * case.base_mva:.1f} MW {'short' if lack > 0 else 'in surplus'}"
         if reserve is not None and np.isnan(reserve):
             doubt = f"{subject} is {size}, and its reserves could not be found; it may have no steady state"
             findings.append(Finding("warning", doubt, grave=True))
@@ -113,8 +110,8 @@ def unsettled_islands(event: Event, parted: Case, system: System) -> tuple[set[I
         cause = "it has no frequency control"
         if reserve is not None:
             cause = (
-                f"its frequency controls make up only {reserve * parted.base_mva:.1f} MW, even "
-                f"{HELD_OFF_PU * parted.frequency_hz:g} Hz off"
+                f"its frequency controls make up only {reserve * case.base_mva:.1f} MW, even "
+                f"{HELD_OFF_PU * case.frequency_hz:g} Hz off"
             )
         message = f"{subject} has no steady state without new devices: it is {size}, and {cause}"
         findings.append(Finding("warning", message, grave=True))
@@ -122,12 +119,18 @@ def unsettled_islands(event: Event, parted: Case, system: System) -> tuple[set[I
     return buses, findings
 
 
-def _new_islands(event: Event, parted: Case) -> list[list[Idx]]:
+def _new_islands(event: Event, case: Case, left: Topology) -> list[list[Idx]]:
     """The live ones that a split leaves on either side."""
     if not event.splits:
         return []
-    ends = {row["bus"] for row in parted.rows("FixedInjection") if row["idx"] in event.cancelled}
-    return [island for island in openings.islands_of(parted) if not ends.isdisjoint(island)]
+    ends = (
+        row[end]
+        for branch, row in openings.branches(case)
+        if branch in event.opened
+        for end in ("bus1", "bus2")
+    )
+    touched = {left.island_of[left.places[bus]]: bus for bus in ends if bus not in left.dead}
+    return [left.buses_with(touched[number]) for number in sorted(touched)]
 
 
 def _described(buses: Collection[Idx], case: Case) -> str:

@@ -1,6 +1,6 @@
 """The case's own controls that answer frequency through a deadband or a limit, and where those lie."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -53,6 +53,9 @@ _FORMING = dict.fromkeys(("REGF1", "REGF2", "REGF3"), ROLES["GridFormingGen"])
 Unit = tuple[str, Idx]
 """What gives one power: a governor, a device, or a converter with its controls."""
 
+Lost = Collection[tuple[str, int]]
+"""The devices that an outage takes away, by model and position."""
+
 
 class Members(NamedTuple):
     """The devices of a model that belong to a unit."""
@@ -74,14 +77,14 @@ def role_of(model: Any) -> Role:
     return _FORMING.get(model.class_name) or ROLES[model.group]
 
 
-def switched_controls(system: System) -> list[Members]:
+def switched_controls(system: System, lost: Lost = ()) -> list[Members]:
     """Every part of the units that answer frequency and have a switch within reach."""
-    return _members(system, lambda model: _answers(model) & _can_switch(model))
+    return _members(system, lambda model: _answers(model) & _can_switch(model), lost)
 
 
-def answering_controls(system: System) -> list[Members]:
+def answering_controls(system: System, lost: Lost) -> list[Members]:
     """Every part of the units that answer frequency."""
-    return _members(system, _answers)
+    return _members(system, _answers, lost)
 
 
 def bus_of(system: System, unit: Unit) -> Idx:
@@ -91,12 +94,13 @@ def bus_of(system: System, unit: Unit) -> Idx:
     return system.groups[group].idx2model(idx).get("bus", idx)
 
 
-def _members(system: System, counts: Callable[[Any], np.ndarray]) -> list[Members]:
+def _members(system: System, counts: Callable[[Any], np.ndarray], lost: Lost) -> list[Members]:
     models = [model for model in system.exist.tds.values() if model.n and model.group in ROLES]
     answering = {unit for model in models for unit in _units(model, counts(model))}
     found = []
     for model in models:
         chosen = np.array([unit in answering for unit in _units(model)]) & (model.ue.v != 0)
+        chosen[[place for name, place in lost if name == model.class_name]] = False
         if chosen.any():
             found.append(Members(model, np.flatnonzero(chosen), _units(model, chosen)))
     return found

@@ -15,7 +15,9 @@ class DetachedModel:
     """The devices at ``positions``. Points and rows are laid out as ``dae.xy``. The system is not touched."""
 
     def __init__(self, system: System, model: Any, positions: np.ndarray) -> None:
-        shared = (system, model.calls, *system.groups.values(), *system.models.values())
+        constants = (each for each in model.services.values() if each.name not in model.services_var)
+        shared = (system, *system.groups.values(), *system.models.values())
+        shared += (model.calls, model.config, model.syms, model.docum, *model.params.values(), *constants)
         self.model = copy.deepcopy(model, {id(item): item for item in shared if item is not model})
         self.positions = positions
         self._size = system.dae.n + system.dae.m
@@ -33,14 +35,17 @@ class DetachedModel:
                 calls.ijac[block], calls.jjac[block], self.model.triplets.vjac[block], strict=True
             )
         ]
-        self._rows = np.concatenate([self.places(row) for row, _, _ in self._entries])
-        self._columns = np.concatenate([self.places(column) for _, column, _ in self._entries])
+        self._places = {name: addresses[positions] for name, addresses in self._addresses.items()}
+        self.rows = np.concatenate([self.places(row) for row, _, _ in self._entries])
+        self.columns = np.concatenate([self.places(column) for _, column, _ in self._entries])
+        self._adding = [name for name, variable in self._variables.items() if variable.e_str is not None]
+        self.term_places = np.concatenate([self.places(name) for name in self._adding])
 
     def has(self, name: str) -> bool:
         return name in self._variables
 
     def places(self, name: str) -> np.ndarray:
-        return self._addresses[name][self.positions]
+        return self._places[name]
 
     def own_places(self) -> np.ndarray:
         """Shape (variables, devices): all but those that it takes from other models."""
@@ -66,10 +71,9 @@ class DetachedModel:
         """What each device adds to the equation of that variable."""
         return self._variables[name].e[self.positions]
 
-    def add_terms(self, residual: np.ndarray) -> None:
-        for name, variable in self._variables.items():
-            if variable.e_str is not None:
-                np.add.at(residual, self.places(name), self.term(name))
+    def terms(self) -> np.ndarray:
+        """All that the devices add, to the equations at ``term_places``."""
+        return np.concatenate([self.term(name) for name in self._adding])
 
     def stopped(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """The places and values of the states that a non-windup limit holds."""
@@ -80,20 +84,21 @@ class DetachedModel:
         self, gains: np.ndarray | float = 1.0, rows: Collection[str] = (), columns: Collection[str] = ()
     ) -> sparse.coo_array:
         """With the flags as they stand, and each device's gain on the named equations and variables."""
+        values = self.entries(gains, rows, columns)
+        return sparse.coo_array((values, (self.rows, self.columns)), (self._size,) * 2)
+
+    def entries(
+        self, gains: np.ndarray | float = 1.0, rows: Collection[str] = (), columns: Collection[str] = ()
+    ) -> np.ndarray:
+        """That Jacobian's values, at ``self.rows`` and ``self.columns``."""
         self.model.j_update()
-        values = [
-            entry[self.positions] * (gains if row in rows or column in columns else 1.0)
-            for row, column, entry in self._entries
-        ]
-        return sparse.coo_array((np.concatenate(values), (self._rows, self._columns)), (self._size,) * 2)
+        values = np.array([entry for _, _, entry in self._entries])[:, self.positions]
+        if rows or columns:
+            values[[row in rows or column in columns for row, column, _ in self._entries]] *= gains
+        return values.ravel()
 
     def slopes(self, name: str) -> sparse.csr_array:
         """The Jacobian of ``term``, with a row for each device."""
-        self.model.j_update()
-        count = len(self.positions)
-        slopes = sparse.csr_array((count, self._size))
-        for row, column, entry in self._entries:
-            if row == name:
-                where = (np.arange(count), self.places(column))
-                slopes += sparse.csr_array((entry[self.positions], where), slopes.shape)
-        return slopes
+        count, is_own = len(self.positions), [row == name for row, _, _ in self._entries]
+        values, columns = (each.reshape(-1, count)[is_own].ravel() for each in (self.entries(), self.columns))
+        return sparse.csr_array((values, (np.arange(len(values)) % count, columns)), (count, self._size))

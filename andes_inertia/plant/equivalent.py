@@ -13,12 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from ..errors import NumericalError
+from ..response.descriptor import Descriptor
+from ..response.large.pencil import Resolvent
 from ..systems import System
-from .controls import Members, Unit, bus_of, switched_controls
-from .monitors import islands, speed_addresses
+from .controls import Lost, Members, Unit, bus_of, switched_controls
 from .switches import LinearControls, NonlinearControls
+from .topology import Topology
 
 _STEP_S, _LATER_STEPS = 0.2, 10
 _ITERATIONS, _UNDAMPED_ITERATIONS, _TOLERANCE = 10, 4, 1e-6
@@ -60,10 +62,10 @@ class Equivalent(NamedTuple):
 
 
 def equivalent_jacobian(
-    system: System, J: sparse.csc_array, B: sparse.csc_array, horizon_s: float
+    system: System, J: sparse.csc_array, B: sparse.csc_array, horizon_s: float, left: Topology, lost: Lost
 ) -> Equivalent:
     """The Jacobian ``J`` for the largest of the inputs ``B`` in each island."""
-    members = switched_controls(system)
+    members = switched_controls(system, lost)
     if not members:
         return Equivalent(J, {}, 0.0)
     controls = LinearControls(system, J, members)
@@ -71,8 +73,12 @@ def equivalent_jacobian(
     if B.count_nonzero():
         with np.errstate(all="ignore"):
             try:
-                gains, misfit = _Fit(system, J, B, members, controls, horizon_s).gains()
-            except (RuntimeError, FloatingPointError):  # A step that is singular, or diverges.
+                gains, misfit = _Fit(system, J, B, members, controls, horizon_s, left).gains()
+            except (
+                RuntimeError,
+                NumericalError,
+                FloatingPointError,
+            ):  # A step that is singular, or diverges.
                 misfit = np.nan
     changed = {unit: float(gain) for unit, gain in zip(controls.units, gains, strict=True) if gain != 1}
     return Equivalent(controls.jacobian(gains), changed, misfit)
@@ -87,18 +93,19 @@ class _Fit:
         members: list[Members],
         controls: LinearControls,
         horizon_s: float,
+        left: Topology,
     ) -> None:
         self._linear, self._nonlinear = controls, NonlinearControls(system, J, members, controls, _STEP_S)
         self._steps = int(np.ceil(horizon_s / _STEP_S))
         self._rates = np.r_[system.dae.Tf, np.zeros(system.dae.m)] / _STEP_S
-        groups, speeds = islands(system), speed_addresses(system)
+        groups = left.islands
         # One more island, which never moves, stands for all that have no machine.
         self._centres = np.zeros((len(groups) + 1, len(self._rates)))
         self._input, self._deviation, self._correction = np.zeros((3, len(self._rates)))
         island_of_bus = np.full(system.Bus.n, len(groups))
         by_row = sparse.csr_array(B)
         for number, (machines, buses) in enumerate(groups):
-            places = [speeds[idx] for idx in machines]
+            places = [left.rotors[idx].speed for idx in machines]
             self._centres[number, places] = self._rates[places] / self._rates[places].sum()
             island_of_bus[buses] = number
             balances = [system.dae.n + bus.a[buses] for bus in (system.Bus.a, system.Bus.v)]
@@ -154,8 +161,9 @@ class _Fit:
             missed.append(errors(tried[-1]))
         return powers(np.array(tried)[np.abs(missed).argmin(axis=0), np.arange(len(peaks))])
 
-    def _factors(self, gains: np.ndarray, length: int = 1) -> sparse.linalg.SuperLU:
-        return splu(sparse.csc_array(sparse.diags_array(self._rates / length) - self._linear.jacobian(gains)))
+    def _factors(self, gains: np.ndarray, length: int = 1) -> Resolvent:
+        none = sparse.csc_array((len(self._rates), 0))
+        return Resolvent(Descriptor(self._rates, self._linear.jacobian(gains), none, none.T), 1 / length)
 
     def _linear_course(self, gains: np.ndarray, steps: int) -> _Course:
         factors, slopes = self._factors(gains), self._linear.power_slopes(gains)
@@ -183,7 +191,9 @@ class _Fit:
         """Over the rest of the horizon, in which a store may run out or a slow limiter act."""
         peaks = np.zeros(len(self._centres))
         self._nonlinear.lengthen_steps(_LATER_STEPS)
-        with suppress(RuntimeError, FloatingPointError):  # Such long steps may fail where the fit is sound.
+        with suppress(
+            RuntimeError, NumericalError, FloatingPointError
+        ):  # Such long steps may fail where the fit is sound.
             for centres in self._nonlinear_steps((self._steps - steps_taken) // _LATER_STEPS, _LATER_STEPS):
                 peaks = np.maximum(peaks, np.abs(centres))
         return peaks

@@ -15,13 +15,14 @@ from ..response.descriptor import Descriptor
 from ..response.plant import Plant, Port
 from ..systems import System
 from . import generators
-from .controls import limits_reached, switched_controls
+from .controls import Lost, limits_reached, switched_controls
 from .equivalent import Equivalent, equivalent_jacobian
 from .events import Event
-from .injections import steps_pu
-from .monitors import Monitors, machine_names, speed_addresses
+from .monitors import Monitors, machine_names
 from .moved_limits import violated_limits
-from .openings import dead_buses
+from .outage import Outage
+from .removal import Removal
+from .topology import Topology
 
 __all__ = ["depends_on_disturbance", "jacobian", "limits_reached", "linearise", "started"]
 
@@ -35,9 +36,12 @@ class LinearDoubt(Finding):
     disturbance: str = ""
 
 
-def started(case: Case) -> System:
-    """The case built and initialised, with none of the user's own files or settings for output."""
-    system = systems.build(case, is_lean=True, default_config=True)
+def started(case: Case, is_bare: bool = False) -> System:
+    """The case built and initialised, with none of the user's own files or settings for output.
+
+    One that ``is_bare`` has hardly a model that the case does not use, and takes a fifth of the time.
+    """
+    system = systems.build(case, is_lean=True, is_bare=is_bare, default_config=True)
     try:
         systems.initialise(system)
     except InputError as error:
@@ -70,9 +74,10 @@ def linearise(
     horizon_s: float = 30.0,
     findings: list[Finding] | None = None,
 ) -> Plant:
-    """The plant for events of one sign, with deadbands and limits as the largest of them meets them.
+    """The plant for steps of one sign, or for one other event.
 
-    Without events the frequency controls are free. What was assumed is appended to ``findings``.
+    Deadbands and limits are as the largest meets them; without events the frequency controls are free.
+    What was assumed is appended to ``findings``.
     """
     dae, buses = system.dae, system.Bus
     J = jacobian(system)
@@ -86,32 +91,57 @@ def linearise(
     for place in np.setdiff1d(np.arange(buses.n), buses.islanded_buses):
         ports[Port(buses.idx.v[place], "P")] = dae.n + int(buses.a.a[place])
         ports[Port(buses.idx.v[place], "Q")] = dae.n + int(buses.v.a[place])
-    B = sparse.lil_array((J.shape[0], len(events)))
-    for column, event in enumerate(events):
-        for bus, power in steps_pu(event, system).items():
-            if Port(bus, "P") not in ports:
-                raise InputError(f"disturbances: bus {bus} is connected to nothing in {case.name}")
-            B[[ports[Port(bus, "P")], ports[Port(bus, "Q")]], column] = power
+    if lone := [event.bus for event in events if Port(event.bus, "P") not in ports]:
+        raise InputError(f"disturbances: bus {lone[0]} is connected to nothing in {case.name}")
+    masses = np.r_[dae.Tf, np.zeros(dae.m)]
+    lost: Lost
+    if all(event.is_step for event in events):
+        lost, left, B = (), Topology.of(system), _steps(events, ports, len(masses))
+    else:
+        (event,) = events
+        removal = Removal.of(outage := Outage.of(event, case, system), system)
+        lost, left, B = outage.devices, outage.left, sparse.csc_array(removal.lost)
+        masses, J = masses * removal.free(), removal.jacobian(J)
 
-    equivalent = equivalent_jacobian(system, J, sparse.csc_array(B), horizon_s)
+    equivalent = equivalent_jacobian(system, J, B, horizon_s, left, lost)
     if findings is not None:
         findings += _gain_findings(equivalent, events)
 
-    outputs, C = monitors.matrix(system)
+    outputs = monitors.outputs(system, left)
+    dead = [place for port, place in ports.items() if port.bus in left.dead]
     return Plant(
-        dynamics=Descriptor(np.r_[dae.Tf, np.zeros(dae.m)], equivalent.J, sparse.csc_array(B), C),
+        dynamics=_with_stiff_ports(Descriptor(masses, equivalent.J, B, outputs.matrix), dead),
         ports=ports,
         voltages_pu=dict(zip(buses.idx.v, buses.v.v.tolist(), strict=True)),
         frequency_hz=float(system.config.freq),
         base_mva=float(system.config.mva),
-        outputs=outputs,
+        outputs=outputs.names,
         disturbances=tuple(event.name for event in events),
-        rotors=_rotors(case, system),
+        rotors={place: name for place, name in _rotors(case, system, left).items() if masses[place]},
         state_names=dict(enumerate(dae.x_name)),
-        output_areas=monitors.areas(case, system),
-        unsettled=(False,) * len(outputs),
-        dead_buses=dead_buses(system),
+        output_areas=outputs.areas(case),
+        unsettled=(False,) * len(outputs.names),
+        dead_buses=left.dead,
     )
+
+
+def _steps(events: Sequence[Event], ports: dict[Port, int], size: int) -> sparse.csc_array:
+    rows = [ports[Port(event.bus, power)] for event in events for power in ("P", "Q")]
+    powers = np.array([power for event in events for power in (event.p_pu, event.q_pu)], dtype=float)
+    B = sparse.csc_array((powers, rows, 2 * np.arange(len(events) + 1)), (size, len(events)))
+    B.eliminate_zeros()
+    return B
+
+
+def _with_stiff_ports(own: Descriptor, places: list[int]) -> Descriptor:
+    """With a further unknown that takes up whatever a device gives at each of these, as a slack would."""
+    if not (count := len(places)):
+        return own
+    taps = sparse.eye_array(len(own.E), format="csr")[places]
+    J = sparse.block_array([[own.J, taps.T], [taps, None]], format="csc")
+    B = sparse.vstack([own.B, sparse.csc_array((count, own.B.shape[1]))], format="csc")
+    C = sparse.hstack([own.C, sparse.csr_array((own.C.shape[0], count))], format="csr")
+    return Descriptor(np.r_[own.E, np.zeros(count)], J, B, C)
 
 
 def _gain_findings(equivalent: Equivalent, events: Sequence[Event]) -> list[Finding]:
@@ -143,9 +173,9 @@ def _to_scipy(matrix: Any) -> sparse.csc_array:
     return sparse.csc_array((values.astype(float), rows.astype(int), starts.astype(int)), shape=matrix.size)
 
 
-def _rotors(case: Case, system: System) -> dict[int, str]:
+def _rotors(case: Case, system: System, left: Topology) -> dict[int, str]:
     names = machine_names(generators.machines(case), generators.machine_buses(case))
-    rotors = {address: names.get(idx, str(idx)) for idx, address in speed_addresses(system).items()}
+    rotors = {rotor.speed: names.get(idx, str(idx)) for idx, rotor in left.rotors.items()}
     motors = system.MotorLoad
     rotors.update(
         {int(address): f"motor {bus}" for address, bus in zip(motors.omega.a, motors.bus.v, strict=True)}

@@ -16,8 +16,8 @@ from ..study.tables import ALL_LOAD_BUSES, ALL_MACHINES
 from ..systems import System
 from . import generators
 from .areas import bus_areas
-from .openings import dead_buses
 from .prepare import load_by_bus
+from .topology import Topology
 
 
 class _Term(NamedTuple):
@@ -38,46 +38,55 @@ class Monitors:
     meters: dict[Idx, str]
     weighed: frozenset[Idx] | None = None
 
-    def matrix(self, system: System) -> tuple[tuple[str, ...], sparse.csr_array]:
-        """The names, and the rows that turn deviations of ``dae.xy`` into mHz."""
-        outputs = self._outputs(system)
-        matrix = sparse.lil_array((len(outputs), system.dae.n + system.dae.m))
-        for place, terms in enumerate(outputs.values()):
-            matrix[place, [int(term.address) for term in terms]] = [term.weight for term in terms]
-        return tuple(outputs), sparse.csr_array(matrix * 1000.0 * system.config.freq)
-
-    def buses(self, system: System) -> list[set[Idx]]:
-        """Where each output is measured."""
-        return [{term.bus for term in terms} for terms in self._outputs(system).values()]
-
-    def areas(self, case: Case, system: System) -> tuple[Idx | None, ...]:
-        """Each output's area; None for one that has none, or spans several."""
-        area_of = bus_areas(case)
-        spanned = ({area_of.get(bus) for bus in own} for own in self.buses(system))
-        return tuple(own.pop() if len(own) == 1 else None for own in spanned)
-
-    def _outputs(self, system: System) -> dict[str, list[_Term]]:
-        speeds, dead = speed_addresses(system), dead_buses(system)
+    def outputs(self, system: System, left: Topology | None = None) -> "Outputs":
+        """Those that are ``left`` after an event; all, if there is none."""
+        left = left or Topology.of(system)
 
         def mean_of(machines: list[Idx]) -> list[_Term]:
-            addresses = [speeds[idx] for idx in machines]
-            inertia = system.dae.Tf[addresses] if len(machines) > 1 else np.ones(1)
-            buses = (system.SynGen.idx2model(idx).get("bus", idx) for idx in machines)
-            return list(map(_Term, addresses, inertia / inertia.sum(), buses))
+            rotors = [left.rotors[idx] for idx in machines]
+            inertias = [rotor.inertia_s for rotor in rotors] if len(rotors) > 1 else [1.0]
+            total = sum(inertias)
+            return [
+                _Term(each.speed, own / total, each.bus) for each, own in zip(rotors, inertias, strict=True)
+            ]
 
-        outputs = {name: mean_of([idx]) for idx, name in self.machines.items() if idx in speeds}
-        groups = [machines for machines, _ in islands(system)] if self.centre_of_inertia else []
+        outputs = {name: mean_of([idx]) for idx, name in self.machines.items() if idx in left.rotors}
+        groups = [machines for machines, _ in left.islands] if self.centre_of_inertia else []
         if self.weighed is not None:
             groups = [own for group in groups if (own := [idx for idx in group if idx in self.weighed])]
         for number, island in enumerate(groups, start=1):
             name = "centre of inertia" if len(groups) == 1 else f"centre of inertia of island {number}"
             outputs[name] = mean_of(island)
-        for idx, name in self.meters.items():
-            if (bus := system.SynInertia.get("bus", idx)) not in dead:
-                outputs[name] = [_Term(system.SynInertia.get("dw", idx, "a"), 1.0, bus)]
+        meters = system.SynInertia
+        for place, name in ((meters.idx2uid(idx), name) for idx, name in self.meters.items()):
+            if meters.bus.v[place] not in left.dead:
+                outputs[name] = [_Term(meters.dw.a[place], 1.0, meters.bus.v[place])]
         if not outputs:
             raise InputError("metrics.monitor: no monitored machine is left running")
-        return outputs
+        addresses, weights, _ = zip(*(term for terms in outputs.values() for term in terms), strict=True)
+        matrix = sparse.csr_array(
+            (
+                np.array(weights) * 1000.0 * system.config.freq,
+                addresses,
+                np.cumsum([0, *map(len, outputs.values())]),
+            ),
+            (len(outputs), system.dae.n + system.dae.m),
+        )
+        return Outputs(tuple(outputs), matrix, [{term.bus for term in terms} for terms in outputs.values()])
+
+
+class Outputs(NamedTuple):
+    """The monitored frequencies: the rows that turn deviations of ``dae.xy`` into mHz, and where each is."""
+
+    names: tuple[str, ...]
+    matrix: sparse.csr_array
+    buses: list[set[Idx]]
+
+    def areas(self, case: Case) -> tuple[Idx | None, ...]:
+        """None for one that has no area, or spans several."""
+        area_of = bus_areas(case)
+        spanned = ({area_of.get(bus) for bus in own} for own in self.buses)
+        return tuple(own.pop() if len(own) == 1 else None for own in spanned)
 
 
 def add_monitors(case: Case, metrics: Metrics) -> Monitors:
@@ -118,25 +127,3 @@ def machine_names(machines: list[Row], buses: Mapping[Idx, Idx] | None = None) -
     named = {row["idx"]: (buses or {}).get(row["idx"], row["bus"]) for row in machines}
     count = Counter(named.values())
     return {idx: f"machine {bus}" + (f" ({idx})" if count[bus] > 1 else "") for idx, bus in named.items()}
-
-
-def speed_addresses(system: System) -> dict[Idx, int]:
-    """The place in ``dae.x`` of each running machine's speed."""
-    return {
-        idx: int(address)
-        for model in system.SynGen.models.values()
-        if model.n
-        for idx, address, running in zip(model.idx.v, model.omega.a, model.ue.v, strict=True)
-        if running
-    }
-
-
-def islands(system: System) -> list[tuple[list[Idx], np.ndarray]]:
-    """The running machines, and the places of the buses, of each island that has a machine."""
-    island_of = np.zeros(system.Bus.n, dtype=int)
-    for number, buses in enumerate(system.Bus.island_sets, start=1):
-        island_of[list(buses)] = number
-    machines: dict[int, list[Idx]] = {}
-    for idx in speed_addresses(system):
-        machines.setdefault(island_of[system.Bus.idx2uid(system.SynGen.get("bus", idx))], []).append(idx)
-    return [(members, np.flatnonzero(island_of == number)) for number, members in machines.items()]

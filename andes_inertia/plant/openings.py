@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from .. import systems
 from ..case import Case, Idx, Row, in_service
-from ..dependants import remove_devices
+from ..dependants import Named, remove_devices
 from ..readers.assembly.lone_buses import join_to_itself, lone_buses
 from ..readers.assembly.topology import components
 from ..systems import System
@@ -14,8 +14,6 @@ from . import generators
 
 Branch = tuple[str, Idx]
 """Its model and ``idx``."""
-
-_DEAD = "dead bus"
 
 
 def branches(case: Case) -> list[tuple[Branch, Row]]:
@@ -80,10 +78,20 @@ def part(case: Case, opened: Collection[Branch], dead: Collection[Idx]) -> None:
     _add_references(case)
 
 
-def dead_buses(system: System) -> frozenset[Idx]:
-    """In the system of a case that was parted."""
-    slacks = zip(system.Slack.idx.v, system.Slack.bus.v, strict=True)
-    return frozenset(bus for idx, bus in slacks if idx == f"{_DEAD} {bus}")
+def own_shunts(case: Case, branch: Row, bus: Idx) -> list[Row]:
+    """Those at one end of a branch that open with it. The readers name them after it."""
+    return [shunt for shunt in case.rows("Shunt") if shunt.get("name") == f"{branch['idx']} at bus {bus}"]
+
+
+def blacked_out(case: Case, dead: Collection[Idx]) -> list[Named]:
+    """The sources and loads at buses that lose their supply."""
+    models, dead = ("PV", "Slack", "FixedInjection", *systems.models_of("StaticLoad", "Motor")), set(dead)
+    return [(model, row["idx"]) for model in models for row in case.rows(model) if row["bus"] in dead]
+
+
+def links_at(links: Iterable[Row], buses: Collection[Idx]) -> list[Row]:
+    """The HVDC links with a frequency control that have an end there."""
+    return [link for link in links if link["bus"] in buses or link["from_bus"] in buses]
 
 
 def _start_at(case: Case, flow: System) -> None:
@@ -104,11 +112,10 @@ def _open(case: Case, branch: Branch, row: Row, flow: System) -> None:
     for end in "12":
         bus = row[f"bus{end}"]
         drawn = complex(*(getattr(model, variable + end).e[place] for variable in "av"))
-        for shunt in case.rows("Shunt"):
-            if shunt.get("name") == f"{row['idx']} at bus {bus}":  # The readers' name for a branch's own.
-                own = flow.Shunt.idx2uid(shunt["idx"])
-                drawn += complex(flow.Shunt.a.e[own], flow.Shunt.v.e[own])
-                shunt["u"] = 0
+        for shunt in own_shunts(case, row, bus):
+            own = flow.Shunt.idx2uid(shunt["idx"])
+            drawn += complex(flow.Shunt.a.e[own], flow.Shunt.v.e[own])
+            shunt["u"] = 0
         held = {"idx": held_flow(branch, bus), "bus": bus, "p0": -drawn.real, "q0": -drawn.imag}
         case.add("FixedInjection", held)
     row["u"] = 0
@@ -118,16 +125,12 @@ def _open(case: Case, branch: Branch, row: Row, flow: System) -> None:
 
 def _black_out(case: Case, dead: set[Idx]) -> None:
     """Each becomes an infinite bus with nothing of the case's on it, so a device placed there stays idle."""
-    emptied = ("PV", "Slack", "FixedInjection", *systems.models_of("StaticLoad", "Motor"))
-    remove_devices(
-        case, [(model, row["idx"]) for model in emptied for row in case.rows(model) if row["bus"] in dead]
-    )
+    remove_devices(case, blacked_out(case, dead))
     for row in case.rows("Bus"):
         if row["idx"] in dead:
-            case.add("Slack", {"idx": f"{_DEAD} {row['idx']}", **_holding(row)})
-    for link in case.rows("HVDCInertia"):
-        if dead & {link["bus"], link["from_bus"]}:
-            link.update(M=0.0, K=0.0)
+            case.add("Slack", {"idx": f"dead bus {row['idx']}", **_holding(row)})
+    for link in links_at(case.rows("HVDCInertia"), dead):
+        link.update(M=0.0, K=0.0)
 
 
 def _add_references(case: Case) -> None:

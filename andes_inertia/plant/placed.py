@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..case import Case, Idx
+from ..case import Case, Idx, Row
 from ..response.sites import Site
 from .candidates import Ratings, add_device
 from .scenario import Scenario
@@ -28,3 +28,9 @@ class PlacedSystem:
         return case, [
             add_device(case, site, gains, capacity, self.ratings) for site, gains, capacity in devices
         ]
+
+    def added(self, scenario: int) -> tuple[dict[str, list[Row]], list[tuple[str, Idx]]]:
+        """The same with only the rows that the devices add, by model."""
+        (case, devices), own = self.case(scenario), self.scenarios[scenario].case.tables
+        tables = {model: rows[len(own.get(model, ())) :] for model, rows in case.tables.items()}
+        return {model: rows for model, rows in tables.items() if rows}, devices

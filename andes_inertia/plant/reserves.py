@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 
 from ..case import Idx
 from ..systems import System
-from .controls import answering_controls, bus_of
+from .controls import Lost, answering_controls, bus_of
 from .switches import LinearControls, NonlinearControls
 
 HELD_OFF_PU = 0.05
@@ -25,13 +25,17 @@ _LAST_STEPS, _STEADY_SHARE, _DOUBTFUL_SHARE = 10, 1e-4, 0.02
 
 
 def reserves_pu(
-    system: System, J: sparse.csc_array, islands: Sequence[Sequence[Idx]], lacks_pu: np.ndarray
+    system: System,
+    J: sparse.csc_array,
+    islands: Sequence[Sequence[Idx]],
+    lacks_pu: np.ndarray,
+    lost: Lost = (),
 ) -> list[float | None]:
     """What each island's controls give against its lack, which is negative for a surplus, up to all of it.
 
     None for an island with no frequency control, and NaN where the equations could not be followed.
     """
-    members = answering_controls(system)
+    members = answering_controls(system, lost)
     if not members:
         return [None] * len(islands)
     linear = LinearControls(system, J, members)

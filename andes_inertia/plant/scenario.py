@@ -13,10 +13,12 @@ from ..response.plant import Plant, Port
 from ..study import CaseSection, Listed, Study
 from . import aftermath, worst
 from .events import Event
-from .linearise import depends_on_disturbance, limits_reached, linearise, started
+from .linearise import depends_on_disturbance, limits_reached, linearise
 from .monitors import Monitors, add_monitors
+from .outage import Outage
 from .prepare import load_by_bus, prepared
 from .removal import Removal
+from .resting import resting
 from .unaided import unaided_growth
 
 # Deadbands and limits meet disturbances alike whose sizes differ by less than this factor.
@@ -92,6 +94,7 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case]) -> Scenario:
     name, section, original = point
     case = prepared(original, section)
     monitors, horizon_s = add_monitors(case, study.metrics), study.metrics.horizon_s
+    case = case.frozen()
     disturbances = list(dict.fromkeys(e for e in study.disturbances if isinstance(e, Listed)))
     tagged = [(Event.of(each, case), each.tag) for each in disturbances]
     listed, pools = list(dict.fromkeys(event for event, _ in tagged)), worst.pools(study, case)
@@ -101,7 +104,7 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case]) -> Scenario:
     pooled = [
         event for event in dict.fromkeys(e for pool in pools for e in pool.events) if event not in listed
     ]
-    system = started(case)
+    system = resting(case).system
     findings, is_switched = (
         [
             *systems.findings_of(system),
@@ -121,7 +124,9 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case]) -> Scenario:
         groups += _alike({event: np.sign(event.p_pu) for event in steps[1]})
     batches = [Batch(events, plant_of(events, findings)) for events in groups if events]
 
-    removals = {event: Removal.of(event, case, system) for event in pooled if not event.is_step}
+    removals = {
+        event: Removal.of(Outage.of(event, case, system), system) for event in pooled if not event.is_step
+    }
     balances = system.dae.n + system.Bus.a.a
     sizes = {event: float(removal.lost.tocsr()[balances].sum()) for event, removal in removals.items()}
     for events in _alike(sizes if is_switched else dict.fromkeys(sizes, 1.0)):
@@ -160,20 +165,19 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case]) -> Scenario:
 def trip_plant(
     horizon_s: float, trip: tuple[Case, Monitors, Event], findings: list[Finding] | None = None
 ) -> Plant:
-    """From an ANDES system of its own, in which what is lost or opened is a constant source."""
-    intact, monitors, event = trip
-    case = event.case_for(intact)
-    system = started(case)
+    """The grid that a trip or an opening leaves, with deadbands and limits as that event meets them."""
+    case, monitors, event = trip
+    system = resting(case).system
     plant = linearise(case, system, monitors, [event], horizon_s=horizon_s, findings=findings)
-    measured = monitors.buses(system)
-    adrift, told = aftermath.unsettled_islands(event, case, system)
+    outage = Outage.of(event, case, system)
+    measured = monitors.outputs(system, outage.left).buses
+    adrift, told = aftermath.unsettled_islands(event, case, system, outage)
     if findings is not None:
         findings += [
-            *aftermath.lost_islands(event, intact),
+            *aftermath.lost_islands(event, case),
             *told,
-            *aftermath.unwatched_islands(event, case, set().union(*measured)),
-            *aftermath.moved_start(event, case, system),
-            *aftermath.sources_left_running(event, intact),
+            *aftermath.unwatched_islands(event, case, outage.left, set().union(*measured)),
+            *aftermath.sources_left_running(event, case),
         ]
     return replace(plant, unsettled=tuple(not adrift.isdisjoint(buses) for buses in measured))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from ..systems import System
 from . import controls
@@ -11,6 +11,7 @@ from .detached import DetachedModel
 
 _EXACTLY_ON_LIMIT = 1e-7
 _AT_REST = 1e-8
+_SAME_SLOPE = 0.01
 # ANDES's REPCA1 picks the gain for a rising or a falling frequency with a switch of its own.
 _SIDE_FLAGS = ("fdlt0_z0", "fdlt0_z1")
 
@@ -122,6 +123,16 @@ class NonlinearControls:
         self._rates = np.r_[system.dae.Tf, np.zeros(system.dae.m)][self._own] / step_s
         # What models outside the units add to the units' equations stays linear.
         self._others = sparse.csr_array(J - sum(part.at_rest for part in self.parts))[self._own]
+        others, diagonal = self._others.tocoo(), np.arange(len(self._own))
+        self._local = np.full(len(self._start), len(self._own))
+        self._local[self._own] = diagonal
+        rows = np.concatenate([*(self._local[part.rows] for part in self.parts), others.row])
+        columns = self._local[np.concatenate([*(part.columns for part in self.parts), others.col])]
+        is_inside = np.maximum(rows, columns) < len(self._own)
+        self._pattern = np.r_[diagonal, rows[is_inside]], np.r_[diagonal, columns[is_inside]], is_inside
+        self._other_slopes = others.data
+        self._latest: tuple[np.ndarray, SuperLU] | None = None
+        self._term_rows = self._local[np.concatenate([part.term_places for part in self.parts])]
         self._values, self._before = np.zeros((2, len(self._own)))
         self._forming = [part for part in self.parts if role_of(part.model).holds_voltage]
         self._linear = np.zeros(len(self._start))
@@ -144,21 +155,26 @@ class NonlinearControls:
         self._linear, self._values = linear, deviation[self._own]
         terms = self._terms(self._start + deviation) - self._rest + self._others @ deviation
         residual = self._rates * (self._values - self._before) - terms
-        limits = np.full(len(linear), np.nan)
-        for part in self.parts:
-            for places, values in part.stopped():
-                limits[places] = values - self._start[places]
-        is_held = ~np.isnan(limits[self._own])
-        residual[is_held] = (self._values - limits[self._own])[is_held]
+        is_held = np.zeros(len(residual), dtype=bool)
+        for places, values in (each for part in self.parts for each in part.stopped()):
+            is_own = self._local[places] < len(residual)
+            rows = self._local[places][is_own]
+            is_held[rows], residual[rows] = True, self._values[rows] - (values - self._start[places])[is_own]
         if np.abs(residual).max() < _AT_REST:
             return 0.0
-        slopes = sparse.csr_array(sum(part.jacobian() for part in self.parts))[self._own] + self._others
-        matrix = sparse.diags_array(np.where(is_held, 1.0, self._rates))
-        matrix -= sparse.diags_array(1.0 * ~is_held) @ slopes[:, self._own]
-        change = splu(sparse.csc_array(matrix)).solve(residual)
+        change = self._factors(is_held).solve(residual)
         self._values = deviation[self._own] = self._values - np.where(is_held, 1.0, damping) * change
         self._terms(self._start + deviation)
         return float(np.abs(change).max())
+
+    def _factors(self, is_held: np.ndarray) -> SuperLU:
+        """Of Newton's matrix. They are kept while no switch acts, and the slopes stay nearly the same."""
+        rows, columns, is_inside = self._pattern
+        slopes = np.concatenate([*(part.entries() for part in self.parts), self._other_slopes])[is_inside]
+        values = np.r_[np.where(is_held, 1.0, self._rates), -slopes * ~is_held[rows[len(is_held) :]]]
+        if self._latest is None or (np.abs(values - self._latest[0]) > _SAME_SLOPE * np.abs(values)).any():
+            self._latest = values, splu(sparse.csc_array((values, (rows, columns))), relax=1, panel_size=1)
+        return self._latest[1]
 
     def correction(self, linear: np.ndarray) -> np.ndarray:
         """What must be added to the linear grid's equations for it to receive the units' true power."""
@@ -187,8 +203,7 @@ class NonlinearControls:
             self.switched[part.units] |= part.is_inside_band() | (part.limit_flags() != free).any(axis=0)
 
     def _terms(self, point: np.ndarray) -> np.ndarray:
-        terms = np.zeros(len(point))
         for part in self.parts:
             part.move_to(point, self._time_s)
-            part.add_terms(terms)
-        return terms[self._own]
+        terms = np.concatenate([part.terms() for part in self.parts])
+        return np.bincount(self._term_rows, terms, len(self._own) + 1)[:-1]

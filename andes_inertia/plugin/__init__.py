@@ -8,12 +8,11 @@ generated when a system first uses them, into a cache of our own.
 import functools
 import hashlib
 import importlib.util
-import os
 import tempfile
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -25,6 +24,8 @@ from andes.models.group import GroupBase
 from andes.system.codegen import CodegenManager
 from andes.system.registry import RegistryLoader
 from andes.utils.paths import get_pycode_path
+
+from ..caches import cache_root, one_process_at_a_time
 
 _models: dict[str, type] = {}
 _routines: dict[str, type] = {}
@@ -94,11 +95,8 @@ def is_ours(model_name: str) -> bool:
 
 
 def cache_folder() -> Path:
-    """Where our generated code is kept; ``ANDES_INERTIA_CACHE`` overrides the platform's place."""
-    import platformdirs
-
-    root = os.environ.get("ANDES_INERTIA_CACHE") or platformdirs.user_cache_dir("andes_inertia")
-    return Path(root) / f"andes-{andes.__version__}"
+    """Where our generated code is kept."""
+    return cache_root() / f"andes-{andes.__version__}"
 
 
 def registered_models() -> tuple[tuple[str, ...], ...]:
@@ -174,15 +172,9 @@ def _hide_our_models(method: str) -> None:
     setattr(CodegenManager, method, wrapper)
 
 
-@contextmanager
-def _one_process_at_a_time(name: str) -> Iterator[None]:
+def _one_process_at_a_time(name: str) -> AbstractContextManager[None]:
     """ANDES writes its cache in place, so a second process could otherwise import half of it."""
-    from filelock import FileLock
-
-    with ExitStack() as stack:
-        with suppress(OSError):  # A read-only home has no writer to wait for.
-            stack.enter_context(FileLock(cache_folder() / f"{name}.lock", is_singleton=True))
-        yield
+    return one_process_at_a_time(cache_folder() / f"{name}.lock")
 
 
 def _attach_code(system: Any) -> None:

@@ -1,336 +1,162 @@
-"""An initialised system's equations as a pure function, traced from the code that ANDES generated.
+"""A grid's traced equations and those of the devices placed in it, joined into one system for the kernel."""
 
-Limiters and switches are followed by their rules. A block with a memory of its own cannot be. One that
-idles until an event is traced as idle; if an equation depends on any other, ``UntraceableError`` is raised.
-"""
-
-import functools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from types import FunctionType
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from andes.core import discrete
-from andes.core.common import DummyValue
-from andes.core.param import BaseParam
-from andes.core.service import ApplyFunc, BaseService, EventFlag, ExtendedEvent, VarHold, VarService
-from scipy import sparse
 
-from .program import Placed, Program
-from .tracing import Graph, UntraceableError, Value
+from ..kernel import formulas as kernel
+from ..kernel.collocation import Dae
+from ..kernel.factors import Jacobian
+from ..kernel.formulas import SUM, Formulas, Gradients
+from ..kernel.lanes import WIDTH, rows
+from .program import Terms, formulas_of
+from .traced_system import TracedSystem
 
-_NUMERIC_HOOKS = ("f_num", "g_num", "sv_num")
+_INPUT = -1
 
 
 @dataclass(frozen=True)
 class Equations:
-    """``masses * dz/dt = residual(z, t)``, where z is ``dae.xy`` and then a few unknowns of ours.
+    """``masses * dz/dt = residual(z, t)``. ``places`` has the unknown at each address of each part.
 
     The ``limited`` states have non-windup limits. Every equation sees them clipped, and the integrator
     puts them back after each step. Their excess is fed back, so a lag stays linear beyond its limit.
     """
 
+    parts: Sequence[TracedSystem]
+    places: Sequence[np.ndarray]
     start: np.ndarray
     masses: np.ndarray
     limited: np.ndarray
-    _program: Program
-    _alarm: Program | None
     _diagonal: np.ndarray
+    _formulas: Formulas
+    _gradients: Gradients
+    _outputs: Terms
 
-    def residual(self, points: np.ndarray, times: Any) -> tuple[np.ndarray, np.ndarray]:
-        """At each column of ``points``; and by how much each limited state is beyond its limits."""
-        outputs = self._program(points, times)
-        return outputs[: len(self.start)], outputs[len(self.start) :]
-
-    def hold_at(self, points: np.ndarray, time: float) -> bool:
-        """False once a latch, a timer or a switched shunt would act. They were traced as idle."""
-        return self._alarm is None or not self._alarm(points, time).any()
-
-    def jacobian(self, point: np.ndarray, time: float) -> sparse.csr_array:
-        """With the small diagonal by which ANDES keeps it regular."""
-        return self._program.jacobian(point, time)[: len(self.start)] + sparse.diags_array(self._diagonal)
-
-
-def equations_of(system: Any) -> Equations:
-    """For times after 0. The system is not changed."""
-    dae = system.dae
-    start = [*dae.x, *dae.y]
-    models = [model for model in system.exist.pflow_tds.values() if model.n and not model._all_replaced]
-    terms: list[Placed] = []
-    excesses: list[Placed] = []
-    tracers: list[_Tracer] = []
-    with np.errstate(all="ignore"):
-        try:
-            tracers += [_Tracer(model, start, tracers) for model in models]
-            for tracer in tracers:
-                terms += tracer.terms()
-                excesses += tracer.excesses()
-        except (TypeError, AttributeError, KeyError) as error:  # A model does what no traced value can.
-            raise UntraceableError(repr(error)) from error
-        alarms = [(np.zeros(v.graph.size, dtype=int), v) for tracer in tracers for v in tracer.alarms]
-        size = len(start)
-        diagonal = np.zeros(size)
-        for model in models:
-            for variable in model.cache.vars_int.values():
-                if variable.diag_eps:
-                    given = system.config.diag_eps if variable.diag_eps is True else variable.diag_eps
-                    diagonal[_addresses(variable)] += given
-        limited = np.array([row for rows, _ in excesses for row in rows], dtype=int)
-        terms = _with_idle_held(system, terms, np.array(start))
-        row = size
-        for rows, excess in excesses:
-            terms += [(rows, excess.graph.value(-excess)), (np.arange(row, row + len(rows)), excess)]
-            row += len(rows)
-        program, alarm = Program(size, row, terms), Program(size, 1, alarms) if alarms else None
-    return Equations(
-        np.array(start), np.r_[dae.Tf, np.zeros(size - dae.n)], limited, program, alarm, diagonal
-    )
-
-
-def _with_idle_held(system: Any, terms: list[Placed], start: np.ndarray) -> list[Placed]:
-    """Buses without a line keep their values, as does the slot that replaced generators share."""
-    buses, sink = system.Bus, getattr(system, "_y_sink_idx", None)
-    lone = [*buses.islanded_a, *buses.islanded_v] if buses.n_islanded_buses else []
-    idle = system.dae.n + np.array(lone + ([] if sink is None else [sink]), dtype=int)
-    if not len(idle):
-        return terms
-    is_live = np.ones(len(start))
-    is_live[idle] = 0
-    kept = [(rows, v if is_live[rows].all() else v.graph.value(v * is_live[rows])) for rows, v in terms]
-    return [*kept, (idle, start[idle] - Graph(len(idle)).inputs(idle))]
-
-
-def _addresses(variable: Any) -> np.ndarray:
-    return np.asarray(variable.a, dtype=int) + (variable.owner.system.dae.n if variable.v_code == "y" else 0)
-
-
-def _safe_division(top: Any, bottom: Any) -> Any:
-    if not isinstance(bottom, Value):
-        return top * np.where(bottom == 0, 0.0, np.divide(1.0, bottom))
-    return np.where(bottom != 0, top / bottom, 0.0)
-
-
-def _select(conditions: Sequence[Any], choices: Sequence[Any], default: Any = 0.0) -> Any:
-    for condition, choice in zip(conditions[::-1], choices[::-1], strict=True):
-        default = np.where(condition, choice, default)
-    return default
-
-
-class _Logical:
-    """NumPy's own ``reduce`` would make an array of the conditions."""
-
-    def __init__(self, function: np.ufunc) -> None:
-        self._function = function
-
-    def __call__(self, first: Any, second: Any) -> Any:
-        return self._function(first, second)
-
-    def reduce(self, conditions: Sequence[Any]) -> Any:
-        return functools.reduce(self._function, conditions)
-
-
-_TRACEABLE = {
-    "safe_div": _safe_division,
-    "select": _select,
-    "logical_and": _Logical(np.logical_and),
-    "logical_or": _Logical(np.logical_or),
-}
-
-
-class _Tracer:
-    """Works out each name that one model's equations use, when it is first asked for."""
-
-    def __init__(self, model: Any, start: list[float], everyone: Sequence["_Tracer"]) -> None:
-        self._model, self._graph, self._everyone = model, Graph(model.n), everyone
-        self._start = start
-        self._clipping: dict[str, np.ndarray | None] = {}
-        self._extra: list[Placed] = []
-        owners = (model, *model.blocks.values())
-        if any(getattr(owner.flags, hook, False) for owner in owners for hook in _NUMERIC_HOOKS) or any(
-            variable.e_setter for variable in model.cache.all_vars.values()
-        ):
-            raise UntraceableError(f"{model.class_name} has equations in code of its own")
-        members = {**model.cache.all_vars, **model.services_var}
-        self._names = {id(member): name for name, member in members.items()}
-        self._raw = {name: self._graph.inputs(_addresses(v)) for name, v in model.cache.all_vars.items()}
-        self._known: dict[str, Any] = {**self._raw, "dae_t": self._graph.time()}
-        self._rules: dict[str, Callable[[], Any]] = {
-            name: functools.partial(self._service, name) for name in model.services_var
-        }
-        for name, service in model.services_ops.items():
-            if not getattr(service, "cache", True):
-                self._rules[name] = functools.partial(self._of, service)
-        for name in model.states_ext:
-            del self._known[name]
-            self._rules[name] = functools.partial(self._borrowed, name)
-        self._limited: list[str] = []
-        self.alarms: list[Value] = []
-        for block in model.discrete.values():
-            for flag, name in zip(block.export_flags, block.get_names(), strict=True):
-                self._rules[name] = functools.partial(self._flag, block, flag)
-            if isinstance(block, discrete.AntiWindup):
-                self._limit(block)
-            elif type(block) is discrete.ShuntAdjust and block.enable:
-                self.alarms.append(self._graph.value(self._would_switch(block)))
-            elif type(block).__module__ != discrete.__name__:
-                raise UntraceableError(f"{model.class_name}.{block.name} is a {block.class_name}")
-
-    def terms(self) -> list[Placed]:
-        calls, cache = self._model.calls, self._model.cache
-        found: dict[str, Any] = {}
-        for name in self._limited:
-            self._get(name)
-        for function, names, variables in (
-            (calls.f, calls.f_args, cache.states_and_ext),
-            (calls.g, calls.g_args, cache.algebs_and_ext),
-        ):
-            if callable(function):
-                found.update(zip(variables, self._call(function, names), strict=True))
-        for block in self._model.discrete.values():
-            if isinstance(block, discrete.RateLimiter) and block.enable:
-                name = self._names[id(block.u)]
-                found[name] = self._rate_limited(block, found[name])
-        return self._extra + [
-            (_addresses(variable), self._graph.value(np.real(found[name])))
-            for name, variable in cache.all_vars.items()
-            if name in found and variable.e_str is not None and len(variable.a)
-        ]
-
-    def excesses(self) -> list[Placed]:
-        variables = self._model.cache.all_vars
-        return [(_addresses(variables[name]), self._raw[name] - self._get(name)) for name in self._limited]
-
-    def _get(self, name: str) -> Any:
-        if name in self._clipping and self._clipping[name] is None:
-            # A limit that depends on its own state is an equation for the clipped value.
-            self._clipping[name] = addresses = len(self._start) + np.arange(self._model.n)
-            self._start.extend(self._model.cache.all_vars[name].v)
-            self._known[name] = self._graph.inputs(addresses)
-        if name not in self._known:
-            if name not in self._rules:
-                return self._model.get_inputs()[name]
-            # What depends on itself is a latch.
-            self._known[name] = self._graph.unknown(f"{self._model.class_name}.{name}")
-            self._known[name] = self._rules[name]()
-        return self._known[name]
-
-    def _of(self, member: Any) -> Any:
-        if id(member) in self._names:
-            return self._get(self._names[id(member)])
-        if isinstance(member, ApplyFunc) and not member.cache:
-            return member.func(self._of(member.u))
-        is_live = isinstance(member, VarService) or not getattr(member, "cache", True)
-        if isinstance(member, BaseParam | BaseService | DummyValue) and not is_live:
-            return np.asarray(member.v, dtype=float)
-        return self._graph.unknown(f"an input of {self._model.class_name}")
-
-    def _call(self, function: Any, names: Sequence[str]) -> Any:
-        plain = getattr(function, "py_func", function)  # ANDES's numba option wraps it.
-        scope = {**plain.__globals__, **_TRACEABLE}
-        return FunctionType(plain.__code__, scope)(*map(self._get, names))
-
-    def _borrowed(self, name: str) -> Any:
-        """Another model's state, within that model's limits."""
-        value, wanted = self._raw[name], self._model.states_ext[name].a
-        for owner in self._everyone:
-            for state in owner._limited:
-                own = owner._model.cache.all_vars[state].a
-                if (is_own := np.isin(wanted, own)).any():
-                    places = np.searchsorted(own, wanted) * is_own
-                    value = value - self._graph.picked(owner._raw[state] - owner._get(state), places) * is_own
-        return value
-
-    def _service(self, name: str) -> Any:
-        model, service = self._model, self._model.services_var[name]
-        if type(service) is EventFlag:
-            return self._of(service.u)
-        if type(service) is VarHold:
-            self.alarms.append(self._graph.value(1.0 * np.equal(self._of(service.hold), 1)))
-            return self._of(service.u)
-        if type(service) is ExtendedEvent and not service.z.any():
-            self.alarms.append(self._graph.value(1.0 * np.not_equal(self._of(service.u), service.u_last)))
-            return service.v
-        if service.v_numeric is not None:
-            return self._graph.unknown(f"{model.class_name}.{name}")
-        if not service.sequential:
-            place = list(model.services_var_nonseq).index(name)
-            value = self._call(model.calls.sns, model.calls.sns_args)[place]
-        elif callable(function := model.calls.s.get(name)):
-            value = self._call(function, model.calls.s_args[name])
-        else:
-            value = service.v
-        return 1.0 * (value if np.iscomplexobj(service.v) else np.real(value))
-
-    def _bounds(self, block: Any) -> tuple[Any, Any]:
-        return (
-            None if block.no_lower else block.sign_lower.v * self._of(block.lower),
-            None if block.no_upper else block.sign_upper.v * self._of(block.upper),
+    @classmethod
+    def of(cls, grid: TracedSystem, *attached: tuple[TracedSystem, Mapping[int, int]]) -> "Equations":
+        """Each ``attached`` system comes with the addresses that it shares, and the grid's for them."""
+        parts = [grid, *(part for part, _ in attached)]
+        places, owned, size = list[np.ndarray](), list[np.ndarray](), 0
+        for part, shared in ((grid, {}), *attached):
+            owned.append(own := part.program.unknowns[~np.isin(part.program.unknowns, list(shared))])
+            places.append(np.full(len(part.start), -1))
+            places[-1][own], size = np.arange(size, size + len(own)), size + len(own)
+            places[-1][list(shared)] = places[0][list(shared.values())]
+        limited = np.concatenate([place[part.limited] for part, place in zip(parts, places, strict=True)])
+        operations, terms, outputs = _joined(parts, places, size, len(limited))
+        first_output, count = len(operations), size + len(limited) + 1
+        formulas = formulas_of(
+            np.r_[operations, np.full(count, SUM)],
+            Terms.joined([terms, outputs._replace(rows=first_output + outputs.rows)]),
         )
 
-    def _limit(self, block: Any) -> None:
-        name = self._names[id(block.state)]
-        is_plain = type(block) in (discrete.AntiWindup, discrete.AntiWindupRate) or _is_ours(block)
-        if not is_plain or block.u is not block.state or name in self._rules:
-            raise UntraceableError(f"{self._model.class_name}.{block.name} is no plain limit on a state")
+        def of_unknowns(name: str) -> np.ndarray:
+            return np.concatenate([getattr(part, name)[own] for part, own in zip(parts, owned, strict=True)])
 
-        def clipped() -> Any:
-            self._clipping[name] = None
-            lower, upper = self._bounds(block)
-            value: Any = self._raw[name]
-            value = value if lower is None else np.maximum(value, lower)
-            value = value if upper is None else np.minimum(value, upper)
-            if (addresses := self._clipping.pop(name)) is None:
-                return value
-            self._extra.append((addresses, value - self._known[name]))
-            return self._known[name]
+        gradients, diagonal = _gradients(formulas, size, first_output), of_unknowns("diagonal")
+        whole = cls(
+            parts,
+            places,
+            of_unknowns("start"),
+            of_unknowns("masses"),
+            limited,
+            diagonal,
+            formulas,
+            gradients,
+            outputs,
+        )
+        pairs = zip(parts, places, strict=True)
+        return whole.without([], np.concatenate([place[part.idle] for part, place in pairs]))
 
-        del self._known[name]
-        self._rules[name] = clipped
-        self._limited.append(name)
+    def without(self, devices: Sequence[tuple[int, str, int]], held: np.ndarray) -> "Equations":
+        """Without what the ``devices`` add, and with the ``held`` unknowns at rest. Only numbers change.
 
-    def _would_switch(self, shunt: Any) -> Any:
-        voltage, level = self._of(shunt.v), shunt.bsw.sel
-        low = np.less(voltage, shunt.lower.v) * (1.0 * (level < shunt.bsw.maxsel))
-        return (low + np.greater(voltage, shunt.upper.v) * (1.0 * (level > 0))) * shunt.u.v
+        A device is given by its part, its model and its position.
+        """
+        firsts = np.cumsum([0, *(part.device_count for part in self.parts)])
+        owners = [firsts[part] + self.parts[part].first_devices[model] + own for part, model, own in devices]
+        is_gone = np.isin(self._outputs.owners, owners) | np.isin(self._outputs.rows, held)
+        gone = len(self._formulas.columns) - len(is_gone) + np.flatnonzero(is_gone)
+        columns, weights = self._formulas.columns.copy(), self._formulas.weights.copy()
+        # What is gone may come to be NaN, so its terms read the time instead.
+        columns[gone], weights[gone], size = len(self.start), 0.0, len(self.start)
+        has_equation = np.bincount(self._outputs.rows, weights[-len(is_gone) :] != 0, size)[:size] > 0
+        formulas = self._formulas._replace(columns=columns, weights=weights)
+        return replace(self, _formulas=formulas, _diagonal=np.where(has_equation, self._diagonal, -1.0))
 
-    def _rate_limited(self, block: Any, rate: Any) -> Any:
-        for is_absent, bound, condition, limit in (
-            (block.rate_no_lower, block.rate_lower, block.rate_lower_cond, np.maximum),
-            (block.rate_no_upper, block.rate_upper, block.rate_upper_cond, np.minimum),
-        ):
-            if not is_absent:
-                applies = 1.0 if condition is None or condition.v is None else self._of(condition)
-                rate = np.where(applies, limit(rate, self._of(bound)), rate)
-        return rate
-
-    def _flag(self, block: Any, flag: str) -> Any:
-        kind = type(block)
-        if _is_ours(block):  # They are free while the derivatives are evaluated.
-            return float(flag == "zi")
-        is_fixed = not getattr(block, "enable", True) or getattr(block, "cache", False)
-        if is_fixed and not isinstance(block, discrete.AntiWindup):
-            return np.array(getattr(block, flag), dtype=float)
-        if kind in (discrete.Limiter, discrete.HardLimiter, discrete.DeadBand, discrete.DeadBandRT):
-            value, (lower, upper) = self._of(block.u), self._bounds(block)
-            beyond = np.greater_equal if block.equal else np.greater
-            above = block.zu if upper is None else 1.0 * beyond(value, upper)
-            below = block.zl if lower is None else 1.0 * beyond(lower, value)
-            flags = {"zu": above, "zl": below, "zi": 1.0 - np.logical_or(above, below)}
-        elif kind is discrete.LessThan:
-            holds = 1.0 * (np.less_equal if block.equal else np.less)(
-                self._of(block.u), self._of(block.bound)
-            )
-            flags = {"z1": holds, "z0": 1.0 - holds}
-        elif kind is discrete.IsEqual:
-            flags = {"z1": 1.0 * np.equal(self._of(block.u), self._of(block.bound))}
-        elif kind is discrete.Switcher:
-            flags = {f"s{k}": 1.0 * np.equal(self._of(block.u), each) for k, each in enumerate(block.options)}
-        else:
-            flags = {}
-        return flags.get(flag, self._graph.unknown(f"{self._model.class_name}.{block.name}"))
+    def under(self, load: np.ndarray) -> "LoadedEquations":
+        """With a ``load`` added to the residual, and room of its own for one run."""
+        size, values = len(self.start), rows(len(self._formulas.starts) - 1)
+        values[size : size + len(self.parts[0].settings)] = self.parts[0].settings[:, None]
+        first_output = len(values) - size - len(self.limited) - 1
+        dae = Dae(self._formulas, values, first_output, self.masses, load, self.limited.astype(np.uint32))
+        return LoadedEquations(dae, self._gradients, self._diagonal)
 
 
-def _is_ours(block: Any) -> bool:
-    """One of this package's non-windup limits, which clip their state before the derivatives."""
-    return isinstance(block, discrete.AntiWindup) and type(block).__module__.startswith("andes_inertia.")
+class LoadedEquations:
+    """The equations of one run. A switch may change their ``load`` and their ``settings``."""
+
+    def __init__(self, dae: Dae, gradients: Gradients, diagonal: np.ndarray) -> None:
+        self.dae, self._gradients, self._diagonal = dae, gradients, diagonal
+        self.load, self.masses, self.limited = dae.load, dae.masses, dae.limited
+        self._size = size = len(dae.masses)
+        self.settings = dae.values[size : dae.formulas.groups[0, 1]]
+        outputs = dae.values[dae.first_output :, WIDTH - 1]
+        self._residual, self.excess, self._alarm = outputs[:size], outputs[size:-1], dae.values[-1]
+        starts = gradients.starts[dae.first_output : dae.first_output + size + 1]
+        self._slopes, self._entries = np.zeros(len(gradients.unknowns)), slice(starts[0], starts[-1])
+        self._starts = starts - starts[0]
+
+    def residual(self, point: np.ndarray, time: float) -> np.ndarray:
+        """With the load. ``excess`` then has by how much each limited state is beyond its limits."""
+        values = self.dae.values
+        values[: self._size], values[self._size] = point[:, None], time
+        kernel.evaluate(self.dae.formulas, values)
+        return self._residual + self.load
+
+    @property
+    def has_left_rest(self) -> bool:
+        """Whether a latch or a timer would act at the latest points. They were traced as idle."""
+        return bool(self._alarm.any())
+
+    def jacobian(self, point: np.ndarray, time: float) -> Jacobian:
+        """With the small diagonal by which ANDES keeps it regular."""
+        self.residual(point, time)
+        kernel.differentiate(self.dae.formulas, self._gradients, self._size, self.dae.values, self._slopes)
+        values = self._slopes[self._entries].copy()
+        values[self._starts[:-1]] += self._diagonal
+        return Jacobian(self._starts, self._gradients.unknowns[self._entries], values)
+
+
+def _joined(
+    parts: Sequence[TracedSystem], places: Sequence[np.ndarray], size: int, limited: int
+) -> tuple[np.ndarray, Terms, Terms]:
+    """The operations and terms of all parts, one after the other, and their outputs by the joint rows."""
+    operations = [np.full(size + len(parts[0].settings), _INPUT)]
+    terms, outputs, first_excess, first_device = list[Terms](), list[Terms](), size, 0
+    for part, place in zip(parts, places, strict=True):
+        program, first_node = part.program, sum(map(len, operations))
+        operations.append(program.operations[len(program.unknowns) + len(part.settings) :])
+        nodes = first_node + np.arange(len(operations[-1]))
+        slots = np.r_[place[program.unknowns], size + np.arange(len(part.settings)), nodes]
+        joint_rows = np.r_[place, first_excess + np.arange(len(part.limited)), size + limited]
+        terms.append(
+            program.terms._replace(rows=slots[program.terms.rows], columns=slots[program.terms.columns])
+        )
+        own = program.outputs
+        outputs.append(
+            Terms(joint_rows[own.rows], slots[own.columns], own.weights, own.owners + first_device)
+        )
+        first_excess, first_device = first_excess + len(part.limited), first_device + part.device_count
+    return np.concatenate(operations), Terms.joined(terms), Terms.joined(outputs).by_rows()
+
+
+def _gradients(formulas: Formulas, size: int, first_output: int) -> Gradients:
+    room = size + 4 * len(formulas.columns) + len(formulas.starts)
+    while True:
+        gradients = Gradients(np.zeros(len(formulas.starts), np.uint32), np.zeros(room, np.uint32))
+        if kernel.list_dependencies(formulas, size, first_output, gradients):
+            return gradients._replace(unknowns=gradients.unknowns[: gradients.starts[-1]].copy())
+        room *= 2

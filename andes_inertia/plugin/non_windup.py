@@ -85,5 +85,8 @@ class _StockLimit(NonWindup):
 
 def mend_stock_limits(system: Any) -> None:
     """Stop the leak in one system's TGOV1 and SEXS, the limited models of ANDES's that our readers choose."""
-    for limit in (system.TGOV1.LAG_lim, system.SEXS.LAW_lim):
+    names = {"TGOV1": "LAG_lim", "SEXS": "LAW_lim"}
+    for limit in (
+        system.models[model].discrete[own] for model, own in names.items() if model in system.models
+    ):
         limit.__class__, limit.has_check_var = _StockLimit, True

@@ -4,6 +4,7 @@ A value has one entry for each device of a model. It is kept as a weighted sum o
 into the weights, a term with a weight of zero drops out, and only nonlinear operations make new nodes.
 """
 
+import functools
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-TIME = -1
-"""Its address among the inputs."""
+TIME, ONE = -1, -2
+"""The addresses of the first two settings: the inputs that are no unknowns. The others count on down."""
 
 _SWAPPED = {"less": "greater", "less_equal": "greater_equal"}
 
@@ -39,6 +40,11 @@ class Expression:
 class Value(NDArrayOperatorsMixin):
     def __init__(self, graph: "Graph", terms: dict[Expression, Any], offset: Any = 0.0) -> None:
         self.graph, self.terms, self.offset = graph, terms, offset
+
+    def key(self) -> Hashable:
+        """The same for values that are the same sum."""
+        terms = frozenset((node, np.asarray(weight).tobytes()) for node, weight in self.terms.items())
+        return terms, np.asarray(self.offset).tobytes()
 
     def __bool__(self) -> bool:
         raise UntraceableError("the code branches on a variable")
@@ -122,6 +128,8 @@ class Graph:
                 return self._sum(first, self._scaled(last, -1.0))
             case "negative":
                 return self._scaled(first, -1.0)
+            case "radians":
+                return self._scaled(first, np.pi / 180)
             case "positive" | "conjugate":
                 return first
             case "multiply":
@@ -181,6 +189,11 @@ class Graph:
             return self._scaled(second, first)
         if not isinstance(second, Value):
             return self._scaled(first, second)
+        for one, waves in ((first, second), (second, first)):
+            # A branch's four flows mix one sine and one cosine, so two products serve them all.
+            if len(waves.terms) > 1 and all(node.operation in ("sin", "cos") for node in waves.terms):
+                parts = (self._product(one, Value(self, {node: own})) for node, own in waves.terms.items())
+                return functools.reduce(self._sum, parts, self._scaled(one, waves.offset))
         factor, bare = 1.0, []
         for value in (first, second):  # With the weights taken out, more products are the same node.
             if len(value.terms) == 1 and not np.count_nonzero(value.offset):
@@ -191,7 +204,7 @@ class Graph:
 
     def _node(self, operation: str, *operands: Any) -> Value:
         arguments = tuple(map(self.value, operands))
-        key = (operation, *map(_key, arguments))
+        key = (operation, *(each.key() for each in arguments))
         if key not in self._nodes:
             depth = 1 + max(node.depth for argument in arguments for node in argument.terms)
             self._nodes[key] = Expression(operation, self.size, arguments, depth=depth)
@@ -213,8 +226,3 @@ def _real(constant: Any) -> Any:
     if array.dtype.kind not in "biuf" or array.ndim > 1:
         raise UntraceableError("a constant is not a real number")
     return array.astype(float) if array.ndim else np.float64(array)
-
-
-def _key(value: Value) -> Hashable:
-    terms = frozenset((node, np.asarray(weight).tobytes()) for node, weight in value.terms.items())
-    return terms, np.asarray(value.offset).tobytes()

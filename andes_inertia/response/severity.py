@@ -77,7 +77,7 @@ def severities(
         margin = delay_margin(engine, sites, gains, response.eigenvalues)
         return severities_of(plant, response, quantities, margin)
 
-    loop = SparseLoop.of(plant, sites, gains)
+    loop = SparseLoop.of(plant, sites, gains).for_responses()
     system, rows = loop.system, {quantity: loop.rows(quantity) for quantity in quantities}
     fastest, backwards = rate_bound(system), system.C.shape[0] < system.B.shape[1]
     if backwards:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..case import Idx
 from ..response.quantities import Quantity, is_monitored, kind_of
-from .drift import heading_mhz
+from .ending import heading_mhz
 from .loads import metered_rocof
 from .run import Run
 from .simulation import simulate
@@ -37,6 +37,15 @@ class RunFigures:
     load_buses: tuple[Idx, ...]
     bus_rocof: dict[Quantity, np.ndarray]
     curves: dict[Quantity, np.ndarray]
+    cut_short_by: Quantity | None
+    why_slow: str | None
+
+    def known_peaks(self) -> dict[Quantity, np.ndarray]:
+        """A run that was cut short has passed the peaks of RoCoF, and that which broke its ceiling."""
+        if self.cut_short_by is None:
+            return self.peaks
+        kinds = "rocof", kind_of(self.cut_short_by)
+        return {quantity: own for quantity, own in self.peaks.items() if kind_of(quantity) in kinds}
 
 
 def curve_times(horizon_s: float) -> np.ndarray:
@@ -49,9 +58,7 @@ def run_figures(quantities: Sequence[Quantity], meter_lag_s: float, run: Run) ->
     assert trace.network is not None
     peaks = {quantity: trace.highest(quantity) for quantity in quantities}
     rocofs = [each for each in quantities if kind_of(each) == "rocof" and is_monitored(each)]
-    early = trace.times <= run.timing.horizon_s * (1 + 1e-9)
-    windows_s = [trace.window_of(each) for each in rocofs]
-    metered = metered_rocof(trace.times[early], trace.load_angles[:, early], meter_lag_s, windows_s)
+    metered = metered_rocof(trace, meter_lag_s, [trace.window_of(each) for each in rocofs])
     times = curve_times(run.timing.horizon_s)
     shown: dict[Quantity, int | slice] = {
         "overshoot": int(peaks["overshoot"].argmax()),
@@ -70,9 +77,11 @@ def run_figures(quantities: Sequence[Quantity], meter_lag_s: float, run: Run) ->
         trace.saturated_s,
         trace.network,
         trace.load_buses,
-        dict(zip(rocofs, metered * 1000 / (2 * np.pi), strict=True)),
+        dict(zip(rocofs, metered, strict=True)),
         {
             quantity: trace.sampled(quantity, times[times <= trace.times[-1]])[rows].astype(np.float32)
             for quantity, rows in shown.items()
         },
+        trace.cut_short_by,
+        trace.why_slow,
     )

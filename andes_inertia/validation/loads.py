@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.linalg import expm
 
 from ..systems import System
+from .samples import SampleTimes
+from .trace import Trace
 
 _POINTS_PER_LAG, _MOST_POINTS = 10, 6000
 _POLYNOMIAL_MODELS = ("PolynomialLoad", "IEEL", "LDFR")
@@ -31,11 +33,22 @@ class LoadTerms:
         kept = (weights != 0) & ((exponents != 0) | (lowest != 0))
         return cls(places[kept].astype(int), weights[kept], exponents[kept], lowest[kept])
 
-    def power_pu(self, voltages: np.ndarray) -> np.ndarray:
-        """Of shape (terms, times), for voltages of shape (buses, times)."""
-        own = np.maximum(voltages[self.places], 1e-6)
-        held = np.maximum(own, self.lowest[:, None])
-        return self.weights[:, None] * held ** self.exponents[:, None] * (own / held) ** 2
+    def only(self, which: np.ndarray) -> "LoadTerms":
+        return LoadTerms(self.places[which], self.weights[which], self.exponents[which], self.lowest[which])
+
+    def power_pu(self, voltages: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """Of shape (times, groups), for voltages of shape (times, buses) and ``members`` (terms, groups)."""
+        total = np.zeros((len(voltages), members.shape[1]))
+        for exponent in np.unique(self.exponents).tolist():
+            own = self.only(alike := self.exponents == exponent)
+            seen = voltages.take(own.places, axis=1)
+            if exponent == 2:
+                shape = seen * seen
+            else:
+                held = np.maximum(seen, np.maximum(own.lowest, 1e-6))
+                shape = held**exponent * (seen / held) ** 2
+            total += shape @ (own.weights[:, None] * members[alike])
+        return total
 
 
 def _terms(system: System) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | float, np.ndarray | float]]:
@@ -59,30 +72,24 @@ def _terms(system: System) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray 
         yield places(model), np.maximum(model.pv0.v, 0.0), model.ap.v, 0.0
 
 
-def metered_rocof(times: np.ndarray, angles: np.ndarray, lag_s: float, windows_s: list[float]) -> np.ndarray:
-    """The largest RoCoF, in rad/s², that meters with two lags read: of shape (windows, buses).
+def metered_rocof(trace: Trace, lag_s: float, windows_s: list[float]) -> np.ndarray:
+    """The largest RoCoF, in mHz/s, that a meter with two lags reads at each load bus: (windows, buses).
 
-    ``angles`` are of shape (buses, times), and count from before the jump at t = 0.
+    Between the points of an even grid the angle is taken as straight, for which the lags are solved exactly.
     """
-    from scipy.signal import cont2discrete, lfilter  # It takes half a second to import.
+    from ..kernel.meter import metered_peaks
 
-    count = min(int(np.ceil(_POINTS_PER_LAG * times[-1] / lag_s)), _MOST_POINTS)
-    grid, step_s = np.linspace(0.0, times[-1], count + 1, retstep=True)
-    jump = angles[:, :1]
-    smooth, decay = CubicSpline(times, angles - jump, axis=1)(grid), np.exp(-grid / lag_s) / lag_s**2
-
-    def read(numerator: list[float], of_jump: np.ndarray) -> np.ndarray:
-        top, bottom, _ = cont2discrete((numerator, [lag_s**2, 2 * lag_s, 1.0]), step_s, "foh")
-        return lfilter(top.ravel(), bottom, smooth, axis=1) + jump * of_jump
-
-    frequency, peaks = read([1.0, 0.0], grid * decay), []
-    for window_s in windows_s:
-        if window_s:
-            whole, part = divmod(window_s / step_s, 1)
-            padded = np.pad(frequency, ((0, 0), (int(whole) + 1, 0)))
-            earlier = part * padded[:, : count + 1] + (1 - part) * padded[:, 1 : count + 2]
-            rocof = (frequency - earlier) / window_s
-        else:
-            rocof = read([1.0, 0.0, 0.0], (1 - grid / lag_s) * decay)
-        peaks.append(np.abs(rocof).max(axis=1))
-    return np.array(peaks)
+    end_s = min(trace.times[-1], trace.timing.horizon_s)
+    count = min(int(np.ceil(_POINTS_PER_LAG * end_s / lag_s)), _MOST_POINTS)
+    grid, step_s = np.linspace(0.0, end_s, count + 1, retstep=True)
+    # The two lags' outputs, the angle, and its change in one step.
+    lags = step_s / lag_s * np.array([[-1, 0, 1, 0], [1, -1, 0, 0]])
+    moved = expm(np.vstack([lags, [0, 0, 0, 1], np.zeros(4)]))[:2]
+    update = np.column_stack([moved[:, :2], moved[:, 2] - moved[:, 3], moved[:, 3]])
+    readings = np.array([[1, -1, 0], [-2 / lag_s, 1 / lag_s, 1 / lag_s]]) / lag_s
+    windows, peaks = np.array(windows_s, dtype=float), np.zeros((len(windows_s), len(trace.load_buses)))
+    stencils = SampleTimes(trace.times, trace.pieces).stencils(grid)
+    metered_peaks(
+        np.ascontiguousarray(trace.load_angles.T), *stencils, update, readings, windows / step_s, peaks
+    )
+    return peaks / np.where(windows > 0, windows, 1.0)[:, None] * 1000 / (2 * np.pi)

@@ -1,23 +1,19 @@
-"""The linear algebra of implicit steps, and the solution of the network just after a disturbance."""
+"""The solution of the network just after a jump, and the test of whether it has come to its nose."""
 
-from collections.abc import Callable
-from typing import Any
-
-import kvxopt
 import numpy as np
-from kvxopt import klu
-from scipy import sparse
 
-from ..plugin.equations import Equations
-from ..plugin.stepping import JUMP_S, JUMP_STAGES
-
-# Its type hints leave out NumPy's arrays, which it takes.
-_dense: Any = kvxopt.base.matrix
-_sparse: Any = kvxopt.base.spmatrix
-
-Solver = Callable[[np.ndarray], np.ndarray]
+from ..kernel.factors import Factors, Jacobian, Pivots, factorised, pivots_for, solve
+from ..kernel.lanes import rows
+from ..plugin.equations import Equations, LoadedEquations
+from ..plugin.stepping import JUMP_S
+from ..plugin.tracing import UntraceableError
 
 _ITERATIONS, _TOLERANCE, _FAST = 25, 1e-9, 0.1
+_STALLS = 4
+_SMALLEST_STAGE = 2.0**-9
+_USUAL_SHIFT = 30.0
+# So near to the nose of a PV curve, voltage is over ten times as sensitive as at rest.
+_AT_THE_NOSE = 4.0
 
 
 class StalledError(Exception):
@@ -25,67 +21,97 @@ class StalledError(Exception):
 
 
 class NoConvergenceError(StalledError):
-    """Not even the shortest step has a solution that Newton's method finds."""
+    """Newton's method finds no solution beyond the ``point``, which it reached by this last ``change``."""
+
+    def __init__(self, message: str, point: np.ndarray, change: np.ndarray) -> None:
+        super().__init__(message)
+        self.point, self.change = point, change
 
 
-class Pencil:
-    """``shift * masses - J`` for one Jacobian, factorised for any shift with one ordering."""
+def first_pivots(equations: Equations) -> Pivots:
+    """Those of the undisturbed equations at rest, in a step of the usual size."""
+    jacobian = equations.under(np.zeros(len(equations.start))).jacobian(equations.start, JUMP_S)
+    try:
+        return pivots_for(jacobian, equations.masses, _USUAL_SHIFT)
+    except ArithmeticError as error:
+        raise UntraceableError("the traced equations are singular at rest") from error
 
-    def __init__(self, equations: Equations, point: np.ndarray, time: float) -> None:
-        # The imaginary part keeps the diagonal in the pattern, and marks where it is.
-        both = sparse.csc_array(1j * sparse.eye_array(len(point)) - equations.jacobian(point, time))
-        both.sort_indices()
-        rows, columns = both.indices, np.repeat(np.arange(len(point)), np.diff(both.indptr))
-        self._fixed, self._masses = both.data.real, both.data.imag * equations.masses[rows]
-        self._pattern = _dense(rows.astype(int)), _dense(columns.astype(int)), both.shape
-        self._analysed: dict[bool, tuple[Any, Any]] = {}
 
-    def solver(self, shift: complex) -> Solver:
+class Newton:
+    """Newton's method on one run's equations. ``watched`` are the unknowns by which it converges."""
+
+    def __init__(self, equations: LoadedEquations, pivots: Pivots, watched: np.ndarray) -> None:
+        self._equations, self._pivots, self._watched = equations, pivots, watched
+
+    def factors(self, jacobian: Jacobian, real: float, pair: complex) -> Factors:
         """Raises ``ArithmeticError`` if the matrix is singular."""
-        values, is_complex = _dense(shift * self._masses + self._fixed), isinstance(shift, complex)
-        if is_complex not in self._analysed:
-            whole = _sparse(values, *self._pattern)
-            self._analysed[is_complex] = whole, klu.symbolic(whole)
-        whole, ordering = self._analysed[is_complex]
-        whole.V = values
-        factors = klu.numeric(whole, ordering)
+        factors = factorised(jacobian, self._equations.masses, real, pair, self._pivots)
+        self._pivots = factors.pivots
+        return factors
 
-        def solve(right: np.ndarray) -> np.ndarray:
-            solution = _dense(right)
-            klu.solve(whole, ordering, factors, solution)
-            return np.asarray(solution).reshape(right.shape)
+    def after_jump(self, point: np.ndarray, time: float) -> np.ndarray:
+        """The unknowns just after a change of the equations, from steps too short for any state to move.
 
-        return solve
+        Newton's method may miss a distant solution, so the change is then made in ever smaller stages. The
+        last step lets the impulse pass that a filter without time constants makes of the jump.
+        """
+        time += JUMP_S
+        imbalance = np.nan_to_num(self._equations.residual(point, time)) * (self._equations.masses == 0)
+        done, stage, change = 0.0, 1.0, np.zeros(len(point))
+        while done < 1 and stage >= _SMALLEST_STAGE:
+            reached = self._euler_step(point, time, (1 - done - stage) * imbalance)
+            if reached is None:
+                stage /= 2
+            else:
+                point, change, done = reached, reached - point, done + stage
+                stage = min(stage, 1 - done)
+        if done < 1 or (reached := self._euler_step(point, time, 0 * imbalance)) is None:
+            raise NoConvergenceError("no solution is found just after the step", point, change)
+        return reached
 
-
-def after_jump(equations: Equations, load: np.ndarray, watched: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The variables and the residual at t = 0⁺, from steps too short for any state to move.
-
-    Newton's method may miss a distant solution, so a load that fails is tried again in stages. The last
-    step lets the impulse pass that a filter without time constants makes of the jump.
-    """
-    for shares in ((1.0,), JUMP_STAGES):
-        point = equations.start
+    def is_at_the_nose(self, rest: np.ndarray, point: np.ndarray, time: float, voltage: int) -> bool:
+        """Whether that voltage has become so sensitive to its bus's reactive power that none can follow."""
+        unit = np.zeros(len(point))
+        unit[voltage] = 1.0
         try:
-            for share in (*shares, 1.0):
-                point = _euler_step(equations, share * load, point, watched)
-        except (StalledError, ArithmeticError):
-            continue
-        return point, equations.residual(point[:, None], JUMP_S)[0][:, 0]
-    raise StalledError("no solution just after the step")
+            usual, now = (self._solved(self._instant(each, time), unit)[voltage] for each in (rest, point))
+        except ArithmeticError:
+            return False
+        return bool(abs(now) > _AT_THE_NOSE * abs(usual))
 
+    def _euler_step(self, start: np.ndarray, time: float, withheld: np.ndarray) -> np.ndarray | None:
+        equations, point, factors, last, least, stalls = (
+            self._equations,
+            start.copy(),
+            None,
+            np.inf,
+            np.inf,
+            0,
+        )
+        for _ in range(_ITERATIONS):
+            residual = (
+                equations.residual(point, time) - withheld - equations.masses * (point - start) / JUMP_S
+            )
+            try:
+                factors = factors or self._instant(point, time)
+            except ArithmeticError:
+                break
+            point += (change := self._solved(factors, residual))
+            size = np.abs(change[self._watched]).max()
+            least, stalls = min(least, size), stalls + (size >= least)
+            if not np.isfinite(point).all() or stalls == _STALLS:
+                break
+            if size < _TOLERANCE:
+                return point
+            factors, last = (factors if size < _FAST * last and size < _FAST else None), size
+        return None
 
-def _euler_step(equations: Equations, load: np.ndarray, start: np.ndarray, watched: np.ndarray) -> np.ndarray:
-    point, solve, last = start.copy(), None, np.inf
-    for _ in range(_ITERATIONS):
-        residual = equations.residual(point[:, None], JUMP_S)[0][:, 0] + load
-        solve = solve or Pencil(equations, point, JUMP_S).solver(1 / JUMP_S)
-        change = solve(residual - equations.masses * (point - start) / JUMP_S)
-        point += change
-        size = np.abs(change[watched]).max()
-        if not np.isfinite(point).all():
-            break
-        if size < _TOLERANCE:
-            return point
-        solve, last = (solve if size < _FAST * last and size < _FAST else None), size
-    raise StalledError("Newton's method did not converge")
+    def _instant(self, point: np.ndarray, time: float) -> Factors:
+        return self.factors(self._equations.jacobian(point, time), 1 / JUMP_S, complex(1 / JUMP_S))
+
+    @staticmethod
+    def _solved(factors: Factors, right: np.ndarray) -> np.ndarray:
+        columns = rows(len(right))
+        columns[:, 0] = right
+        solve(factors, columns)
+        return columns[:, 0]

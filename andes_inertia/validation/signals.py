@@ -1,152 +1,185 @@
-"""Where in ANDES's variables the recorded signals are, and the trace that is made of them."""
+"""Where among a run's unknowns the recorded signals are, and the trace that is made of them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
+from ..case import Idx
 from ..plant import generators
-from ..plant.injections import steps_pu
-from ..plant.monitors import islands, speed_addresses
-from ..plant.openings import dead_buses
+from ..plant.outage import Outage
 from ..plant.prepare import load_by_bus
+from ..plant.topology import rotors_of
 from ..systems import System
 from .loads import LoadTerms
 from .run import Run
+from .samples import SampleTimes
 from .trace import NetworkFigures, Trace
 
 _COLLAPSED = 0.5
 
+Part = tuple[System, np.ndarray]
+"""A system at rest, and the unknown at each address of its ``dae.xy``. The first part is the grid."""
+
+
+def measured_addresses(system: System, devices: Sequence[tuple[str, Idx]]) -> list[int]:
+    """Those that a run reads in this system, beside the buses'."""
+    rotors = [address for rotor in rotors_of(system).values() for address in (rotor.speed, rotor.angle)]
+    return rotors + [
+        address for each in devices if _holds(system, *each) for address in _powers(system, *each)
+    ]
+
+
+def _holds(system: System, model: str, idx: Idx) -> bool:
+    return model in system.models and idx in system.models[model].uid
+
+
+def _powers(system: System, model: str, idx: Idx) -> list[int]:
+    """A device's power, the power asked of it, and the energy that it will have given."""
+    variables = ("Pe",) * 3 if model in system.SynGen.models else ("P", "Pref", "ahead")
+    return [system.dae.n + int(system.models[model].get(variable, idx, "a")) for variable in variables]
+
 
 class Signals:
-    """Addresses are those of ``dae.xy``, padded to ``size``, in a system that is still at rest."""
+    """A run records the unknowns at ``recorded`` and ``network``, and the rates of the first ``rated``."""
 
-    def __init__(self, system: System, run: Run, size: int) -> None:
-        dae, devices, self._run = system.dae, run.devices, run
-        self.start = np.r_[dae.x, dae.y, np.zeros(size - dae.n - dae.m)]
-        self._outputs, self.monitors = run.monitors.matrix(system)
-        self.output_areas = run.monitors.areas(run.case, system)
-        self.monitors.resize(self.monitors.shape[0], size)
-        self.mhz_per_pu, self._base_mva = 1000.0 * system.config.freq, float(system.config.mva)
-        self.states = np.flatnonzero(dae.Tf)
-        self.network = dae.n + np.r_[system.Bus.a.a, system.Bus.v.a]
-        self.speeds = np.union1d(list(speed_addresses(system).values()), self.monitors.indices).astype(int)
-        self._islands = [
-            (machines, np.array(system.SynGen.get("delta", machines, "a"), dtype=int), self.network[buses])
-            for machines, buses in islands(system)
-        ]
-        self._grid = _Grid(system, run)
-        self._of_grid = self.network[np.r_[self._grid.loaded, system.Bus.n + np.arange(system.Bus.n)]]
-        # For each device: its power, the power asked of it, and the energy that it will have given.
-        places, limits = np.zeros((3, len(devices)), dtype=int), np.full((2, len(devices)), np.inf)
-        for column, (name, idx) in enumerate(devices):
-            model, is_machine = system.models[name], name in system.SynGen.models
-            variables = ("Pe",) * 3 if is_machine else ("P", "Pref", "ahead")
-            places[:, column] = [dae.n + model.get(variable, idx, "a") for variable in variables]
-            if not is_machine:
+    def __init__(self, run: Run, parts: Sequence[Part], start: np.ndarray, outage: Outage) -> None:
+        (grid, places), left = parts[0], outage.left
+        self._run, self.start = run, start
+        self.mhz_per_pu, self._base_mva = 1000.0 * grid.config.freq, float(grid.config.mva)
+        outputs = run.monitors.outputs(grid, left)
+        self._outputs, self.output_areas = outputs.names, outputs.areas(run.case)
+        gains, addresses, starts = outputs.matrix.data, outputs.matrix.indices, outputs.matrix.indptr
+        self.monitors = sparse.csr_array((gains, places[addresses], starts), (len(outputs.names), len(start)))
+        monitored, columns = np.unique(places[addresses], return_inverse=True)
+        self._from_recorded = sparse.csr_array((gains, columns, starts), (len(outputs.names), len(monitored)))
+        self.angles, self.voltages = (places[grid.dae.n + each.a] for each in (grid.Bus.a, grid.Bus.v))
+
+        rotors = [(idx, rotor, places) for idx, rotor in left.rotors.items()]
+        rotors += [(*each, own) for system, own in parts[1:] for each in rotors_of(system).items()]
+        self.speeds = np.union1d([own[rotor.speed] for _, rotor, own in rotors], monitored).astype(int)
+        self._islands = []
+        for island in left.islands:
+            number = left.island_of[island.buses[0]]
+            inside = [each for each in rotors if left.island_of[left.places[each[1].bus]] == number]
+            angles = np.r_[[own[rotor.angle] for _, rotor, own in inside], self.angles[island.buses]]
+            self._islands.append((inside, angles, start[angles]))
+
+        powers, limits = np.zeros((3, len(run.devices)), dtype=int), np.full((2, len(run.devices)), np.inf)
+        condensers: list[tuple[Idx, int]] = []
+        for column, (name, idx) in enumerate(run.devices):
+            system, own = next(part for part in reversed(parts) if _holds(part[0], name, idx))
+            powers[:, column], model = own[_powers(system, name, idx)], system.models[name]
+            if name not in system.SynGen.models:
                 limits[:, column] = model.get("Pmax", idx), model.get("Emax", idx)
-        self.powers, self._places, self._limits = places[0], places.ravel(), limits[:, :, None]
-        condensers = [
-            system.CondenserMeter.get("syn", idx) for name, idx in devices if name == "CondenserMeter"
-        ]
-        self._condenser_buses = tuple(system.SynGen.get("bus", idx) for idx in condensers)
-        self._condensers = np.array([system.SynGen.get("omega", idx, "a") for idx in condensers], dtype=int)
-
-    def of(self, values: np.ndarray, rates: np.ndarray) -> np.ndarray:
-        """The rows that ``trace`` needs, for each column. They are linear, so they can be interpolated."""
-        frequency = self.monitors @ (values - self.start[:, None])
-        speeds = np.vstack(
-            [values[self._condensers] - self.start[self._condensers, None], rates[self._condensers]]
-        )
-        recorded = frequency, self.monitors @ rates, values[self._places], self.mhz_per_pu * speeds
-        return np.vstack([*recorded, values[self._of_grid]])
-
-    def power_rows(self) -> slice:
-        first = 2 * self.monitors.shape[0]
-        return slice(first, first + len(self.powers))
-
-    def scales(self, peaks: np.ndarray) -> np.ndarray:
-        """For the frequencies, RoCoFs and powers: each one's peak, or a tenth of the highest of its kind."""
-        kinds = np.split(peaks, self.monitors.shape[0] * np.array([1, 2]))
-        return np.concatenate([np.maximum(kind, 0.1 * kind.max(initial=0.0) + 1e-6) for kind in kinds])
+            if name == "CondenserMeter":
+                machine = model.get("syn", idx)
+                condensers.append(
+                    (system.SynGen.get("bus", machine), own[int(system.SynGen.get("omega", machine, "a"))])
+                )
+        self.powers, self._limits = powers[0], limits[:, :, None]
+        self._condenser_buses = tuple(bus for bus, _ in condensers)
+        self.recorded = np.r_[monitored, [speed for _, speed in condensers], powers.ravel()].astype(int)
+        self.rated = len(monitored) + len(condensers)
+        self._network = _Network(grid, run, outage)
+        self.network = np.r_[self.angles[self._network.loaded], self.voltages[self._network.live]]
 
     def loss_of_synchronism(self, point: np.ndarray, time: float) -> str | None:
         """Judged in each island by slip from the starting angles, which may themselves be far apart.
 
         The buses count too, since an infinite bus has no rotor to slip against.
         """
-        moved = point - self.start
-        for machines, rotors, buses in self._islands:
-            if np.ptp(np.concatenate([moved[rotors], moved[buses]])) > np.pi:
-                machine = machines[np.abs(moved[rotors] - np.median(moved[buses])).argmax()]
-                bus = generators.machine_buses(self._run.case)[machine]
+        for rotors, angles, at_rest in self._islands:
+            moved = point.take(angles) - at_rest
+            if moved.max() - moved.min() > np.pi:
+                idx, rotor, _ = rotors[
+                    np.abs(moved[: len(rotors)] - np.median(moved[len(rotors) :])).argmax()
+                ]
+                bus = generators.machine_buses(self._run.case).get(idx, rotor.bus)
                 return f"the machine at bus {bus} lost synchronism at t = {time:.2f} s"
         return None
 
-    def voltage_collapse(self, point: np.ndarray, time: float) -> str | None:
-        """For the last point that has a solution: the collapse, if a voltage has halved by then."""
-        places = self.network[len(self.network) // 2 :]
-        shares = point[places] / np.where(self.start[places] > 0, self.start[places], np.nan)
-        if not np.nanmin(shares) < _COLLAPSED:
-            return None
-        bus = self._grid.buses[int(np.nanargmin(shares))]
-        return f"the voltage at bus {bus} collapsed, and the simulation did not converge at t = {time:.3f} s"
+    def halved_voltage(self, point: np.ndarray) -> int | None:
+        """The place of the bus whose voltage has fallen furthest, if it has halved."""
+        live = self._network.live
+        shares = point[self.voltages[live]] / self.start[self.voltages[live]]
+        return int(live[shares.argmin()]) if shares.min() < _COLLAPSED else None
 
-    def trace(self, times: np.ndarray, rows: np.ndarray, failure: str | None, collapsed: bool) -> Trace:
-        frequency, rocof, rest = np.split(np.nan_to_num(rows), self.monitors.shape[0] * np.array([1, 2]))
-        sizes = len(self._places), 2 * len(self._condensers), len(self._grid.loaded)
-        devices, speeds, angles, voltages = np.split(rest, np.cumsum(sizes))
-        power, *demands = np.split(devices, 3)
+    def frequencies(self, values: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """In mHz and mHz/s, of shape (outputs, times), from the recorded columns."""
+        count = self._from_recorded.shape[1]
+        deviations = values[:, :count] - self.start[self.recorded[:count]]
+        return self._from_recorded @ deviations.T, self._from_recorded @ rates[:, :count].T
+
+    def trace(self, at: SampleTimes, values: np.ndarray, rates: np.ndarray) -> Trace:
+        """Without the network's figures. The arrays are of shape (times, recorded)."""
+        values, rates = np.nan_to_num(values), np.nan_to_num(rates)
+        rotors = slice(self._from_recorded.shape[1], self.rated)
+        speeds = np.array([(values[:, rotors] - self.start[self.recorded[rotors]]).T, rates[:, rotors].T])
+        power, *demands = np.split(values[:, self.rated :].T, 3)
         saturated = (np.abs(demands) >= self._limits).any(axis=0)
-        # A polynomial rounds the corner at which a converter meets its rating.
-        power_mw = np.clip(power, -self._limits[0], self._limits[0]) * self._base_mva
-        saturated_s = np.trapezoid(saturated.astype(float), times, axis=1)
         return Trace(
-            times,
-            frequency,
-            rocof,
-            power_mw,
-            saturated_s,
+            at.times,
+            *self.frequencies(values, rates),
+            # A polynomial rounds the corner at which a converter meets its rating.
+            np.clip(power, -self._limits[0], self._limits[0]) * self._base_mva,
+            np.trapezoid(saturated.astype(float), at.times, axis=1),
             self._run.timing,
-            failure,
-            collapsed,
-            self._condenser_buses,
-            speeds.reshape(2, len(self._condensers), len(times)),
-            self._outputs,
-            self.output_areas,
-            self._grid.figures(voltages),
-            tuple(self._grid.buses[place] for place in self._grid.loaded),
-            angles - self.start[self._of_grid[: len(angles)], None],
+            None,
+            condenser_buses=self._condenser_buses,
+            condensers=self.mhz_per_pu * speeds,
+            outputs=self._outputs,
+            output_areas=self.output_areas,
+            pieces=at.pieces,
+        )
+
+    def with_network(self, trace: Trace, values: np.ndarray) -> Trace:
+        """``values`` are of shape (times, network)."""
+        count, network = len(self._network.loaded), self._network
+        values = values if np.isfinite(values[-1]).all() else np.nan_to_num(values)
+        return replace(
+            trace,
+            network=network.figures(values[:, count:]),
+            load_buses=tuple(network.buses[place] for place in network.loaded),
+            load_angles=(values[:, :count] - self.start[self.network[:count]]).T,
         )
 
 
-class _Grid:
-    """The live buses of a system at rest, and the loads on them."""
+class _Network:
+    """The ``live`` buses of a system at rest, by their places, and the loads on them."""
 
-    def __init__(self, system: System, run: Run) -> None:
-        self.buses, self._base_mva = list(system.Bus.idx.v), float(system.config.mva)
-        is_live = (system.Bus.u.v != 0) & ~np.isin(np.arange(system.Bus.n), system.Bus.islanded_buses)
-        is_live[system.Bus.idx2uid(list(dead_buses(system)))] = False
-        self._live, with_load = np.flatnonzero(is_live), load_by_bus(run.case)
-        self.loaded = np.array([place for place in self._live if self.buses[place] in with_load], dtype=int)
-        self._terms = LoadTerms.of(system)
-        self._start = system.Bus.v.v.copy()
-        self._at_rest = self._terms.power_pu(self._start[:, None])
-        lacks = np.zeros(system.Bus.n)
-        for bus, (power, _) in steps_pu(run.event, system).items():
-            lacks[system.Bus.idx2uid(bus)] += power
-        live_islands = [buses for _, buses in islands(system)]
+    def __init__(self, system: System, run: Run, outage: Outage) -> None:
+        left = outage.left
+        self.buses, self._base_mva = system.Bus.idx.v, float(system.config.mva)
+        is_live = system.Bus.u.v != 0
+        is_live[[*system.Bus.islanded_buses, *(left.places[bus] for bus in left.dead)]] = False
+        self.live = np.flatnonzero(is_live)
+        self.loaded = np.intersect1d(self.live, [left.places[bus] for bus in load_by_bus(run.case)]).astype(
+            int
+        )
+        terms, self._start = LoadTerms.of(system), system.Bus.v.v[self.live]
+        terms = terms.only(is_live[terms.places])
         self._of_island = np.array(
-            [np.isin(self._terms.places, buses) for buses in live_islands], dtype=float
-        )
-        self._loss_pu = sum(max(lacks[buses].sum(), 0.0) for buses in live_islands)
+            [np.isin(terms.places, each.buses) for each in left.islands], dtype=float
+        ).T
+        self._terms = replace(terms, places=np.searchsorted(self.live, terms.places))
+        self._loss_pu = sum(max(outage.lacks_pu[0, each.buses].sum(), 0.0) for each in left.islands)
 
     def figures(self, voltages: np.ndarray) -> NetworkFigures:
-        voltages = np.column_stack([self._start, voltages])
-        lowest, highest = voltages[self._live].min(axis=1), voltages[self._live].max(axis=1)
-        relief = self._of_island @ (self._at_rest - self._terms.power_pu(voltages))
+        """From the live buses' voltages, of shape (times, buses)."""
+        lowest, highest = (
+            np.minimum(self._start, voltages.min(axis=0)),
+            np.maximum(self._start, voltages.max(axis=0)),
+        )
+        at_rest, drawn = (
+            self._terms.power_pu(each, self._of_island) for each in (self._start[None], voltages)
+        )
         return NetworkFigures(
             float(lowest.min()),
-            self.buses[self._live[lowest.argmin()]],
+            self.buses[self.live[lowest.argmin()]],
             float(highest.max()),
-            self.buses[self._live[highest.argmax()]],
-            float(np.maximum(relief, 0.0).sum(axis=0).max()) * self._base_mva,
+            self.buses[self.live[highest.argmax()]],
+            float(np.maximum(at_rest - drawn, 0.0).sum(axis=1).max()) * self._base_mva,
             float(self._loss_pu) * self._base_mva,
         )

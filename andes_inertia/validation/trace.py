@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
-from scipy.interpolate import CubicSpline
 
 from ..response.plant import Bus
 from ..response.quantities import (
+    NADIR,
+    ZENITH,
     Gauge,
     Quantity,
     Timing,
@@ -18,8 +19,11 @@ from ..response.quantities import (
     kind_of,
     sign_of,
 )
+from .samples import SampleTimes
 
-_POINTS_PER_STEP = 4
+NO_SOLUTION = "the network has no solution just after the step"
+
+_POINTS_PER_SAMPLE = 4
 
 
 class NetworkFigures(NamedTuple):
@@ -55,11 +59,17 @@ class Trace:
     network: NetworkFigures | None = None
     load_buses: tuple[Bus, ...] = ()
     load_angles: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
-    _highest: dict[Quantity, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+    pieces: np.ndarray | None = None
+    """As in ``SampleTimes``."""
+    cut_short_by: Quantity | None = None
+    """The quantity whose ceiling was broken. Later peaks are then not known."""
+    why_slow: str | None = None
+    """Why it was made with ANDES's own steps."""
+    _extremes: dict[object, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:
         """Energy is what has been given until each time."""
-        if is_of_devices(quantity):  # A spline would ring at the corners that limits make.
+        if is_of_devices(quantity):  # A cubic would ring at the corners that limits make.
             signals = self.power_mw
             if kind_of(quantity) == "energy":
                 signals = cumulative_trapezoid(signals, self.times, axis=1, initial=0.0) / 3600
@@ -68,25 +78,28 @@ class Trace:
         is_rocof, window_s = kind_of(quantity) == "rocof", self.window_of(quantity)
         if not len(frequency_mhz):
             return np.zeros((0, len(times)))
-        at = CubicSpline(self.times, rocof_mhz_s if is_rocof and not window_s else frequency_mhz, axis=1)
+        samples = SampleTimes(self.times, self.pieces)
+        weights = samples.interpolation(times)
         if is_rocof and window_s:
-            return (at(times) - at(np.maximum(times - window_s, 0.0))) / window_s
-        return at(times)
+            weights = (weights - samples.interpolation(np.maximum(times - window_s, 0.0))) / window_s
+        return (weights @ (rocof_mhz_s if is_rocof and not window_s else frequency_mhz).T).T
 
     def highest(self, quantity: Quantity) -> np.ndarray:
         """The peak of each output or device, also where it falls between two steps.
 
         The settled deviation is the larger of that at the horizon and that at the run's end.
         """
-        if quantity not in self._highest:
-            places = np.arange(0, len(self.times) - 1 + 1e-9, 1 / _POINTS_PER_STEP)
+        sign = sign_of(quantity)
+        signal = "overshoot" if quantity in (NADIR, ZENITH) else quantity
+        if signal not in self._extremes:
+            places = np.arange(0, len(self.times) - 1 + 1e-9, 1 / _POINTS_PER_SAMPLE)
             times = np.interp(places, np.arange(len(self.times)), self.times)
             kink = min(self.window_of(quantity), times[-1])
             ends = np.minimum([self.timing.horizon_s, np.inf], times[-1])
             values = self.sampled(quantity, ends if kind_of(quantity) == "settled" else np.r_[times, kink])
-            heights = np.maximum(sign * values, 0.0) if (sign := sign_of(quantity)) else np.abs(values)
-            self._highest[quantity] = heights.max(axis=1) + 0.0
-        return self._highest[quantity]
+            self._extremes[signal] = np.maximum([-values.min(axis=1), values.max(axis=1)], 0.0) + 0.0
+        fall, rise = self._extremes[signal]
+        return {-1: fall, 1: rise, 0: np.maximum(fall, rise)}[sign]
 
     def _frequencies(self, quantity: Quantity) -> tuple[np.ndarray, np.ndarray]:
         if not is_of_condensers(quantity):

@@ -1,14 +1,18 @@
 """A run in ANDES's own trapezoidal steps. It is slow, and takes any model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..plant.injections import stepped_buses, steps_pu
 from ..plant.linearise import started
+from ..plant.outage import Outage
 from ..plugin.stepping import FIRST_STEP_S, JUMP_S, advance, jump
-from .drift import next_end_s
+from .ending import next_end_s
 from .run import Run
+from .samples import POINTS, SampleTimes
 from .signals import Signals
-from .trace import Trace
+from .trace import NO_SOLUTION, Trace
 
 _STEPS_PER_ELAPSED_TIME = 8
 _SHORTEST, _LONGEST = 0.05, 10
@@ -18,38 +22,56 @@ _GROWTH, _SHARE = 1.5, 0.1
 
 
 def by_andes(run: Run) -> Trace:
-    case = run.event.case_for(run.case)
+    case = run.event.case_for(run.whole_case())
     case.config.setdefault("TDS", {}).update(method="trapezoid")
     steps = {bus: case.add("PowerStep", {"bus": bus, "t": -1}) for bus in stepped_buses(run.event, case)}
     system = started(case)
     dae = system.dae
-    signals = Signals(system, run, dae.n + dae.m)
+    signals = Signals(run, [(system, np.arange(dae.n + dae.m))], dae.xy, Outage.of(run.event, case, system))
     for bus, power in steps_pu(run.event, system).items():
         for parameter, value in zip("pq", power, strict=True):
             system.PowerStep.set(parameter, steps[bus], value)
+    samples: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+    followed: list[np.ndarray] = []
 
-    def sample() -> np.ndarray:
-        rates = np.r_[np.divide(dae.f, dae.Tf, out=np.zeros(dae.n), where=dae.Tf != 0), np.zeros(dae.m)]
-        return signals.of(dae.xy[:, None], rates[:, None])
+    def sample() -> None:
+        rates = np.divide(dae.f, dae.Tf, out=np.zeros(dae.n), where=dae.Tf != 0)[
+            signals.recorded[: signals.rated]
+        ]
+        samples.append((values := dae.xy[signals.recorded], rates, dae.xy[signals.network]))
+        followed.append(
+            np.vstack([*signals.frequencies(values[None], rates[None]), dae.xy[signals.powers, None]])
+        )
 
-    collapse = None if jump(system) else "the network has no solution just after the step"
-    horizon, times, samples, slip = run.timing.horizon_s, [0.0], [sample()], None
-    peaks = np.zeros(signals.power_rows().stop)
+    collapse = None if jump(system) else NO_SOLUTION
+    horizon, times, slip, outputs = run.timing.horizon_s, [0.0], None, len(signals.output_areas)
+    sample()
+    peaks = np.zeros(len(followed[0]))
     while not (collapse or slip) and (time := times[-1]) < horizon:
-        peaks = np.maximum(peaks, np.abs(samples[-1][: len(peaks), 0]))
-        size = min(_next_size(times, samples, signals.scales(peaks), run), max(horizon - time, FIRST_STEP_S))
+        peaks = np.maximum(peaks, np.abs(followed[-1][:, 0]))
+        size = min(
+            _next_size(times, followed, _scales(peaks, outputs), run), max(horizon - time, FIRST_STEP_S)
+        )
         if (taken := advance(system, size, is_first=not time)) is None:
             collapse = f"the simulation did not converge at t = {time:.3f} s"
         else:
             times.append(time + taken)
-            samples.append(sample())
+            sample()
             slip = signals.loss_of_synchronism(dae.xy, times[-1])
         if times[-1] >= horizon:
-            frequency = np.hstack(samples)[: len(signals.output_areas)]
+            frequency = np.hstack(followed)[:outputs]
             horizon = next_end_s(run, signals.output_areas, np.array(times), frequency) or horizon
-    if len(times) == 1:
-        times, samples = [0.0, JUMP_S], samples * 2
-    return signals.trace(np.array(times), np.hstack(samples), collapse or slip, bool(collapse))
+    while len(times) < POINTS:
+        times, samples = [*times, times[-1] + JUMP_S], [*samples, samples[-1]]
+    values, rates, network = map(np.array, zip(*samples, strict=True))
+    trace = signals.with_network(signals.trace(SampleTimes(np.array(times)), values, rates), network)
+    return replace(trace, failure=collapse or slip, collapsed=bool(collapse))
+
+
+def _scales(peaks: np.ndarray, outputs: int) -> np.ndarray:
+    """For the frequencies, RoCoFs and powers: each one's peak, or a tenth of the highest of its kind."""
+    kinds = np.split(peaks, [outputs, 2 * outputs])
+    return np.concatenate([np.maximum(kind, 0.1 * kind.max(initial=0.0) + 1e-6) for kind in kinds])
 
 
 def _next_size(times: list[float], samples: list[np.ndarray], peaks: np.ndarray, run: Run) -> float:
@@ -57,7 +79,7 @@ def _next_size(times: list[float], samples: list[np.ndarray], peaks: np.ndarray,
     size = min(_LONGEST * run.step_s, max(FIRST_STEP_S, times[-1] / _STEPS_PER_ELAPSED_TIME))
     if len(times) < 5:
         return size
-    recent, differences = np.array(times[-4:]), np.hstack(samples[-4:])[: len(peaks)]
+    recent, differences = np.array(times[-4:]), np.hstack(samples[-4:])
     for order in (1, 2, 3):
         differences = np.diff(differences) / (recent[order:] - recent[:-order])
     allowed = _SHARE * run.tolerance * peaks

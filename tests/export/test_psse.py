@@ -17,7 +17,8 @@ from andes_inertia.readers.formats.raw.lines import split_fields, with_field
 from andes_inertia.response.peaks import Timing
 from andes_inertia.response.sites import Condenser
 from andes_inertia.study import CaseSection, Metrics
-from andes_inertia.validation.simulation import Run, simulate
+from andes_inertia.validation.run import Run
+from andes_inertia.validation.simulation import simulate
 
 DYR = TRIANGLE_DYR + "".join(
     f"{at} 'SEXS' 1 0.2 10 100 0.05 -5 6 /\n{at} 'TGOV1' 1 0.05 0.5 1.2 0 2.1 7 0 /\n" for at in (1, 2)

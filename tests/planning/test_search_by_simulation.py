@@ -22,7 +22,8 @@ from two_areas import two_areas
 from andes_inertia.planning.preparation import placement_job
 from andes_inertia.report import text
 from andes_inertia.response.quantities import NADIR
-from andes_inertia.validation.simulation import Run, simulate
+from andes_inertia.validation.run import Run
+from andes_inertia.validation.simulation import simulate
 
 
 def passes_in_simulation(job, units, rocof_mhz_s, nadir_mhz):

@@ -11,7 +11,7 @@ from two_plants import record, two_plants
 import andes_inertia
 from andes_inertia import InputError, Study
 from andes_inertia.report import text
-from andes_inertia.validation.drift import heading_mhz
+from andes_inertia.validation.ending import heading_mhz
 
 UNIT = [{"bus": 7, "technology": "battery", "units": 1}]
 

@@ -18,7 +18,9 @@ from andes_inertia.response.condenser import condenser_sensor
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.peaks import Timing
 from andes_inertia.response.sites import Condenser, GridFollowing, GridForming, HvdcLink
-from andes_inertia.validation.simulation import Run, by_andes, simulate
+from andes_inertia.validation.run import Run
+from andes_inertia.validation.simulation import simulate
+from andes_inertia.validation.trapezoid import by_andes
 
 SITES = {
     "following": GridFollowing(6, 0.05, 0.02),

@@ -16,7 +16,8 @@ from andes_inertia.response.peaks import Timing
 from andes_inertia.response.selection import engine_for
 from andes_inertia.response.sites import Condenser, GridFollowing, GridForming, HvdcLink
 from andes_inertia.study import Study
-from andes_inertia.validation.simulation import Run, simulate
+from andes_inertia.validation.run import Run
+from andes_inertia.validation.simulation import simulate
 from andes_inertia.workflow import placement
 
 SPLIT = {"island": "east"}

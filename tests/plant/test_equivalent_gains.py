@@ -14,7 +14,8 @@ from andes_inertia.plant.prepare import prepared
 from andes_inertia.plant.switches import NonlinearControls
 from andes_inertia.response.selection import engine_for
 from andes_inertia.study import CaseSection, Metrics
-from andes_inertia.validation.simulation import Run, simulate
+from andes_inertia.validation.run import Run
+from andes_inertia.validation.simulation import simulate
 
 METRICS = Metrics(monitor="coi", horizon_s=5)
 

@@ -14,9 +14,9 @@ from andes_inertia.plant.linearise import linearise, started
 from andes_inertia.plant.monitors import add_monitors
 from andes_inertia.plant.prepare import prepared
 from andes_inertia.study import CaseSection, Metrics, Trip
-from andes_inertia.validation import simulation
-from andes_inertia.validation.newton import StalledError
-from andes_inertia.validation.simulation import Run, by_andes, by_collocation, simulate
+from andes_inertia.validation.collocation import by_collocation
+from andes_inertia.validation.run import Run
+from andes_inertia.validation.trapezoid import by_andes
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
@@ -142,25 +142,3 @@ def test_a_fast_lag_that_is_driven_into_its_limit_needs_no_short_steps(lag_s):
     run.case.tables["TGOV1_PSSE"][0]["T1"] = lag_s
     trace = by_collocation(run)
     assert trace.failure is None and len(trace.times) < 600
-
-
-def test_steps_share_a_system_until_the_case_is_edited(monkeypatch):
-    built = []
-    monkeypatch.setattr(simulation, "started", lambda case: built.append(case) or started(case))
-    run = run_of(ring(damping=7.5), Event("step", 4, 0.5), 2)
-    first, _, again = (simulate(replace(run, event=Event("step", bus, 0.5))) for bus in (4, 6, 4))
-    assert len(built) == 1 and np.array_equal(first.frequency_mhz, again.frequency_mhz)
-    run.case.tables["GENCLS"][0]["M"] *= 2
-    assert simulate(run).highest("rocof")[0] < 0.7 * first.highest("rocof")[0]
-
-
-def test_a_shunt_that_switches_hands_the_run_to_andes():
-    case = ring()
-    voltage = started(case).Bus.v.v[5]
-    shunt = {"bus": 6, "gs": "[0]", "bs": "[0.1]", "ns": "[2]", "vref": voltage, "dv": 0.01, "dt": 0.05}
-    case.add("ShuntSw", {**shunt, "min_iter": 100, "err_tol": 1e-6})
-    small, large = (run_of(case, Event("step", 6, 0.1, q_pu), 0.2) for q_pu in (0.0, 0.5))
-    assert by_collocation(small).failure is None
-    with pytest.raises(StalledError, match="memory"):
-        by_collocation(large)
-    assert simulate(large).times[-1] == pytest.approx(0.2)

@@ -56,7 +56,7 @@ def test_a_screened_trip_has_the_transfer_of_its_own_andes_system(name):
     )
     scenario = prepare_job(study, None, False, SERIAL).scenarios[0]
     for batch in scenario.batches[-3:]:
-        own = trip_plant(30.0, (scenario.case, scenario.monitors, batch.events[0]))
+        own = trip_plant(30.0, (batch.events[0].case_for(scenario.case), scenario.monitors, batch.events[0]))
         assert batch.plant.outputs == own.outputs
         ours, theirs = (plant.dynamics.reduced()[0].transfer(0.5 + 3j) for plant in (batch.plant, own))
         assert ours == pytest.approx(theirs, rel=1e-5)

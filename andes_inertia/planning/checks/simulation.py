@@ -12,7 +12,7 @@ from ..knowledge import Evidence, Knowledge, Proposal
 from ..plan import Plan
 from ..posing import posed
 from ..readings import SYNCHRONISM, linear_readings, simulated_readings
-from ..runs import already_simulated, beyond_loadability, simulated
+from ..runs import Allowances, already_simulated, beyond_loadability, simulated
 from ..screening import exact
 from ..worst import worth_simulating
 
@@ -30,20 +30,26 @@ def simulation(job: Job, proposal: Proposal) -> Evidence:
     if proposal.is_for_whole_list:
         return simulated_evidence(job, known, plan, wanted)
     evidence, ordered = Evidence(), _likeliest_to_fail_first(job, proposal, wanted)
+    # The runs without devices are reported whole, whatever the plan.
+    cut_beyond = known.allowances if len(plan.places) else None
     for place, contingency in enumerate(ordered):
         # Idle workers run ahead. What they find counts only in its turn, so the answer is that of one worker.
-        if not already_simulated(job, plan, [contingency]):
-            simulated(job, plan, ordered[place : place + job.runner.width])
-        evidence += simulated_evidence(job, known, plan, [contingency])
+        if not already_simulated(job, plan, [contingency], cut_beyond):
+            simulated(job, plan, ordered[place : place + job.runner.width], cut_beyond)
+        evidence += simulated_evidence(job, known, plan, [contingency], cut_beyond)
         if evidence.reopens or known.misses(evidence):
             break
     return evidence
 
 
 def simulated_evidence(
-    job: Job, known: Knowledge, plan: Plan, contingencies: Sequence[Contingency]
+    job: Job,
+    known: Knowledge,
+    plan: Plan,
+    contingencies: Sequence[Contingency],
+    cut_beyond: Allowances | None = None,
 ) -> Evidence:
-    runs = simulated(job, plan, contingencies)
+    runs = simulated(job, plan, contingencies, cut_beyond)
     # Where all must hold, a collapse calls for more units, and is set aside only if they are in vain.
     if job.simulate == "worst" and (set_aside := beyond_loadability(job, runs)):
         left = with_every_dispatch(

@@ -36,7 +36,7 @@ class SparseResponse:
 
     def __init__(self, loop: SparseLoop, timing: Timing, like: "SparseResponse | None" = None) -> None:
         """One that is ``like`` it has other disturbances but the same modes, which are most of the work."""
-        self._loop, self._timing = loop, timing
+        self._whole, self._timing = loop, timing
         vars(self).update(
             {key: vars(like)[key] for key in ("fastest", "spectrum") if like and key in vars(like)}
         )
@@ -45,10 +45,14 @@ class SparseResponse:
         self._curves_by_growth: dict[float, Curves] = {}
 
     def presumed_stable(self) -> "SparseResponse":
-        stable = SparseResponse(self._loop, self._timing)
-        vars(stable).update(fastest=self.fastest, eigenvalues=np.zeros(0, dtype=complex))
+        stable = SparseResponse(self._whole, self._timing)
+        vars(stable).update(_loop=self._loop, fastest=self.fastest, eigenvalues=np.zeros(0, dtype=complex))
         stable._curves_by_growth = self._curves_by_growth
         return stable
+
+    @cached_property
+    def _loop(self) -> SparseLoop:
+        return self._whole.for_responses()
 
     @cached_property
     def fastest(self) -> float:
@@ -72,7 +76,7 @@ class SparseResponse:
     def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:
         if times.max(initial=0.0) > self._timing.horizon_s * (1 + 1e-9):
             longer = Timing(float(times.max()), self._timing.rocof_window_s)
-            return SparseResponse(self._loop, longer, self).sampled(quantity, times)
+            return SparseResponse(self._whole, longer, self).sampled(quantity, times)
         return self._curves_of(quantity).sampled(self._timing.terms(quantity), times)
 
     def _curves_of(self, quantity: Quantity) -> Curves:
@@ -140,7 +144,7 @@ class ReducedEngine:
     def disturbed_by(self, plant: Plant) -> "ReducedEngine":
         engine = ReducedEngine(plant, self.timing, self._refinements)
         engine._bare, engine._latest = (
-            SparseResponse(engine._bare._loop, self.timing, self._bare),
+            SparseResponse(engine._bare._whole, self.timing, self._bare),
             self._latest,
         )
         vars(engine).update({key: value for key, value in vars(self).items() if key == "_weak_modes"})
@@ -230,7 +234,9 @@ class ReducedEngine:
     @cached_property
     def _weak_modes(self) -> WeakModes:
         system, count = self.plant.dynamics, self._accuracy.exact_modes
-        spectrum = sweep(system, self._bare.fastest, count, _EXACT_WITHIN_PERCENT, self._bare.spectrum)
+        spectrum = sweep(
+            self._bare._loop.system, self._bare.fastest, count, _EXACT_WITHIN_PERCENT, self._bare.spectrum
+        )
         ranked = modes.weakest_first(spectrum.eigenvalues)
         damping = modes.damping_percent(ranked)
         # Unstable modes are all kept, however many, since the reduction needs a stable remainder.

@@ -15,7 +15,7 @@ from ..descriptor import Descriptor
 
 Solve = Callable[[np.ndarray, str], np.ndarray]
 
-_UNKNOWNS_WORTH_KLU = 1000
+_UNKNOWNS_WORTH_KLU = 400
 _INSTANT_S = 1e-8
 _SINGULAR = "the linearised equations are singular"
 _POWER_ITERATIONS = 40

@@ -1,10 +1,12 @@
 """Step responses as piecewise polynomials, given by their values at the Radau points of each step."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import sparse
 
 from ..peaks import Peaks, Quantity, Terms, Timing, found_peaks, restarted
 
@@ -46,15 +48,9 @@ class Curves:
 
     def sampled(self, terms: Terms, times: np.ndarray) -> np.ndarray:
         """Values of shape (outputs, disturbances, times)."""
-        total = np.zeros((len(times), *self.values.shape[1:]))
-        for weight, delay, derivative in terms:
-            nodes, factors = interpolation(self.lengths, times - delay, derivative)
-            for first in np.unique(nodes[:, 0]):
-                here = nodes[:, 0] == first
-                total[here] += np.tensordot(
-                    weight * factors[here], self.values[first : first + DEGREE + 1], 1
-                )
-        return np.moveaxis(total, 0, 2)
+        weights = _sampling(self.lengths.tobytes(), tuple(terms), np.asarray(times, dtype=float).tobytes())
+        total = weights @ self.values.reshape(len(self.values), -1)
+        return np.moveaxis(total.reshape(len(times), *self.values.shape[1:]), 0, 2)
 
     def peaks(self, quantity: Quantity, timing: Timing, most_polished: int | None = None) -> Peaks:
         terms = timing.terms(quantity)
@@ -86,6 +82,19 @@ class Curves:
         return restarted(grid, max(delay for _, delay, _ in terms), horizon_s)
 
 
+@functools.lru_cache(maxsize=16)
+def _sampling(lengths: bytes, terms: tuple[tuple[float, float, int], ...], times: bytes) -> sparse.csr_array:
+    """From the values at the nodes to a quantity at these times. A sampled model's are always the same."""
+    steps, at = np.frombuffer(lengths), np.frombuffer(times)
+    parts = [(weight, *interpolation(steps, at - delay, derivative)) for weight, delay, derivative in terms]
+    nodes, factors = (
+        np.hstack([own for _, own, _ in parts]),
+        np.hstack([weight * own for weight, _, own in parts]),
+    )
+    starts = nodes.shape[1] * np.arange(len(at) + 1)
+    return sparse.csr_array((factors.ravel(), nodes.ravel(), starts), (len(at), DEGREE * len(steps) + 1))
+
+
 def node_weights(lengths: np.ndarray, shape: tuple[int, int], samples: Samples) -> np.ndarray:
     """The same sum as weights on the values at the Radau points: (steps, points, outputs, disturbances)."""
     weights = np.zeros((DEGREE * len(lengths) + 1, *shape))
@@ -105,6 +114,12 @@ def interpolation(lengths: np.ndarray, times: np.ndarray, derivative: int) -> tu
     ends = np.cumsum(lengths)
     step = np.minimum(np.searchsorted(ends, times), len(lengths) - 1)
     place = np.clip(1 + 2 * (times - ends[step]) / lengths[step], -1.0, 1.0)
-    factors = legendre.legvander(place, DEGREE - derivative) @ legendre.legder(TO_LEGENDRE, derivative)
+    factors = np.vander(place, DEGREE + 1 - derivative, increasing=True) @ _in_powers(derivative)
     factors *= ((times >= 0) * (2 / lengths[step]) ** derivative)[:, None]
     return DEGREE * step[:, None] + np.arange(DEGREE + 1), factors
+
+
+@functools.cache
+def _in_powers(derivative: int) -> np.ndarray:
+    """From the values at the nodes to the coefficients of that derivative, on a step from -1 to 1."""
+    return np.column_stack([legendre.leg2poly(each) for each in legendre.legder(TO_LEGENDRE, derivative).T])

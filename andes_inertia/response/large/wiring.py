@@ -1,7 +1,7 @@
 """The grid and its devices as one sparse system."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,7 @@ from ..plant import Bus, Plant
 from ..quantities import Quantity, condenser_rows, is_of_condensers, is_of_devices
 from ..sites import Site
 from ..statespace import StateSpace
+from .elimination import with_fewer_unknowns
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,11 @@ class SparseLoop:
         system = Descriptor(E, J, B, sparse.csr_array(sparse.vstack([C, speeds])))
         channels = gain, first_signal + signal, first_signal + signals + command
         return cls(system, frequencies, *channels, tuple(bus for bus, _ in condensers))
+
+    def for_responses(self) -> "SparseLoop":
+        """The same inputs, states and outputs with fewer unknowns, and so without the channels."""
+        none = np.zeros(0, dtype=int)
+        return replace(self, system=with_fewer_unknowns(self.system), gain=none, signal=none, command=none)
 
     def rows(self, quantity: Quantity, frequency_count: int | None = None) -> slice | np.ndarray:
         """A quantity's outputs. A trip of this loop has fewer frequencies, and the same other outputs."""

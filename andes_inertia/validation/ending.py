@@ -1,4 +1,4 @@
-"""Where a frequency that still moves is heading, and whether a run must therefore go on.
+"""When a run ends: before the horizon if it has clearly failed, and after it while a frequency still moves.
 
 Means over the last three fifths of a run take the swings out. Their two differences give the ratio q by which
 the drift decays, so the way still to go is the last difference times q / (1 - q), doubled for safety.
@@ -13,10 +13,12 @@ from scipy.integrate import cumulative_trapezoid
 from ..case import Idx
 from ..response.quantities import SETTLED, Quantity, sign_of
 from .run import Run
+from .trace import Trace
 
 _EDGES = np.linspace(0.4, 1.0, 4)
 _SLOWEST_DECAY, _SAFETY = 0.98, 2.0
 _AT_REST = 0.005  # Of a limit: so much further to go is not worth following.
+_PAST_THE_PEAK = 0.9
 _HOPELESS = 2.0  # Times a limit: beyond it, nobody needs to know where the frequency ends.
 
 
@@ -42,10 +44,22 @@ def next_end_s(
     if not run.limits or times[-1] >= (1 - 1e-6) * run.longest_s:
         return None
     heading = heading_mhz(times, frequency_mhz)
-    for quantity, bound, own in run.limits:
-        watched = np.array([own is None or area in own for area in areas])
+    for limit in run.limits:
+        quantity, bound, watched = limit.quantity, limit.bound, limit.watches(areas)
         so_far = frequency_mhz[watched, -1:] if quantity == SETTLED else frequency_mhz[watched]
         reached, ahead = (deviation(quantity, each).max(initial=0.0) for each in (so_far, heading[watched]))
         if reached <= bound < ahead or reached < min(ahead - _AT_REST * bound, _HOPELESS * bound):
             return min(2 * times[-1], run.longest_s)
+    return None
+
+
+def peak_beyond_ceiling(run: Run, so_far: Trace) -> Quantity | None:
+    """The quantity of a ceiling that is broken by a peak which has passed, so that its height is known."""
+    for ceiling in run.ceilings:
+        watched = ceiling.watches(so_far.output_areas)
+        peaks = so_far.highest(ceiling.quantity)[watched]
+        if peaks.max(initial=0.0) > ceiling.bound:
+            now = deviation(ceiling.quantity, so_far.sampled(ceiling.quantity, so_far.times[-1:])[watched])
+            if now.max() < _PAST_THE_PEAK * peaks.max():
+                return ceiling.quantity
     return None

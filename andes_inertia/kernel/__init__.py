@@ -1,0 +1,1 @@
+"""The inner loops of the simulation, compiled by Numba. They know arrays, and nothing of any case."""
