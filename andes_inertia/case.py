@@ -2,6 +2,7 @@
 
 import hashlib
 import pickle
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -87,7 +88,7 @@ class FrozenCase(Case):
 
     @cached_property
     def pickled(self) -> bytes:
-        return pickle.dumps(self._data())
+        return zlib.compress(pickle.dumps(self._data()), 1)
 
     @cached_property
     def digest(self) -> bytes:
@@ -99,7 +100,7 @@ class FrozenCase(Case):
 
 @lru_cache(maxsize=8)
 def _unpickled(pickled: bytes) -> FrozenCase:
-    case = FrozenCase(*pickle.loads(pickled))
+    case = FrozenCase(*pickle.loads(zlib.decompress(pickled)))
     vars(case)["pickled"] = pickled
     return case
 

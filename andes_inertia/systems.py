@@ -25,20 +25,23 @@ System = Any
 
 EVENT_MODELS = ("Toggle", "Fault", "Alter", "TimeSeries")
 
-# One of each group always stays, since our own models take their place in the order after it.
-_CONTROLLERS = {"Exciter": "SEXS", "TurbineGov": "TGOV1", "PSS": "IEEEST", "RenGen": "REGCV1", "DG": "PVD1"}
-_NEEDED_BY_ANDES = (
-    "Area",
-    "Bus",
-    "PQ",
-    "PV",
-    "Slack",
-    "Shunt",
-    "Line",
-    "Jumper",
-    "Fortescue",
-    "Toggle",
-    "Output",
+# ANDES or this package asks any system for these.
+_ALWAYS_DECLARED = (
+    *(
+        "Area",
+        "Bus",
+        "Node",
+        "PQ",
+        "PV",
+        "Slack",
+        "Shunt",
+        "Line",
+        "Jumper",
+        "Fortescue",
+        "TimeSeries",
+        "Output",
+    ),
+    *("FixedInjection", "ConstantSource", "PowerStep", "MotorLoad", "SynInertia"),
 )
 _PROVENANCE = "_andes_inertia_provenance"
 
@@ -131,23 +134,13 @@ def models_of(*groups: str) -> list[str]:
 
 
 @_without_collecting()
-def build(
-    case: Case, setup: bool = True, is_lean: bool = False, is_bare: bool = False, **options: Any
-) -> System:
+def build(case: Case, setup: bool = True, is_lean: bool = False, **options: Any) -> System:
     """The case as an ANDES system. ``options`` are those of ``andes.System``.
 
-    One that ``is_lean`` lacks the controllers that the case does not use, so it is not for a user's hands.
-    One that ``is_bare`` lacks nearly all other models too, which suits only cases of our own making.
+    One that ``is_lean`` lacks the models that the case does not use, so it is not for a user's hands.
     """
-    unused = set(models_of(*_CONTROLLERS)) - {*_CONTROLLERS.values(), *case.tables} if is_lean else set()
-    if is_bare:
-        groups = {catalogue().models[model].group for model in case.tables}
-        last = (
-            own for group in groups for own in [m for m in models_of(group) if not plugin.is_ours(m)][-1:]
-        )
-        unused = set(catalogue().models) - {*_NEEDED_BY_ANDES, *last, *case.tables}
     with andes_log() as log:
-        with plugin.leaving_out(unused):
+        with plugin.leaving_out(_unused_models(case) if is_lean else ()):
             system = new_system(case.config, name=case.name, **options)
         mend_stock_limits(system)
         for model, table in case.tables.items():
@@ -164,6 +157,28 @@ def build(
         if setup:
             _set_up(system, log)
     return system
+
+
+def _unused_models(case: Case) -> set[str]:
+    """There are none if the case has a model of the user's, whose code may ask for any other."""
+    known = catalogue().models
+    used = [known[name] for name in (*_ALWAYS_DECLARED, *case.tables) if name in known]
+    if not all(type(model).__module__.startswith(("andes.", "andes_inertia.")) for model in used):
+        return set()
+    kept, waiting = set[str](), {*(model.class_name for model in used), *andes.models.model_aliases.values()}
+    # A group's first model, and its last of ANDES's, give ours their places in the order of initialisation.
+    for names in map(models_of, {model.group for model in used}):
+        waiting.update(names[:1], [name for name in names if not plugin.is_ours(name)][-1:])
+    while waiting:
+        kept |= waiting
+        links = [
+            each
+            for name in waiting
+            for each in (*known[name].idx_params.values(), *known[name].services_fnd.values())
+        ]
+        named = {getattr(each, key, "") for each in links for key in ("model", "default_model")}
+        waiting = (named & known.keys()) - kept
+    return known.keys() - kept
 
 
 def _set_up(system: System, log: list[str]) -> None:

@@ -1,18 +1,23 @@
 """Serial, process and Dask runs give one result, also after a lost worker and after a resume."""
 
 import os
+import pickle
 import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import plans
 import pytest
 from ring import placed
+from two_areas import two_areas
 
 from andes_inertia import InputError
 from andes_inertia.parallel import Runner, dask_executor
 from andes_inertia.planning.job import Execution
+from andes_inertia.plant import resting
 
 OPTIONS = {
     "scenarios": [{"name": "all running"}, {"name": "one replaced", "replace_generators": [2]}],
@@ -117,3 +122,18 @@ print(len(set(Runner(workers=2).map(grows, dict.fromkeys("abcdef")).values())))
     environment = os.environ | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e7"}
     process = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
     assert process.stderr == "" and int(process.stdout) > 2
+
+
+def test_a_worker_builds_each_dispatch_once_whatever_the_plans_and_the_events(monkeypatch):
+    class Pickling(ThreadPoolExecutor):
+        def submit(self, task, *given):
+            return super().submit(lambda sent: task(*pickle.loads(sent)), pickle.dumps(given))
+
+    built, start = [], resting.started
+    monkeypatch.setattr(resting, "started", lambda case: built.append(case.name) or start(case))
+    case = two_areas()
+    case.name = "built once"
+    keys = {"disturbances": [{"worst_trips": 1}, {"open": [[3, 4]]}], "requirements": [{"nadir_mhz": 400}]}
+    with Pickling(2) as executor:
+        result = plans.place(case, execution=Execution(executor), **keys)
+    assert result.validation.complete and result.timing.runs > 10 and built == ["built once"]

@@ -114,7 +114,7 @@ def test_a_lean_system_has_the_whole_ones_equations_and_leaves_andes_as_it_was()
     lean, whole = (systems.build(case, is_lean=is_lean) for is_lean in (True, False))
     for system in (lean, whole):
         systems.initialise(system)
-    assert len(lean.models) < 0.7 * len(whole.models) and plugin.registered_models() == registered
+    assert len(lean.models) < 0.4 * len(whole.models) and plugin.registered_models() == registered
     assert dict(zip(lean.dae.xy_name, lean.dae.xy, strict=True)) == dict(
         zip(whole.dae.xy_name, whole.dae.xy, strict=True)
     )

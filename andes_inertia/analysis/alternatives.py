@@ -17,7 +17,7 @@ from ..planning.contingency import Contingency
 from ..planning.job import Job
 from ..planning.knowledge import Knowledge, Review
 from ..planning.loop import search
-from ..planning.readings import simulated_readings
+from ..planning.readings import is_slack
 from ..plant.technologies import purchase, technology_of, unit_gains
 
 EASED = 0.1
@@ -127,7 +127,9 @@ def findings(data: records.ResultData) -> Iterator[Finding]:
 def _searched(finished: Finished, job: Job, known: Knowledge) -> Review | None:
     """With less patience, and without the contingencies that are slack both with the plan and with none."""
     work = {name: getattr(job.options, name) // _LESS_PATIENT for name in ("patience", "programs", "trials")}
-    left = tuple(each for each in job.contingencies if each in known.active or not _is_slack(finished, each))
+    left = tuple(
+        each for each in job.contingencies if each in known.active or not _cannot_bind(finished, each)
+    )
     job = replace(
         job,
         options=replace(job.options, **work),
@@ -139,16 +141,11 @@ def _searched(finished: Finished, job: Job, known: Knowledge) -> Review | None:
     return search(job, replace(known, rejections=0, is_what_if=True)).incumbent
 
 
-def _is_slack(finished: Finished, contingency: Contingency) -> bool:
+def _cannot_bind(finished: Finished, contingency: Contingency) -> bool:
     job = finished.job
     if job.study.limits.damping_percent is not None or job.study.limits.delay_margin_s:
         return False  # No run shows how near those are.
+    both = (finished.plan, finished.runs), (job.no_devices, finished.bare_runs)
     return all(
-        contingency in runs
-        and all(
-            each.excess < job.options.slack - 1
-            for each in simulated_readings(job, plan, contingency, runs[contingency])
-            if each.decides
-        )
-        for plan, runs in ((finished.plan, finished.runs), (job.no_devices, finished.bare_runs))
+        contingency in runs and is_slack(job, plan, contingency, runs[contingency]) for plan, runs in both
     )

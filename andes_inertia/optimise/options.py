@@ -61,7 +61,7 @@ class Options:
     near: float = 0.9
     """The share of a limit, or of the worst figure, from which a contingency comes along with those."""
     slack: float = 0.8
-    """The share under which it is dropped again after the rough descents."""
+    """The share under which it is dropped again after the rough descents, and left to the last plan."""
     steps_taken: int = 12
     trips_taken: int = 3
     """The most that are taken in at once. Steps share a linear model; a trip or an opening has its own."""

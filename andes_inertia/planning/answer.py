@@ -7,13 +7,13 @@ from typing import NamedTuple
 from ..optimise.search import Solution, best_so_far
 from ..optimise.trust_region import Log, Stop
 from ..optimise.working_set import MarginalValues
-from . import master
 from .contingency import Contingency
-from .fallbacks import nearest
 from .job import Job
 from .knowledge import Knowledge
 from .loop import search
 from .plan import Plan
+from .sources.concession import nearest
+from .sources.master import problem_of, relaxation
 
 
 class Decision(NamedTuple):
@@ -41,7 +41,7 @@ def answered(job: Job, known: Knowledge) -> Decision:
     confirmed = (each for each in known.unrefuted if each.is_of_whole_list)
     best = next(confirmed, None) or nearest(job, known)
     if best is None:
-        solution = best_so_far(master.problem_of(job, known), job.log)
+        solution = best_so_far(problem_of(job, known), job.log)
         return Decision(
             job.plan(solution.gains, solution.problem.supply),
             replace(known, solution=solution),
@@ -56,5 +56,5 @@ def priced(job: Job, answer: Decision) -> tuple[Solution | None, MarginalValues 
     review = answer.known.reviews[answer.plan]
     solution = review.solution
     if job.has_units:
-        solution = master.relaxation(job, replace(answer.known, effort="nearby"), review, Log())
+        solution = relaxation(job, replace(answer.known, effort="nearby"), review, Log())
     return solution, solution.prices(job.log) if solution else None

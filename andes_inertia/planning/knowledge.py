@@ -30,6 +30,7 @@ class Evidence:
     runs: Mapping[Contingency, RunFigures] = field(default_factory=dict)
     taken_in: tuple[Contingency, ...] = ()
     dropped: tuple[Contingency, ...] = ()
+    skipped: frozenset[Contingency] = frozenset()
     set_aside: Mapping[Contingency, Exclusion] = field(default_factory=dict)
     refinements: int | None = None
     effort: Effort | None = None

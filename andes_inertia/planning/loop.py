@@ -9,13 +9,11 @@ models. All of these are bounded, so the loop ends.
 
 from collections.abc import Callable
 
-from . import fallbacks, master
 from .checks import checks_for
 from .job import Job
 from .knowledge import Evidence, Knowledge, Proposal, Review
 from .objective import objective_of
-
-Source = Callable[[Job, Knowledge], Proposal | None]
+from .sources import sources_for
 
 
 def search(
@@ -32,18 +30,7 @@ def propose(job: Job, known: Knowledge) -> Proposal | None:
     """The first plan that any source has to offer."""
     if job.simulate and not job.study.validation.rounds and known.reviews:
         return None
-    sources: tuple[Source, ...]
-    if known.incumbent is None:
-        sources = fallbacks.unfinished, master.proposal, fallbacks.plenty, fallbacks.concession
-    else:
-        sources = (
-            fallbacks.unfinished,
-            fallbacks.line_search,
-            master.proposal,
-            fallbacks.removal,
-            fallbacks.confirmation,
-        )
-    return next(filter(None, (source(job, known) for source in sources)), None)
+    return next(filter(None, (source(job, known) for source in sources_for(known))), None)
 
 
 def examine(job: Job, proposal: Proposal) -> Review:
@@ -55,5 +42,6 @@ def examine(job: Job, proposal: Proposal) -> Review:
         if evidence.reopens or known.misses(evidence):
             covered = frozenset()
             break
-    is_whole = proposal.is_for_whole_list and bool(covered)
-    return Review(plan, evidence, objective_of(job, proposal, evidence), covered, is_whole, proposal.solution)
+    is_whole = proposal.is_for_whole_list and bool(covered) and not evidence.skipped
+    objective = objective_of(job, proposal, evidence)
+    return Review(plan, evidence, objective, covered - evidence.skipped, is_whole, proposal.solution)

@@ -75,6 +75,12 @@ def simulated_readings(
     yield from (each._replace(decides=False) for each in _of_ratings(job, plan, contingency, run))
 
 
+def is_slack(job: Job, plan: Plan, contingency: Contingency, run: RunFigures) -> bool:
+    """Whether the run is far inside every limit."""
+    readings = simulated_readings(job, plan, contingency, run)
+    return all(each.excess < job.options.slack - 1 for each in readings if each.decides)
+
+
 def adrift(job: Job, plan: Plan, contingency: Contingency) -> np.ndarray:
     """By output, whether its island has no steady state. A device with a droop in its areas gives it one."""
     if not contingency.disturbance.splits:

@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..findings import Finding
 from .contingency import Contingency
 from .job import Job
+from .knowledge import Knowledge
 from .plan import Plan
 from .readings import linear_readings
 from .screening import Ranking, ranking, worst_first
@@ -123,3 +124,14 @@ def _by_figure(job: Job, plan: Plan, ranked: Ranking) -> dict[tuple[str, str], d
             values = found.setdefault((each.dispatch, name), {})
             values[each] = max(values.get(each, -np.inf), float(f"{value:.7g}"))
     return found
+
+
+def with_every_dispatch(job: Job, known: Knowledge) -> Knowledge:
+    """With a contingency taken in for each dispatch that has none active, if it has one left."""
+    idle = set(job.numbers) - {each.dispatch for each in known.in_play}
+    spare = {
+        each.dispatch: each
+        for each in reversed(job.contingencies)
+        if each.dispatch in idle and each not in known.left_out
+    }
+    return known.with_active(spare.values())

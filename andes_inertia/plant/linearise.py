@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from .. import systems
-from ..case import Case
+from ..case import Case, Idx
 from ..errors import InputError
 from ..findings import Finding, listed
 from ..response.descriptor import Descriptor
@@ -36,12 +37,21 @@ class LinearDoubt(Finding):
     disturbance: str = ""
 
 
-def started(case: Case, is_bare: bool = False) -> System:
-    """The case built and initialised, with none of the user's own files or settings for output.
+class _Intact(NamedTuple):
+    """What all plants of one system share."""
 
-    One that ``is_bare`` has hardly a model that the case does not use, and takes a fifth of the time.
-    """
-    system = systems.build(case, is_lean=True, is_bare=is_bare, default_config=True)
+    J: sparse.csc_array
+    ports: dict[Port, int]
+    voltages_pu: dict[Idx, float]
+    state_names: dict[int, str]
+
+
+_intact_by_system: WeakKeyDictionary[System, _Intact] = WeakKeyDictionary()
+
+
+def started(case: Case) -> System:
+    """The case built and initialised, with none of the user's own files or settings for output."""
+    system = systems.build(case, is_lean=True, default_config=True)
     try:
         systems.initialise(system)
     except InputError as error:
@@ -79,18 +89,8 @@ def linearise(
     Deadbands and limits are as the largest meets them; without events the frequency controls are free.
     What was assumed is appended to ``findings``.
     """
-    dae, buses = system.dae, system.Bus
-    J = jacobian(system)
-    if not np.isfinite(J.data).all():
-        rows = np.unique(J.indices[~np.isfinite(J.data)])
-        raise InputError(
-            f"{case.name}: ANDES's Jacobian is not finite at {listed(dae.xy_name[row] for row in rows)}"
-        )
-
-    ports = {}
-    for place in np.setdiff1d(np.arange(buses.n), buses.islanded_buses):
-        ports[Port(buses.idx.v[place], "P")] = dae.n + int(buses.a.a[place])
-        ports[Port(buses.idx.v[place], "Q")] = dae.n + int(buses.v.a[place])
+    dae, (J, ports, voltages_pu, state_names) = system.dae, _intact(case, system)
+    J = J.copy()  # Plants that hold the same matrix are taken to be one grid with the same outputs.
     if lone := [event.bus for event in events if Port(event.bus, "P") not in ports]:
         raise InputError(f"disturbances: bus {lone[0]} is connected to nothing in {case.name}")
     masses = np.r_[dae.Tf, np.zeros(dae.m)]
@@ -112,17 +112,34 @@ def linearise(
     return Plant(
         dynamics=_with_stiff_ports(Descriptor(masses, equivalent.J, B, outputs.matrix), dead),
         ports=ports,
-        voltages_pu=dict(zip(buses.idx.v, buses.v.v.tolist(), strict=True)),
+        voltages_pu=voltages_pu,
         frequency_hz=float(system.config.freq),
         base_mva=float(system.config.mva),
         outputs=outputs.names,
         disturbances=tuple(event.name for event in events),
         rotors={place: name for place, name in _rotors(case, system, left).items() if masses[place]},
-        state_names=dict(enumerate(dae.x_name)),
+        state_names=state_names,
         output_areas=outputs.areas(case),
         unsettled=(False,) * len(outputs.names),
         dead_buses=left.dead,
     )
+
+
+def _intact(case: Case, system: System) -> _Intact:
+    if system in _intact_by_system:
+        return _intact_by_system[system]
+    dae, buses, J = system.dae, system.Bus, jacobian(system)
+    if not np.isfinite(J.data).all():
+        rows = np.unique(J.indices[~np.isfinite(J.data)])
+        raise InputError(
+            f"{case.name}: ANDES's Jacobian is not finite at {listed(dae.xy_name[row] for row in rows)}"
+        )
+    ports = {}
+    for place in np.setdiff1d(np.arange(buses.n), buses.islanded_buses):
+        ports[Port(buses.idx.v[place], "P")] = dae.n + int(buses.a.a[place])
+        ports[Port(buses.idx.v[place], "Q")] = dae.n + int(buses.v.a[place])
+    voltages_pu = dict(zip(buses.idx.v, buses.v.v.tolist(), strict=True))
+    return _intact_by_system.setdefault(system, _Intact(J, ports, voltages_pu, dict(enumerate(dae.x_name))))
 
 
 def _steps(events: Sequence[Event], ports: dict[Port, int], size: int) -> sparse.csc_array:

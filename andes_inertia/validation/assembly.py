@@ -66,7 +66,7 @@ def _assembled(grid: RestingSystem, run: Run) -> Assembly:
         raise UntraceableError(found)
     systems, attached = [grid.system], []
     if run.added:
-        systems.append(own := started(_at_infinite_buses(run, grid.system), is_bare=True))
+        systems.append(own := started(_at_infinite_buses(run, grid.system)))
         theirs = _bus_addresses(grid.system)[:, grid.system.Bus.idx2uid(own.Bus.idx.v)]
         shared = dict(zip(_bus_addresses(own).ravel().tolist(), theirs.ravel().tolist(), strict=True))
         attached.append((traced(own, measured_addresses(own, run.devices), ("Slack", "Line")), shared))

@@ -56,7 +56,8 @@ def _terms(system: System) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray 
         return np.array(system.Bus.idx2uid(model.bus.v), dtype=int)
 
     plain, modelled = system.PQ, set[object]()
-    for model in (system.models[name] for name in _POLYNOMIAL_MODELS if system.models[name].n):
+    in_use = {name: model for name, model in system.models.items() if model.n}
+    for model in (in_use[name] for name in _POLYNOMIAL_MODELS if name in in_use):
         modelled.update(idx for idx, is_on in zip(model.pq.v, model.ue.v, strict=True) if is_on)
         for number in "123":
             share, exponent = (getattr(model, name + number).v for name in "an")
@@ -65,10 +66,10 @@ def _terms(system: System) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray 
         counts = plain.ue.v * (plain.Ppf.v > 0) * np.array([idx not in modelled for idx in plain.idx.v])
         yield places(plain), counts * float(plain.config.p2i) * plain.Ipeq.v, 1.0, 0.0
         yield places(plain), counts * float(plain.config.p2z) * plain.Req.v, 2.0, 0.0
-    if (model := system.ZIP).n:
+    if (model := in_use.get("ZIP")) is not None:
         yield places(model), np.maximum(model.pi0.v, 0.0), 1.0, 0.0
         yield places(model), np.maximum(model.pz0.v, 0.0), 2.0, 0.0
-    if (model := system.FLoad).n:
+    if (model := in_use.get("FLoad")) is not None:
         yield places(model), np.maximum(model.pv0.v, 0.0), model.ap.v, 0.0
 
 

@@ -73,7 +73,7 @@ def test_condensers_leave_the_power_flow_and_the_watched_signals(swing):
     assert placed.Bus.v.v == pytest.approx(plain.Bus.v.v, abs=1e-9)
     assert placed.GENCLS.Qe.v == pytest.approx(plain.GENCLS.Qe.v, abs=1e-7)
     assert np.r_[placed.GENROU.Pe.v, placed.GENROU.Qe.v] == pytest.approx(0, abs=1e-9)
-    assert placed.PowerSwing.n == (5 if swing == "power" else 0)
+    assert (placed.PowerSwing.n == 5) if swing == "power" else ("PowerSwing" not in placed.models)
     assert systems.findings_of(placed) == systems.findings_of(plain)
 
     ours = DenseEngine(scenario.plants[0], timing, sites).respond(sites, gains)

@@ -84,7 +84,7 @@ def test_a_switch_that_fails_does_not_end_the_run_and_none_is_made_without_valid
     def refuse(case):
         raise NumericalError("no start")
 
-    monkeypatch.setattr(assumptions, "started", refuse)
+    monkeypatch.setattr(assumptions, "resting", refuse)
     result = assessed(DEVICES, validate=True)
     assert result.ok and {(each.outcome, each.reason) for each in result.assumptions} == {
         ("failed", "no start")

@@ -97,7 +97,7 @@ def test_the_grid_is_built_and_traced_once_until_its_case_is_edited(runs, monkey
     every += [replace(run, added={}, devices=[]) for run in every]
     first, *_, again = (by_collocation(run) for run in (*every, every[0]))
     trip_plant(1.5, (case, every[1].monitors, every[1].event))
-    assert len(built) == 1 and [system.GENCLS.n > 0 for system in traced] == [True, False]
+    assert len(built) == 1 and [system.Bus.n == len(case.tables["Bus"]) for system in traced] == [True, False]
     assert np.array_equal(first.frequency_mhz, again.frequency_mhz)
     case.tables["GENCLS"][0]["M"] *= 2
     assert by_collocation(every[0]).highest("rocof")[0] < 0.9 * first.highest("rocof")[0] and len(built) == 2

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..contingency import Contingency
-from ..fallbacks import with_every_dispatch
 from ..job import Job
 from ..knowledge import Evidence, Knowledge, Proposal
 from ..plan import Plan
@@ -14,7 +13,7 @@ from ..posing import posed
 from ..readings import SYNCHRONISM, linear_readings, simulated_readings
 from ..runs import Allowances, already_simulated, beyond_loadability, simulated
 from ..screening import exact
-from ..worst import worth_simulating
+from ..worst import with_every_dispatch, worth_simulating
 
 
 def simulation(job: Job, proposal: Proposal) -> Evidence:

@@ -5,6 +5,8 @@ from dataclasses import replace
 from ..contingency import Contingency
 from ..job import Job
 from ..knowledge import Evidence, Proposal
+from ..readings import is_slack
+from ..runs import simulated
 from ..worst import Pressure, fully_ranked, to_take_in, worth_simulating
 from .linear import linear_evidence
 from .simulation import simulated_evidence
@@ -17,7 +19,9 @@ def whole_list(job: Job, proposal: Proposal) -> Evidence:
     evidence = linear_evidence(job, plan, ranked)
     if job.simulate and not known.misses(evidence):
         wanted = list(ranked) if job.simulate == "all" else worth_simulating(job, plan, ranked)
-        evidence += simulated_evidence(job, known, plan, wanted)
+        skipped = _left_for_the_last_plan(job, proposal, wanted)
+        evidence += simulated_evidence(job, known, plan, [each for each in wanted if each not in skipped])
+        evidence = replace(evidence, skipped=skipped)
     pressures: dict[Contingency, Pressure] = dict.fromkeys(ranked, (0.0, ()))
     for each in (each for each in evidence.readings if each.decides):
         own = (
@@ -34,3 +38,17 @@ def whole_list(job: Job, proposal: Proposal) -> Evidence:
     # Divisible devices that pass are final, and need no wider active set to be chosen by.
     taken = to_take_in(job, known.active, pressures) if job.has_units or known.misses(evidence) else []
     return replace(evidence, taken_in=(*evidence.taken_in, *taken, *worst))
+
+
+def _left_for_the_last_plan(
+    job: Job, proposal: Proposal, wanted: list[Contingency]
+) -> frozenset[Contingency]:
+    """A first plan of whole units is seldom the last, so it skips what is slack even without devices.
+
+    Those runs cost nothing more: the result has them, to stand beside the plan's.
+    """
+    known = proposal.known
+    if known.incumbent or not job.has_units or job.simulate != "all":
+        return frozenset()
+    bare = simulated(job, job.no_devices, [each for each in wanted if each not in known.active])
+    return frozenset(each for each, run in bare.items() if is_slack(job, job.no_devices, each, run))

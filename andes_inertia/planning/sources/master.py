@@ -6,32 +6,31 @@ from itertools import product
 
 import numpy as np
 
-from ..optimise.calibration import Observed, calibrated, shifted
-from ..optimise.point import confirmed, is_clearly_better
-from ..optimise.problem import Limit, Measure, Problem, quantity_of
-from ..optimise.sampling import sampled
-from ..optimise.search import Solution, optimise
-from ..optimise.siting import is_combinatorial
-from ..optimise.trust_region import Log
-from ..optimise.units import Usage
-from ..optimise.whole import best_untried, nearest_whole
-from ..optimise.working_set import with_rivals
-from . import fallbacks
-from .job import Job
-from .knowledge import Knowledge, Proposal, Review
-from .posing import Posed, posed
-from .requirements import MARGIN_KEY
+from ...optimise.calibration import Observed, calibrated, shifted
+from ...optimise.point import confirmed, is_clearly_better
+from ...optimise.problem import Limit, Measure, Problem, quantity_of
+from ...optimise.sampling import sampled
+from ...optimise.search import Solution, optimise
+from ...optimise.siting import is_combinatorial
+from ...optimise.trust_region import Log
+from ...optimise.units import Usage
+from ...optimise.whole import best_untried, nearest_whole
+from ...optimise.working_set import with_rivals
+from ..job import Job
+from ..knowledge import Knowledge, Proposal, Review
+from ..posing import Posed, posed
+from ..requirements import MARGIN_KEY
+from .plenty import calls_for_plenty
+from .spare_units import is_removing, may_spare_a_unit
 
 
-def proposal(job: Job, known: Knowledge) -> Proposal | None:
+def master(job: Job, known: Knowledge) -> Proposal | None:
     """The master's next plan, unless it has none or too many have failed."""
     rounds = job.study.validation.rounds if job.simulate else job.options.corrections
     is_polishing = job.has_units and known.incumbent is not None
-    if known.rejections > (job.options.patience - 1 if is_polishing else rounds) or fallbacks.is_removing(
-        job, known
-    ):
+    if known.rejections > (job.options.patience - 1 if is_polishing else rounds) or is_removing(job, known):
         return None
-    if known.incumbent is None and fallbacks.calls_for_plenty(known):
+    if known.incumbent is None and calls_for_plenty(known):
         return None
     if known.effort == "rough":
         solution = relaxation(job, known)
@@ -98,7 +97,7 @@ def _of_whole_units(job: Job, known: Knowledge) -> Proposal | None:
         if answer.counts is not None:
             break
     # Taking a unit away is the surer try, and its runs teach the cuts the slopes.
-    if answer.counts is None or (answer.shortfall and incumbent and fallbacks.may_spare_a_unit(job, known)):
+    if answer.counts is None or (answer.shortfall and incumbent and may_spare_a_unit(job, known)):
         return None
     units = np.zeros(len(job.sites))
     units[places] = answer.counts

@@ -1,0 +1,106 @@
+"""Plenty of units, for when the master's plans keep failing."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...optimise.problem import Supply
+from ...optimise.siting import largest_devices, most_sites
+from ...optimise.starts import even_spread
+from ...plant import openings
+from ..job import Job
+from ..knowledge import Knowledge, Proposal
+from ..plan import Plan
+from ..posing import posed
+from ..readings import STABILITY, SYNCHRONISM
+from ..requirements import DAMPING_KEY, ENERGY_KEY, HEADROOM_KEY, MARGIN_KEY
+from .reviewed import first_untried
+
+_SHRINKINGS = (0.5, 0.25, 0.0)
+_CAUSED_BY_DEVICES = (STABILITY, DAMPING_KEY, MARGIN_KEY, HEADROOM_KEY, ENERGY_KEY)
+
+
+def calls_for_plenty(known: Knowledge) -> bool:
+    """Whether a run has ended early, and the last plan left no figures to correct the master by."""
+    names = [{each.name for each in known.misses(review.evidence)} for review in known.reviews.values()]
+    return any(SYNCHRONISM in each for each in names) and not names[-1].isdisjoint((SYNCHRONISM, STABILITY))
+
+
+def plenty(job: Job, known: Knowledge) -> Proposal | None:
+    """The first untried of ever larger plans: the master's doubled, and even spreads. Then smaller ones."""
+    proposed = [each for each in known.reviews.values() if each.solution is not None]
+    gains = proposed[-1].plan.gains if proposed else job.no_devices.gains
+    plans: list[Plan] = []
+    if job.has_units:
+        least = _size(job, proposed[-1].plan) if proposed else 0.0
+        plans = sorted(
+            _plenty_of_units(job, known, gains),
+            key=lambda plan: (_size(job, plan) <= least, _size(job, plan)),
+        )
+    elif job.simulate:
+        spread = replace(posed(job, known.active).problem, supply=_at_most_plenty(job))
+        larger = [2**power * gains for power in range(1, job.options.doublings)]
+        plans = [job.plan(job.supply.within(each)) for each in (*larger, even_spread(spread))]
+    if proposed and any(each.name in _CAUSED_BY_DEVICES for each in known.misses(proposed[-1].evidence)):
+        plans += [_allowed(job, share * gains) for share in _SHRINKINGS]
+    return first_untried(job, known, plans)
+
+
+def _plenty_of_units(job: Job, known: Knowledge, gains: np.ndarray) -> Iterator[Plan]:
+    units = job.supply.units
+    assert units is not None
+    kinds = np.array([getattr(site, "technology", "") for site in job.sites])
+    spread = _spread_sites(job, known)
+    shapes = [
+        np.round(units.counts(gains[0])),
+        *(spread * (kinds == each) / units.size for each in dict.fromkeys(kinds)),
+    ]
+    for shape in (each for each in (*shapes, spread / units.size) if each.any()):
+        for halvings in range(job.options.doublings + 1):
+            counts = np.ceil(shape * job.options.plenty / 2**halvings / (shape @ units.size) - 1e-9)
+            if shape is not shapes[0] or (counts >= shape).all():
+                yield _allowed(job, (counts[:, None] * units.gains)[None])
+
+
+def _spread_sites(job: Job, known: Knowledge) -> np.ndarray:
+    """By site, whether plenty goes there: all if few; else the master's, and those near what fails."""
+    is_open = job.supply.largest_s > 0
+    buses = {site.bus for site, own in zip(job.sites, is_open, strict=True) if own}
+    if len(buses) > job.options.all_at_once:
+        failing = {
+            each.contingency for review in known.reviews.values() for each in known.misses(review.evidence)
+        }
+        hops = openings.hops_from(job.scenarios[0].case, [each.disturbance.bus for each in failing])
+        near = sorted(buses & hops.keys(), key=lambda bus: (hops[bus], str(bus)))[: job.options.entrants]
+        buses = {
+            *near,
+            *(job.sites[place].bus for place in (known.solution.places if known.solution else ())),
+        }
+    return is_open & np.array([site.bus in buses for site in job.sites])
+
+
+def _allowed(job: Job, gains: np.ndarray) -> Plan:
+    """The most of these gains that the supply allows."""
+    supply = (
+        replace(job.supply, units=job.supply.units and replace(job.supply.units, form="whole"))
+        if job.has_units
+        else job.supply
+    )
+    gains = supply.within(gains * largest_devices(supply, gains, most_sites(supply))[:, None])
+    return (
+        job.plan_of_units(supply.units.counts(gains[0]))
+        if job.has_units and supply.units
+        else job.plan(gains)
+    )
+
+
+def _at_most_plenty(job: Job) -> Supply:
+    return replace(
+        job.supply, budget_s=min(job.supply.budget_s, 4 * job.options.plenty * job.supply.reference_s)
+    )
+
+
+def _size(job: Job, plan: Plan) -> float:
+    assert job.supply.units is not None
+    return round(float(job.units(plan) @ job.supply.units.size), 9)
