@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ..contingency import Contingency
 from ..job import Job
-from ..knowledge import Evidence, Proposal
+from ..knowledge import Evidence, Knowledge, Proposal
 from ..readings import is_slack
 from ..runs import simulated
 from ..worst import Pressure, fully_ranked, to_take_in, worth_simulating
@@ -19,9 +19,13 @@ def whole_list(job: Job, proposal: Proposal) -> Evidence:
     evidence = linear_evidence(job, plan, ranked)
     if job.simulate and not known.misses(evidence):
         wanted = list(ranked) if job.simulate == "all" else worth_simulating(job, plan, ranked)
-        skipped = _left_for_the_last_plan(job, proposal, wanted)
-        evidence += simulated_evidence(job, known, plan, [each for each in wanted if each not in skipped])
-        evidence = replace(evidence, skipped=skipped)
+        slack = _slack_without_devices(job, known, wanted)
+        evidence += simulated_evidence(job, known, plan, [each for each in wanted if each not in slack])
+        # A first plan of whole units is seldom the last, and one that has failed needs no further runs.
+        if slack and known.incumbent and not known.misses(evidence):
+            evidence += simulated_evidence(job, known, plan, slack)
+        else:
+            evidence = replace(evidence, skipped=frozenset(slack))
     pressures: dict[Contingency, Pressure] = dict.fromkeys(ranked, (0.0, ()))
     for each in (each for each in evidence.readings if each.decides):
         own = (
@@ -40,15 +44,9 @@ def whole_list(job: Job, proposal: Proposal) -> Evidence:
     return replace(evidence, taken_in=(*evidence.taken_in, *taken, *worst))
 
 
-def _left_for_the_last_plan(
-    job: Job, proposal: Proposal, wanted: list[Contingency]
-) -> frozenset[Contingency]:
-    """A first plan of whole units is seldom the last, so it skips what is slack even without devices.
-
-    Those runs cost nothing more: the result has them, to stand beside the plan's.
-    """
-    known = proposal.known
-    if known.incumbent or not job.has_units or job.simulate != "all":
-        return frozenset()
+def _slack_without_devices(job: Job, known: Knowledge, wanted: list[Contingency]) -> list[Contingency]:
+    """Their runs cost nothing more: the result has them, to stand beside the plan's."""
+    if not job.has_units or job.simulate != "all":
+        return []
     bare = simulated(job, job.no_devices, [each for each in wanted if each not in known.active])
-    return frozenset(each for each, run in bare.items() if is_slack(job, job.no_devices, each, run))
+    return [each for each, run in bare.items() if is_slack(job, job.no_devices, each, run)]
