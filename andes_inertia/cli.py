@@ -1,5 +1,6 @@
 """The ``andes-inertia`` command. Exit status: 0 done, 1 limits not met or validation failed, 2 bad input."""
 
+import gc
 import io
 import sys
 from concurrent.futures import BrokenExecutor
@@ -18,6 +19,8 @@ from .commands.placement import assess, place
 from .commands.tradeoff import tradeoff
 from .errors import InputError, NumericalError
 from .findings import printable
+
+_OBJECTS_PER_COLLECTION = 50_000
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -49,6 +52,8 @@ def main() -> None:
         sys.stdout, io.TextIOWrapper
     ):  # JSON is UTF-8, and no name may stop a table, in any locale.
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
+    # The libraries' million objects are no garbage, and would be searched again and again.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         app(prog_name="andes-inertia")
     except (InputError, NumericalError, OSError) as error:

@@ -5,16 +5,18 @@ import multiprocessing
 import pickle
 import re
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import loky
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from .atomic import replacing
 from .errors import InputError
@@ -22,7 +24,7 @@ from .errors import InputError
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_LAYOUT = 2  # Of a checkpoint's files. It rises whenever what a task returns changes.
+_LAYOUT = 3  # Of a checkpoint's files. It rises whenever what a task returns changes.
 _CHECKPOINT_FILE = re.compile(r"(?:(\d+)-)?[0-9a-f]{24}\.pickle")
 _ATTEMPTS, _EXECUTOR_WIDTH = 3, 4
 _IDLE_WORKER_S = 120
@@ -36,7 +38,14 @@ _one_task_at_a_time = threading.RLock()
 
 def blas_threads(order: int = 0) -> AbstractContextManager[Any]:
     """One BLAS thread, unless matrices of this order gain from more."""
-    return threadpool_limits(1 if order < _ORDER_WORTH_THREADS else None, user_api="blas")
+    limit = 1 if order < _ORDER_WORTH_THREADS else None
+    return _libraries(len(sys.modules)).limit(limits=limit, user_api="blas")
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules_imported: int) -> ThreadpoolController:
+    """Looking for them takes a tenth of a small grid's run, and only an import brings more."""
+    return ThreadpoolController()
 
 
 class Runner:

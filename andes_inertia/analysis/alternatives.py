@@ -23,7 +23,7 @@ from ..plant.technologies import purchase, technology_of, unit_gains
 EASED = 0.1
 """The share by which a limit is relaxed, to see what that saves."""
 
-_LESS_PATIENT = 4
+_LESS_PATIENT, _ROUNDS = 4, 2
 
 
 def relaxed_cost(job: Job, relaxed: Solution | None) -> float | None:
@@ -132,6 +132,7 @@ def _searched(finished: Finished, job: Job, known: Knowledge) -> Review | None:
     )
     job = replace(
         job,
+        study=job.study.changed({"validation.rounds": min(job.study.validation.rounds, _ROUNDS)}),
         options=replace(job.options, **work),
         log=Log(),
         contingencies=left,

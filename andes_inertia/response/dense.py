@@ -82,6 +82,7 @@ class DenseEngine:
         self.plant, self.timing, self._candidates = plant, timing, candidates
         ports = dict.fromkeys(port for site in candidates for port in site.hardware(plant).ports)
         self._coarse: Engine | None = None
+        self._responses: dict[bool, tuple[object, ModalResponse]] = {}
         self._ports = {port: place for place, port in enumerate(ports)}
         self._grid, self._fixed_modes = plant.with_ports(list(self._ports)).reduced()[0].without_idle_states()
 
@@ -118,6 +119,13 @@ class DenseEngine:
         return self.grid(ports).quick_transfer()
 
     def respond(self, sites: Sequence[Site], gains: np.ndarray) -> ModalResponse:
+        """That without devices is kept, and the latest with some."""
+        key, kept = (tuple(sites), gains.tobytes()), self._responses.get(bool(sites))
+        if kept is None or kept[0] != key:
+            kept = self._responses[bool(sites)] = key, self._response(sites, gains)
+        return kept[1]
+
+    def _response(self, sites: Sequence[Site], gains: np.ndarray) -> ModalResponse:
         return ModalResponse(self.loop(sites), self._fixed_modes, self.timing, gains)
 
     def marginals(
@@ -142,4 +150,4 @@ class DenseEngine:
     ) -> Iterator[ModalResponse]:
         for start in range(0, len(idle), _SITES_PER_BATCH):
             batch = idle[start : start + _SITES_PER_BATCH]
-            yield self.respond([*sites, *batch], np.vstack([gains, np.zeros((len(batch), 2))]))
+            yield self._response([*sites, *batch], np.vstack([gains, np.zeros((len(batch), 2))]))

@@ -8,6 +8,7 @@ import numpy as np
 
 # Keeps the response of a violently unstable system finite, though huge.
 _LARGEST_EXPONENT = 150.0
+_DIED_AWAY = -60.0
 
 
 def _exponent(poles: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -24,7 +25,7 @@ def _expm1_ratio(z: np.ndarray) -> np.ndarray:
 def pole_responses(poles: np.ndarray, times: np.ndarray, derivatives: range) -> list[np.ndarray]:
     """One array of shape (times, poles) for each derivative."""
     exponent = _exponent(poles, times)
-    growth = np.exp(exponent)
+    growth = np.exp(exponent, out=np.zeros_like(exponent), where=~(exponent.real < _DIED_AWAY))
     responses = []
     for derivative in derivatives:
         if derivative:

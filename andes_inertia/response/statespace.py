@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,17 @@ class StateSpace:
 
     def transfer(self, s: complex) -> np.ndarray:
         return self.C @ np.linalg.solve(s * np.eye(self.order) - self.A, self.B) + self.D
+
+    def transfers(self, points: np.ndarray) -> np.ndarray:
+        """``transfer`` at each point, for many small systems side by side: one is solved at a time."""
+        found = np.zeros((len(points), *self.D.shape), dtype=complex) + self.D
+        count, parts = connected_components(self.A != 0, directed=False) if self.order else (0, None)
+        for states in (np.flatnonzero(parts == part) for part in range(count)):
+            A, B, C = self.A[np.ix_(states, states)], self.B[states], self.C[:, states]
+            rows, columns = np.flatnonzero(C.any(axis=1)), np.flatnonzero(B.any(axis=0))
+            resolved = np.linalg.solve(points[:, None, None] * np.eye(len(A)) - A, B[None, :, columns])
+            found[:, rows[:, None], columns] += C[rows] @ resolved
+        return found
 
     def quick_transfer(self) -> Callable[[complex], np.ndarray]:
         """``transfer`` for many values of s: in Schur form, each costs one triangular solve."""

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.linalg import expm
 
 from ..systems import System
-from .samples import SampleTimes
 from .trace import Trace
 
 _POINTS_PER_LAG, _MOST_POINTS = 10, 6000
@@ -80,6 +79,8 @@ def metered_rocof(trace: Trace, lag_s: float, windows_s: list[float]) -> np.ndar
     """
     from ..kernel.meter import metered_peaks
 
+    assert trace.load_angles is not None
+    at, angles = trace.load_angles
     end_s = min(trace.times[-1], trace.timing.horizon_s)
     count = min(int(np.ceil(_POINTS_PER_LAG * end_s / lag_s)), _MOST_POINTS)
     grid, step_s = np.linspace(0.0, end_s, count + 1, retstep=True)
@@ -89,8 +90,5 @@ def metered_rocof(trace: Trace, lag_s: float, windows_s: list[float]) -> np.ndar
     update = np.column_stack([moved[:, :2], moved[:, 2] - moved[:, 3], moved[:, 3]])
     readings = np.array([[1, -1, 0], [-2 / lag_s, 1 / lag_s, 1 / lag_s]]) / lag_s
     windows, peaks = np.array(windows_s, dtype=float), np.zeros((len(windows_s), len(trace.load_buses)))
-    stencils = SampleTimes(trace.times, trace.pieces).stencils(grid)
-    metered_peaks(
-        np.ascontiguousarray(trace.load_angles.T), *stencils, update, readings, windows / step_s, peaks
-    )
+    metered_peaks(np.ascontiguousarray(angles), *at.stencils(grid), update, readings, windows / step_s, peaks)
     return peaks / np.where(windows > 0, windows, 1.0)[:, None] * 1000 / (2 * np.pi)

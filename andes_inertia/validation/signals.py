@@ -134,7 +134,7 @@ class Signals:
             pieces=at.pieces,
         )
 
-    def with_network(self, trace: Trace, values: np.ndarray) -> Trace:
+    def with_network(self, trace: Trace, at: SampleTimes, values: np.ndarray) -> Trace:
         """``values`` are of shape (times, network)."""
         count, network = len(self._network.loaded), self._network
         values = values if np.isfinite(values[-1]).all() else np.nan_to_num(values)
@@ -142,7 +142,7 @@ class Signals:
             trace,
             network=network.figures(values[:, count:]),
             load_buses=tuple(network.buses[place] for place in network.loaded),
-            load_angles=(values[:, :count] - self.start[self.network[:count]]).T,
+            load_angles=(at, values[:, :count] - self.start[self.network[:count]]),
         )
 
 

@@ -58,7 +58,8 @@ class Trace:
     output_areas: tuple[Bus | None, ...] = ()
     network: NetworkFigures | None = None
     load_buses: tuple[Bus, ...] = ()
-    load_angles: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    load_angles: tuple[SampleTimes, np.ndarray] | None = None
+    """From before the jump, of shape (times, load buses)."""
     pieces: np.ndarray | None = None
     """As in ``SampleTimes``."""
     cut_short_by: Quantity | None = None

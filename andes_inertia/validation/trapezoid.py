@@ -64,7 +64,8 @@ def by_andes(run: Run) -> Trace:
     while len(times) < POINTS:
         times, samples = [*times, times[-1] + JUMP_S], [*samples, samples[-1]]
     values, rates, network = map(np.array, zip(*samples, strict=True))
-    trace = signals.with_network(signals.trace(SampleTimes(np.array(times)), values, rates), network)
+    at = SampleTimes(np.array(times))
+    trace = signals.with_network(signals.trace(at, values, rates), at, network)
     return replace(trace, failure=collapse or slip, collapsed=bool(collapse))
 
 

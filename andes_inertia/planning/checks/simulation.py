@@ -9,8 +9,7 @@ from ..contingency import Contingency
 from ..job import Job
 from ..knowledge import Evidence, Knowledge, Proposal
 from ..plan import Plan
-from ..posing import posed
-from ..readings import SYNCHRONISM, linear_readings, simulated_readings
+from ..readings import SYNCHRONISM, simulated_readings
 from ..runs import Allowances, already_simulated, beyond_loadability, simulated
 from ..screening import exact
 from ..worst import with_every_dispatch, worth_simulating
@@ -28,7 +27,7 @@ def simulation(job: Job, proposal: Proposal) -> Evidence:
     )
     if proposal.is_for_whole_list:
         return simulated_evidence(job, known, plan, wanted)
-    evidence, ordered = Evidence(), _likeliest_to_fail_first(job, proposal, wanted)
+    evidence, ordered = Evidence(), _likeliest_to_fail_first(job, known, wanted)
     # The runs without devices are reported whole, whatever the plan.
     cut_beyond = known.allowances if len(plan.places) else None
     for place, contingency in enumerate(ordered):
@@ -60,46 +59,16 @@ def simulated_evidence(
 
 
 def _likeliest_to_fail_first(
-    job: Job, proposal: Proposal, contingencies: Sequence[Contingency]
+    job: Job, known: Knowledge, contingencies: Sequence[Contingency]
 ) -> list[Contingency]:
-    """The one whose run last ended early; then by each one's excess in its last run.
-
-    Where the linear model is cheap, that excess is moved by as much as the linear one moves with this plan.
-    """
-    known = proposal.known
+    """The one whose run last ended early; then by each one's excess in its last run."""
     last = {each: review for review in known.reviews.values() for each in review.evidence.runs}
-    is_cheap = posed(job, known.active).problem.is_exact
-
-    def linear_share(plan: Plan, contingency: Contingency, name: str) -> float:
-        figures = exact(job, plan, known.in_play)[contingency]
-        return (
-            max(
-                (
-                    each.value
-                    for each in linear_readings(job, plan, contingency, figures)
-                    if each.name == name
-                ),
-                default=0.0,
-            )
-            + 1e-9
-        )
 
     def urgency(contingency: Contingency) -> float:
         if (review := last.get(contingency)) is None:
             return np.inf
         readings = simulated_readings(job, review.plan, contingency, review.evidence.runs[contingency])
-        shares = [
-            (1 + each.excess)
-            * (
-                linear_share(proposal.plan, contingency, each.name)
-                / linear_share(review.plan, contingency, each.name)
-                if is_cheap
-                else 1.0
-            )
-            for each in readings
-            if each.decides
-        ]
-        return round(max(shares, default=0.0), 6)
+        return round(max((each.excess for each in readings if each.decides), default=-1.0), 6)
 
     failures = (
         each

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..engine import Engine, Lagrangian, Model
-from ..loop import DeviceBank, block_starts
+from ..loop import DeviceBank
 from ..peaks import Peaks
 from ..plant import Plant, Port
 from ..quantities import Quantity, Timing
@@ -71,12 +71,10 @@ class SampledLoop:
     @classmethod
     def around(cls, grid: np.ndarray, bank: DeviceBank, points: np.ndarray) -> "SampledLoop":
         frequencies, steps = (size - len(bank.ports) for size in grid.shape[1:])
-        injected, metered = np.split(
-            np.array([bank.actuators.transfer(s) for s in points]), [len(bank.ports)], axis=1
-        )
+        injected, metered = np.split(bank.actuators.transfers(points), [len(bank.ports)], axis=1)
         driven = np.concatenate([grid[:, :, :steps], grid[:, :, steps:] @ injected], axis=2)
         powers = np.pad(metered, ((0, 0), (0, 0), (steps, 0)))
-        parts = [driven[:, :frequencies], _sensed(bank, points) @ driven[:, frequencies:], powers]
+        parts = [driven[:, :frequencies], bank.sensors.transfers(points) @ driven[:, frequencies:], powers]
         return cls(np.concatenate(parts, axis=1), bank, frequencies, steps)
 
 
@@ -188,11 +186,15 @@ class SampledEngine:
         self._samples = GridSamples(self.plant, self._points)
         bare = engine.respond([], np.zeros((0, 2)))
         self._modes, self._order = bare.eigenvalues, bare.order
+        self._latest: tuple[list[Site], Model] | None = None
 
     def model(self, sites: Sequence[Site]) -> Model:
-        bank = DeviceBank.of(sites, self.plant)
-        loop = SampledLoop.around(self._samples.at(bank.ports), bank, self._points)
-        return partial(SampledResponse, loop, self._modes, self._order + bank.sensors.order, self.timing)
+        if self._latest is None or self._latest[0] != list(sites):
+            bank = DeviceBank.of(sites, self.plant)
+            loop = SampledLoop.around(self._samples.at(bank.ports), bank, self._points)
+            order = self._order + bank.sensors.order
+            self._latest = list(sites), partial(SampledResponse, loop, self._modes, order, self.timing)
+        return self._latest[1]
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):  # Unpickling asks before there is an engine.
@@ -202,20 +204,3 @@ class SampledEngine:
 
 def _in_time(kernel: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.einsum("pk,kpc->pc", kernel, values).real
-
-
-def _sensed(bank: DeviceBank, points: np.ndarray) -> np.ndarray:
-    """The sensors' transfer at each point, one device at a time."""
-    own = bank.sensors
-    sensed = np.zeros((len(points), *own.D.shape), dtype=complex) + own.D
-    for start, size in zip(block_starts(list(bank.sensor_orders)), bank.sensor_orders, strict=True):
-        states = slice(start, start + size)
-        rows, columns = (
-            np.flatnonzero(own.C[:, states].any(axis=1)),
-            np.flatnonzero(own.B[states].any(axis=0)),
-        )
-        resolved = np.linalg.solve(
-            points[:, None, None] * np.eye(size) - own.A[states, states], own.B[states, columns]
-        )
-        sensed[:, rows[:, None], columns] += own.C[rows, states] @ resolved
-    return sensed
