@@ -65,7 +65,7 @@ def alone(finished: Finished) -> Iterator[records.Alone]:
                 is_solved=False,
                 tangents=(None, {}),
                 obstacles=(),
-                allowances={},
+                eased={},
             )
             best = _searched(finished, replace(job, supply=supply), fresh)
         devices = [
@@ -104,7 +104,7 @@ def savings(finished: Finished) -> Iterator[tuple[str, float]]:
         best = _searched(
             finished,
             job,
-            replace(known, allowances={name: EASED}, is_solved=known.is_solved and job.has_units),
+            replace(known, eased={name: EASED}, is_solved=known.is_solved and job.has_units),
         )
         yield name, max(own.objective - best.objective, 0.0) if best else 0.0
 

@@ -74,7 +74,7 @@ class Options:
     states_dear_to_reduce: int = 3000
     """From so many states, divisible devices stay on the sampled model until the full one objects."""
     room: float = 2e-3
-    """The margin that each rejection adds for divisible devices, since the mismatch moves with them."""
+    """The margin that each rejection adds for divisible devices, and that a conceded limit gets."""
     resolution: float = 5e-3
     """The least gain in the objective for which divisible devices are simulated again."""
     corrections: int = 4

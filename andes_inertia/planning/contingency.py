@@ -20,6 +20,11 @@ class Contingency(NamedTuple):
     def is_step(self) -> bool:
         return self.disturbance.is_step
 
+    @property
+    def linear_model(self) -> tuple[str, Event | None]:
+        """The same for those that may share one: a dispatch's steps."""
+        return self.dispatch, None if self.is_step else self.disturbance
+
 
 class Exclusion(NamedTuple):
     """Why a contingency is set aside. One that ``voids`` the result is a danger that no device meets."""

@@ -71,8 +71,8 @@ class Knowledge:
     """The ``active`` contingencies are those that the master sees. ``reviews`` has the latest last.
 
     Once no plan is found to pass, the ``obstacles`` are conceded: a contingency that fails outright is left
-    out, and a limit gets an ``allowance``, the excess up to which it still counts as met.
-    The search of a what-if concedes nothing, and puts only its last plan to the whole list.
+    out, and a limit gets an allowance there. The search of a what-if concedes nothing, and puts only its last
+    plan to the whole list. It may have ``eased`` a limit for every contingency.
 
     The rest is the master's: the ``effort`` of its next descent, how often its models were refined, its last
     answer, the tangents of whole units with what they are for, and how many of its plans failed in a row.
@@ -82,7 +82,7 @@ class Knowledge:
     set_aside: Mapping[Contingency, Exclusion] = field(default_factory=dict)
     reviews: Mapping[Plan, Review] = field(default_factory=dict)
     obstacles: tuple[LimitReading, ...] = ()
-    allowances: Mapping[str, float] = field(default_factory=dict)
+    eased: Mapping[str, float] = field(default_factory=dict)
     is_what_if: bool = False
     effort: Effort = "thorough"
     refinements: int | None = None
@@ -100,11 +100,23 @@ class Knowledge:
         """The active contingencies without their variants, in no particular order."""
         return sorted((each for each in self.active if each.variant is None), key=lambda each: each.title)
 
+    def allowance(self, name: str, contingency: Contingency) -> float:
+        """The excess up to which a limit counts as met. The steps of a dispatch share one."""
+        conceded = self._conceded.get((name, contingency.linear_model), 0.0)
+        return max(self.eased.get(name, 0.0), conceded)
+
+    @cached_property
+    def _conceded(self) -> dict[object, float]:
+        finite = sorted(
+            (each for each in self.obstacles if each.excess < np.inf), key=lambda each: each.excess
+        )
+        return {each.scope: each.excess for each in finite}
+
     def misses(self, evidence: Evidence) -> list[LimitReading]:
         return [
             each
             for each in evidence.readings
-            if each.decides and each.excess > self.allowances.get(each.name, 0.0) + _ROUNDING
+            if each.decides and each.excess > self.allowance(each.name, each.contingency) + _ROUNDING
             if each.contingency not in self.left_out
         ]
 

@@ -36,6 +36,11 @@ class Posed:
     groups: list[Group]
     before: Point[Response]
 
+    def first_of(self, limit: Limit) -> Contingency:
+        """A contingency of the linear model that the limit is on, itself or with a longer delay."""
+        probe = limit.plant - len(self.groups)
+        return self.groups[limit.plant if probe < 0 else self.problem.probes[probe].plant][0]
+
     def point(self, plan: Plan) -> Point[Response]:
         """The plan on the full linear models."""
         problem = replace(self.problem, supply=replace(self.problem.supply, floor=plan.capacity_s)).whole()

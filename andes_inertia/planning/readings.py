@@ -44,6 +44,11 @@ class LimitReading(NamedTuple):
     """The frequency is within the limit, but heads past it after the longest run."""
 
     @property
+    def scope(self) -> tuple[str, object]:
+        """What is conceded as one."""
+        return self.name, self.contingency.linear_model
+
+    @property
     def is_missed(self) -> bool:
         return self.decides and self.excess > _ROUNDING
 

@@ -1,6 +1,6 @@
 """A plan in nonlinear simulation. No run is made twice."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
 from ..progress import counting
@@ -12,13 +12,13 @@ from .job import Job
 from .plan import Plan
 
 Runs = Mapping[Contingency, RunFigures]
-Allowances = Mapping[str, float]
+Allowance = Callable[[str, Contingency], float]
 
 _FEWEST_HORIZONS = 4
 
 
 def simulated(
-    job: Job, plan: Plan, contingencies: Sequence[Contingency], cut_beyond: Allowances | None = None
+    job: Job, plan: Plan, contingencies: Sequence[Contingency], cut_beyond: Allowance | None = None
 ) -> Runs:
     """The run of each. With ``cut_beyond``, one stops once it is clearly beyond a limit's allowance."""
     found = dict(already_simulated(job, plan, contingencies, cut_beyond))
@@ -30,8 +30,9 @@ def simulated(
         placed, metrics = job.placed(plan), job.study.metrics
         added = {each: placed.added(job.numbers[each]) for each in {own.dispatch for own in missing}}
         longest_s = max(job.options.longest_run_s, _FEWEST_HORIZONS * metrics.horizon_s)
+        ceilings = {each: _ceilings(job, each, cut_beyond) for each in missing}
         tasks = {
-            f"simulate {plan.digest} {each.title} {cut_beyond}": Run(
+            f"simulate {plan.digest} {each.title} {[own.bound for own in ceilings[each]]}": Run(
                 job.scenario(each).case,
                 job.scenario(each).monitors,
                 each.disturbance,
@@ -39,9 +40,9 @@ def simulated(
                 metrics.timing,
                 job.study.validation.step_s,
                 longest_s,
-                [own for own in _limits(job, each, {}, 0.0) if kind_of(own.quantity) != "rocof"],
+                [own for own in _limits(job, each, lambda name: 0.0) if kind_of(own.quantity) != "rocof"],
                 added[each.dispatch][0],
-                _ceilings(job, each, cut_beyond),
+                ceilings[each],
             )
             for each in missing
         }
@@ -52,13 +53,13 @@ def simulated(
                 tasks,
                 counting(job.progress, stage, len(tasks), "simulated"),
             )
-        for each, task, run in zip(missing, tasks.values(), done.values(), strict=True):
-            found[each] = job.cache.runs[plan, each, task.ceilings if run.cut_short_by else ()] = run
+        for each, run in zip(missing, done.values(), strict=True):
+            found[each] = job.cache.runs[plan, each, ceilings[each] if run.cut_short_by else ()] = run
     return {each: found[each] for each in contingencies}
 
 
 def already_simulated(
-    job: Job, plan: Plan, contingencies: Collection[Contingency], cut_beyond: Allowances | None = None
+    job: Job, plan: Plan, contingencies: Collection[Contingency], cut_beyond: Allowance | None = None
 ) -> Runs:
     known = job.cache.runs
     runs = (
@@ -80,19 +81,17 @@ def beyond_loadability(job: Job, runs: Runs) -> dict[Contingency, Exclusion]:
     }
 
 
-def _ceilings(
-    job: Job, contingency: Contingency, allowances: Allowances | None
-) -> tuple[FrequencyLimit, ...]:
-    limits = () if allowances is None else _limits(job, contingency, allowances, job.options.cut_short)
+def _ceilings(job: Job, contingency: Contingency, allowance: Allowance | None) -> tuple[FrequencyLimit, ...]:
+    if allowance is None:
+        return ()
+    limits = _limits(job, contingency, lambda name: max(allowance(name, contingency), job.options.cut_short))
     return tuple(each for each in limits if kind_of(each.quantity) != "settled")
 
 
-def _limits(job: Job, contingency: Contingency, allowances: Allowances, least: float) -> list[FrequencyLimit]:
-    """Those on the monitored frequencies, each raised by its allowance or by the ``least``."""
+def _limits(job: Job, contingency: Contingency, excess: Callable[[str], float]) -> list[FrequencyLimit]:
+    """Those on the monitored frequencies, each raised by the ``excess`` for its name."""
     return [
-        FrequencyLimit(
-            each.quantity, each.bound * (1 + max(allowances.get(each.name, 0.0), least)), each.areas
-        )
+        FrequencyLimit(each.quantity, each.bound * (1 + excess(each.name)), each.areas)
         for each in job.limits
         if is_monitored(each.quantity) and each.is_for(job.scenario(contingency), contingency.disturbance)
     ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -72,8 +72,9 @@ class StepResponses:
 
     def sampled(self, terms: Terms, times: np.ndarray) -> np.ndarray:
         """Values of shape (outputs, disturbances, times)."""
-        basis, direct = self._basis(terms, times, 1)
-        real_basis = np.hstack([basis[0].real, -basis[0].imag]).T
+        real_basis, direct = _real_basis(
+            self.poles.astype(complex).tobytes(), tuple(terms), np.asarray(times, dtype=float).tobytes()
+        )
         values = self._direct[:, :, None] * direct
         for disturbance, column in enumerate(self._right.T):
             residues = self._left * column
@@ -84,7 +85,7 @@ class StepResponses:
         terms = timing.terms(quantity)
 
         def evaluate(output: np.ndarray, disturbance: np.ndarray, times: np.ndarray) -> np.ndarray:
-            basis, direct = self._basis(terms, times, 3)
+            basis, direct = _basis(self.poles, terms, times, 3)
             residues = self._left[output] * self._right.T[disturbance]
             values = np.array([np.einsum("pk,pk->p", residues, part).real for part in basis])
             values[0] += self._direct[output, disturbance] * direct
@@ -93,19 +94,31 @@ class StepResponses:
         times = search_grid(self.poles, timing.horizon_s, [delay for _, delay, _ in terms])
         return found_peaks(quantity, timing, times, self.sampled, evaluate, most_polished)
 
-    def _basis(self, terms: Terms, times: np.ndarray, count: int) -> tuple[list[np.ndarray], np.ndarray]:
-        """What multiplies the residues, in the quantity and its next derivatives; and the feed-through."""
-        basis: list[np.ndarray] = []
-        direct = np.zeros(len(times))
-        for weight, delay, derivative in terms:
-            factor = weight * (times >= delay)
-            orders = range(derivative, derivative + count)
-            parts = pole_responses(self.poles, np.maximum(times - delay, 0.0), orders)
-            if len(terms) > 1:
-                parts = [factor[:, None] * part for part in parts]
-            basis = [total + part for total, part in zip(basis, parts, strict=True)] if basis else parts
-            direct += factor * (derivative == 0)
-        return basis, direct
+
+def _basis(
+    poles: np.ndarray, terms: Terms, times: np.ndarray, count: int
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """What multiplies the residues, in the quantity and its next derivatives; and the feed-through."""
+    basis: list[np.ndarray] = []
+    direct = np.zeros(len(times))
+    for weight, delay, derivative in terms:
+        factor = weight * (times >= delay)
+        orders = range(derivative, derivative + count)
+        parts = pole_responses(poles, np.maximum(times - delay, 0.0), orders)
+        if len(terms) > 1:
+            parts = [factor[:, None] * part for part in parts]
+        basis = [total + part for total, part in zip(basis, parts, strict=True)] if basis else parts
+        direct += factor * (derivative == 0)
+    return basis, direct
+
+
+@lru_cache(maxsize=2)
+def _real_basis(
+    poles: bytes, terms: tuple[tuple[float, float, int], ...], times: bytes
+) -> tuple[np.ndarray, np.ndarray]:
+    """For the real and imaginary parts of the residues. Overshoot, nadir, zenith and power share it."""
+    (basis,), direct = _basis(np.frombuffer(poles, dtype=complex), list(terms), np.frombuffer(times), 1)
+    return np.hstack([basis.real, -basis.imag]).T, direct
 
 
 def found_peaks(

@@ -135,6 +135,17 @@ def test_infeasible_comes_after_plenty_and_names_what_stood_in_the_way():
     assert check(result, "nadir_mhz").met and result.cost == rest.cost
 
 
+def test_what_no_plan_can_meet_excuses_no_other_limit_and_no_other_contingency():
+    """One requirement covers the split, which no unit in the East can ease for the West, and the trip."""
+    keys = {"technologies": [BATTERY | {"buses": [7, 8]}], "metrics": {"horizon_s": 6, "monitor": [1, 2]}}
+    split, trip = {"island": "East"}, {"bus": 7, "mw": 40}
+    bare = assess(disturbances=[trip], **keys).validation.nonlinear
+    keys["requirements"] = [{"rocof_mhz_s": 0.9 * bare.rocof_max_mhz_s, "nadir_mhz": 0.85 * bare.nadir_mhz}]
+    rest, result = (place(disturbances=each, **keys) for each in ([trip], [trip, split]))
+    assert rest.ok and result.status == "infeasible" and result.cost == rest.cost > 0
+    assert [run.passed for run in result.validation.disturbances] == [True, False]
+
+
 def test_the_default_floor_of_damping_buys_no_unit_and_voids_no_plan(monkeypatch):
     monkeypatch.setattr("andes_inertia.optimise.defaults.damping_floor_percent", lambda problem, least: 30.0)
     monkeypatch.setattr("andes_inertia.analysis.limits.damping_floor_percent", lambda problem, least: 30.0)

@@ -24,7 +24,7 @@ def model_error(job: Job, proposal: Proposal) -> Evidence:
     modal = [each for each in full.problem.limits if not quantity_of(each.measure)]
     if is_sampled:
         is_misled = any(
-            full.limited_value(each) > each.eased(known.allowances.get(each.name, 0.0)).bound
+            full.limited_value(each) > each.eased(known.allowance(each.name, usual.first_of(each))).bound
             for each in modal
         )
     elif job.has_units:

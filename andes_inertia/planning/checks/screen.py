@@ -65,7 +65,9 @@ def _pressures(job: Job, proposal: Proposal) -> dict[Contingency, Pressure]:
         # Screening is less exact than a contingency's own plant, so one just inside counts as beyond.
         error = _SAMPLED_ERROR if ranked[each.contingency].is_rough else 2 * job.options.agreement
         limit = (
-            0.0 if each.name.startswith("objective.") else 1 - error + known.allowances.get(each.name, 0.0)
+            0.0
+            if each.name.startswith("objective.")
+            else 1 - error + known.allowance(each.name, each.contingency)
         )
         ratio = each.excess / (max(allowed.get(each.name, 0.0), limit) or 1.0)
         own = round(ratio, 6), (each.contingency.dispatch, each.name, each.where)

@@ -10,7 +10,7 @@ from ..job import Job
 from ..knowledge import Evidence, Knowledge, Proposal
 from ..plan import Plan
 from ..readings import SYNCHRONISM, simulated_readings
-from ..runs import Allowances, already_simulated, beyond_loadability, simulated
+from ..runs import Allowance, already_simulated, beyond_loadability, simulated
 from ..screening import exact
 from ..worst import with_every_dispatch, worth_simulating
 
@@ -29,7 +29,7 @@ def simulation(job: Job, proposal: Proposal) -> Evidence:
         return simulated_evidence(job, known, plan, wanted)
     evidence, ordered = Evidence(), _likeliest_to_fail_first(job, known, wanted)
     # The runs without devices are reported whole, whatever the plan.
-    cut_beyond = known.allowances if len(plan.places) else None
+    cut_beyond = known.allowance if len(plan.places) else None
     for place, contingency in enumerate(ordered):
         # Idle workers run ahead. What they find counts only in its turn, so the answer is that of one worker.
         if not already_simulated(job, plan, [contingency], cut_beyond):
@@ -45,7 +45,7 @@ def simulated_evidence(
     known: Knowledge,
     plan: Plan,
     contingencies: Sequence[Contingency],
-    cut_beyond: Allowances | None = None,
+    cut_beyond: Allowance | None = None,
 ) -> Evidence:
     runs = simulated(job, plan, contingencies, cut_beyond)
     # Where all must hold, a collapse calls for more units, and is set aside only if they are in vain.

@@ -29,7 +29,7 @@ def whole_list(job: Job, proposal: Proposal) -> Evidence:
     pressures: dict[Contingency, Pressure] = dict.fromkeys(ranked, (0.0, ()))
     for each in (each for each in evidence.readings if each.decides):
         own = (
-            1 + each.excess - known.allowances.get(each.name, 0.0),
+            1 + each.excess - known.allowance(each.name, each.contingency),
             (each.contingency.dispatch, each.name, each.where),
         )
         pressures[each.contingency] = max(pressures[each.contingency], own)

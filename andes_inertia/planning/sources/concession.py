@@ -1,5 +1,6 @@
 """What is given up where not even plenty of units passes."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -11,17 +12,22 @@ from ..worst import with_every_dispatch
 
 
 def concession(job: Job, known: Knowledge) -> Proposal | None:
-    """Where nothing passes, the nearest plan with its misses conceded, to meet the rest at least cost."""
-    if known.is_what_if or (best := nearest(job, known)) is None:
+    """Where nothing passes, the nearest plan with its misses conceded, to meet the rest at least cost.
+
+    What no plan has met is conceded first, and alone: plenty may have met what that plan misses besides.
+    """
+    never_met = _never_met(known)
+    if known.is_what_if or (best := nearest(job, known, never_met)) is None:
         return None
     misses = known.misses(best.evidence)
-    obstacles = misses if job.has_units else [each for each in misses if each.excess == np.inf]
-    allowances = dict(known.allowances)
-    for each in (each for each in obstacles if each.excess < np.inf):
-        allowances[each.name] = max(allowances.get(each.name, 0.0), each.excess)
-    conceded = replace(
-        known, obstacles=(*known.obstacles, *obstacles), allowances=allowances, rejections=0, is_solved=False
-    )
+    failures = [each for each in misses if each.excess == np.inf]
+    hopeless = [each for each in misses if each.excess == np.inf or each.scope in never_met]
+    obstacles = (hopeless or misses) if job.has_units else failures
+    # Units that do nothing for a figure still move its last digits.
+    obstacles = [
+        each._replace(excess=each.excess + job.options.room * (1 + each.excess)) for each in obstacles
+    ]
+    conceded = replace(known, obstacles=(*known.obstacles, *obstacles), rejections=0, is_solved=False)
     conceded = with_every_dispatch(job, conceded.with_active(()))
     if (
         not obstacles
@@ -37,29 +43,39 @@ def concession(job: Job, known: Knowledge) -> Proposal | None:
     )
 
 
-def nearest(job: Job, known: Knowledge) -> Review | None:
-    """Of the plans with the fewest failures and about the least excess, the best by the objective."""
+def nearest(job: Job, known: Knowledge, scopes: Collection[object] = ()) -> Review | None:
+    """Of the plans with the fewest failures and about the least excess, the best by the objective.
 
-    def distance(review: Review) -> tuple[int, float]:
-        evidence = review.evidence
-        # Where a run was made, the linear model's peaks have no say.
-        counted = [
-            each.excess - known.allowances.get(each.name, 0.0)
-            for each in evidence.readings
-            if each.contingency not in known.left_out and each.excess < np.inf
-            if each.decides or (not evidence.runs and any(each.name == limit.name for limit in job.limits))
-        ]
-        return len({each.contingency for each in known.misses(evidence) if each.excess == np.inf}), max(
-            [0.0, *counted]
-        )
+    Those come first that have a figure for the most of these ``scopes``.
+    """
+
+    def distance(review: Review) -> tuple[int, int, float]:
+        evidence, excesses = review.evidence, dict[object, float]()
+        for each in evidence.readings:
+            # Where a run was made, the linear model's peaks have no say.
+            counts = each.decides or (not evidence.runs and any(each.name == own.name for own in job.limits))
+            if counts and each.contingency not in known.left_out and each.excess < np.inf:
+                beyond = each.excess - known.allowance(each.name, each.contingency)
+                excesses[each.scope] = max(excesses.get(each.scope, 0.0), beyond)
+        failures = {each.contingency for each in known.misses(evidence) if each.excess == np.inf}
+        return len(failures), sum(each not in excesses for each in scopes), sum(excesses.values())
 
     distances = {plan: distance(each) for plan, each in known.reviews.items()}
-    failures, least = min(distances.values(), default=(0, 0.0))
+    *counts, least = min(distances.values(), default=(0, 0, 0.0))
     slack = job.options.concession * job.has_units * (1 + least)
-    near = (each for plan, each in known.reviews.items() if distances[plan] <= (failures, least + slack))
+    near = (each for plan, each in known.reviews.items() if distances[plan] <= (*counts, least + slack))
     return min(
         near, key=lambda each: (each.solution is None and not job.has_units, each.objective), default=None
     )
+
+
+def _never_met(known: Knowledge) -> set[object]:
+    """The scopes that every plan with a figure for them has missed."""
+    missed, met = set[object](), set[object]()
+    for evidence in (review.evidence for review in known.reviews.values()):
+        own = {each.scope for each in known.misses(evidence) if each.excess < np.inf}
+        missed, met = missed | own, met | ({each.scope for each in evidence.readings if each.decides} - own)
+    return missed - met
 
 
 def _is_unstable_intact(job: Job, obstacles: list[LimitReading]) -> bool:

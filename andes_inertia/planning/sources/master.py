@@ -119,12 +119,13 @@ def relaxation(job: Job, known: Knowledge, anchor: Review | None = None, log: Lo
 
 def problem_of(job: Job, known: Knowledge) -> Problem:
     """The active set's problem, with the allowances, and without limits that others imply."""
-    problem = _posed(job, known).problem
+    now = _posed(job, known)
+    problem = now.problem
     # Where only cost counts, a device may saturate if the simulation passes.
     may_saturate = job.simulate is not None and job.is_by_cost
-    is_conceded = MARGIN_KEY in known.allowances
+    is_conceded = any(known.allowance(MARGIN_KEY, each) for each in known.in_play)
     limits = [
-        each.eased(known.allowances.get(each.name, 0.0))
+        each.eased(known.allowance(each.name, now.first_of(each)))
         for each in problem.limits
         if not (may_saturate and isinstance(each.measure, Usage))
         and not (is_conceded and each.measure == "delay")
