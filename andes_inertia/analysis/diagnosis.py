@@ -17,6 +17,7 @@ from .limits import after_trip
 _MISMATCH_WORTH_TELLING = 0.15
 _LARGE_SHARE = 0.25  # Of the worst peak. The error of a much smaller one misleads nobody.
 _STILL_RISING = 1.01
+_SAME_POINT_PU = 1e-4
 
 
 def findings(finished: Finished, status: records.Status) -> Iterator[Finding]:
@@ -219,3 +220,7 @@ def _slow_runs(finished: Finished) -> Iterator[Finding]:
             f"for the {title}, {cause}"
         )
         yield Finding("info", message)
+    for each, run in finished.runs.items():
+        if run.start_error_pu > _SAME_POINT_PU:
+            off = f"up to {run.start_error_pu:.2g} pu off the intact case's"
+            yield Finding("warning", f"the {each.title} is simulated from voltages {off}", grave=True)

@@ -140,16 +140,26 @@ class Cuts:
         planes = _joined([each.planes for each in self.rated.values()])
         own = np.repeat(plans, [len(each.planes.terms) for each in self.rated.values()], axis=0)
 
-        def overstated(planes: Planes) -> np.ndarray:
-            expected, true = planes.at(plans), figures[:, planes.terms]
-            matters = ~self.is_limit[planes.terms] | ((true < self._doubt) & (expected > -self._doubt))
-            return np.maximum(
-                np.subtract(expected, true, out=np.zeros(true.shape), where=matters & np.isfinite(true)), 0.0
-            )
+        def overstated(planes: Planes) -> tuple[np.ndarray, np.ndarray]:
+            """By how much each plane most overstates a plan that matters, and which plan that is."""
+            most, where = np.zeros(len(planes.terms)), np.zeros(len(planes.terms), dtype=int)
+            for term in np.unique(planes.terms):
+                rows, is_limit = np.flatnonzero(planes.terms == term), self.is_limit[term]
+                true = figures[:, term]
+                if len(near := np.flatnonzero(np.isfinite(true) & ((true < self._doubt) | ~is_limit))):
+                    expected = planes.only(rows).at(plans[near])
+                    errors = np.where(~is_limit | (expected > -self._doubt), expected - true[near, None], 0.0)
+                    most[rows], where[rows] = errors.max(axis=0).clip(0.0), near[errors.argmax(axis=0)]
+            return most, where
 
-        errors = overstated(planes)
-        planes = _tilted(planes, own, plans[errors.argmax(axis=0)], errors.max(axis=0), self._metric)
-        return planes._replace(constants=planes.constants - overstated(planes).max(axis=0))
+        fall, towards = overstated(planes)
+        wrong = np.flatnonzero(fall)
+        tilted = _tilted(planes.only(wrong), own[wrong], plans[towards[wrong]], fall[wrong], self._metric)
+        planes.slopes[wrong], planes.constants[wrong] = (
+            tilted.slopes,
+            tilted.constants - overstated(tilted)[0],
+        )
+        return planes
 
     def failures(self) -> np.ndarray:
         """The plans, a row for each, that failed though their figures are within the limits."""

@@ -151,7 +151,7 @@ def scenarios_with(job: Job, groups: Iterable[Group]) -> list[Scenario]:
 
 
 def _linearise(job: Job, trips: Collection[Contingency]) -> None:
-    """Give each pooled trip a plant from an ANDES system of its own."""
+    """Give each pooled trip a plant of its own, with deadbands and limits as that trip meets them."""
     missing = [each for each in trips if each not in job.listed and each not in job.cache.plants]
     tasks = {
         f"linearise {each.title}": (job.scenario(each).case, job.scenario(each).monitors, each.disturbance)

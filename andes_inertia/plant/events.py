@@ -1,8 +1,9 @@
-"""Disturbances as steps of power at buses.
+"""Disturbances: a load that appears, and generators, injections and branches that go.
 
-A trip is a step too. Until it trips a machine is at rest, so it may as well be a constant source; a load of
-the same P and Q then cancels that source. So is an opening, with a source for the flow at each end of the
-branch. This is exact in the simulation, and the linear model is that of the grid which is left.
+The linear model and the simulation take those out of the intact system, as ``outage.py`` says. For an export,
+and for ANDES's own steps, any event is also a plain step in a case of its own. Until it trips a machine is at
+rest, so it may as well be a constant source; a load of the same P and Q then cancels that source. An opening
+has such a source for the flow at each end of the branch.
 """
 
 from collections.abc import Collection
@@ -72,13 +73,8 @@ class Event:
             openings.part(case, self.opened, self.dead)
         return case
 
-    def power_pu(self, system: System) -> tuple[float, float]:
-        """The step's P and Q, in the initialised system of ``case_for``."""
-        lost = self.lost_pu(system)
-        return self.p_pu + sum(p for _, p, _ in lost), self.q_pu + sum(q for _, _, q in lost)
-
     def lost_pu(self, system: System) -> list[tuple[Idx, float, float]]:
-        """The bus, P and Q of each source that the step cancels, in that system."""
+        """The bus, P and Q of each source that the step cancels, in the system of ``case_for``."""
         sources, fixed = system.ConstantSource, system.FixedInjection
         return [
             (model.bus.v[place], float(model.p0.v[place]), float(model.q0.v[place]))

@@ -10,10 +10,8 @@ from ..kernel.collocation import Dae
 from ..kernel.factors import Jacobian
 from ..kernel.formulas import SUM, Formulas, Gradients
 from ..kernel.lanes import WIDTH, rows
-from .program import Terms, formulas_of
+from .program import INPUT, Terms, formulas_of
 from .traced_system import TracedSystem
-
-_INPUT = -1
 
 
 @dataclass(frozen=True)
@@ -96,7 +94,7 @@ class Equations:
 
 
 class LoadedEquations:
-    """The equations of one run. A switch may change their ``load`` and their ``settings``."""
+    """The equations of one run. A relay may change their ``load`` and their ``settings``."""
 
     def __init__(self, dae: Dae, gradients: Gradients, diagonal: np.ndarray) -> None:
         self.dae, self._gradients, self._diagonal = dae, gradients, diagonal
@@ -134,7 +132,7 @@ def _joined(
     parts: Sequence[TracedSystem], places: Sequence[np.ndarray], size: int, limited: int
 ) -> tuple[np.ndarray, Terms, Terms]:
     """The operations and terms of all parts, one after the other, and their outputs by the joint rows."""
-    operations = [np.full(size + len(parts[0].settings), _INPUT)]
+    operations = [np.full(size + len(parts[0].settings), INPUT)]
     terms, outputs, first_excess, first_device = list[Terms](), list[Terms](), size, 0
     for part, place in zip(parts, places, strict=True):
         program, first_node = part.program, sum(map(len, operations))

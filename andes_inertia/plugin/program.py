@@ -15,7 +15,8 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from ..kernel.formulas import OPERATIONS, SUM, Formulas
 from .tracing import ONE, Expression, UntraceableError, Value
 
-_INPUT = -1
+INPUT = -1
+"""The operation of an unknown or a setting."""
 
 
 class Placed(NamedTuple):
@@ -87,7 +88,7 @@ class Program:
 
 def formulas_of(operations: np.ndarray, terms: Terms) -> Formulas:
     """The kernel's form, for ``terms`` that are in the order of their slots."""
-    firsts = np.flatnonzero(np.diff(operations, prepend=_INPUT))
+    firsts = np.flatnonzero(np.diff(operations, prepend=INPUT))
     groups = np.column_stack([operations[firsts], firsts, np.r_[firsts[1:], len(operations)]])
     starts = np.searchsorted(terms.rows, np.arange(len(operations) + 1))
     return Formulas(
@@ -100,7 +101,7 @@ class _ScalarGraph:
 
     def __init__(self, size: int, settings: int) -> None:
         self._size, self._end = size, size + settings
-        self.operations, self.terms = [np.full(self._end, _INPUT)], list[Terms]()
+        self.operations, self.terms = [np.full(self._end, INPUT)], list[Terms]()
         self._slots: dict[Expression, np.ndarray] = {}
         self._sums: dict[object, np.ndarray] = {}
 
@@ -207,9 +208,9 @@ def _schedule(operations: np.ndarray, terms: Terms, outputs: Terms) -> np.ndarra
     """The inputs, and then the nodes that the outputs need: by depth, operation and number of terms."""
     slots = len(operations)
     needs = _adjacency(Terms.joined([terms, outputs._replace(rows=0 * outputs.rows + slots)]), slots + 1)
-    is_used = np.r_[operations == _INPUT, False]
+    is_used = np.r_[operations == INPUT, False]
     is_used[breadth_first_order(needs, slots, return_predecessors=False)] = True
-    depths, is_waiting = np.zeros(slots + 1, dtype=int), np.r_[operations != _INPUT, False]
+    depths, is_waiting = np.zeros(slots + 1, dtype=int), np.r_[operations != INPUT, False]
     while is_waiting.any():
         depths += is_waiting
         is_waiting = is_waiting & (needs @ is_waiting > 0)

@@ -39,6 +39,7 @@ class RunFigures:
     curves: dict[Quantity, np.ndarray]
     cut_short_by: Quantity | None
     why_slow: str | None
+    start_error_pu: float
 
     def known_peaks(self) -> dict[Quantity, np.ndarray]:
         """A run that was cut short has passed the peaks of RoCoF, and that which broke its ceiling."""
@@ -84,4 +85,5 @@ def run_figures(quantities: Sequence[Quantity], meter_lag_s: float, run: Run) ->
         },
         trace.cut_short_by,
         trace.why_slow,
+        trace.start_error_pu,
     )

@@ -66,6 +66,8 @@ class Trace:
     """The quantity whose ceiling was broken. Later peaks are then not known."""
     why_slow: str | None = None
     """Why it was made with ANDES's own steps."""
+    start_error_pu: float = 0.0
+    """How far the system that was built for those starts from the intact one's voltages."""
     _extremes: dict[object, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:

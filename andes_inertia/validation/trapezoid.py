@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..case import Case, in_service
+from ..plant.events import Event
 from ..plant.injections import stepped_buses, steps_pu
 from ..plant.linearise import started
 from ..plant.outage import Outage
 from ..plugin.stepping import FIRST_STEP_S, JUMP_S, advance, jump
+from ..systems import System
 from .ending import next_end_s
 from .run import Run
 from .samples import POINTS, SampleTimes
@@ -26,7 +29,7 @@ def by_andes(run: Run) -> Trace:
     case.config.setdefault("TDS", {}).update(method="trapezoid")
     steps = {bus: case.add("PowerStep", {"bus": bus, "t": -1}) for bus in stepped_buses(run.event, case)}
     system = started(case)
-    dae = system.dae
+    dae, start_error_pu = system.dae, _start_error_pu(run.event, case, system)
     signals = Signals(run, [(system, np.arange(dae.n + dae.m))], dae.xy, Outage.of(run.event, case, system))
     for bus, power in steps_pu(run.event, system).items():
         for parameter, value in zip("pq", power, strict=True):
@@ -66,7 +69,17 @@ def by_andes(run: Run) -> Trace:
     values, rates, network = map(np.array, zip(*samples, strict=True))
     at = SampleTimes(np.array(times))
     trace = signals.with_network(signals.trace(at, values, rates), at, network)
-    return replace(trace, failure=collapse or slip, collapsed=bool(collapse))
+    return replace(trace, failure=collapse or slip, collapsed=bool(collapse), start_error_pu=start_error_pu)
+
+
+def _start_error_pu(event: Event, parted: Case, system: System) -> float:
+    """Controls of the power flow, such as switched shunts, may settle otherwise in the opened network."""
+    if not (event.opened or event.dead):
+        return 0.0
+    rows = list(filter(in_service, parted.rows("Bus")))
+    return float(
+        np.abs(system.Bus.get("v", [row["idx"] for row in rows]) - [row["v0"] for row in rows]).max()
+    )
 
 
 def _scales(peaks: np.ndarray, outputs: int) -> np.ndarray:
