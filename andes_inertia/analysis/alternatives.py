@@ -23,8 +23,6 @@ from ..plant.technologies import purchase, technology_of, unit_gains
 EASED = 0.1
 """The share by which a limit is relaxed, to see what that saves."""
 
-_LESS_PATIENT, _ROUNDS = 4, 2
-
 
 def relaxed_cost(job: Job, relaxed: Solution | None) -> float | None:
     """The cost of divisible units on free sites, if they meet the limits."""
@@ -126,13 +124,18 @@ def findings(data: records.ResultData) -> Iterator[Finding]:
 
 def _searched(finished: Finished, job: Job, known: Knowledge) -> Review | None:
     """With less patience, and without the contingencies that are slack both with the plan and with none."""
-    work = {name: getattr(job.options, name) // _LESS_PATIENT for name in ("patience", "programs", "trials")}
+    work = {
+        name: getattr(job.options, name) // job.options.what_if_haste
+        for name in ("patience", "programs", "trials")
+    }
     left = tuple(
         each for each in job.contingencies if each in known.active or not _cannot_bind(finished, each)
     )
     job = replace(
         job,
-        study=job.study.changed({"validation.rounds": min(job.study.validation.rounds, _ROUNDS)}),
+        study=job.study.changed(
+            {"validation.rounds": min(job.study.validation.rounds, job.options.what_if_rounds)}
+        ),
         options=replace(job.options, **work),
         log=Log(),
         contingencies=left,

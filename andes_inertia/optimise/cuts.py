@@ -27,7 +27,6 @@ Tangents = Mapping[Counts, Sequence[Tangent | None]]
 
 # Moving a unit changes a plan less than adding one does, by about this factor.
 _TOTAL_OVER_SITE = 4.0
-_STANDARD_ERRORS = 2.5
 _FAR_INSIDE = -0.3  # An excess from which a tangent says nothing of the limit.
 
 
@@ -70,6 +69,7 @@ class Cuts:
         units = problem.supply.units
         assert units is not None
         self._criteria, self._observed, self._doubt = criteria, observed, problem.options.doubt
+        self._standard_errors = problem.options.standard_errors
         terms = {each.term: each for each in criteria}
         self._term_of = [list(terms).index(each.term) for each in criteria]
         self.weights = np.array([each.weight for each in terms.values()])
@@ -131,7 +131,7 @@ class Cuts:
         logs = np.broadcast_to(logs, (len(logs), *tangent.table.shape))
         above_logs, below_logs = np.split(logs[1:, tangent.output, tangent.disturbance].T, 2, axis=1)
         growth = (above_logs - below_logs) / (1 + np.minimum(here, 1.0))
-        return np.exp(logs[0]), np.exp(np.minimum(_STANDARD_ERRORS * errors[0], self._doubt)), growth
+        return np.exp(logs[0]), np.exp(np.minimum(self._standard_errors * errors[0], self._doubt)), growth
 
     def planes(self) -> Planes:
         """Those of all plans, the latest last, made to agree with every plan that was rated."""

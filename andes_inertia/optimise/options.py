@@ -48,6 +48,10 @@ class Options:
     """The most neighbouring plans in a row that are rated in vain; a tenth, on a reduced model."""
     neighbours: int = 30_000
     """The most neighbouring plans that the cuts rank."""
+    standard_errors: float = 2.5
+    """By so many, within ``doubt``, a kriged correction may be too high."""
+    far_dearer: float = 1.5
+    """From this ratio of the incumbent's cost to that of a plan that failed, one between them is tried."""
     plenty: float = 4.0
     """The rating of the most units that are tried, as a multiple of the load."""
     doublings: int = 5
@@ -56,8 +60,15 @@ class Options:
     """Where no plan passes, the cheapest is sought that comes within this of the least excess."""
 
     # The active set.
+    most_first: int = 64
+    """The most of a pool that are active at first."""
     screen_tolerance: float = 0.002
-    """A contingency worse than the active ones by this is taken in; after a rough descent, by 15 times."""
+    rough_screen_tolerance: float = 0.03
+    """A contingency worse than the active ones by this is taken in; the second is after a rough descent."""
+    sampled_error: float = 0.02
+    """How far inside a limit a contingency that was screened on samples counts as beyond it."""
+    probed_delay: float = 1.1
+    """A delay margin that is too short is taken in as a variant with this multiple of it."""
     near: float = 0.9
     """The share of a limit, or of the worst figure, from which a contingency comes along with those."""
     slack: float = 0.8
@@ -71,6 +82,8 @@ class Options:
     # Corrections.
     agreement: float = 2.5e-3
     """How far the master's model may be from the full one, near a limit or in the objective."""
+    sampled_objective: float = 4.0
+    """A sampled model's objective may be that many times further. Polishing wins back about half."""
     states_dear_to_reduce: int = 3000
     """From so many states, divisible devices stay on the sampled model until the full one objects."""
     room: float = 2e-3
@@ -82,4 +95,11 @@ class Options:
     cut_short: float = 0.1
     """Beside an incumbent, a run ends after a peak with this excess. Nearer misses teach the master more."""
     longest_run_s: float = 600.0
-    """A frequency that moves towards a limit is followed this long, or four horizons, and then fails."""
+    longest_horizons: int = 4
+    """A frequency that moves towards a limit is followed for the longer of these, and then fails."""
+
+    # What-ifs.
+    what_if_haste: int = 4
+    """What their searches divide ``patience``, ``programs`` and ``trials`` by."""
+    what_if_rounds: int = 2
+    """The most of ``validation.rounds`` that they take."""

@@ -12,7 +12,7 @@ from ..response.severity import strains
 # Of the most that the network can deliver, by its estimate. In between, a simulation decides.
 _SURELY_CARRIED, _SURELY_NOT = 0.5, 1.5
 _CARRIED_IN_A_ROW, _MOST_CLOSE_CASES = 3, 30
-# Near collapse a run crawls, which on a large grid takes minutes. So many cases get short runs.
+# Of many close cases, only the first instants are simulated.
 _RUN_S, _SHORT_RUN_S = 1.0, 0.01
 
 

@@ -14,8 +14,6 @@ from .plan import Plan
 Runs = Mapping[Contingency, RunFigures]
 Allowance = Callable[[str, Contingency], float]
 
-_FEWEST_HORIZONS = 4
-
 
 def simulated(
     job: Job, plan: Plan, contingencies: Sequence[Contingency], cut_beyond: Allowance | None = None
@@ -29,7 +27,7 @@ def simulated(
     if missing:
         placed, metrics = job.placed(plan), job.study.metrics
         added = {each: placed.added(job.numbers[each]) for each in {own.dispatch for own in missing}}
-        longest_s = max(job.options.longest_run_s, _FEWEST_HORIZONS * metrics.horizon_s)
+        longest_s = max(job.options.longest_run_s, job.options.longest_horizons * metrics.horizon_s)
         ceilings = {each: _ceilings(job, each, cut_beyond) for each in missing}
         tasks = {
             f"simulate {plan.digest} {each.title} {[own.bound for own in ceilings[each]]}": Run(

@@ -16,7 +16,6 @@ from .screening import Ranking, ranking, worst_first
 Pressure = tuple[float, tuple[object, ...]]
 """A figure over the most that is allowed, and its cause. Those with one cause want the same remedy."""
 
-_MOST_FIRST = 64
 _WHOLE_STEPS, _WHOLE_TRIPS = 64, 16
 
 
@@ -34,7 +33,9 @@ def first_guess(job: Job) -> frozenset[Contingency]:
             if len(own) > count:
                 bare = ranking(job, job.no_devices, ())
                 pairs = zip(*(worst_first(own, bare, each) for each in ("rocof", "overshoot")), strict=True)
-                own = list(dict.fromkeys(each for pair in pairs for each in pair))[: min(count, _MOST_FIRST)]
+                own = list(dict.fromkeys(each for pair in pairs for each in pair))[
+                    : min(count, job.options.most_first)
+                ]
             chosen += own
     return frozenset(chosen)
 

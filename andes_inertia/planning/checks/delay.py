@@ -5,8 +5,6 @@ from ..knowledge import Evidence, Proposal
 from ..posing import grouped
 from ..screening import exact
 
-_INTO_THE_GAP = 1.1
-
 
 def missed_delay(job: Job, proposal: Proposal) -> Evidence:
     """Take in a variant with that delay. A loop can be stable with the longest and not with a shorter one."""
@@ -20,7 +18,7 @@ def missed_delay(job: Job, proposal: Proposal) -> Evidence:
     rated = exact(job, proposal.plan, known.in_play)
     margins = {first: rated[first].delay_margin_s or 0.0 for first, *_ in grouped(job, known.in_play)}
     variants = [
-        each._replace(variant=round(_INTO_THE_GAP * own, 6))
+        each._replace(variant=round(job.options.probed_delay * own, 6))
         for each, own in margins.items()
         if 0 < own < least_s
     ]

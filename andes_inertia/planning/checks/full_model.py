@@ -8,8 +8,6 @@ from ..job import Job
 from ..knowledge import Evidence, Proposal
 from ..posing import posed
 
-_SAMPLED_SLACK = 4  # Polishing wins back about half of a sampled model's gap in the objective.
-
 
 def model_error(job: Job, proposal: Proposal) -> Evidence:
     """Ask for a finer model where there is one, and the master's misled it about modes or divisible peaks."""
@@ -35,7 +33,8 @@ def model_error(job: Job, proposal: Proposal) -> Evidence:
     if not job.has_units and not is_misled:
         alike = confirmed(solution.problem, solution.gains)
         is_misled = (
-            _difference(solution.modelled, alike, _SAMPLED_SLACK if is_sampled else 1) > job.options.agreement
+            _difference(solution.modelled, alike, job.options.sampled_objective if is_sampled else 1)
+            > job.options.agreement
         )
     if is_misled or not full.is_admissible:
         return Evidence(refinements=level + (not is_sampled), reopens=True)

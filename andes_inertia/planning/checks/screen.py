@@ -14,9 +14,6 @@ from ..requirements import ENERGY_KEY, HEADROOM_KEY
 from ..screening import ranking
 from ..worst import Pressure, to_take_in
 
-_AFTER_ROUGH = 15
-_SAMPLED_ERROR = 0.02
-
 
 def screen(job: Job, proposal: Proposal) -> Evidence:
     """Take in what is worse. If a rough answer has none, drop what is slack and ask for a full one."""
@@ -24,7 +21,7 @@ def screen(job: Job, proposal: Proposal) -> Evidence:
     is_open = len(known.in_play) + len(known.left_out) < len(job.contingencies)
     # Of another plan than the master's, the whole list's check finds the same.
     pressures = _pressures(job, proposal) if is_open and proposal.solution is not None else {}
-    tolerance = options.screen_tolerance * (_AFTER_ROUGH if proposal.is_rough else 1)
+    tolerance = options.rough_screen_tolerance if proposal.is_rough else options.screen_tolerance
     if any(ratio > 1 + tolerance for each, (ratio, _) in pressures.items() if each not in known.active):
         return Evidence(taken_in=tuple(to_take_in(job, known.active, pressures)), reopens=True)
     if not proposal.is_rough:
@@ -63,7 +60,7 @@ def _pressures(job: Job, proposal: Proposal) -> dict[Contingency, Pressure]:
     pressures: dict[Contingency, Pressure] = dict.fromkeys(ranked, (0.0, ()))
     for each in (each for each in shares if each.name != STABILITY or STABILITY not in allowed):
         # Screening is less exact than a contingency's own plant, so one just inside counts as beyond.
-        error = _SAMPLED_ERROR if ranked[each.contingency].is_rough else 2 * job.options.agreement
+        error = job.options.sampled_error if ranked[each.contingency].is_rough else 2 * job.options.agreement
         limit = (
             0.0
             if each.name.startswith("objective.")

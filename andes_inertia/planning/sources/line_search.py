@@ -11,8 +11,6 @@ from ..plan import Plan
 from ..requirements import DAMPING_KEY, MARGIN_KEY
 from .reviewed import first_untried
 
-_FAR_DEARER = 1.5
-
 
 def line_search(job: Job, known: Knowledge) -> Proposal | None:
     """A plan on a line through the incumbent, so that a wide gap closes soon however the master errs."""
@@ -50,7 +48,7 @@ def _scaled_up(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
     ):
         ratio = incumbent.objective / failed.objective
         plan = job.plan_of_units(np.ceil(np.sqrt(ratio) * job.units(failed.plan) - 0.5))
-        if ratio > _FAR_DEARER and spent(job, plan) < incumbent.objective:
+        if ratio > job.options.far_dearer and spent(job, plan) < incumbent.objective:
             yield plan
 
 
