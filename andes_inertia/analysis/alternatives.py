@@ -12,12 +12,14 @@ from .. import records
 from ..findings import Finding
 from ..optimise.search import Solution
 from ..optimise.trust_region import Log
+from ..planning.checks.simulation import simulation
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
 from ..planning.job import Job
-from ..planning.knowledge import Knowledge, Review
+from ..planning.knowledge import Knowledge, Proposal, Review
 from ..planning.loop import search
 from ..planning.readings import is_slack
+from ..planning.sources.plenty import most_units
 from ..plant.technologies import purchase, technology_of, unit_gains
 
 EASED = 0.1
@@ -65,7 +67,8 @@ def alone(finished: Finished) -> Iterator[records.Alone]:
                 obstacles=(),
                 eased={},
             )
-            best = _searched(finished, replace(job, supply=supply), fresh)
+            own = replace(job, supply=supply)
+            best = None if _falls_short(own, fresh) else _searched(finished, own, fresh)
         devices = [
             records.Purchase(
                 bus=job.sites[k].bus,
@@ -120,6 +123,14 @@ def findings(data: records.ResultData) -> Iterator[Finding]:
                 "alternatives.alone has it. A larger optimiser.patience searches further"
             )
             yield Finding("warning", message, grave=True)
+
+
+def _falls_short(job: Job, known: Knowledge) -> bool:
+    """Whether the most units, in runs that stay synchronous, still miss a limit. No search then helps."""
+    if (plan := most_units(job, known)) is None:
+        return False
+    misses = known.misses(simulation(job, Proposal(plan, replace(known, is_what_if=True))))
+    return bool(misses) and all(each.excess < np.inf for each in misses)
 
 
 def _searched(finished: Finished, job: Job, known: Knowledge) -> Review | None:

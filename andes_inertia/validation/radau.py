@@ -4,6 +4,7 @@ SciPy's Radau takes no algebraic equations, and knows no limits on states. The w
 in ``kernel/collocation.py``.
 """
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -127,8 +128,7 @@ class Radau:
         if self._last_size is None:
             self._moves[:] = 0.0
             return
-        onwards = interpolation(1 + NODES * (size / self._last_size))
-        np.matmul(self._last_moves, onwards - onwards[:, :1], out=self._moves)
+        np.matmul(self._last_moves, _onwards(size / self._last_size), out=self._moves)
         if len(self._held):
             self._moves[self._held] = self._last_moves[self._held] * min(1.0, size / self._last_size)
 
@@ -191,3 +191,10 @@ class Radau:
                 return count > 0
             self._restart()
         raise StalledError(f"a relay hunts at t = {self.time:.3f} s")
+
+
+@functools.lru_cache(maxsize=64)
+def _onwards(ratio: float) -> np.ndarray:
+    """From one step's moves to those of a next that is so many times as long."""
+    weights = interpolation(1 + NODES * ratio)
+    return weights - weights[:, :1]

@@ -11,6 +11,7 @@ from .trace import Trace
 _FINE = 16
 _WEIGHTS = interpolation(np.arange(_FINE + 1) / _FINE).T
 _USUAL = np.arange(1, POINTS + 1) * _FINE // POINTS
+_AFTER_A_JUMP = _WEIGHTS[np.r_[0, _USUAL]]
 
 
 class Recording:
@@ -30,10 +31,8 @@ class Recording:
         self._values.append(step.moves.take(signals.recorded, 0) + step.point.take(signals.recorded)[:, None])
         self._rates.append(step.rates.take(self._rated, 0))
         # The network is most of the record, and takes one pass if it is sampled at once.
-        own = (
-            _WEIGHTS[np.r_[0, _USUAL] if step.follows_jump else _USUAL]
-            @ step.moves.take(signals.network, 0).T
-        )
+        weights = _AFTER_A_JUMP if step.follows_jump else _AFTER_A_JUMP[1:]
+        own = weights @ step.moves.take(signals.network, 0).T
         own += step.point.take(signals.network)
         self._network.append(own)
 

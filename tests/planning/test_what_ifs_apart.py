@@ -33,6 +33,20 @@ def test_each_is_what_its_own_study_gives(full):
     assert check(full, "rocof_mhz_s").saving == full.cost - eased.cost > 0
 
 
+def test_a_technology_whose_most_units_fall_short_gets_no_search():
+    """Rotors give no power for long, so they cannot hold the frequency that settles."""
+    keys = KEYS | {"metrics": {"horizon_s": 15}}
+    settled = assess(**keys | {"requirements": [{"settled_mhz": 5000}]}).limits[0].nonlinear
+    keys["requirements"] = [{"settled_mhz": 0.8 * settled}]
+    result = place(
+        what_ifs=True,
+        **keys | {"technologies": [BATTERY | {"buses": [7]}, CONDENSER | {"buses": [7], "max_units": 2}]},
+    )
+    assert result.ok and [each.cost for each in result.alternatives.alone] == [result.cost, None]
+    assert result.timing.what_if_runs <= 3
+    assert not any(assess([{"bus": 7, "technology": "condenser", "units": n}], **keys).ok for n in (1, 2))
+
+
 def test_limits_that_another_implies_cost_no_search():
     def searches(count):
         told = []

@@ -47,6 +47,14 @@ def plenty(job: Job, known: Knowledge) -> Proposal | None:
     return first_untried(job, known, plans)
 
 
+def most_units(job: Job, known: Knowledge) -> Plan | None:
+    """The largest plan of plenty, if it stands for all: no site is left out, and no budget thins it."""
+    plans = _plenty_of_units(job, known, job.no_devices.gains)
+    largest = max(plans, key=lambda plan: _size(job, plan), default=None)
+    is_everywhere = largest and len(largest.places) == np.count_nonzero(job.supply.largest_s)
+    return largest if is_everywhere and job.supply.budget_s == np.inf else None
+
+
 def _plenty_of_units(job: Job, known: Knowledge, gains: np.ndarray) -> Iterator[Plan]:
     units = job.supply.units
     assert units is not None
