@@ -15,10 +15,9 @@ from ..planning.job import Job
 from ..planning.knowledge import Review
 from ..planning.plan import Plan
 from ..planning.readings import Figures, adrift
-from ..planning.requirements import REPORTED, condenser_figures
+from ..planning.requirements import REPORTED
 from ..planning.runs import Runs
 from ..planning.screening import Ranking
-from ..plant import areas
 from ..plant.aftermath import lost_load_mw
 from ..response import modes
 from ..response.quantities import Quantity
@@ -50,9 +49,9 @@ class OutputPeaks:
 def output_peaks(
     job: Job, plan: Plan, figures: Mapping[Contingency, Figures]
 ) -> dict[Contingency, OutputPeaks]:
-    of_condensers = condenser_figures(job.study, job.scenarios)
+    of_condensers = job.of_condensers
     buses = [job.sites[k].bus for k in plan.places if isinstance(job.sites[k], Condenser) and of_condensers]
-    area_of = {each.name: areas.bus_areas(each.case) if buses else {} for each in job.scenarios}
+    area_of = {each.name: each.area_of for each in job.scenarios}
     found = {}
     for contingency, own in figures.items():
         placed = tuple(area_of[contingency.dispatch].get(bus) for bus in buses)

@@ -7,7 +7,6 @@ import numpy as np
 from ..findings import Finding, listed
 from ..planning.conclusion import Finished
 from ..planning.runs import Runs
-from ..plant import areas
 from ..response.quantities import is_monitored
 
 LOWEST_PU, HIGHEST_PU = 0.8, 1.2
@@ -50,7 +49,7 @@ def _voltages(runs: Runs) -> Iterator[Finding]:
 def _load_buses(finished: Finished, runs: Runs) -> Iterator[Finding]:
     """Load buses beyond a limit with a window. A meter's instantaneous RoCoF is only the angle's jump."""
     job, missed = finished.job, {each.name for each in finished.misses}
-    area_of, beyond = {each.name: areas.bus_areas(each.case) for each in job.scenarios}, []
+    area_of, beyond = {each.name: each.area_of for each in job.scenarios}, []
     for limit in job.limits:
         is_windowed = (
             is_monitored(limit.quantity) and job.study.metrics.timing.terms(limit.quantity)[-1][1] > 0

@@ -15,7 +15,6 @@ from ..planning.job import Job
 from ..planning.knowledge import Evidence, Proposal
 from ..planning.readings import STABILITY
 from ..planning.requirements import DAMPING_KEY, MARGIN_KEY
-from ..plant import areas
 from ..plant.technologies import purchase
 
 _MOST_DEVICES, _MOST_BUSES = 3, 2
@@ -33,7 +32,7 @@ def next_sites(
     stand in for this one.
     """
     job, gains, built = finished.job, finished.plan.gains, finished.plan.places
-    supply, area_of = job.supply, areas.bus_areas(job.scenarios[0].case)
+    supply, area_of = job.supply, job.scenarios[0].area_of
     is_tried = bool(finished.runs) and finished.posed.problem.is_exact
     kinds = [(s.kind, getattr(s, "technology", None), area_of.get(s.bus)) for s in job.sites]
     for number in np.argsort([-device.capacity_s for device in devices], kind="stable")[:_MOST_DEVICES]:

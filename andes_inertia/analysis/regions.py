@@ -21,7 +21,7 @@ def area_figures(finished: Finished) -> Iterator[records.AreaFigures]:
     }
     follows = np.array([not isinstance(site, Condenser | GridForming) for site in placed.sites], dtype=bool)
     for number, scenario in enumerate(job.scenarios):
-        area_of, inertia = areas.bus_areas(scenario.case), areas.area_inertia_mws(scenario.case)
+        area_of, inertia = scenario.area_of, areas.area_inertia_mws(scenario.case)
         stored = placed.gains[number, :, 0] / 2 * job.ratings.base_mva
         for area, name in areas.area_names(scenario.case).items():
             inside = np.array([area_of.get(site.bus) == area for site in placed.sites], dtype=bool)

@@ -30,7 +30,7 @@ from ..validation.figures import RunFigures
 from ..validation.run import FrequencyLimit
 from .contingency import Contingency, Exclusion
 from .plan import Plan
-from .requirements import PeakLimit
+from .requirements import PeakLimit, condenser_figures
 
 _WORTH_WORKERS = 100_000  # States times runs.
 
@@ -96,6 +96,11 @@ class Job:
     def schedule(self, dispatch: str) -> int:
         """Which of a plan's gains a dispatch runs with."""
         return self.numbers[dispatch] if self.is_scheduled else 0
+
+    @cached_property
+    def of_condensers(self) -> dict[Quantity, Quantity]:
+        """For each figure that a result reports, the same of the placed condensers, if they are monitored."""
+        return condenser_figures(self.study, self.scenarios)
 
     @cached_property
     def weights(self) -> Weights:

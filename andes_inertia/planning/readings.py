@@ -7,7 +7,6 @@ import numpy as np
 
 from ..optimise.problem import Limit
 from ..optimise.units import Usage
-from ..plant.areas import bus_areas
 from ..response.quantities import Quantity, is_monitored, is_of_condensers, kind_of
 from ..response.severity import Severity
 from ..response.sites import condenser_places
@@ -91,7 +90,7 @@ def adrift(job: Job, plan: Plan, contingency: Contingency) -> np.ndarray:
     if not contingency.disturbance.splits:
         return np.zeros(1, dtype=bool)
     scenario = job.scenario(contingency)
-    plant, area_of = scenario.plant_of(contingency.disturbance), bus_areas(scenario.case)
+    plant, area_of = scenario.plant_of(contingency.disturbance), scenario.area_of
     held = {
         area_of.get(site.bus)
         for site, gains in zip(*job.built(plan, contingency.dispatch), strict=True)

@@ -97,7 +97,7 @@ def _for_condensers(
 
 
 def _of_condensers(study: Study, scenarios: Sequence[Scenario], limit: PeakLimit) -> Gauge:
-    area_of = [areas.bus_areas(scenario.case) for scenario in scenarios]
+    area_of = [scenario.area_of for scenario in scenarios]
     everywhere = {row["idx"] for scenario in scenarios for row in scenario.case.rows("Bus")}
     buses = frozenset(bus for bus in everywhere if limit.watches([each.get(bus) for each in area_of]).any())
     return study.metrics.timing.of_condensers(limit.quantity, buses)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain, groupby
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..findings import Finding
 from ..response.plant import Plant, Port
 from ..study import CaseSection, Listed, Study
 from . import aftermath, worst
+from .areas import bus_areas
 from .events import Event
 from .linearise import depends_on_disturbance, limits_reached, linearise
 from .monitors import Monitors, add_monitors
@@ -68,7 +70,11 @@ class Scenario:
     unaided_growth: str | None = None
     tags: dict[Event, frozenset[str]] = field(default_factory=dict)
 
-    @property
+    @cached_property
+    def area_of(self) -> dict[Idx, Idx]:
+        return bus_areas(self.case)
+
+    @cached_property
     def listed(self) -> list[Event]:
         return list(dict.fromkeys(Event.of(disturbance, self.case) for disturbance in self.disturbances))
 
