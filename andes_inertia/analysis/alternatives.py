@@ -14,11 +14,9 @@ from ..optimise.search import Solution
 from ..optimise.trust_region import Log
 from ..planning.checks.simulation import simulation
 from ..planning.conclusion import Finished
-from ..planning.contingency import Contingency
 from ..planning.job import Job
 from ..planning.knowledge import Knowledge, Proposal, Review
 from ..planning.loop import search
-from ..planning.readings import is_slack
 from ..planning.sources.plenty import most_units
 from ..plant.technologies import purchase, technology_of, unit_gains
 
@@ -68,7 +66,7 @@ def alone(finished: Finished) -> Iterator[records.Alone]:
                 eased={},
             )
             own = replace(job, supply=supply)
-            best = None if _falls_short(own, fresh) else _searched(finished, own, fresh)
+            best = None if _falls_short(own, fresh) else _searched(own, fresh)
         devices = [
             records.Purchase(
                 bus=job.sites[k].bus,
@@ -103,7 +101,6 @@ def savings(finished: Finished) -> Iterator[tuple[str, float]]:
             continue
         job.progress(f"easing {name}")
         best = _searched(
-            finished,
             job,
             replace(known, eased={name: EASED}, is_solved=known.is_solved and job.has_units),
         )
@@ -133,34 +130,16 @@ def _falls_short(job: Job, known: Knowledge) -> bool:
     return bool(misses) and all(each.excess < np.inf for each in misses)
 
 
-def _searched(finished: Finished, job: Job, known: Knowledge) -> Review | None:
-    """With less patience, and without the contingencies that are slack both with the plan and with none."""
+def _searched(job: Job, known: Knowledge) -> Review | None:
+    """The same search in more haste."""
+    options, rounds = job.options, min(job.study.validation.rounds, job.options.what_if_rounds)
     work = {
-        name: getattr(job.options, name) // job.options.what_if_haste
-        for name in ("patience", "programs", "trials")
+        name: getattr(options, name) // options.what_if_haste for name in ("patience", "programs", "trials")
     }
-    left = tuple(
-        each for each in job.contingencies if each in known.active or not _cannot_bind(finished, each)
-    )
     job = replace(
         job,
-        study=job.study.changed(
-            {"validation.rounds": min(job.study.validation.rounds, job.options.what_if_rounds)}
-        ),
-        options=replace(job.options, **work),
+        study=job.study.changed({"validation.rounds": rounds}),
+        options=replace(options, **work),
         log=Log(),
-        contingencies=left,
-        listed=job.listed.intersection(left),
-        cache=replace(job.cache, screened={}),
     )
     return search(job, replace(known, rejections=0, is_what_if=True)).incumbent
-
-
-def _cannot_bind(finished: Finished, contingency: Contingency) -> bool:
-    job = finished.job
-    if job.study.limits.damping_percent is not None or job.study.limits.delay_margin_s:
-        return False  # No run shows how near those are.
-    both = (finished.plan, finished.runs), (job.no_devices, finished.bare_runs)
-    return all(
-        contingency in runs and is_slack(job, plan, contingency, runs[contingency]) for plan, runs in both
-    )

@@ -99,12 +99,17 @@ def _hidden_instability(finished: Finished) -> Iterator[Finding]:
 
 
 def _obstacles(finished: Finished) -> Iterator[Finding]:
-    """What stood in the way of the largest plan that was examined."""
+    """What stood in the way of the largest plan that was examined: of its misses, one that was conceded."""
     job, reviews = finished.job, finished.known.reviews
+    conceded = {each.scope for each in finished.known.obstacles} & {each.scope for each in finished.misses}
     missing = {
         plan: own
         for plan, each in reviews.items()
-        if (own := [r for r in each.evidence.readings if r.is_missed])
+        if (
+            own := [
+                r for r in each.evidence.readings if r.is_missed and (r.scope in conceded or not conceded)
+            ]
+        )
     }
     simulated = [plan for plan in missing if reviews[plan].evidence.runs]
     if not missing or not job.has_units or job.supply.units is None:

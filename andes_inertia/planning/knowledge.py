@@ -71,8 +71,8 @@ class Knowledge:
     """The ``active`` contingencies are those that the master sees. ``reviews`` has the latest last.
 
     Once no plan is found to pass, the ``obstacles`` are conceded: a contingency that fails outright is left
-    out, and a limit gets an allowance there. The search of a what-if concedes nothing, and puts only its last
-    plan to the whole list. It may have ``eased`` a limit for every contingency.
+    out, and a limit gets an allowance there. The search of a what-if concedes nothing, and simulates no
+    contingency that is slack without devices. It may have ``eased`` a limit for every contingency.
 
     The rest is the master's: the ``effort`` of its next descent, how often its models were refined, its last
     answer, the tangents of whole units with what they are for, and how many of its plans failed in a row.

@@ -42,6 +42,6 @@ def examine(job: Job, proposal: Proposal) -> Review:
         if evidence.reopens or known.misses(evidence):
             covered = frozenset()
             break
-    is_whole = proposal.is_for_whole_list and bool(covered) and not evidence.skipped
+    is_whole = proposal.is_for_whole_list and bool(covered) and (known.is_what_if or not evidence.skipped)
     objective = objective_of(job, proposal, evidence)
     return Review(plan, evidence, objective, covered - evidence.skipped, is_whole, proposal.solution)

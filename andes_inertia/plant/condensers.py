@@ -1,5 +1,6 @@
 """A placed condenser as ANDES's devices: GENROU with SEXS, on a generator that rests at zero P and Q."""
 
+from .. import systems
 from ..case import Case, Idx, free_name
 from ..readers.dynamics import swing_of
 from ..response.condenser import EXCITER, MACHINE
@@ -13,7 +14,7 @@ def add_condenser(case: Case, site: Condenser, inertia_s: float) -> tuple[str, I
     # ANDES divides by the rating, so a site without units gets a machine that is switched off.
     rating = float(inertia_s / site.machine_inertia_s if inertia_s > 0 else 1.0) * case.base_mva
     unit = {"idx": name, "u": int(inertia_s > 0), "bus": site.bus, "Sn": rating, "Vn": kv}
-    case.add("RestingGenerator", {**unit, "subidx": name})
+    case.add("RestingGenerator", {**unit, "subidx": _machine_id(case, name)})
     case.add("GENROU", {**unit, **MACHINE, "gen": name, "M": site.machine_inertia_s, "fn": case.frequency_hz})
     attached = {"idx": name, "syn": name}
     if inertia_s > 0:
@@ -21,3 +22,10 @@ def add_condenser(case: Case, site: Condenser, inertia_s: float) -> tuple[str, I
         if swing_of(case) == "power":
             case.add("PowerSwing", {**attached, "idx": f"swing {name}"})
     return "CondenserMeter", case.add("CondenserMeter", attached)
+
+
+def _machine_id(case: Case, name: Idx) -> Idx:
+    """The next number, unless the case's generators have names: ANDES cannot read a name among numbers."""
+    ids = [row.get("subidx") for row in case.rows(*systems.models_of("StaticGen"))]
+    numbers = [int(each) for each in ids if isinstance(each, int | float) and each == each]
+    return name if any(isinstance(each, str) for each in ids) else max(numbers, default=0) + 1

@@ -144,6 +144,7 @@ def test_what_no_plan_can_meet_excuses_no_other_limit_and_no_other_contingency()
     rest, result = (place(disturbances=each, **keys) for each in ([trip], [trip, split]))
     assert rest.ok and result.status == "infeasible" and result.cost == rest.cost > 0
     assert [run.passed for run in result.validation.disturbances] == [True, False]
+    assert "% of the load, the separation of area 2" in messages(result, "error")
 
 
 def test_the_default_floor_of_damping_buys_no_unit_and_voids_no_plan(monkeypatch):

@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+import andes
 import numpy as np
 import pytest
 from plans import CONDENSER
 from ring import SERIAL
 from two_areas import study_of, two_areas
 
+import andes_inertia
 from andes_inertia.planning.preparation import assessment_job
 from andes_inertia.plant import resting
 from andes_inertia.plant.injections import steps_pu
@@ -101,3 +103,16 @@ def test_the_grid_is_built_and_traced_once_until_its_case_is_edited(runs, monkey
     assert np.array_equal(first.frequency_mhz, again.frequency_mhz)
     case.tables["GENCLS"][0]["M"] *= 2
     assert by_collocation(every[0]).highest("rocof")[0] < 0.9 * first.highest("rocof")[0] and len(built) == 2
+
+
+def test_a_condenser_that_is_simulated_apart_also_joins_a_case_whose_machines_have_numbers(tmp_path):
+    study = {"case": {"file": andes.get_case("kundur/kundur_full.xlsx")}, "technologies": [CONDENSER]}
+    study |= {"disturbances": [{"bus": 7, "mw": 50}], "metrics": {"horizon_s": 1}, "what_ifs": False}
+    devices = [{"bus": bus, "technology": "condenser", "units": 2} for bus in (7, 8)]
+    result = andes_inertia.assess(study, devices, workers=1)
+    (run,) = result.validation.disturbances
+    system = andes.load(str(result.write_case(tmp_path / "case.json", disturbance=run.name)), no_output=True)
+    system.TDS.config.no_tqdm = 1
+    assert system.GENROU.n == 6 and system.PFlow.run() and system.TDS.run()
+    speeds = 60_000 * (system.dae.ts.x[:, system.GENROU.omega.a] - 1)
+    assert run.nonlinear.overshoot_max_mhz == pytest.approx(np.abs(speeds).max(), rel=5e-3)

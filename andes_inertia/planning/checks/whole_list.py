@@ -22,7 +22,7 @@ def whole_list(job: Job, proposal: Proposal) -> Evidence:
         slack = _slack_without_devices(job, known, wanted)
         evidence += simulated_evidence(job, known, plan, [each for each in wanted if each not in slack])
         # A first plan of whole units is seldom the last, and one that has failed needs no further runs.
-        if slack and known.incumbent and not known.misses(evidence):
+        if slack and known.incumbent and not (known.is_what_if or known.misses(evidence)):
             evidence += simulated_evidence(job, known, plan, slack)
         else:
             evidence = replace(evidence, skipped=frozenset(slack))
@@ -46,7 +46,7 @@ def whole_list(job: Job, proposal: Proposal) -> Evidence:
 
 def _slack_without_devices(job: Job, known: Knowledge, wanted: list[Contingency]) -> list[Contingency]:
     """Their runs cost nothing more: the result has them, to stand beside the plan's."""
-    if not job.has_units or job.simulate != "all":
+    if not (job.has_units or known.is_what_if) or job.simulate != "all":
         return []
     bare = simulated(job, job.no_devices, [each for each in wanted if each not in known.active])
     return [each for each, run in bare.items() if is_slack(job, job.no_devices, each, run)]
