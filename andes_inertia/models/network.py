@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from andes.core import ExtAlgeb, IdxParam, Model, ModelData, NumParam
+from andes.core import DataParam, ExtAlgeb, IdxParam, Model, ModelData, NumParam
 
 
 class FixedInjection(ModelData, Model):
@@ -17,6 +17,7 @@ class FixedInjection(ModelData, Model):
         self.p0 = NumParam(default=0.0, unit="p.u.", tex_name="P_0", info="power fed in, system base")
         self.q0 = NumParam(default=0.0, unit="p.u.", tex_name="Q_0", info="reactive power fed in")
         self.rating = NumParam(default=0.0, unit="MVA", tex_name="S_n", info="rating; 0 if unknown")
+        self.link = DataParam(info="shared by the two terminals of a DC link, which stop together")
         Model.__init__(self, system, config)
         self.group = "ConstantInjection"
         self.flags.update({"pflow": True, "tds": True})

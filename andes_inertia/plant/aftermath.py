@@ -8,7 +8,7 @@ import numpy as np
 from ..case import Case, Idx, in_service
 from ..findings import Finding, listed
 from ..systems import System
-from . import areas, generators, openings
+from . import areas, dc_links, generators, openings
 from .events import Event
 from .linearise import jacobian
 from .outage import Outage
@@ -55,17 +55,20 @@ def lost_islands(event: Event, intact: Case) -> Iterator[Finding]:
 
 
 def sources_left_running(event: Event, intact: Case) -> Iterator[Finding]:
-    """The other end of a DC link that is lost, and what stands beside a tripped generator."""
+    """The DC links across a split, the other end of one that has no ``link``, and what is beside a trip."""
     fixed = generators.fixed_injections(intact)
     lost = [row for row in fixed if row["idx"] in event.cancelled or row["bus"] in event.dead]
-    links = {link for row in lost for link in str(row.get("name")).split(" and ") if _DC_LINK.search(link)}
     left = [row for row in fixed if row not in lost and row.get("p0")]
+    names = (name for row in lost if not row.get("link") for name in str(row.get("name")).split(" and "))
+    links = set(filter(_DC_LINK.search, names))
     if ends := [row["bus"] for row in left if links.intersection(str(row.get("name")).split(" and "))]:
         message = (
             f"in the {event.name}, {listed(sorted(links))} keeps its power at bus {listed(ends)}; "
             "to lose a whole link, trip all its terminals at once"
         )
         yield Finding("warning", message)
+    if event.splits and (across := dc_links.joining(left, openings.islands_of(intact, event.opened))):
+        yield Finding("info", f"after the {event.name}, {listed(across)} keeps its power between the islands")
     stations = generators.stations(intact).items()
     buses = {bus for bus, rows in stations if all(row["idx"] in event.tripped for row in rows)}
     if beside := [repr(row.get("name") or row["idx"]) for row in left if row["bus"] in buses]:

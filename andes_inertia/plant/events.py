@@ -10,11 +10,12 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from ..case import Case, Idx, Row
+from ..dependants import Named
 from ..errors import InputError
 from ..findings import listed
 from ..study import Listed, LoadStep, Opening, Separation, Trip
 from ..systems import System
-from . import areas, generators, openings
+from . import areas, dc_links, generators, infeeds, openings
 from .openings import Branch
 
 
@@ -22,7 +23,8 @@ from .openings import Branch
 class Event:
     """A load appears at the bus: ``p_pu`` and ``q_pu``, plus the output of the ``tripped`` generators.
 
-    The ``cancelled`` fixed injections are lost too; the flows of the ``opened`` branches are among them.
+    The ``cancelled`` fixed injections are lost too; among them are the flows of what is ``opened``:
+    branches, loads and converters.
     ``dead`` are the buses of the islands that are left with no inertia.
     """
 
@@ -40,11 +42,11 @@ class Event:
     def of(cls, disturbance: Listed, case: Case) -> "Event":
         """``case`` is the prepared one, without placed devices: those keep no island alive."""
         if isinstance(disturbance, Trip):
-            return _trip(disturbance, case)
+            return _with_links(_trip(disturbance, case), case)
         if isinstance(disturbance, Opening):
-            return _opening(disturbance, case)
+            return _with_links(_opening(disturbance, case), case)
         if isinstance(disturbance, Separation):
-            return _separation(disturbance, case)
+            return _with_links(_separation(disturbance, case), case)
         generators.require_buses(case, [disturbance.bus], "disturbances")
         return cls.step(disturbance, case.base_mva)
 
@@ -89,26 +91,45 @@ class Event:
 
 def _trip(trip: Trip, case: Case) -> Event:
     tripped: list[Idx] = []
-    cancelled: list[Idx] = []
+    feeders: list[Named] = []
     for bus in trip.buses:
-        units, fixed = generators.sources_at(case, bus, "disturbances", trip.unit)
+        units, others = infeeds.lost_at(case, bus, trip.unit, "disturbances")
         tripped += units
-        cancelled += fixed
+        feeders += others
     unit = "" if trip.unit is None else f" of unit {trip.unit}"
     where = f"bus {trip.buses[0]}" if len(trip.buses) == 1 else f"buses {', '.join(map(str, trip.buses))}"
-    event = Event(f"trip{unit} at {where}", trip.buses[0], tripped=tuple(tripped), cancelled=tuple(cancelled))
+    event = _without(Event(f"trip{unit} at {where}", trip.buses[0], tripped=tuple(tripped)), feeders, case)
+    if not tripped:
+        return event
     touched = {row["bus"] for row in generators.static_generators(case) if row["idx"] in tripped}
     return replace(event, dead=_dead(case, openings.islands_of(case), touched, tripped))
+
+
+def _without(event: Event, feeders: list[Named], case: Case) -> Event:
+    """The event, in which these devices on one bus go too."""
+    opened = [each for each in feeders if each[0] != "FixedInjection" and each not in event.opened]
+    cancelled = [idx for model, idx in feeders if model == "FixedInjection"]
+    cancelled += [openings.held_flow(device, row["bus"]) for device, row in openings.feeders(case, opened)]
+    return replace(event, cancelled=(*event.cancelled, *cancelled), opened=(*event.opened, *opened))
+
+
+def _with_links(event: Event, case: Case) -> Event:
+    """A DC link stops at both ends when one of them trips, or loses its supply."""
+    far = [("FixedInjection", idx) for idx in dc_links.far_terminals(case, event.cancelled, event.dead)]
+    return _without(event, far + dc_links.stopped_converters(case, event.opened, event.dead), case)
 
 
 def _opening(opening: Opening, case: Case) -> Event:
     running = openings.branches(case)
     opened: dict[Branch, Row] = {}
+    terminals: list[Named] = []
     pairs = {frozenset(pair): pair for pair in opening.open}
     for ends, (first, second) in pairs.items():
         generators.require_buses(case, ends, "disturbances.open")
         between = {branch: row for branch, row in running if {row["bus1"], row["bus2"]} == ends}
-        if not between:
+        if not between and (link := dc_links.terminals_between(case, first, second)):
+            terminals += link
+        elif not between:
             near = ({row["bus1"], row["bus2"]} for _, row in running)
             others = dict.fromkeys(bus for pair in near if first in pair for bus in pair - {first})
             raise InputError(
@@ -117,7 +138,7 @@ def _opening(opening: Opening, case: Case) -> Event:
             )
         opened |= between
     name = "opening of " + ", ".join(f"{first}-{second}" for first, second in pairs.values())
-    return _opened(name, opening.open[0][0], opened, case)
+    return _without(_opened(name, opening.open[0][0], opened, case), terminals, case)
 
 
 def _separation(separation: Separation, case: Case) -> Event:
@@ -132,7 +153,7 @@ def _separation(separation: Separation, case: Case) -> Event:
     if not ties:
         raise InputError(
             f"disturbances.island: no branch in service ties area {label} to another in {case.name}; "
-            "for the loss of a DC link, trip its terminals"
+            "for the loss of a DC link, trip one of its terminals"
         )
     bus = next(row[end] for row in ties.values() for end in ("bus1", "bus2") if row[end] in inside)
     return _opened(f"separation of area {label}", bus, ties, case)

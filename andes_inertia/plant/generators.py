@@ -98,20 +98,6 @@ def fixed_injections(case: Case) -> list[Row]:
     return [row for row in case.rows("FixedInjection") if in_service(row) and row["bus"] in buses]
 
 
-def sources_at(case: Case, bus: Idx, key: str, unit: Idx | None = None) -> tuple[list[Idx], list[Idx]]:
-    """``generators_at`` the bus or, where it has none or ``unit`` names one, its fixed injections."""
-    fixed = [row for row in fixed_injections(case) if row["bus"] == bus]
-    names = [str(row.get("name") or row["idx"]).strip() for row in fixed]
-    named = [row["idx"] for row, name in zip(fixed, names, strict=True) if name.upper() == str(unit).upper()]
-    if unit is not None and named:
-        return [], named
-    if not fixed or bus in stations(case) or any(row["bus"] == bus for row in static_generators(case)):
-        return generators_at(case, bus, key, unit), []
-    if unit is not None:
-        raise InputError(f"{key}: bus {bus} has no unit {unit!r}; it has {listed(names)}")
-    return [], [row["idx"] for row in fixed]
-
-
 def require_buses(case: Case, buses: Iterable[Idx], key: str) -> None:
     known = {row["idx"]: in_service(row) for row in case.rows("Bus")}
     for bus in buses:
@@ -121,21 +107,20 @@ def require_buses(case: Case, buses: Iterable[Idx], key: str) -> None:
             raise InputError(f"{key}: bus {bus} is out of service in {case.name}")
 
 
-def generators_at(case: Case, bus: Idx, key: str, unit: Idx | None = None) -> list[Idx]:
-    """The static generators running at a bus, or the one with that machine id or name."""
+def units_at(case: Case, bus: Idx) -> list[Row]:
+    """The static generators that run at a bus, or that the user's file has there."""
+    return stations(case).get(bus) or [row for row in static_generators(case) if row["bus"] == bus]
+
+
+def generators_at(case: Case, bus: Idx, key: str) -> list[Idx]:
+    """The ``idx`` of the ``units_at`` a bus, which must have some."""
     require_buses(case, [bus], key)
-    rows = stations(case).get(bus) or [row for row in static_generators(case) if row["bus"] == bus]
-    if not rows:
+    if not (rows := units_at(case, bus)):
         buses = listed(dict.fromkeys(machine_buses(case).values()))
         raise InputError(
             f"{key}: no generator runs at bus {bus} of {case.name}; there are machines at {buses}"
         )
-    if unit is None:
-        return [row["idx"] for row in rows]
-    names = {str(row.get("subidx") or row["idx"]).strip().upper(): row["idx"] for row in rows}
-    if str(unit).upper() not in names:
-        raise InputError(f"{key}: bus {bus} has no unit {unit!r}; it has {listed(names)}")
-    return [names[str(unit).upper()]]
+    return [row["idx"] for row in rows]
 
 
 def replace_by_sources(case: Case, generators: Iterable[Idx]) -> None:

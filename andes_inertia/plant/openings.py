@@ -1,4 +1,4 @@
-"""A case with branches open and their former flows held, so that it rests where the intact one does."""
+"""A case with devices opened and their former flows held, so that it rests where the intact one does."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from .. import systems
 from ..case import Case, Idx, Row, in_service
-from ..dependants import Named, remove_devices
+from ..dependants import Named, remove_devices, with_dependants
 from ..readers.assembly.lone_buses import join_to_itself, lone_buses
 from ..readers.assembly.topology import components
 from ..systems import System
-from . import generators
+from . import dc_links, generators
 
 Branch = tuple[str, Idx]
 """Its model and ``idx``."""
@@ -25,6 +25,27 @@ def branches(case: Case) -> list[tuple[Branch, Row]]:
         for row in case.rows(model)
         if in_service(row) and row["bus1"] in running and row["bus2"] in running
     ]
+
+
+def feeders(case: Case, opened: Collection[Named]) -> list[tuple[Named, Row]]:
+    """Those of the opened devices that have one bus: loads, motors and converters."""
+    models = {model for model, _ in opened}.difference(systems.models_of("ACLine", "ACShort"))
+    rows = (((model, row["idx"]), row) for model in sorted(models) for row in case.rows(model))
+    return [(device, row) for device, row in rows if device in opened]
+
+
+def opened_devices(case: Case, opened: Collection[Named], cancelled: Collection[Idx]) -> list[Named]:
+    """All that goes with the opened devices and the cancelled fixed injections."""
+    fixed = [("FixedInjection", row["idx"]) for row in case.rows("FixedInjection") if row["idx"] in cancelled]
+    lost = list(with_dependants(case, fixed + _with_dc_grids(case, opened)))
+    for branch, row in (each for each in (branches(case) if opened else ()) if each[0] in opened):
+        shunts = (shunt for end in ("bus1", "bus2") for shunt in own_shunts(case, row, row[end]))
+        lost += [branch, *(("Shunt", shunt["idx"]) for shunt in shunts)]
+    return lost
+
+
+def _with_dc_grids(case: Case, opened: Collection[Named]) -> list[Named]:
+    return [device for device, _ in feeders(case, opened)] + dc_links.dc_nodes(case, opened)
 
 
 def islands_of(case: Case, opened: Collection[Branch] = ()) -> list[list[Idx]]:
@@ -43,7 +64,7 @@ def islands_of(case: Case, opened: Collection[Branch] = ()) -> list[list[Idx]]:
 
 
 def held_flow(branch: Branch, bus: Idx) -> Idx:
-    """The ``idx`` of the ``FixedInjection`` that stands for one end of an opened branch."""
+    """The ``idx`` of the ``FixedInjection`` that stands for one end of an opened device."""
     return f"flow of {branch[0]} {branch[1]} at bus {bus}"
 
 
@@ -66,12 +87,17 @@ def power_flow(case: Case) -> System:
 
 
 def part(case: Case, opened: Collection[Branch], dead: Collection[Idx]) -> None:
-    """Open the branches, take the ``dead`` buses out of play, and give each island its reference."""
+    """Open the devices, take the ``dead`` buses out of play, and give each island its reference."""
     flow = power_flow(case)
     _start_at(case, flow)
     for branch, row in branches(case):
         if branch in opened:
             _open(case, branch, row, flow)
+    for device, row in feeders(case, opened):
+        model = flow.models[device[0]]
+        place = model.idx2uid(row["idx"])
+        _hold(case, device, row["bus"], complex(model.a.e[place], model.v.e[place]))
+    remove_devices(case, _with_dc_grids(case, opened))
     _black_out(case, set(dead))
     for bus in lone_buses(case):
         join_to_itself(case, bus)
@@ -116,11 +142,15 @@ def _open(case: Case, branch: Branch, row: Row, flow: System) -> None:
             own = flow.Shunt.idx2uid(shunt["idx"])
             drawn += complex(flow.Shunt.a.e[own], flow.Shunt.v.e[own])
             shunt["u"] = 0
-        held = {"idx": held_flow(branch, bus), "bus": bus, "p0": -drawn.real, "q0": -drawn.imag}
-        case.add("FixedInjection", held)
+        _hold(case, branch, bus, drawn)
     row["u"] = 0
     if branch[0] == "Jumper":  # ANDES leaves the reactive flow of an open one undetermined.
         remove_devices(case, [branch])
+
+
+def _hold(case: Case, device: Named, bus: Idx, drawn: complex) -> None:
+    held = {"idx": held_flow(device, bus), "bus": bus, "p0": -drawn.real, "q0": -drawn.imag}
+    case.add("FixedInjection", held)
 
 
 def _black_out(case: Case, dead: set[Idx]) -> None:

@@ -64,17 +64,12 @@ class Outage:
 def _lost_devices(event: Event, case: Case) -> list[Named]:
     if event.is_step:
         return []
-    named = (
-        *((model, event.tripped) for model in systems.models_of("StaticGen")),
-        ("FixedInjection", event.cancelled),
-    )
-    lost = [(model, row["idx"]) for model, idxs in named for row in case.rows(model) if row["idx"] in idxs]
+    static = systems.models_of("StaticGen")
+    lost = [
+        (model, row["idx"]) for model in static for row in case.rows(model) if row["idx"] in event.tripped
+    ]
     lost += generators.dynamic_devices(case, event.tripped)
-    for branch, row in (
-        each for each in (openings.branches(case) if event.opened else ()) if each[0] in event.opened
-    ):
-        shunts = (shunt for end in ("bus1", "bus2") for shunt in openings.own_shunts(case, row, row[end]))
-        lost += [branch, *(("Shunt", shunt["idx"]) for shunt in shunts)]
+    lost += openings.opened_devices(case, event.opened, event.cancelled)
     if event.dead:
         lost += with_dependants(case, openings.blacked_out(case, event.dead))
         lost += [

@@ -7,7 +7,7 @@ from ..case import Case, Idx, Row
 from ..errors import InputError
 from ..findings import Finding, listed
 from ..study import Listed, LoadStep, Study, WorstSteps, WorstTrips
-from . import generators, openings, sizing
+from . import dc_links, generators, infeeds, openings, sizing
 from .events import Event
 from .prepare import load_by_bus
 
@@ -52,20 +52,14 @@ def left_out_of_trips(study: Study, case: Case, studied: Sequence[Event]) -> Ite
     """The losses that ``worst_trips`` does not stand for, though they may be worse than any that it does."""
     if not any(isinstance(entry, WorstTrips) for entry in study.disturbances):
         return
+    if buses := [row["bus"] for row in dc_links.outlived(case).values()]:
+        message = f"worst_trips leaves out the converter at bus {listed(buses)}, whose DC grid would run on"
+        yield Finding("warning", f"{message}; {dc_links.AS_STEPS}")
     stations, vital = _stations(case), _vital_stations(case)
     tripped = {idx for event in studied for idx in event.tripped}
     if last := [bus for bus in vital & stations.keys() if stations[bus][0]["idx"] not in tripped]:
         message = f"worst_trips leaves out bus {listed(last)}: each is its island's only source of inertia"
         yield Finding("warning", f"{message}, so its trip would black that island out", grave=True)
-    largest = max(abs(sum(row.get("p0", 0.0) for row in rows)) for rows in stations.values())
-    cancelled = {idx for event in studied for idx in event.cancelled}
-    fixed = (row for row in generators.fixed_injections(case) if row["idx"] not in cancelled)
-    if larger := dict.fromkeys(row["bus"] for row in fixed if abs(row.get("p0", 0.0)) > largest):
-        message = (
-            f"worst_trips leaves out static generators and DC terminals, and those at bus {listed(larger)} "
-            "carry more than any station; list them as { trip = ... }"
-        )
-        yield Finding("warning", message)
 
 
 def _stations(case: Case) -> dict[Idx, list[Row]]:
@@ -97,6 +91,15 @@ def _trips(case: Case) -> list[Event]:
         for bus, rows in _stations(case).items()
         if with_machines - {bus} and bus not in vital
     ]
+    events += _infeed_trips(case)
     if not events:
         raise InputError(f"disturbances: no generator of {case.name} can trip and leave a machine running")
     return events
+
+
+def _infeed_trips(case: Case) -> list[Event]:
+    """A DC link counts once, though it can be tripped at either end."""
+    events: dict[frozenset[Idx], Event] = {}
+    for event in (Event.of(trip, case) for trip in infeeds.trips(case)):
+        events.setdefault(frozenset(event.cancelled), event)
+    return list(events.values())

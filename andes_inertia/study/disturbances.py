@@ -37,7 +37,8 @@ class LoadStep(Tagged):
 class Trip(Tagged):
     """The loss of the generators at one bus or several, or of the one with the machine id ``unit``.
 
-    At a bus without generators it is the loss of the static generators and DC terminals.
+    At a bus without generators it is the loss of the static generators, DC links and negative loads.
+    ``unit`` may also name one of those, or be ``"load"`` for all loads there.
     """
 
     trip: BusName | tuple[BusName, ...]
