@@ -3,23 +3,40 @@
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path, with the same suffix, that replaces ``path`` if the block succeeds."""
+def replacing(path: str | os.PathLike[str], syncs: bool = True) -> Iterator[Path]:
+    """Yield a scratch path, with the same suffix, that replaces ``path`` if the block succeeds.
+
+    Unless it ``syncs``, a power cut can leave the new name without its data.
+    """
     target = Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}{target.suffix}")
+    scratch = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
     try:
+        target.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
+        if syncs:
+            with scratch.open("r+b") as file:
+                os.fsync(file.fileno())
         scratch.replace(target)
+    except OSError as error:
+        raise failed_write(error, target) from error
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """As UTF-8, with the text's own line ends on every system."""
     with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_bytes(text.encode())
+
+
+def failed_write(error: OSError, path: Path) -> OSError:
+    """The same error, naming the file that the user knows. A full disk's names none."""
+    named = OSError(error.errno, error.strerror or str(error), str(path))
+    named.add_note("It could not be written, and no earlier file was changed")
+    return named

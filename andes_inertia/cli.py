@@ -47,6 +47,12 @@ def _top(
     """Where should synthetic inertia and damping go, and how much?"""
 
 
+def _explained(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return ". ".join([f"{error.filename}: {error.strerror}", *getattr(error, "__notes__", ())])
+    return str(error)
+
+
 def main() -> None:
     if isinstance(
         sys.stdout, io.TextIOWrapper
@@ -57,7 +63,7 @@ def main() -> None:
     try:
         app(prog_name="andes-inertia")
     except (InputError, NumericalError, OSError) as error:
-        print(f"error: {printable(error, keep_lines=True)}", file=sys.stderr)
+        print(f"error: {printable(_explained(error), keep_lines=True)}", file=sys.stderr)
         sys.exit(2)
     except BrokenExecutor:
         print(

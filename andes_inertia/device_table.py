@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from .findings import printable
@@ -45,6 +46,17 @@ def to_csv(devices: Iterable[Device]) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerows([columns, *([as_text(row.get(column)) for column in columns] for row in rows)])
     return text.getvalue()
+
+
+def holds(file: Path, devices: Iterable[Device | Mapping[str, Any]]) -> bool:
+    """Whether a file is the table that some release wrote for these devices."""
+    try:
+        header, *lines = filter(None, csv.reader(io.StringIO(file.read_bytes().decode(), newline="")))
+        rows = [[as_text(row.get(column)) for column in header] for row in rows_of(devices)]
+    except (OSError, ValueError, TypeError, csv.Error):
+        return False
+    is_whole = {"capacity_mw", "peak_power_mw"} <= set(header) <= {*_COLUMNS, *_WHERE_USED}
+    return is_whole and lines == [["" if cell is None else str(cell) for cell in row] for row in rows]
 
 
 def as_text(value: Any) -> Any:

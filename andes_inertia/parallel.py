@@ -20,11 +20,12 @@ from threadpoolctl import ThreadpoolController
 
 from .atomic import replacing
 from .errors import InputError
+from .findings import Finding, listed
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_LAYOUT = 3  # Of a checkpoint's files. It rises whenever what a task returns changes.
+_LAYOUT = 4  # Of a checkpoint's files. It rises whenever what a task returns changes.
 _CHECKPOINT_FILE = re.compile(r"(?:(\d+)-)?[0-9a-f]{24}\.pickle")
 _ATTEMPTS, _EXECUTOR_WIDTH = 3, 4
 _IDLE_WORKER_S = 120
@@ -65,6 +66,8 @@ class Runner:
         self._executor, self._checkpoint, self._scope = executor, checkpoint, scope
         self._workers = 1 if multiprocessing.current_process().daemon else workers or loky.cpu_count()
         self._files: set[Path] = set()
+        self._damaged: dict[Path, None] = {}
+        self._unsaved: OSError | None = None
         self.resumed = 0
 
     @property
@@ -72,11 +75,23 @@ class Runner:
         """How many tasks run at once; a guess, for an executor of the user's."""
         return self._workers if self._executor is None else _EXECUTOR_WIDTH
 
-    def of_other_releases(self) -> list[Path]:
-        """The files in the checkpoint folder that another release wrote. They are never read or removed."""
-        files = self._checkpoint.glob("*.pickle") if self._checkpoint else ()
-        named = ((file, _CHECKPOINT_FILE.fullmatch(file.name)) for file in files)
-        return [file for file, match in named if match and match[1] != str(_LAYOUT)]
+    def findings(self) -> list[Finding]:
+        """What went wrong with the checkpoint. None of it changes the answer."""
+        messages = []
+        if files := self._of_other_releases():
+            messages.append(
+                f"the checkpoint has {len(files)} files of another release, which are set aside: their work "
+                "is done again, and they may be deleted"
+            )
+        if self._damaged:
+            messages.append(
+                f"the checkpoint had damaged files, whose work was done again: {listed(self._damaged, 3)}"
+            )
+        if error := self._unsaved:
+            messages.append(
+                f"{error.filename} could not be written ({error.strerror}), so the checkpoint is incomplete"
+            )
+        return [Finding("warning", message) for message in messages]
 
     def here(self, name: str, task: Callable[[], Value]) -> Value:
         """Run one task in this process, where it can report progress and be interrupted."""
@@ -106,7 +121,8 @@ class Runner:
 
     def discard_checkpoint(self) -> None:
         for file in self._files:
-            file.unlink(missing_ok=True)
+            with suppress(OSError):
+                file.unlink()
         if self._checkpoint is not None:
             with suppress(OSError):  # It may hold the work of another run.
                 self._checkpoint.rmdir()
@@ -133,6 +149,12 @@ class Runner:
                     future.cancel()
             raise
 
+    def _of_other_releases(self) -> list[Path]:
+        """They are never read or removed."""
+        files = self._checkpoint.glob("*.pickle") if self._checkpoint else ()
+        named = ((file, _CHECKPOINT_FILE.fullmatch(file.name)) for file in files)
+        return [file for file, match in named if match and match[1] != str(_LAYOUT)]
+
     def _file(self, name: str) -> Path | None:
         if self._checkpoint is None:
             return None
@@ -147,16 +169,37 @@ class Runner:
         saved = {}
         for name in names:
             if (file := self._file(name)) is not None:
-                with suppress(FileNotFoundError, EOFError, pickle.UnpicklingError):
-                    saved[name] = pickle.loads(file.read_bytes())
+                try:
+                    saved[name] = _unpickled(file)
+                except (FileNotFoundError, NotADirectoryError):
+                    continue
+                except Exception:  # A pickle from other code of the same version can raise anything.
+                    self._damaged[file] = None
         self.resumed += len(saved)
         return saved
 
     def _save(self, name: str, value: Value) -> Value:
         if (file := self._file(name)) is not None:
-            with replacing(file) as scratch:
-                scratch.write_bytes(pickle.dumps(value))
+            content = pickle.dumps(value)
+            try:
+                with replacing(file, syncs=False) as scratch:
+                    scratch.write_bytes(content + _checksum(file, content))
+            except OSError as error:  # The work goes on: its answer can still be printed.
+                self._unsaved = self._unsaved or error
         return value
+
+
+def _checksum(file: Path, content: bytes) -> bytes:
+    """With the file's name, so that one task's result cannot pass for another's."""
+    return hashlib.sha256(file.name.encode() + content).digest()
+
+
+def _unpickled(file: Path) -> Any:
+    data = file.read_bytes()
+    content = data[: -hashlib.sha256().digest_size]
+    if data != content + _checksum(file, content):
+        raise pickle.UnpicklingError("wrong checksum")
+    return pickle.loads(content)
 
 
 @contextmanager

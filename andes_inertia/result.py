@@ -1,24 +1,25 @@
 """The answer to a study, with its tables, plots and files."""
 
 import json
+import logging
 import os
-import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import PrivateAttr, ValidationError
 
 from . import atomic, device_table
+from .answers.result_files import PSSE_NAMES, RESULT_FILES
 from .case import Case
 from .errors import InputError
 from .export import PsseFiles, add_devices, case_file, linear_model, psse_files
 from .export.linear_model import Form, LinearModel
-from .files.text import read_text
+from .files.text import Inputs, read_text
 from .plant.placed import PlacedSystem
-from .readers.formats import is_raw_name
 from .records import FORMAT, ResultData
 from .report import lookup, text
-from .study import Study
+from .study import CaseSection, Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,20 +30,20 @@ FileName = str | os.PathLike[str]
 
 # Above this, a workbook takes many times longer than JSON to write and to read.
 _MOST_BUSES_IN_WORKBOOK = 1000
-_EXPORT_NAME = re.compile(
-    r"placed(-scenario\d+)?\.(xlsx|json)|linear(-scenario\d+)?(-trip\d+|-steps\d+)?\.(npz|mat)"
-)
+
+logger = logging.getLogger(__name__)
 
 
 class Result(ResultData):
     """``devices``, ``before``, ``after`` and ``validation`` are the answer. See ``docs/results.md``."""
 
     _placed: PlacedSystem | None = PrivateAttr(default=None)
+    _inputs: Inputs = PrivateAttr(default_factory=Inputs)
 
     @classmethod
-    def of(cls, data: ResultData, placed: PlacedSystem) -> Self:
+    def of(cls, data: ResultData, placed: PlacedSystem, inputs: Inputs | None = None) -> Self:
         result = cls(**dict(data))
-        result._placed = placed
+        result._placed, result._inputs = placed, inputs or Inputs()
         return result
 
     @classmethod
@@ -75,23 +76,29 @@ class Result(ResultData):
     def write(self, folder: FileName) -> list[Path]:
         """Write ``result.json``, ``devices.csv``, ``report.html``, and the placed cases and linear models.
 
-        A result that was read from JSON has only the first three.
+        They replace an earlier result's files all at once, and never a file of your own. A result that was
+        read from JSON has only the first three.
 
         Args:
             folder: Where the files go. It is created if need be.
         """
-        files = [Path(folder, name) for name in ("result.json", "devices.csv", "report.html")]
-        document = self.to_json() + "\n"
-        replaces_another = files[0].is_file() and files[0].read_text("utf-8", "replace") != document
-        atomic.write_text(files[0], document)
-        if replaces_another:  # Its exports would pass for this result's.
-            for stale in filter(lambda file: _EXPORT_NAME.fullmatch(file.name), Path(folder).iterdir()):
-                stale.unlink()
-        atomic.write_text(files[1], device_table.to_csv(self.devices))
-        atomic.write_text(files[2], self.to_html())
-        for number in range(len(self._placed.scenarios) if self._placed else 0):
-            files += self._write_exports(Path(folder), number)
-        return files
+        folder, places = Path(folder), set(self._inputs.places.values())
+        texts = {
+            "result.json": lambda: self.to_json() + "\n",
+            "devices.csv": lambda: device_table.to_csv(self.devices),
+            "report.html": self.to_html,
+        }
+        if self._inputs.is_unchanged(table := folder / "devices.csv"):  # It has these very devices.
+            places.remove(table.resolve())
+            if table.name not in RESULT_FILES.of_earlier_run(folder):
+                del texts[table.name]
+        has_exports_there = self._placed is None and self._is_in(folder)
+        with RESULT_FILES.writing(folder, places, lambda name: has_exports_there) as new:
+            for name, text_of in texts.items():
+                atomic.write_text(new / name, text_of())
+            scenarios = range(len(self._placed.scenarios) if self._placed else 0)
+            exports = [file.relative_to(new) for own in scenarios for file in self._write_exports(new, own)]
+        return [folder / name for name in (*texts, *exports)]
 
     def summary(self, verbose: bool = False) -> "RenderableType":
         """The terminal's summary, for ``rich.print``.
@@ -130,9 +137,13 @@ class Result(ResultData):
             folder: Where the files go. It is created if need be.
             scenario: A scenario's name. An export needs it if the study has several.
         """
-        number = self._scenario_number(scenario)
-        section = list(Study(**self.study).operating_points().values())[number]
-        return psse_files.write(self._placed_system(), number, section, Path(folder))
+        folder, number = Path(folder), self._scenario_number(scenario)
+        places = set(self._inputs.places.values())
+        with RESULT_FILES.writing(folder, places, lambda name: name not in PSSE_NAMES) as new:
+            files = self._write_psse(new, number)
+        if (folder / "result.json").exists() and not self._is_in(folder):
+            logger.warning("The result.json beside these PSS/E files is of another run.")
+        return replace(files, raw=folder / files.raw.name, dyr=folder / files.dyr.name)
 
     def linear_model(
         self, *, scenario: str | None = None, disturbance: str | None = None, form: Form = "auto"
@@ -281,6 +292,20 @@ class Result(ResultData):
             )
         return self._placed
 
+    def _is_in(self, folder: Path) -> bool:
+        try:
+            return self.read(folder).to_json() == self.to_json()
+        except InputError:
+            return False
+
+    def _section(self, scenario: int) -> CaseSection:
+        return list(Study(**self.study).operating_points().values())[scenario]
+
+    def _write_psse(self, folder: Path, scenario: int) -> PsseFiles:
+        return psse_files.write(
+            self._placed_system(), scenario, self._section(scenario), self._inputs, folder
+        )
+
     def _scenario_number(self, name: str | None) -> int:
         return lookup.place_of(name, (each.name for each in self._placed_system().scenarios), "scenario")
 
@@ -296,10 +321,10 @@ class Result(ResultData):
         suffix = "xlsx" if is_small and case_file.idx_lost_in_workbook(case) is None else "json"
         files, trips, steps = [folder / f"placed{tag}.{suffix}"], 0, 0
         case_file.write(case, files[0])
-        source = list(Study(**self.study).operating_points().values())[scenario].file
-        if self.cost is not None and self.devices and source and is_raw_name(source):
+        has_raw_file = psse_files.has_raw_file(self._section(scenario), self._inputs)
+        if self.cost is not None and self.devices and has_raw_file:
             own = folder / f"psse{tag}" if tag else folder
-            written = self.write_psse(own, scenario=studied.name)
+            written = self._write_psse(own, scenario)
             files += [written.raw, written.dyr, own / psse_files.NOTES_FILE]
         for first, *_ in studied.events:
             trips += not first.is_step

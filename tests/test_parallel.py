@@ -11,7 +11,7 @@ from pathlib import Path
 
 import plans
 import pytest
-from ring import placed
+from ring import messages, placed
 from two_areas import two_areas
 
 from andes_inertia import InputError
@@ -92,6 +92,7 @@ def test_an_interrupted_run_resumes(serial, tmp_path):
     resumed = run(workers=1, checkpoint=folder)
     assert answer(resumed) == serial and not folder.exists()
     assert "7 finished tasks" in resumed.findings[-1].message
+    assert saved[0].name in messages(resumed, "warning")
 
 
 def test_a_local_worker_that_dies_is_replaced(tmp_path):
@@ -137,3 +138,35 @@ def test_a_worker_builds_each_dispatch_once_whatever_the_plans_and_the_events(mo
     with Pickling(2) as executor:
         result = plans.place(case, execution=Execution(executor), **keys)
     assert result.validation.complete and result.timing.runs > 10 and built == ["built once"]
+
+
+def test_a_damaged_task_is_run_again_wherever_the_damage_is(tmp_path):
+    items = {"a": 3, "b": 4}
+    right = Runner(workers=1, checkpoint=tmp_path).map(bytes, items)
+    first, second = tmp_path.iterdir()
+    whole = first.read_bytes()
+    flipped = (whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :] for at in range(len(whole)))
+    for damaged in (*flipped, b"", whole[:-1], bytes(len(whole)), second.read_bytes()):
+        first.write_bytes(damaged)
+        runner = Runner(workers=1, checkpoint=tmp_path)
+        assert (runner.map(bytes, items), runner.resumed, first.read_bytes()) == (right, 1, whole)
+        assert str(first) in runner.findings()[0].message
+
+
+def test_a_checkpoint_that_cannot_be_written_does_not_stop_the_run(tmp_path):
+    (tmp_path / "file").touch()
+    result = placed(execution=Execution(workers=1, checkpoint=tmp_path / "file" / "saved"))
+    assert result.devices == placed().devices
+    assert any(f"{tmp_path / 'file'}" in each.message and each.level == "warning" for each in result.findings)
+
+
+def test_a_key_that_is_stated_does_not_resume_from_its_default(tmp_path):
+    """A stated governor is added where the planner's preset would add none."""
+    keeping = Execution(workers=1, checkpoint=tmp_path, when_done=lambda runner: None)
+
+    def nadir(execution, **keys):
+        study = plans.study(disturbances=[{"bus": 3, "mw": 20}]).changed(keys)
+        return plans.placement.assess(study, two_areas(valve=0), None, False, execution).after.nadir_mhz
+
+    stated = {"case.governor": True}
+    assert nadir(keeping) > nadir(keeping, **stated) == nadir(plans.SERIAL, **stated)

@@ -1,1 +1,1 @@
-"""What ``compare`` and ``tradeoff`` return."""
+"""What ``compare`` and ``tradeoff`` return, and the files of a result."""

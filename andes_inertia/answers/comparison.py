@@ -1,6 +1,7 @@
 """A comparison of placement methods: its data, its table and its files."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -8,6 +9,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from .. import atomic, device_table
+from ..files.folders import RunFiles, stored_document
 from ..findings import Finding, listed, printable
 from ..records import FORMAT, Device, Figures, Record, Status
 from ..report import text
@@ -24,6 +26,18 @@ METHOD_NAMES = {
     "damping": "Damping alone",
 }
 _DEVICES_NAMED = 5
+
+
+def _unlisted(folder: Path) -> Iterator[str]:
+    if comparison := stored_document(folder / "comparison.json", "placements"):
+        yield from ("comparison.json", "comparison.csv")
+        for each in comparison["placements"]:
+            name = f"devices-{each['method']}.csv"
+            if each["method"] in METHOD_NAMES and device_table.holds(folder / name, each["devices"]):
+                yield name
+
+
+COMPARISON_FILES = RunFiles(("comparison.json", "comparison.csv", "devices-ours.csv"), _unlisted)
 
 
 class Rated(Record):
@@ -88,15 +102,14 @@ class Comparison(Record):
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write ``comparison.json``, ``comparison.csv``, and a ``devices-METHOD.csv`` for each placement."""
-        files = {"comparison.json": self.to_json() + "\n", "comparison.csv": self.to_frame().to_csv()}
+        table = self.to_frame().to_csv(lineterminator="\n")
+        files = {"comparison.json": self.to_json() + "\n", "comparison.csv": table}
         for placement in self.placements:
             if placement.method != "none":
                 files[f"devices-{placement.method}.csv"] = device_table.to_csv(placement.devices)
-        for method in METHOD_NAMES:  # A table from an earlier run would pass for one of this run.
-            if (name := f"devices-{method}.csv") not in files:
-                Path(folder, name).unlink(missing_ok=True)
-        for name, content in files.items():
-            atomic.write_text(Path(folder, name), content)
+        with COMPARISON_FILES.writing(folder) as new:
+            for name, content in files.items():
+                atomic.write_text(new / name, content)
         return [Path(folder, name) for name in files]
 
     def summary(self, verbose: bool = False) -> RenderableType:

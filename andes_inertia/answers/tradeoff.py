@@ -10,6 +10,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from .. import atomic
+from ..files.folders import RunFiles, stored_document
 from ..findings import Finding, printable
 from ..records import FORMAT, Record
 from ..report import text
@@ -42,6 +43,10 @@ _HEADERS = {
     "rocof_max_mhz_s": "RoCoF, mHz/s",
     "overshoot_max_mhz": "Overshoot, mHz",
 }
+_NAMES = ("tradeoff.json", "tradeoff.csv", "tradeoff.png")
+TRADEOFF_FILES = RunFiles(
+    _NAMES, lambda folder: _NAMES if stored_document(folder / _NAMES[0], "points") else ()
+)
 
 
 class BudgetPoint(Rated):
@@ -107,12 +112,12 @@ class Tradeoff(Record):
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write ``tradeoff.json``, ``tradeoff.csv`` and ``tradeoff.png``."""
-        files = [Path(folder, f"tradeoff.{kind}") for kind in ("json", "csv", "png")]
-        atomic.write_text(files[0], self.to_json() + "\n")
-        atomic.write_text(files[1], self.to_frame().to_csv())
-        with atomic.replacing(files[2]) as scratch:
-            self.plot().savefig(scratch, dpi=150)
-        return files
+        with TRADEOFF_FILES.writing(folder) as new:
+            atomic.write_text(new / "tradeoff.json", self.to_json() + "\n")
+            atomic.write_text(new / "tradeoff.csv", self.to_frame().to_csv(lineterminator="\n"))
+            with atomic.replacing(new / "tradeoff.png") as scratch:
+                self.plot().savefig(scratch, dpi=150)
+        return [Path(folder, name) for name in _NAMES]
 
     def summary(self, verbose: bool = False) -> RenderableType:
         rows = [

@@ -7,11 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .. import atomic
-from ..errors import InputError
+from ..files.folders import RunFiles, stored_document
 from ..findings import printable
+from .options import ensure_writable
 
 if TYPE_CHECKING:
     from ..envelope import Envelope
+
+_NAMES = ("envelope.json", "envelope.png")
+_FILES = RunFiles(_NAMES, lambda folder: _NAMES if stored_document(folder / _NAMES[0], "balls") else ())
 
 
 def envelope(
@@ -48,8 +52,9 @@ def envelope(
     from ..envelope.text import summary
 
     coverage = DEFAULT_COVERAGE_PERCENT if coverage is None else coverage
-    if out is not None and out.exists() and not out.is_dir():
-        raise InputError(f"{out}: --out needs a folder, and this is a file")
+    if out is not None:
+        ensure_writable(out)
+        _FILES.require_room(out)
     fitted = fit_envelope(
         file,
         coverage_percent=coverage,
@@ -63,9 +68,9 @@ def envelope(
         sheet=sheet,
     )
     document = json.dumps(fitted.to_dict(), indent=2, allow_nan=False)
+    typer.echo(document if as_json else summary(fitted))
     if out is not None:
         _save(fitted, document, out)
-    typer.echo(document if as_json else summary(fitted))
     if not as_json:
         typer.echo(
             f"\n# Wrote envelope.png and envelope.json in {printable(out)}"
@@ -75,9 +80,7 @@ def envelope(
 
 
 def _save(fitted: "Envelope", document: str, folder: Path) -> None:
-    try:
-        with atomic.replacing(folder / "envelope.png") as scratch:
+    with _FILES.writing(folder) as new:
+        atomic.write_text(new / "envelope.json", document + "\n")
+        with atomic.replacing(new / "envelope.png") as scratch:
             fitted.plot().savefig(scratch, dpi=150)
-        atomic.write_text(folder / "envelope.json", document + "\n")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write there: {error.strerror}") from error

@@ -1,8 +1,9 @@
 """What the commands share: their options, the study that those describe, and the terminal."""
 
 import inspect
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn, Protocol
@@ -10,11 +11,13 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, Protocol
 import typer
 
 from ..errors import InputError
+from ..findings import printable
 
 # `--help` needs only the options, so the rest of the package is imported when a command runs.
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
+    from ..files.folders import RunFiles
     from ..planning.job import Execution
     from ..study import Study
 
@@ -103,30 +106,37 @@ class RunOptions:
         typer.Option("--verbose", help="Print every row, the defaults, the minor findings, and progress."),
     ] = False
 
-    @contextmanager
-    def executing(self, checkpoint: Path | None = None) -> Iterator["Execution"]:
-        from ..parallel import dask_executor
+    def deliver(
+        self,
+        work: Callable[["Execution"], Answer],
+        files: "RunFiles",
+        checkpoint: Path | None = None,
+        given: Sequence[Path] = (),
+    ) -> NoReturn:
+        """Do the work, print its answer, and write its ``files``, among which the ``given`` may stand."""
+        from ..parallel import Runner, dask_executor
         from ..planning.job import Execution
-        from .terminal import working
+        from .terminal import show, working
 
-        ensure_writable(self.out)
+        if self.out is not None:
+            ensure_writable(self.out)
+            files.require_room(self.out, given)
         ensure_writable(checkpoint)
+        done: list[Runner] = []
         with ExitStack() as stack:
             progress = stack.enter_context(working(self.verbose))
             executor = stack.enter_context(dask_executor(self.scheduler)) if self.scheduler else None
-            yield Execution(executor, self.workers, checkpoint, progress)
-
-    def deliver(self, answer: Answer, summary: "RenderableType") -> NoReturn:
-        from .terminal import show
-
-        # Printed first, so that a full disk does not take the answer with it.
+            answer = work(Execution(executor, self.workers, checkpoint, progress, done.append))
+        # Printed first, and the checkpoint kept to the last, so that a full disk loses no work.
         if self.as_json:
             typer.echo(answer.to_json())
         else:
-            show(answer.summary(verbose=True) if self.verbose else summary)
+            show(answer.summary(self.verbose))
         if self.out is not None:
-            files = answer.write(self.out)
-            typer.echo(f"Written to {self.out}: {', '.join(file.name for file in files)}", err=True)
+            names = (file.relative_to(self.out).as_posix() for file in answer.write(self.out))
+            typer.echo(f"Written to {printable(self.out)}: {', '.join(names)}", err=True)
+        for runner in done:
+            runner.discard_checkpoint()
         raise typer.Exit(0 if answer.ok else 1)
 
 
@@ -158,8 +168,10 @@ def ensure_writable(folder: Path | None) -> None:
         return
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        probe = folder / ".andes-inertia-probe"
-        probe.touch()
-        probe.unlink(missing_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except FileExistsError:
+        raise InputError(
+            f"cannot write to the folder {folder}: it needs a folder, and this is a file"
+        ) from None
     except OSError as error:
         raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None

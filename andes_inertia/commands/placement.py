@@ -1,5 +1,6 @@
 """``place`` and ``assess``."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -17,12 +18,11 @@ def place(
     what_ifs: WhatIfs = None,
 ) -> None:
     """Place synthetic inertia and damping, and check the answer by nonlinear simulation."""
+    from ..answers.result_files import RESULT_FILES
     from ..workflow import placement
 
     study = case.study(source).with_what_ifs(what_ifs)
-    with run.executing(_folder(checkpoint, run)) as execution:
-        result = placement.place(study, None, validate, execution)
-    run.deliver(result, result.summary())
+    run.deliver(partial(placement.place, study, None, validate), RESULT_FILES, _folder(checkpoint, run))
 
 
 def assess(
@@ -35,12 +35,12 @@ def assess(
     what_ifs: WhatIfs = None,
 ) -> None:
     """Rate the given devices, or none, without optimising."""
+    from ..answers.result_files import RESULT_FILES
     from ..workflow import placement
 
     study = case.study(source).with_what_ifs(what_ifs)
-    with run.executing(_folder(checkpoint, run)) as execution:
-        result = placement.assess(study, None, devices, validate, execution)
-    run.deliver(result, result.summary())
+    work = partial(placement.assess, study, None, devices, validate)
+    run.deliver(work, RESULT_FILES, _folder(checkpoint, run), [devices] if devices else [])
 
 
 def _folder(checkpoint: Path | None, run: RunOptions) -> Path | None:

@@ -1,5 +1,6 @@
 """``tradeoff``."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -19,6 +20,7 @@ def tradeoff(
     ] = None,
 ) -> None:
     """Trace the objective against the budget, with the price of one more second at each point."""
+    from ..answers.tradeoff import TRADEOFF_FILES
     from ..workflow import tradeoff as workflow
 
     study = case.study(source)
@@ -28,6 +30,4 @@ def tradeoff(
         raise InputError(
             f"--budgets takes numbers between commas, such as 100,250.5 (got {budgets!r})"
         ) from None
-    with run.executing() as execution:
-        curve = workflow.tradeoff(study, None, budgets_s, points, execution)
-    run.deliver(curve, curve.summary())
+    run.deliver(partial(workflow.tradeoff, study, None, budgets_s, points), TRADEOFF_FILES)

@@ -4,6 +4,7 @@ ANDES's own writers need a built system, leave out the generators' machine ids, 
 with "=" become a formula. So the case's tables are written as they stand.
 """
 
+import io
 import json
 import math
 import re
@@ -119,13 +120,15 @@ def _write_json(sheets: dict[str, list[Row]], path: Path) -> None:
 def _write_workbook(sheets: dict[str, list[Row]], path: Path) -> None:
     import xlsxwriter
 
-    with path.open("wb") as file, xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+    content = io.BytesIO()  # XlsxWriter would hide a failed write in an exception of its own.
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             sheet.freeze_panes(1, 0)
             for column, key in enumerate(dict.fromkeys(key for row in rows for key in row)):
                 for line, value in enumerate([key, *(row.get(key) for row in rows)]):
                     _write_cell(sheet, line, column, value)
+    path.write_bytes(content.getvalue())
 
 
 def _write_cell(sheet: Any, line: int, column: int, value: Any) -> None:

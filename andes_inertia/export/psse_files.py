@@ -1,14 +1,20 @@
 """A result's devices as raw and dyr records."""
 
+from contextlib import suppress
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import atomic
+from ..case import Case
+from ..errors import InputError
+from ..files.text import Inputs, read_bytes
 from ..findings import printable
 from ..plant.placed import PlacedSystem
 from ..plant.technologies import technology_of, unit_count
+from ..readers.formats import is_raw_name
 from ..response.sites import GridFollowing, GridForming, HvdcLink
 from ..study import CaseSection
 from . import PlacedUnits, PsseFiles, write_psse
@@ -16,9 +22,35 @@ from . import PlacedUnits, PsseFiles, write_psse
 NOTES_FILE = "placed-notes.txt"
 
 
-def write(placed: PlacedSystem, scenario: int, section: CaseSection, folder: Path) -> PsseFiles:
-    """The notes on what differs from the study also go into a file beside the records."""
-    files = write_psse(_units(placed, scenario), placed.scenarios[scenario].case, section, folder)
+def read_sources(section: CaseSection, case: Case) -> None:
+    """Read, as inputs of the run, the files that a system of the user's was loaded from."""
+    if section.file is not None and is_raw_name(section.file) and section.file.name == case.name:
+        for file in filter(None, (section.file, section.dyr)):
+            with suppress(InputError):  # The export then has the new records alone.
+                read_bytes(file)
+
+
+def has_raw_file(section: CaseSection, inputs: Inputs) -> bool:
+    file = _as_read(section, inputs).file
+    return file is not None and is_raw_name(file)
+
+
+def _as_read(section: CaseSection, inputs: Inputs) -> CaseSection:
+    """Without the files that the study names but the run did not read."""
+    files = {name: file for name in ("file", "dyr") if (file := getattr(section, name))}
+    return section.model_copy(
+        update={name: None for name, file in files.items() if file.expanduser() not in inputs.contents}
+    )
+
+
+def write(
+    placed: PlacedSystem, scenario: int, section: CaseSection, inputs: Inputs, folder: Path
+) -> PsseFiles:
+    """The records join the files as the run read them. The notes on what differs go into a file beside."""
+    with deepcopy(inputs).held():  # The new files are read back, and are no inputs.
+        files = write_psse(
+            _units(placed, scenario), placed.scenarios[scenario].case, _as_read(section, inputs), folder
+        )
     if any(isinstance(site, HvdcLink) for site in placed.sites):
         files.notes.append("The HVDC links have no standard model, and are left out.")
     atomic.write_text(folder / NOTES_FILE, "".join(f"- {printable(note)}\n" for note in files.notes))

@@ -3,7 +3,10 @@
 import codecs
 import os
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import InputError
@@ -38,9 +41,36 @@ BYTE_ORDER_MARKS = (
 ODD_CHARACTERS = {0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x0C: " ", 0x0B: " ", 0x2212: "-"}
 
 
+@dataclass(frozen=True)
+class Inputs:
+    """The files of one run: by the path that named it, where each was and what it held when first read."""
+
+    places: dict[Path, Path] = field(default_factory=dict)
+    contents: dict[Path, bytes] = field(default_factory=dict, repr=False)
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """In this block a file is read from the disk once, whatever becomes of it later."""
+        token = _held.set(self)
+        try:
+            yield
+        finally:
+            _held.reset(token)
+
+    def is_unchanged(self, file: Path) -> bool:
+        """Whether this very file was read, and still holds the same."""
+        read = (self.contents[name] for name, place in self.places.items() if place == file.resolve())
+        return file.is_file() and any(content == file.read_bytes() for content in read)
+
+
+_held: ContextVar[Inputs | None] = ContextVar("inputs", default=None)
+
+
 def checked_path(path: str | os.PathLike[str], limits: FileLimits = ANY_FILE) -> Path:
     """The path of a regular file that is within the size limit."""
     file = Path(path).expanduser()
+    if (inputs := _held.get()) is not None and file in inputs.contents:
+        return file
     try:
         if not file.is_file():
             raise InputError(f"{file}: {'not a regular file' if file.exists() else 'no such file'}")
@@ -54,11 +84,13 @@ def checked_path(path: str | os.PathLike[str], limits: FileLimits = ANY_FILE) ->
 
 
 def read_bytes(path: str | os.PathLike[str], limits: FileLimits = ANY_FILE) -> bytes:
-    file = checked_path(path, limits)
-    try:
-        return file.read_bytes()
-    except OSError as error:
-        raise InputError(f"{file}: {error.strerror}") from error
+    file, inputs = checked_path(path, limits), _held.get() or Inputs()
+    if file not in inputs.contents:
+        try:
+            inputs.contents[file], inputs.places[file] = file.read_bytes(), file.resolve()
+        except OSError as error:
+            raise InputError(f"{file}: {error.strerror}") from error
+    return inputs.contents[file]
 
 
 def read_text(

@@ -43,6 +43,7 @@ class Execution:
     workers: int | None = None
     checkpoint: str | os.PathLike[str] | None = None
     progress: Callable[[str], None] = lambda message: None
+    when_done: Callable[[Runner], None] = Runner.discard_checkpoint
 
 
 @dataclass(frozen=True)

@@ -106,8 +106,11 @@ def prepare_job(study: Study, case: Case | None, validate: bool, execution: Exec
         )
     study, tuned = _with_damping_ratios(study, cases[0].frequency_hz)
     checkpoint = None if execution.checkpoint is None else Path(execution.checkpoint)
+    stated = study.model_dump(exclude_unset=True)  # A key that is stated can act otherwise than its default.
     scope = (
-        hashlib.sha256(repr((study, cases, validate, versions())).encode()).hexdigest() if checkpoint else ""
+        hashlib.sha256(repr((study, stated, cases, validate, versions())).encode()).hexdigest()
+        if checkpoint
+        else ""
     )
     runner = Runner(execution.executor, execution.workers, checkpoint, scope)
 
@@ -123,7 +126,7 @@ def prepare_job(study: Study, case: Case | None, validate: bool, execution: Exec
         set_aside = dict(
             each for own in scenarios for each in _beyond_network(study, own, execution.progress)
         )
-    findings = [*study.findings, *_merged_findings(scenarios), *_of_checkpoint(runner)]
+    findings = [*study.findings, *_merged_findings(scenarios)]
     if study.technologies and "kind" in study.devices.model_fields_set:
         findings.append(Finding("info", "devices.kind is not used, since the study has technologies"))
     study, defaults = _settled(study, scenarios, ratings, bool(limits))
@@ -173,15 +176,6 @@ def _beyond_network(
     }
     for event, reason in beyond_network(pooled, collapse):
         yield Contingency(scenario.name, event), Exclusion(f"the network cannot carry it: {reason}")
-
-
-def _of_checkpoint(runner: Runner) -> Iterator[Finding]:
-    if files := runner.of_other_releases():
-        message = (
-            f"the checkpoint has {len(files)} files of another release, which are set aside: their work is "
-            "done again, and they may be deleted"
-        )
-        yield Finding("warning", message)
 
 
 def _telling_log(progress: Callable[[str], None]) -> Log:

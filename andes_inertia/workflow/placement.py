@@ -1,7 +1,8 @@
 """The two things that a user asks for: place devices, or rate given ones."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,9 @@ from ..analysis.alternatives import relaxed_cost
 from ..analysis.summary import summarise
 from ..analysis.what_ifs import with_what_ifs
 from ..case import Case
+from ..export import psse_files
+from ..files.text import Inputs
+from ..findings import gravest_first
 from ..optimise.working_set import MarginalValues
 from ..planning.answer import Decision, answered, first_knowledge, priced
 from ..planning.conclusion import Finished, concluded
@@ -24,7 +28,8 @@ GivenDevices = str | os.PathLike[str] | Iterable[Device | Mapping[str, Any]]
 
 
 def place(study: Study, case: Case | None, with_validation: bool, execution: Execution) -> Result:
-    job = placement_job(study, case, with_validation, execution)
+    with _reading(study, case) as inputs:
+        job = placement_job(study, case, with_validation, execution)
     job.progress("optimising")
     with job.timed("optimise"):
         job, known = with_first_knowledge(job)
@@ -36,17 +41,18 @@ def place(study: Study, case: Case | None, with_validation: bool, execution: Exe
         data = data.model_copy(
             update={"alternatives": Alternatives(relaxed_cost=relaxed_cost(job, relaxed), alone=[])}
         )
-    return _result(finished, data, prices)
+    return _result(finished, data, prices, inputs, execution)
 
 
 def assess(
     study: Study, case: Case | None, devices: GivenDevices | None, with_validation: bool, execution: Execution
 ) -> Result:
-    job, plan = assessment_job(study, case, devices, with_validation, execution)
+    with _reading(study, case) as inputs:
+        job, plan = assessment_job(study, case, devices, with_validation, execution)
     with job.timed("optimise"):  # Responses are lazy, and on a large grid their peaks are real work.
         finished, status = finish(job, Decision(plan, Knowledge(first_guess(job)), None))
         data = summarise(finished, status)
-    return _result(finished, data, None)
+    return _result(finished, data, None, inputs, execution)
 
 
 def with_first_knowledge(job: Job, needs_all: str | None = None) -> tuple[Job, Knowledge]:
@@ -75,8 +81,22 @@ def finish(job: Job, answer: Decision) -> tuple[Finished, Status]:
     return finished, "iteration_limit" if stop == "iterations" else "converged"
 
 
-def _result(finished: Finished, data: ResultData, prices: MarginalValues | None) -> Result:
-    result = Result.of(with_what_ifs(finished, data, prices), finished.placed)
-    if result.status != "interrupted":
-        finished.job.runner.discard_checkpoint()
-    return result
+@contextmanager
+def _reading(study: Study, case: Case | None) -> Iterator[Inputs]:
+    """Keep the files as they are read, for the exports."""
+    inputs = Inputs()
+    with inputs.held():
+        if case is not None:
+            psse_files.read_sources(study.case, case)
+        yield inputs
+
+
+def _result(
+    finished: Finished, data: ResultData, prices: MarginalValues | None, inputs: Inputs, execution: Execution
+) -> Result:
+    data, runner = with_what_ifs(finished, data, prices), finished.job.runner
+    if troubles := runner.findings():
+        data = data.model_copy(update={"findings": gravest_first([*data.findings, *troubles])})
+    if data.status != "interrupted":
+        execution.when_done(runner)
+    return Result.of(data, finished.placed, inputs)

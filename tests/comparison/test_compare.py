@@ -109,7 +109,7 @@ def test_a_large_case_goes_without_the_norms_and_leaves_no_stale_table(plain, mo
     assert methods(comparison) == ["none", "ours", "even", "damping"]
     assert "need dense matrices" in messages(comparison, "warning")
     plain.write(tmp_path)
-    assert sorted(comparison.write(tmp_path)) == sorted(tmp_path.iterdir())
+    assert sorted(comparison.write(tmp_path)) == sorted(tmp_path.glob("[!.]*"))
 
 
 @pytest.mark.parametrize(
@@ -122,6 +122,15 @@ def test_ctrl_c_keeps_the_finished_placements(at, kept):
 
     comparison = compared(execution=Execution(workers=1, progress=progress))
     assert (comparison.status, comparison.ok, methods(comparison)) == ("interrupted", False, kept)
+
+
+def test_the_tables_have_no_blank_rows_on_windows_and_a_users_table_stays(plain, monkeypatch, tmp_path):
+    monkeypatch.setattr("os.linesep", "\r\n")
+    assert not any(b"\r" in file.read_bytes() for file in plain.write(tmp_path))
+    (tmp_path / ".comparison.sha256").unlink()  # As the first release left the folder.
+    (tmp_path / "devices-h2.csv").write_text("bus,M,K\n4,1,1\n")
+    plain.model_copy(update={"placements": plain.placements[:2]}).write(tmp_path)
+    assert sorted(file.name for file in tmp_path.glob("devices*")) == ["devices-h2.csv", "devices-ours.csv"]
 
 
 def test_the_command_prints_what_the_function_returns(tmp_path):

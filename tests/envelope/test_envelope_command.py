@@ -27,7 +27,7 @@ def test_json_and_files(wave, tmp_path):
     assert [ball["c_mhz_s"] for ball in document["balls"]] == pytest.approx(wave.sizes_mhz_s, rel=0.005)
     assert [ball["coverage"] for ball in document["balls"]] == [1, 1, 1]
     assert [finding["level"] for finding in document["findings"]] == ["warning"]
-    assert sorted(path.name for path in out.iterdir()) == ["envelope.json", "envelope.png"]
+    assert sorted(path.name for path in out.glob("[!.]*")) == ["envelope.json", "envelope.png"]
     assert json.loads((out / "envelope.json").read_text()) == document
     assert (out / "envelope.png").read_bytes().startswith(b"\x89PNG")
 

@@ -130,7 +130,7 @@ def test_a_large_model_is_sparse_and_the_same_system(validated, tmp_path, monkey
 
 def test_a_folder_holds_one_result_and_nothing_stale(validated, scheduled, unstable, tmp_path, without_page):
     def names():
-        return {file.name for file in tmp_path.iterdir()} - {"result.json", "devices.csv", "report.html"}
+        return {file.name for file in tmp_path.glob("[!.]*")} - {"result.json", "devices.csv", "report.html"}
 
     (tmp_path / "placed by me.xlsx").touch()
     assert validated.write(tmp_path)[0].name == "result.json"
@@ -161,7 +161,12 @@ def test_a_failed_export_leaves_the_answer_and_no_scraps(placed, tmp_path, monke
     monkeypatch.setattr(case_file, "_write_workbook", fill_the_disk)
     with pytest.raises(OSError, match="no space"):
         placed.write(tmp_path)
-    assert {file.name for file in tmp_path.iterdir()} == {"result.json", "devices.csv", "report.html"}
+    assert {file.name for file in tmp_path.iterdir()} == {
+        ".result.sha256",
+        "result.json",
+        "devices.csv",
+        "report.html",
+    }
 
 
 def test_a_result_from_json_says_how_to_get_its_system_back(placed, read_back, tmp_path):
