@@ -1,4 +1,4 @@
-"""Placement of synthetic inertia and damping. Importing this registers its models and routine in ANDES."""
+"""Placement of synthetic inertia and damping. Importing this offers its models and routine to ANDES."""
 
 from importlib import import_module
 from importlib.util import find_spec
@@ -66,4 +66,4 @@ def __dir__() -> list[str]:
 
 
 former.keep_importable()
-plugin.register_later(f"{__name__}.routine", ["Placement"])
+plugin.install([f"{__name__}.models", f"{__name__}.routine"], ["Placement"])

@@ -16,9 +16,8 @@ from andes.routines.base import BaseRoutine
 from . import plugin, systems
 from .case import Case
 from .errors import InputError, NumericalError
-from .models import MODELS
 
-# Every ANDES system has this routine, so what it needs only to run is imported then.
+# Every system that is built here has this routine, so what it needs only to run is imported then.
 if TYPE_CHECKING:
     from .planning.job import Execution
     from .result import Result
@@ -160,6 +159,22 @@ class Placement(BaseRoutine):
         logger.info('Placement written to "%s".', folder)
         return files
 
+    def hand_over(self, fresh: systems.System) -> None:
+        """Add the last result's devices to the same case, loaded anew and not set up, for later routines."""
+        if self.result is None:
+            raise InputError("there are no devices to add: call Placement.run() first")
+        placed = self.result._placed_system()
+        for model, rows in placed.added(0)[0].items():
+            for row in rows:
+                fresh.add(model, dict(row))
+        fresh.Placement.result, fresh.Placement.exec_time = self.result, self.exec_time
+        logger.info(
+            "\n-> The later routines run on the case as you gave it, with the %d placed devices%s. It "
+            "keeps its own events, and lacks what the study assumed, which the result's placed case has.",
+            len(self.result.devices),
+            f", set as for {placed.scenarios[0].name}" if len(placed.scenarios) > 1 else "",
+        )
+
     def _case(self) -> Case:
         """The system's data, checked as they stand now."""
         from .readers import data_findings
@@ -196,4 +211,4 @@ class Placement(BaseRoutine):
         return Execution(executor, self.config.workers or None, checkpoint, logger.info)
 
 
-plugin.register(MODELS, [Placement])
+plugin.register([], [Placement])

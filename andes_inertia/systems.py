@@ -17,7 +17,7 @@ from . import plugin
 from .case import Case, Idx, Row
 from .errors import InputError
 from .findings import Finding, Origin, listed
-from .plugin.journal import users_values
+from .plugin.journal import has_missed_a_simulation, users_values
 from .plugin.non_windup import mend_stock_limits
 
 System = Any
@@ -43,6 +43,8 @@ _ALWAYS_DECLARED = (
     ),
     *("FixedInjection", "ConstantSource", "PowerStep", "MotorLoad", "SynInertia"),
 )
+_TIGHTEST_AT_REST = 1e-6
+_LOAD_SHARES = (("p2p", "p2i", "p2z"), ("q2q", "q2i", "q2z"))
 _PROVENANCE = "_andes_inertia_provenance"
 
 
@@ -93,30 +95,30 @@ def _without_collecting() -> Iterator[None]:
 
 @_without_collecting()
 def new_system(config: dict[str, dict[str, Any]] | None = None, **options: Any) -> System:
-    """An empty system that writes no files. It gets the code of just the models that it comes to use."""
-    settings = {
-        (section, key): int(value) if isinstance(value, bool) else value
+    """An empty system that writes no files. It gets the code of just the models that it comes to use.
+
+    It reads no ``andes.rc`` unless the options ask for that: a case has taken the user's settings already.
+    """
+    options = {"no_output": True, "default_config": True, **options}
+    assignments = [
+        f"{section}.{key}={int(value) if isinstance(value, bool) else value}"
         for section, values in (config or {}).items()
         for key, value in values.items()
-    }
-    # ANDES's parser of options cannot take these signs, which only a path would hold.
-    paths = {place: value for place, value in settings.items() if {"=", "%"} & set(str(value))}
-    assignments = [f"{'.'.join(place)}={value}" for place, value in settings.items() if place not in paths]
+    ]
     assignments += options.pop("config_option", None) or []
     try:
-        with np.errstate():  # ANDES sets NumPy's warnings, which would undo our caller's choice.
-            system = andes.System(**{"no_output": True, **options}, no_undill=True, config_option=assignments)
+        # ANDES sets NumPy's warnings, which would undo our caller's choice.
+        with np.errstate(), plugin.in_new_systems():
+            return andes.System(**options, no_undill=True, config_option=assignments)
     except ValueError as error:
         raise InputError(f"ANDES refuses the config: {error}") from error
-    owners = _config_owners(system)
-    for (section, key), value in paths.items():
-        if section in owners:
-            setattr(owners[section].config, key, value)
-    return system
 
 
-def _config_owners(system: System) -> dict[str, Any]:
-    return {"System": system, **system.models, **system.routines}
+def config_of(system: System) -> dict[str, dict[str, Any]]:
+    """The config of the system, its models and ANDES's routines, by section."""
+    owners = {"System": system, **system.models, **system.routines}
+    configs = {key: dict(owner.config.as_dict(refresh=True)) for key, owner in owners.items()}
+    return {section: values for section, values in configs.items() if values and section != "Placement"}
 
 
 def catalogue() -> System:
@@ -126,7 +128,7 @@ def catalogue() -> System:
 
 @functools.lru_cache(maxsize=1)
 def _catalogue_of(registered_models: object) -> System:
-    return new_system(default_config=True)
+    return new_system()
 
 
 def models_of(*groups: str) -> list[str]:
@@ -215,13 +217,17 @@ def was_built_here(system: System) -> bool:
 
 def snapshot(system: System) -> Case:
     """The system's data with the user's edits, and without what simulating did. The system is not changed."""
+    if has_missed_a_simulation(system):
+        raise InputError(
+            "this system was simulated without andes_inertia imported, so its data cannot be told from what "
+            "the simulation did to them; import andes_inertia first, and load the case again"
+        )
     known = catalogue().models
     if any(model.n and type(model) is not type(known.get(key)) for key, model in system.models.items()):
         _catalogue_of.cache_clear()  # A notebook has defined a model anew.
     provenance = provenance_of(system)
     case = Case(provenance.name, findings=list(provenance.findings), origins=dict(provenance.origins))
-    configs = {key: dict(owner.config.as_dict(refresh=True)) for key, owner in _config_owners(system).items()}
-    case.config = {section: values for section, values in configs.items() if values}
+    case.config = config_of(system)
     case.tables = {key: _rows(model) for key, model in system.models.items() if model.n}
     return case
 
@@ -260,7 +266,7 @@ def _on_device_base(parameter: Any, values: np.ndarray) -> np.ndarray:
 def solve_power_flow(system: System) -> None:
     # The linearisation and millihertz peaks need an equilibrium far tighter than ANDES's default.
     system.PFlow.config.tol = min(system.PFlow.config.tol, 1e-8)
-    system.PFlow.config.init_tds = 0
+    system.PFlow.config.init_tds, system.PFlow.config.method = 0, "NR"  # Its "NK" prints each iteration.
     with andes_log(), np.errstate(all="ignore"):
         try:
             system.PFlow.run()
@@ -296,13 +302,26 @@ def initialise(system: System) -> None:
     """Solve the power flow, and initialise the dynamic models at it."""
     solve_power_flow(system)
     system.TDS.config.test_init = 1
+    # ANDES holds the start to its tolerance for a step, which a user may set below the power flow's.
+    system.TDS.config.tol = max(system.TDS.config.tol, _TIGHTEST_AT_REST)
     with andes_log(), np.errstate(all="ignore"):
         try:
             system.TDS.init()
         except (ArithmeticError, IndexError, KeyError, TypeError, ValueError, AttributeError) as error:
             raise InputError(f"{system.name}: ANDES failed to initialise the dynamics: {error!r}") from error
     if not system.TDS.test_ok:
+        _require_whole_loads(system)
         residual = np.nan_to_num(np.abs(system.dae.fg), nan=np.inf)
         worst = [place for place in np.argsort(-residual) if residual[place] >= system.TDS.config.tol]
         names = listed((f"'{system.dae.xy_name[place]}' ({residual[place]:.3g})" for place in worst), 5)
         raise InputError(f"{system.name}: initialisation failed; these equations are not at rest: {names}")
+
+
+def _require_whole_loads(system: System) -> None:
+    for keys in _LOAD_SHARES:
+        shares = {key: getattr(system.PQ.config, key) for key in keys}
+        if abs(sum(shares.values()) - 1) > _TIGHTEST_AT_REST:
+            raise InputError(
+                f"{system.name}: the loads are not at rest, since PQ.config (or [PQ] in andes.rc) has "
+                f"{listed(f'{key} = {share:g}' for key, share in shares.items())}, which must add up to 1"
+            )

@@ -13,12 +13,17 @@ from andes_inertia import load, plugin, systems
 from andes_inertia.models import MODELS
 
 STOCK = """
-import json, andes
+import io, json, andes, andes.io.json
 system = andes.load(andes.get_case("kundur/kundur_full.xlsx"), no_output=True, default_config=True)
 system.PFlow.run()
 system.TDS.config.tf, system.TDS.config.no_tqdm = 2.2, 1
 assert system.TDS.run()
-print(json.dumps(system.dae.xy.tolist()))
+written = io.StringIO()
+andes.io.json.write(system, written)
+settings = {name: dict(section) for name, section in system.collect_config().items()}
+found = system.TurbineGov.find_idx("Tn", system.TGOV1.Tn.v[:1])
+listed = [list(table) for table in (system.models, system.groups, system.routines)]
+print(json.dumps([system.dae.xy.tolist(), written.getvalue(), settings, found, listed]))
 """
 WITH_A_DEVICE = """
 import andes, andes_inertia
@@ -90,9 +95,9 @@ def test_a_damaged_or_unwritable_cache_is_survived(tmp_path, monkeypatch):
 
 
 def test_registering_twice_changes_nothing():
-    before = list(andes.System(no_undill=True).models)
+    before = list(systems.new_system().models)
     plugin.register(MODELS, [])
-    assert list(andes.System(no_undill=True).models) == before
+    assert list(systems.new_system().models) == before
 
 
 def test_andes_still_has_the_faults_that_we_work_around():

@@ -1,5 +1,6 @@
 """ANDES models: our devices, what preparation adds, and PSS/E models that ANDES lacks or gets wrong."""
 
+from .. import plugin
 from .condenser import CondenserMeter, RestingGenerator
 from .devices import GridFormer, HVDCInertia, SynInertia
 from .injections import ConstantSource, PowerStep
@@ -24,3 +25,5 @@ MODELS: list[type] = [
     FixedInjection,
     MovedGenerator,
 ]
+
+plugin.register(MODELS, [])

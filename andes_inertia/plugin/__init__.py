@@ -1,8 +1,9 @@
 """The only part that touches ANDES's registries and private parts.
 
-ANDES has no plugin hook, so ``register`` wraps a few of its methods. Our models join every new ``System``
-but are hidden from ANDES's code generator, whose cache all ANDES users on a machine share. Their code is
-generated when a system first uses them, into a cache of our own.
+ANDES has no plugin hook, so ``install`` wraps a few of its methods. A ``System`` is ANDES's alone until it
+uses one of our models or routines (see ``first_use``). Our models are hidden from ANDES's code generator,
+whose cache all ANDES users on a machine share. Their code is generated when a system first uses them, into
+a cache of our own.
 """
 
 import functools
@@ -13,6 +14,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -23,9 +25,10 @@ import andes.routines
 from andes.models.group import GroupBase
 from andes.system.codegen import CodegenManager
 from andes.system.registry import RegistryLoader
-from andes.utils.paths import get_pycode_path
+from andes.utils.paths import get_config_path, get_pycode_path
 
 from ..caches import cache_root, one_process_at_a_time
+from ..errors import InputError
 
 _models: dict[str, type] = {}
 _routines: dict[str, type] = {}
@@ -33,34 +36,103 @@ _waiting: list[str] = []
 _left_out: set[str] = set()
 _loaded_code: dict[str, ModuleType] = {}
 _lists_in_use = threading.RLock()  # `leaving_out` shortens lists that every thread reads.
+_is_in_new_systems = ContextVar("is_in_new_systems", default=False)
+
+
+def install(modules: Sequence[str], routine_names: Sequence[str]) -> None:
+    """Wrap ANDES's methods. ``modules`` call ``register``, and are imported only when that is needed."""
+    if _waiting:  # The package has been reloaded.
+        return
+    _waiting.extend(modules)
+    andes.routines.routine_cli.update({name.lower(): name for name in routine_names})
+    _hold_lists_while_creating()
+    _follow(RegistryLoader, "load_all", _add_if_asked)
+    _follow(andes.System, "store_existing", _attach_code)
+    for method in ("prepare", "undill", "_load_calls", "_find_stale_models"):
+        _hide_our_models(method)
+    importlib.import_module(f"{__name__}.journal").install()
+    importlib.import_module(f"{__name__}.first_use").install(routine_names)
 
 
 def register(models: Sequence[type], routines: Sequence[type]) -> None:
-    """Make the models and routines part of every ``andes.System`` created from now on."""
-    if not _models and not _routines:
-        _follow(RegistryLoader, "import_models", lambda loader: _add_models(loader.system))
-        _follow(RegistryLoader, "import_routines", lambda loader: _add_routines(loader.system))
-        _follow(andes.System, "store_existing", _attach_code)
-        for method in ("prepare", "undill", "_load_calls", "_find_stale_models"):
-            _hide_our_models(method)
-        importlib.import_module(f"{__name__}.journal").install()
+    """Offer the models and routines to every ``andes.System``."""
     _models.update({model.__name__: model for model in models})
     _routines.update({routine.__name__: routine for routine in routines})
-    andes.routines.routine_cli.update({name.lower(): name for name in _routines})
 
 
-def register_later(module: str, routine_names: Sequence[str]) -> None:
-    """Import a module that calls ``register`` only when the first system is created."""
+@contextmanager
+def in_new_systems() -> Iterator[None]:
+    """Systems created meanwhile have our models and routines from the start."""
+    with _registered():
+        token = _is_in_new_systems.set(True)
+    try:
+        yield
+    finally:
+        _is_in_new_systems.reset(token)
+
+
+def add_models(system: Any) -> None:
+    """Give a system our models, all empty, unless it has them."""
+    with _registered():
+        if has_our_models(system):
+            return
+        wanted = {name: model_class for name, model_class in _models.items() if name not in _left_out}
+    if taken := [name for name in wanted if name in system.models]:
+        raise InputError(f"{taken[0]} is the name of a model of andes_inertia; give your own model another")
+    models = [model_class(system=system, config=system._config_object) for model_class in wanted.values()]
+    for model in models:
+        model.config.check()
+    # ANDES initialises in this order, so each of ours follows the last model of its group.
+    ordered = list(system.models.values())
+    for name, model in zip(wanted, models, strict=True):
+        if model.group not in system.groups:
+            group = type(model.group, (GroupBase,), {})()
+            system.groups[model.group] = system.__dict__[model.group] = group
+        system.groups[model.group].add_model(name, model)
+        system.__dict__[name] = model
+        if getattr(system, "is_setup", False):
+            model.list2array()
+        siblings = [place for place, other in enumerate(ordered) if other.group == model.group]
+        ordered.insert(siblings[-1] + 1 if siblings else len(ordered), model)
+    # A new table, since the user may be in a loop over the old one.
+    system.models = OrderedDict((model.class_name, model) for model in ordered)
+
+
+def add_routine(system: Any, name: str) -> Any:
+    """One of our routines on a system, which gets it now unless it has it."""
+    if name not in system.routines:
+        with _registered():
+            routine = _routines[name](system=system, config=system._config_object)
+        routine.config.check()
+        system.routines[name] = system.__dict__[name] = routine
+    return system.routines[name]
+
+
+def has_our_models(system: Any) -> bool:
+    return any(map(is_our_model, system.models.values()))
+
+
+def is_our_model(model: Any) -> bool:
+    """By its class, since a user's own model may have the name of one of ours."""
+    return _models.get(model.class_name) is type(model)
+
+
+def _hold_lists_while_creating() -> None:
     original = andes.System.__init__
 
     @functools.wraps(original)
     def wrapper(self: Any, *args: Any, **kwargs: Any) -> None:
-        with _registered():
+        with _lists_in_use:
             original(self, *args, **kwargs)
 
     andes.System.__init__ = wrapper
-    _waiting.append(module)
-    andes.routines.routine_cli.update({name.lower(): name for name in routine_names})
+
+
+def _add_if_asked(loader: Any) -> None:
+    if _is_in_new_systems.get():
+        add_models(loader.system)
+        for name in _routines:
+            add_routine(loader.system, name)
 
 
 @contextmanager
@@ -92,6 +164,22 @@ def leaving_out(names: Collection[str]) -> Iterator[None]:
 def is_ours(model_name: str) -> bool:
     with _registered():
         return model_name in _models
+
+
+def is_our_group(name: str) -> bool:
+    with _registered():
+        return name in _groups_of(tuple(_models.values()))
+
+
+@functools.lru_cache(maxsize=1)
+def _groups_of(model_classes: tuple[type, ...]) -> set[str]:
+    """A model names its group only when it is created."""
+    return {model_class(system=None, config=None).group for model_class in model_classes}
+
+
+def users_config_path() -> str | None:
+    """The ``andes.rc`` that ANDES would read now."""
+    return get_config_path()
 
 
 def cache_folder() -> Path:
@@ -127,32 +215,6 @@ def _follow(owner: type, method: str, after: Callable[[Any], None]) -> None:
     setattr(owner, method, wrapper)
 
 
-def _add_models(system: Any) -> None:
-    # ANDES initialises in this order, so each of ours follows the last model of its group.
-    ordered = list(system.models.values())
-    for name, model_class in _models.items():
-        if name in _left_out:
-            continue
-        model = model_class(system=system, config=system._config_object)
-        model.config.check()
-        if model.group not in system.groups:
-            group = type(model.group, (GroupBase,), {})()
-            system.groups[model.group] = system.__dict__[model.group] = group
-        system.groups[model.group].add_model(name, model)
-        system.__dict__[name] = model
-        siblings = [place for place, other in enumerate(ordered) if other.group == model.group]
-        ordered.insert(siblings[-1] + 1 if siblings else len(ordered), model)
-    system.models.clear()
-    system.models.update((model.class_name, model) for model in ordered)
-
-
-def _add_routines(system: Any) -> None:
-    for name, routine_class in _routines.items():
-        routine = routine_class(system=system, config=system._config_object)
-        routine.config.check()
-        system.routines[name] = system.__dict__[name] = routine
-
-
 def _hide_our_models(method: str) -> None:
     original = getattr(CodegenManager, method)
 
@@ -161,8 +223,8 @@ def _hide_our_models(method: str) -> None:
         system, everything = self.system, self.system.models
         if kwargs.get("models") is not None:
             asked = system._get_models(kwargs["models"])
-            kwargs["models"] = OrderedDict(item for item in asked.items() if item[0] not in _models)
-        system.models = OrderedDict(item for item in everything.items() if item[0] not in _models)
+            kwargs["models"] = _stock_models(asked)
+        system.models = _stock_models(everything)
         try:
             with _one_process_at_a_time("stock"):
                 return original(self, *args, **kwargs)
@@ -172,6 +234,10 @@ def _hide_our_models(method: str) -> None:
     setattr(CodegenManager, method, wrapper)
 
 
+def _stock_models(models: dict[str, Any]) -> dict[str, Any]:
+    return OrderedDict((name, model) for name, model in models.items() if not is_our_model(model))
+
+
 def _one_process_at_a_time(name: str) -> AbstractContextManager[None]:
     """ANDES writes its cache in place, so a second process could otherwise import half of it."""
     return one_process_at_a_time(cache_folder() / f"{name}.lock")
@@ -179,6 +245,8 @@ def _one_process_at_a_time(name: str) -> AbstractContextManager[None]:
 
 def _attach_code(system: Any) -> None:
     """Give every model in use its numerical code, if ANDES's own loading has not."""
+    if not has_our_models(system):
+        return
     missing = {
         name: _code_for(model, system.options.get("pycode_path"))
         for name, model in system.models.items()
@@ -205,7 +273,7 @@ def _fingerprint(model: Any) -> str:
 
 def _stock_code(model: Any, folder: str | None) -> ModuleType | None:
     path = Path(get_pycode_path(folder, mkdir=False)) / f"{model.class_name}.py"
-    if is_ours(model.class_name):
+    if is_our_model(model):
         return None
     with _one_process_at_a_time("stock"):
         code = _import_file(path)

@@ -6,8 +6,9 @@ notes go with a copy. A later edit by the user supersedes the note.
 """
 
 import functools
+import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 import andes
@@ -15,17 +16,13 @@ import numpy as np
 from andes.core import ExtParam, Model
 from andes.routines.tds import TDS
 
-_ATTRIBUTE = "_andes_inertia_journal"
+_ATTRIBUTE, _FORMER_ATTRIBUTE = "_parameter_journal", "_andes_inertia_journal"
 
 # By model and parameter, then by position: the user's value, and the one that the simulation left.
 _Changes = dict[tuple[str, str], dict[int, tuple[float, float]]]
 
-
-@dataclass
-class _Journal:
-    changes: _Changes = field(default_factory=dict)
-    at_start: _Changes = field(default_factory=dict)
-    is_recording: bool = False
+# With a class of our own, the snapshot of a stock system would open only where this package is.
+_Journal = SimpleNamespace
 
 
 def install() -> None:
@@ -36,6 +33,11 @@ def install() -> None:
     _wrap(andes.System, "_p_restore", _resetting)
     _wrap(andes.System, "set_status", _setting_status, with_arguments=True)
     _wrap(Model, "set", _setting, with_arguments=True)
+
+
+def has_missed_a_simulation(system: Any) -> bool:
+    """Whether the system was initialised before our import, or in a process without it."""
+    return bool(system.TDS.initialized) and _kept(system) is None
 
 
 def users_values(model: Any, parameter: str) -> np.ndarray:
@@ -60,9 +62,13 @@ def _wrap(owner: type, method: str, around: Callable[..., Any], with_arguments: 
 
 
 def _journal(system: Any, keep: bool = True) -> _Journal:
-    return (
-        vars(system).setdefault(_ATTRIBUTE, _Journal()) if keep else getattr(system, _ATTRIBUTE, _Journal())
-    )
+    journal = _kept(system) or _Journal(changes={}, at_start={}, is_recording=False)
+    return vars(system).setdefault(_ATTRIBUTE, journal) if keep else journal
+
+
+def _kept(system: Any) -> _Journal | None:
+    """Users' older snapshots have it under its former name."""
+    return getattr(system, _ATTRIBUTE, None) or getattr(system, _FORMER_ATTRIBUTE, None)
 
 
 def _arrays(system: Any) -> Iterator[tuple[Any, str]]:
@@ -74,6 +80,8 @@ def _arrays(system: Any) -> Iterator[tuple[Any, str]]:
 
 
 def _recorded(call: Callable[[], Any], system: Any) -> Any:
+    if has_missed_a_simulation(system):
+        return call()
     journal = _journal(system)
     before = {(model, name): users_values(model, name) for model, name in _arrays(system)}
     was_recording, journal.is_recording = journal.is_recording, True
@@ -97,13 +105,13 @@ def _initialising(call: Callable[[], Any], tds: Any) -> Any:
 
 def _rewinding(call: Callable[[], Any], tds: Any) -> Any:
     """ANDES puts every parameter back to where initialisation left it, the user's later edits too."""
-    result, journal = call(), _journal(tds.system)
+    result, journal = call(), _journal(tds.system, keep=False)
     journal.changes = _copied(journal.at_start)
     return result
 
 
 def _resetting(call: Callable[[], Any], system: Any) -> Any:
-    _journal(system).changes = {}
+    _journal(system, keep=False).changes = {}
     return call()
 
 
@@ -118,16 +126,25 @@ def _setting_status(call: Callable[[], Any], system: Any, model_or_group: str, i
     return result
 
 
-def _setting(call: Callable[[], Any], model: Any, src: str, idx: Any, *_: Any, **options: Any) -> Any:
-    result = call()
+def _setting(call: Callable[[], Any], model: Any, src: str, idx: Any, *rest: Any, **options: Any) -> Any:
+    result = _warning_the_caller(call) if len(rest) == 2 else call()  # ANDES deprecates that form.
     if options.get("attr", "v") == "v":
         _forget(model, src, idx)
     return result
 
 
+def _warning_the_caller(call: Callable[[], Any]) -> Any:
+    """A warning names the user's line, and not our wrapper's."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = call()
+    for each in caught:
+        warnings.warn(each.message, stacklevel=4)
+    return result
+
+
 def _forget(model: Any, parameter: str, idx: Any) -> None:
     """The user may mean the very value that an event has left, which no comparison could show."""
-    journal = getattr(model.system, _ATTRIBUTE, None)
+    journal = _kept(model.system)
     if (
         journal
         and not journal.is_recording

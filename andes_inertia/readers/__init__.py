@@ -17,6 +17,7 @@ from .assembly.lone_buses import keep_one_bus_islands
 from .dynamics import apply_swing, read_dyr, settle_start, stock_fault_findings
 from .formats import andes_files, andes_sheets, is_file_name, read_network
 from .formats.andes_files import network_fault_findings
+from .formats.andes_rc import add_user_settings
 from .formats.australian import bundled_folder, bundled_records, is_bundled
 
 __all__ = ["bundled_folder", "data_findings", "is_bundled", "load", "network_fault_findings", "read_case"]
@@ -57,6 +58,7 @@ def load(
     if folder := andes_options.pop("input_path", None):
         addfile = [Path(folder, file) for file in _files(addfile)]
         source = Path(folder, source) if is_file_name(source) else source
+    andes_options.setdefault("default_config", False)
     case = read_case(
         source,
         addfile,
@@ -65,6 +67,8 @@ def load(
         frequency_hz=frequency_hz,
         strict=strict,
         swing=swing,
+        config_path=andes_options.get("config_path"),
+        default_config=andes_options["default_config"],
     )
     system = systems.build(case, setup, **andes_options)
     systems.provenance_of(system).data_findings = data_findings(case)
@@ -93,6 +97,8 @@ def read_case(
     frequency_hz: float | None = None,
     strict: bool = False,
     swing: str | None = None,
+    config_path: FileName | None = None,
+    default_config: bool = False,
 ) -> Case:
     """Read a network and its dynamic data.
 
@@ -101,6 +107,7 @@ def read_case(
     ``typical_dynamics`` gives typical machines to the generators that are left without. ``frequency_hz`` is
     for formats that state none. ``strict`` makes every warning an error. ``swing`` is the form of the
     swing equation, ``torque`` (ANDES's) or ``power`` (PSS/E's); without it, the case keeps its own.
+    ``config_path`` and ``default_config`` say, as in ANDES, which ``andes.rc`` is read, or that none is.
     """
     network = read_network(source)
     case = network if isinstance(network, Case) else network.case
@@ -112,6 +119,8 @@ def read_case(
             tables.append(file)
         else:
             dyr_files.append(file)
+    if not default_config:
+        add_user_settings(case, config_path, has_frequency=frequency_hz is not None)
     choose_frequency(case, frequency_hz, Origin(case.name), is_andes_case=network is case)
     spread_frequency(case)
     case.findings += network_fault_findings(case)
