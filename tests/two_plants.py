@@ -16,6 +16,12 @@ RECORDS = {
     "REGFMA1": "1 1 .03 .02 .015 1.6 1.3 .7 .95 -.9 .6 -.55 .02 .05 .01 .1 .12 9 .2 5",
     "REGCA1": "1 .02 10 .9 .4 1.2 1.25 .8 .45 -1.3 .03 .7 90 -80 .7",
     "REECB1": "0 0 1 0 0 .8 1.2 .03 0 0 0 1.1 -1.05 0 .05 .5 -.5 1.15 .85 .3 .8 .6 9 .04 9 -8 1 0 1.2 .025",
+    "REECA1": "0 0 1 0 0 0 .8 1.2 .03 0 0 0 1.1 -1.05 0 0 0 0 .05 .5 -.5 1.15 .85 .3 .8 .6 9 0 .04 "
+    "9 -8 1 0 1.2 .025" + " 0" * 16,
+    "WTTQA1": "1 .5 2.5 .05 60 1.2 0 .2 .58 .4 .72 .7 .86 .8 1 0",
+    "WTDTA1": "5 0 .85 1.8 1.5",
+    "WTARA1": ".007 0",
+    "WTPTA1": "25 150 30 3 0 .3 27 0 10 -10",
     "REPCA1": "0 0 0 0 0 0 1 .03 0 0 0 .2 .7 0 0 0 .2 -.2 0 0 .5 -.5 .4 .3 .1 0 0 .5 -.5 1 0 .15 30 20",
 }
 OUTPUT = 0.6
@@ -47,3 +53,9 @@ def two_plants(*records, stock=None):
 
 def converter_plant(control=None, **plant):
     return two_plants(record(3, "REGCA1"), record(3, "REECB1", **control or {}), record(3, "REPCA1", **plant))
+
+
+def wind_plant(parts=("WTTQA1", "WTDTA1", "WTARA1", "WTPTA1"), **changes):
+    """With droop. ``changes`` has a dictionary for each model whose values are to differ."""
+    models = ("REGCA1", "REECA1", "REPCA1", *parts)
+    return two_plants(*(record(3, model, **changes.get(model, {})) for model in models))

@@ -44,6 +44,7 @@ ROLES = {
     "RenPlant": Role(inputs=("f",), gains=_PLANT_GAINS, bands=("fdbd_db",), converter="reg"),
     "RenExciter": Role(inputs=("df", "dfdt", "omega"), gains=("Kf", "Kdf"), converter="reg"),
     "ConverterControl": Role(converter="reg"),
+    **dict.fromkeys(("TorqueControl", "DriveTrain", "Aerodynamics", "PitchControl"), Role(converter="reg")),
     "RenGen": Role(outputs=("a",), converter="idx"),
     "GridFormingGen": Role(outputs=("a",), gains=("ue",), holds_voltage=True),
 }

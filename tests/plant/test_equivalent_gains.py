@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from ring import assessed, ring_case
 from scipy import sparse
-from two_plants import OUTPUT, converter_plant, record, two_plants
+from two_plants import OUTPUT, converter_plant, record, two_plants, wind_plant
 
 from andes_inertia import InputError, systems
 from andes_inertia.plant.events import Event
@@ -74,6 +74,7 @@ def andes_jacobian(system):
         pytest.param(lambda: converter_plant(fdbd1=-1e-3, fdbd2=1e-3), 0.15, id="plant's deadband"),
         pytest.param(lambda: converter_plant(Dup=0), -0.15, id="plant that only turns down"),
         pytest.param(lambda: converter_plant({"PMAX": OUTPUT}), 0.15, id="converter at full power"),
+        pytest.param(lambda: wind_plant(WTTQA1={"Temax": 0.76}), 0.15, id="wind turbine's torque limit"),
         pytest.param(lambda: two_plants(record(3, "REGFMA1", Pmax=OUTPUT)), 0.15, id="grid-forming, at Pmax"),
         pytest.param(lambda: stock_former(Pmax=OUTPUT), 0.15, id="ANDES's grid-forming, at Pmax"),
         pytest.param(lambda: with_own_device(fdb=0.08), 0.15, id="the case's own device"),

@@ -13,6 +13,7 @@ from . import (
     plant_control,
     sources,
     stabilisers,
+    wind,
 )
 from .diagram import SUFFIX
 from .swing import PowerSwing
@@ -31,6 +32,7 @@ _MODULES = (
     stabilisers,
     converters,
     plant_control,
+    wind,
 )
 
 PSSE_MODELS: list[type] = [

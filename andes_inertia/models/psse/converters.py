@@ -115,6 +115,9 @@ class ElectricalControl(ModelData, Diagram):
         """The voltage-dependent limit on the current of the axis ``p`` or ``q``: as a signal, and at rest."""
         return UNLIMITED, UNLIMITED
 
+    def wanted_power(self) -> str:
+        return "Pref"
+
     def active_limits(self) -> tuple[str, str]:
         return self.extra("Ipmin", 0.0, "least active current"), "Ipmax"
 
@@ -138,7 +141,7 @@ class ElectricalControl(ModelData, Diagram):
         self.constant("order0", "ip0 * v")
         self.signal("Pref", f"{self.constant('Pref0', 'order0 * rating')} / rating", "order0")
         rates = (self.ramp("p_fall", "dPmin", "Tpord", -1), self.ramp("p_rise", "dPmax", "Tpord", 1))
-        change = f"{self._running('Tpord')} * {self.clamp('p_ramp', 'Pref - Pord', rates)}"
+        change = f"{self._running('Tpord')} * {self.clamp('p_ramp', f'{self.wanted_power()} - Pord', rates)}"
         return self.state("Pord", "Tpord", change, "order0", ("PMIN", "PMAX"))
 
     def _reactive_order(self) -> str:
@@ -210,7 +213,7 @@ class TabulatedControl(ElectricalControl):
         lift = self.extra(f"I{axis}lift", 0.0, "added to the voltage-dependent current limit")
         # A table of zeros is no limit.
         unused = self.computed(f"{axis}_unused", lambda *values: ~np.any(values, axis=0), *currents)
-        level = self.computed(f"{axis}_level0", _on_curve, "v", *voltages, *currents)
+        level = self.computed(f"{axis}_level0", on_curve, "v", *voltages, *currents)
         self.within(f"{axis}_table", f"Abs(i{axis}0) - {level}", (None, lift), where=f"1 - {unused}")
         shift = self.constant(f"{axis}_shift", f"{lift} + {unused} * Imax")
         curve = self.curve(f"{axis}_curve", "sensed", voltages, currents)
@@ -218,7 +221,7 @@ class TabulatedControl(ElectricalControl):
 
 
 class REECA1_PSSE(TabulatedControl):
-    """For wind plants. The turbine's speed is constant, and nothing is held once a voltage dip has ended."""
+    """For wind plants, whose turbine models add to its signals. Nothing is held after a voltage dip."""
 
     COLUMNS = (
         "busr PFFLAG VFLAG QFLAG PFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 Iqfrz Thld Thld2 Tp "
@@ -227,6 +230,15 @@ class REECA1_PSSE(TabulatedControl):
 
     def injection(self) -> tuple[str, str]:
         return f"dip * {super().injection()[0]}", "0"
+
+    def wanted_power(self) -> str:
+        # Not a mandatory parameter, since stored cases lack it.
+        self.constant("speed_weight", self.extra("PFLAG", 0.0, "1 if the power order goes with the speed"))
+        self.constant("lowest_voltage", "Vdip")
+        self.constant("highest_voltage", "Vup")
+        self.signal("wg", "1", "1")
+        self.signal("wg_ref", "1", "1")
+        return self.signal("Pwanted", "Pref * (1 + PFLAG * (wg - 1))", "order0")
 
 
 class REECC1_PSSE(TabulatedControl):
@@ -251,9 +263,10 @@ class REECC1_PSSE(TabulatedControl):
         return f"-{taken}", given
 
 
-def _on_curve(voltage: np.ndarray, *points: np.ndarray) -> list[float]:
+def on_curve(inputs: np.ndarray, *points: np.ndarray) -> list[float]:
+    """Each device's value on ``Diagram.curve``, from four x and then four y."""
     levels = []
-    for value, (xs, ys) in zip(voltage, np.transpose(points).reshape(-1, 2, 4), strict=True):
+    for value, (xs, ys) in zip(inputs, np.transpose(points).reshape(-1, 2, 4), strict=True):
         count = 1 + np.cumprod(np.diff(xs) > 0).sum()
         levels.append(np.interp(value, xs[:count], ys[:count]))
     return levels

@@ -74,6 +74,23 @@ class ESST4B_PSSE(Exciter):
         return f"{supply} * {self.pi('inner', 'vr - KG * vout', inner, 'vm0', ('VMMIN', 'VMMAX'))}"
 
 
+class ST5B_PSSE(Exciter):
+    """IEEE type ST5B. Its other two pairs of lead-lags act only while an excitation limiter does."""
+
+    NOT_PARAMETERS = "TUC1 TUB1 TUC2 TUB2 TOC1 TOB1 TOC2 TOB2"
+    COLUMNS = f"TR TC1 TB1 TC2 TB2 KR VRMAX VRMIN T1 KC {NOT_PARAMETERS}"
+    POSITIVE = "KR"
+
+    def field_voltage(self) -> str:
+        self.constant("vr0", "(1 + KC) * vf0")
+        self.within("regulator", "vr0", ("VRMIN", "VRMAX"))
+        self.within("bridge", "vf0 / vbus", ("VRMIN", "VRMAX"))
+        error, limits = self.error("vr0 / KR"), ("VRMIN / KR", "VRMAX / KR")
+        error = self.signal("shaped", self.lead_lag("first", error, "TC1", "TB1", "vi0", limits), "vi0")
+        error = self.lead_lag("second", error, "TC2", "TB2", "vi0", limits)
+        return self.lag("vr", f"KR * {error} - KC * XadIfd", "T1", "vf0", ("vbus * VRMIN", "vbus * VRMAX"))
+
+
 def _capped_supply(model: Exciter) -> str:
     """VB of the types ST3A and ST4B. The firing signal that it multiplies starts at ``vm0``."""
     supply, start = model.compound_source("KP * cos(THETAP * pi / 180)", "KP * sin(THETAP * pi / 180)", "XL")

@@ -18,11 +18,13 @@ from .devices import (
     link_of,
     place_of,
 )
+from .plants import note_unpitched_turbines
 from .record import DynamicRecord, Notes, machine_name
 from .table import MODELS, NAME_COLUMNS
 from .translate import Draft, Unusable, check_diagram
 
-_WIND_TURBINE_MODELS = ("WTDTA1", "WTARA1", "WTPTA1", "WTTQA1")
+_TURBINE_PLACES = ("TorqueControl", "DriveTrain")
+_BLADE_PLACES = ("Aerodynamics", "PitchControl")
 _WITHOUT = {
     "load": "load models are not applied (IEEL and LDFR are); the load keeps its static model",
     "load relay": "not applied: relays are not simulated, so no load is shed",
@@ -48,6 +50,7 @@ def add_dynamics(case: Case, records: Iterable[DynamicRecord]) -> None:
             notes.add("warning", record, "not applied: the case has no such generator", record.origin)
         elif in_service(generator) and in_service(buses[generator["bus"]]):
             _attach(case, record, generator, devices.setdefault(generator["idx"], {}), notes)
+    note_unpitched_turbines(case, devices.values(), notes)
     _in_file_order(case, known)
     hold_bare_generators(case, notes)
     notes.hand_to(case)
@@ -84,11 +87,6 @@ def _is_known(record: DynamicRecord, notes: Notes) -> bool:
     if record.equipment in _WITHOUT:
         message = _WITHOUT[record.equipment]
         notes.add("warning", record, message, record.origin, f"{record.model} {message}")
-    elif record.model in _WIND_TURBINE_MODELS:
-        message = (
-            "not applied: a wind turbine's speed is held constant, and its converter follows the power order"
-        )
-        notes.add("warning", record, message, record.origin)
     else:
         message = f"not applied: {record.model} is not among the models that can be read"
         notes.add("warning", record, message, record.origin)
@@ -99,6 +97,11 @@ def _attach(case: Case, record: DynamicRecord, generator: Row, devices: Devices,
     model = MODELS[record.model].model
     place, (link, group) = place_of(model), link_of(model)
     remarks: Remarks = []
+    if place in _BLADE_PLACES and "DriveTrain" not in devices:
+        _values_by_column(record, [])
+        message = "it has no effect: without a drive train (WTDTA1) the turbine's speed is constant"
+        notes.add("info", record, message, record.origin)
+        return
     try:
         if place in devices:
             other = case.origins.get(devices[place])
@@ -139,7 +142,7 @@ def _drafted(case: Case, record: DynamicRecord, generator: Row, remarks: Remarks
             check_diagram(draft, model)
     except Unusable as reason:
         if empty := [name for name in _empty_columns(record) if name in str(reason).split()]:
-            raise _damaged(record, f"{empty[0]} is '', which stands for 0, but {reason}") from None
+            raise record.damaged(f"{empty[0]} is '', which stands for 0, but {reason}") from None
         raise
     return draft
 
@@ -148,7 +151,7 @@ def _values_by_column(record: DynamicRecord, remarks: Remarks) -> Row:
     columns = MODELS[record.model].columns
     count = f"{len(record.values)} values, where {len(columns)} are expected"
     if len(record.values) < len(columns):
-        raise _damaged(record, f"it has {count}: {' '.join(columns)}")
+        raise record.damaged(f"it has {count}: {' '.join(columns)}")
     if len(record.values) > len(columns):
         message = f"{count}; the first {len(columns)} are used, so check that none of them is a stray one"
         remarks.append(("warning", message))
@@ -160,7 +163,7 @@ def _values_by_column(record: DynamicRecord, remarks: Remarks) -> Row:
         if name in NAME_COLUMNS:
             row[name] = machine_name(value)
         elif isinstance(value, str) or not abs(value) < 1e30:
-            raise _damaged(record, f"{name} is {str(value)[:40]!r}, which is not a usable number")
+            raise record.damaged(f"{name} is {str(value)[:40]!r}, which is not a usable number")
         else:
             row[name] = float(value) if abs(value) > _NEGLIGIBLE else 0.0
     return row
@@ -171,16 +174,14 @@ def _empty_columns(record: DynamicRecord) -> list[str]:
     return [name for name, value in given if name not in NAME_COLUMNS and not str(value).strip()]
 
 
-def _damaged(record: DynamicRecord, fault: str) -> InputError:
-    return InputError(f"{f'{record.origin}: ' if record.origin else ''}{record}: {fault}")
-
-
 def _parent(group: str, place: str, devices: Devices) -> Idx:
     model, idx = devices.get(group) or devices.get(GENERATOR) or ("", "")
     if not model or catalogue().models[model].group != group:
         raise Unusable(f"the generator has no {PARENT_NAMES[group]}")
     if model == "GENCLS" and place == "Exciter":
         raise Unusable("a classical machine has no field winding")
+    if place in _TURBINE_PLACES and model != "REECA1_PSSE":
+        raise Unusable("a wind turbine's electrical control must be REECA1")
     return idx
 
 

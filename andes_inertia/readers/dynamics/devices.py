@@ -18,6 +18,8 @@ PARENT_NAMES = {
     "RenGen": "converter model",
     "RenExciter": "electrical control model",
     "ConverterControl": "electrical control model",
+    "DriveTrain": "drive train model",
+    "Aerodynamics": "aerodynamic model",
 }
 
 INSTEAD = {

@@ -10,6 +10,7 @@ from ...case import Case, Idx
 from ...errors import InputError
 from ...files.text import FileLimits, read_text
 from ...findings import Finding, Origin
+from .plants import PLANT_CONTROLLERS, with_plant_controllers
 from .record import DynamicRecord, Equipment, Notes, machine_name
 from .table import MODELS, NAME_COLUMNS, USER_MODEL_NAMES, with_later_columns
 
@@ -74,9 +75,10 @@ def read_dyr(path: str | os.PathLike[str], case: Case) -> list[DynamicRecord]:
         raise InputError(
             f"{Origin(file, 1)}: no dynamic record, such as 1 'GENCLS' 1 3.0 0.0 /, in this file"
         )
+    joined = list(with_plant_controllers([record for record in records if record is not None], notes))
     case.findings += guesses
     notes.hand_to(case)
-    return [record for record in records if record is not None]
+    return joined
 
 
 def _entries(text: str, file: str, notes: Notes) -> Iterator[_Entry]:
@@ -198,6 +200,8 @@ def _record(
     machine_id, *values = fields[2:] or [""]
     if model.startswith("USR"):
         model, equipment, values = _user_model(model, fields[2:])
+    elif model in PLANT_CONTROLLERS:  # It belongs to a bus, so no id comes before its values.
+        equipment, values = "other", fields[2:]
     values = with_later_columns(model, values)
     if bus is None or (bus == 0 and equipment == "machine"):
         equipment = "other"

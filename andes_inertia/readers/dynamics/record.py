@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ...case import Case, Idx
+from ...errors import InputError
 from ...findings import Finding, Level, Origin, listed
 
 _MOST_SEPARATE_FINDINGS = 5
@@ -47,6 +48,9 @@ class DynamicRecord:
     @property
     def is_for_generator(self) -> bool:
         return self.equipment in ("machine", "converter")
+
+    def damaged(self, fault: str) -> InputError:
+        return InputError(f"{f'{self.origin}: ' if self.origin else ''}{self}: {fault}")
 
     def __str__(self) -> str:
         if self.is_for_generator:

@@ -25,6 +25,9 @@ _MOST_ROUNDS = 4
 _ONE_LIMIT = ("SEXS", "TGOV1")
 """In ANDES's other models, a signal that is cut off by one limit can hide that it violates the next."""
 
+_ADDED_TO = ("vi", "v", "Pref", "Qref", "Pwanted", "pitch", "Pm")
+"""What another device adds to is that device's to answer for."""
+
 
 @dataclass(frozen=True)
 class _Start:
@@ -82,8 +85,7 @@ def _restless(system: systems.System, models: list[Any]) -> Iterator[tuple[str, 
             continue
         for variables, residuals in ((model.states, system.dae.f), (model.algebs, system.dae.g)):
             for name, variable in variables.items():
-                # What another device adds to is that device's to answer for.
-                if name in ("vi", "v", "Pref", "Qref"):
+                if name in _ADDED_TO:
                     continue
                 for position in np.flatnonzero(~(np.abs(residuals[variable.a]) < tolerance)):
                     reason = f"it has no state of rest at this operating point (see its variable {name})"

@@ -66,8 +66,12 @@ MODELS: dict[str, Entry] = {
     "REECC1": _ours("REECC1", translate.battery_control),
     "REECA1": _ours("REECA1", translate.wind_control),
     "REPCA1": _ours("REPCA1", translate.plant_control),
-    # For type 3 turbines. It differs only in giving its order to the torque control, which is not applied.
+    # For type 3 turbines. Under either name, the order goes through the torque control if there is one.
     "REPCTA1": _ours("REPCA1", translate.plant_control),
+    "REAXB1": _ours("REAXB1", translate.shared_plant_control),
+    "WTDTA1": _ours("WTDTA1", translate.drive_train),
+    "WTTQA1": _ours("WTTQA1", translate.torque_control),
+    "URST5T": _entry("ST5B_PSSE", "TR TC1 TB1 TC2 TB2 KR VRMAX VRMIN T1 KC"),
 }
 
 NAME_COLUMNS = ("ID2", "CKT")
@@ -80,6 +84,12 @@ USER_MODEL_NAMES = {
     "REECCU1": "REECC1",
     "REPCAU1": "REPCA1",
     "REPCTAU1": "REPCTA1",
+    "REAX3BU1": "REAXB1",
+    "REAX4BU1": "REAXB1",
+    "WTDTAU1": "WTDTA1",
+    "WTARAU1": "WTARA1",
+    "WTPTAU1": "WTPTA1",
+    "WTTQAU1": "WTTQA1",
     "GENTPJU1": "GENTPJ1",
     "HYGOVDU": "HYGOVD",
 }

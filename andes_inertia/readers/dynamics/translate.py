@@ -210,7 +210,25 @@ def battery_control(draft: Draft) -> None:
         draft.warn(f"at its scheduled power it is {end} after {lasts_s:.3g} s, which only a simulation shows")
 
 
+def drive_train(draft: Draft) -> None:
+    row = draft.row
+    draft.require_not_negative("Htfrac", "Freq1")
+    if row["Htfrac"] >= 1 or (row["Htfrac"] and not row["Freq1"]):
+        row["Htfrac"] = 0.0
+        draft.warn("two masses need Htfrac below 1 and Freq1 above 0; turbine and generator are one mass")
+
+
+def torque_control(draft: Draft) -> None:
+    row = draft.row
+    draft.require_not_negative("Kpp", "Kip")
+    powers = [row[f"p{k}"] for k in range(1, 5) if row[f"p{k}"] or row[f"spd{k}"]]
+    if (np.diff(powers) <= 0).any():
+        draft.warn("its curve of speed ends at the last point up to which the power rises")
+
+
 def wind_control(draft: Draft) -> None:
+    if draft.row["PFLAG"] not in (0, 1):
+        raise Unusable("PFLAG must be one of 0, 1")
     if draft.row["Thld"] or draft.row["Thld2"]:
         draft.warn("the holds after a voltage dip (Thld, Thld2) are left out")
 
@@ -232,6 +250,12 @@ def plant_control(draft: Draft) -> None:
     row.update(line=line["idx"], at_bus1=float(line["bus1"] == row["BUS1"]))
     if len(lines) > 1:
         draft.warn(f"of the parallel branches, {line['idx']} is taken to be circuit {row['CKT']}")
+
+
+def shared_plant_control(draft: Draft) -> None:
+    if 0 in (draft.row["BUS1"], draft.row["BUS2"]):
+        draft.warn("its plant controller names no branch; this converter's output is measured")
+    plant_control(draft)
 
 
 def check_diagram(draft: Draft, model: Any) -> None:

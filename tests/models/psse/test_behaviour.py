@@ -87,7 +87,8 @@ def test_any_time_constants_may_be_zero(seed):
     case = bench.bench(plants)
     assert not [message for message in bench.warnings(case) if "not applied" in message]
     system = bench.started(case)
-    assert np.sum(np.abs(bench.eigenvalues(system)) < 1e-7) == 0
+    # The pitch control has one of its own: its two integrals can trade shares of the same angle.
+    assert np.sum(np.abs(bench.eigenvalues(system)) < 1e-7) == system.WTPTA1_PSSE.n == 1
 
 
 def test_a_fault_drives_signals_to_their_limits_and_no_further():

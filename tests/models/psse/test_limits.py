@@ -72,8 +72,14 @@ def test_no_limit_of_any_model_leaks(seed):
                     for side, sign in ((limit.lower, -1), (limit.upper, 1)):
                         if side.name in row:
                             row[side.name] = start + sign * room
-                    if limit.u.t_const.name in row and limit.u.t_const.name != "TE":
-                        row[limit.u.t_const.name] = random.choice([0.002, 0.02, 0.05])
+                    if (lag := limit.u.t_const.name) in row and lag != "TE":
+                        factor = random.choice([0.002, 0.02, 0.05]) / row[lag]
+                        leads = [lead for lead, own in getattr(owner, "leads", ()) if own == lag]
+                        for name in row.keys() & {
+                            lag,
+                            *leads,
+                        }:  # A lead goes with it, or the gain would soar.
+                            row[name] *= factor
     case.add("Fault", {"bus": bench.GRID_BUS, "tf": 0.1, "tc": 0.2, "xf": 3e-4})
     system = bench.started(case)
     limits = [limit for limit in system.antiwindups if isinstance(limit, NonWindup)]

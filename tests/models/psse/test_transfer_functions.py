@@ -98,6 +98,9 @@ EXCITERS = {
     "EXST1": lambda p: loop(amplifier(p), rate(p)),
     "ESST3A": lambda p: amplifier(p) * loop(p.KM * lag(p.TM) * supply(p), p.KG),
     "ESST4B": lambda p: (p.KPR + p.KIR / s) * lag(p.TA) * loop((p.KPM + p.KIM / s) * supply(p), p.KG),
+    **dict.fromkeys(
+        ("ST5B", "URST5T"), lambda p: p.KR * lead_lag(p.TC1, p.TB1) * lead_lag(p.TC2, p.TB2) * lag(p.T1)
+    ),
     "EXPIC1": expic1,
     "ESAC1A": ac1,
     "EXAC1": ac1,
@@ -239,6 +242,7 @@ VARIANTS = [
     ("ESST1A", {"TR": 0, "TA": 0, "TC1": 0, "TB1": 0, "KF": 0, "TF": 0}),
     ("ESST4B", {"KIM": 0, "KG": 0, "TA": 0}),
     ("ESST4B", {"KIR": 0, "KC": 1.5}),
+    ("ST5B", {"TR": 0, "TC2": 0, "TB2": 0, "T1": 0}),
     ("EXPIC1", {"TE": 0, "KE": 0, "TA2": 0, "TF2": 0}),
     ("ESAC1A", {"TB": 0, "TC": 0, "KC": 0.9, "VRMAX": 14}),
     ("ESAC1A", {"KC": 3, "VRMAX": 40, "VAMAX": 40}),

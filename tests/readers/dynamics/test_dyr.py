@@ -193,7 +193,7 @@ def test_damage_gives_a_located_message_or_leaves_the_values(read):
         ("5 'LDSHAR' * 49 /", "LDSHAR of all loads in area 5", (49,)),
         ("1 'USRMDL' 'G' 'MYEXC' 4 0 0 1 3 2 7 /", "MYEXC of machine G at bus 1", (7,)),
         ("0 'USRMDL' 0 'OLDONE' 8 0 0 1 0 0 7 /", "OLDONE", (7,)),
-        ("1 'USRBUS' 'PLNTBU1' 504 0 0 1 0 0 7 /", "PLNTBU1", (7,)),
+        ("1 'USRBUS' 'MYPLANT' 504 0 0 1 0 0 7 /", "MYPLANT", (7,)),
         ("9 'USRMSC' 'TRIPS' 512 0 0 1 0 0 7 /", "TRIPS", (7,)),
         ("1 'USRSWS2' '1' 'MYSVC' 24 1 0 1 0 0 7 /", "MYSVC", (7,)),
         ("1 'USRBRN' 2 '1' 'MYLINE' 501 0 0 1 0 0 7 /", "MYLINE", (7,)),
