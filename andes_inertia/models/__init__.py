@@ -1,6 +1,7 @@
 """ANDES models: our devices, what preparation adds, and PSS/E models that ANDES lacks or gets wrong."""
 
 from .. import plugin
+from .compensator import VoltageSupport
 from .condenser import CondenserMeter, RestingGenerator
 from .devices import GridFormer, HVDCInertia, SynInertia
 from .injections import ConstantSource, PowerStep
@@ -23,6 +24,7 @@ MODELS: list[type] = [
     RestingGenerator,
     CondenserMeter,
     FixedInjection,
+    VoltageSupport,
     MovedGenerator,
 ]
 

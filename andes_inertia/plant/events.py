@@ -69,6 +69,7 @@ class Event:
         """The case in which this event is a plain step."""
         case = case.copy()
         generators.replace_by_sources(case, self.tripped)
+        openings.fix_injections(case, self.cancelled)
         if not generators.machines(case):
             raise InputError(f"disturbances: the {self.name} leaves no synchronous machine")
         if self.opened or self.dead:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from .. import systems
 from ..case import Case, Idx, Row, in_service
-from ..dependants import Named, remove_devices, with_dependants
+from ..dependants import Named, children_of, remove_devices, with_dependants
 from ..readers.assembly.lone_buses import join_to_itself, lone_buses
 from ..readers.assembly.topology import components
 from ..systems import System
@@ -146,6 +146,13 @@ def _open(case: Case, branch: Branch, row: Row, flow: System) -> None:
     row["u"] = 0
     if branch[0] == "Jumper":  # ANDES leaves the reactive flow of an open one undetermined.
         remove_devices(case, [branch])
+
+
+def fix_injections(case: Case, injections: Collection[Idx]) -> None:
+    """Take their controls off these fixed injections, so that a step can cancel them."""
+    remove_devices(
+        case, [(model, row["idx"]) for model, row in children_of(case, {"FixedInjection": set(injections)})]
+    )
 
 
 def _hold(case: Case, device: Named, bus: Idx, drawn: complex) -> None:

@@ -48,7 +48,7 @@ def test_every_kind_of_element(tmp_path, name):
     assert physics(ours) == physics(raw)
     said = [[each.message.split(": ", 1)[1] for each in case.findings] for case in (ours, raw)]
     assert said[0] == said[1]
-    assert (ours.frequency_hz, len(ours.tables["FixedInjection"])) == (50, 5)
+    assert (ours.frequency_hz, len(ours.tables["FixedInjection"])) == (50, 9)
 
 
 def test_tables_that_are_not_read_are_told(tmp_path):

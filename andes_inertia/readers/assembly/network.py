@@ -13,6 +13,7 @@ from ...case import Case, Idx, Row
 from ...errors import InputError
 from ...findings import Origin
 from .limits import check_count
+from .terminals import SeriesDevice, Terminal, VoltageControl
 
 ANDES_IMPEDANCE_OFFSET = 1e-8 + 1e-8j
 """What ANDES adds to the impedance of every branch."""
@@ -45,24 +46,6 @@ class Conventions:
 PSSE = Conventions(True, shares_by_range=False, last_set_point_holds=False, schedule_prevails=False)
 MATPOWER = Conventions(False, shares_by_range=True, last_set_point_holds=True, schedule_prevails=True)
 PANDAPOWER = Conventions(False, shares_by_range=True, last_set_point_holds=True, schedule_prevails=False)
-
-
-@dataclass(frozen=True)
-class VoltageControl:
-    set_point: float
-    qmin: float
-    qmax: float
-
-
-@dataclass(frozen=True)
-class Terminal:
-    """Where equipment that has no model here meets the grid. It becomes a constant injection."""
-
-    bus: Idx
-    label: str
-    scheduled: complex
-    origin: Origin
-    control: VoltageControl | None = None
 
 
 @dataclass(frozen=True)
@@ -116,6 +99,7 @@ class NetworkBuilder:
         self.removed_buses: set[Idx] = set()
         self.unrated: set[Idx] = set()
         self.solved_angles: dict[Idx, float] = {}
+        self.solved_magnitudes: dict[Idx, float] = {}
         self.voltage_dependence: dict[Idx, tuple[complex, complex]] = {}
         self.load_labels: dict[Idx, LoadLabel] = {}
         self.regulated_buses: dict[Idx, Idx] = {}
@@ -125,6 +109,8 @@ class NetworkBuilder:
         self.schedule_notes: list[tuple[str, Origin]] = []  # what is lost only if the schedule is solved
         self.step_ups: dict[Idx, StepUp] = {}
         self.terminals: list[Terminal] = []
+        self.series_devices: list[SeriesDevice] = []
+        self._links = 0
         self._machine_ids: dict[tuple[Idx, str], Origin] = {}
         self._machines_at: Counter[Idx] = Counter()
         self._generators = 0
@@ -190,15 +176,37 @@ class NetworkBuilder:
     def add_shunt(self, bus: Idx, admittance: complex, origin: Origin, on: bool = True, **more: Any) -> None:
         self._add_at("Shunt", bus, on, origin, Sn=self.base_mva, g=admittance.real, b=admittance.imag, **more)
 
-    def add_injection(self, bus: Idx, power: complex, origin: Origin, on: bool = True, **more: Any) -> None:
+    def add_injection(self, bus: Idx, power: complex, origin: Origin, on: bool = True, **more: Any) -> Idx:
         self.bus(bus, origin)
-        self._add("FixedInjection", on, origin, bus=bus, p0=power.real, q0=power.imag, **more)
+        return self._add("FixedInjection", on, origin, bus=bus, p0=power.real, q0=power.imag, **more)
 
     def add_terminal(
-        self, bus: Idx, label: str, scheduled: complex, origin: Origin, control: VoltageControl | None = None
+        self,
+        bus: Idx,
+        label: str,
+        scheduled: complex,
+        origin: Origin,
+        control: VoltageControl | None = None,
+        link: str | None = None,
     ) -> None:
         self.bus(bus, origin)
-        self.terminals.append(Terminal(bus, label, scheduled, origin, control))
+        self.terminals.append(Terminal(bus, label, scheduled, origin, control, link))
+
+    def new_link(self) -> str:
+        """A name for two terminals to share. Labels will not do: parallel lines may have the same."""
+        self._links += 1
+        return f"link {self._links}"
+
+    def add_series_device(
+        self, ends: tuple[Idx, Idx], reactance: float, label: str, flow: complex | None, origin: Origin
+    ) -> None:
+        """A branch with a series voltage, which makes ``flow`` arrive at its second end."""
+        self.add_branch(ends, 1j * reactance, origin, name=label, trans=1)
+        sending, receiving = (
+            Terminal(bus, label, k * (flow or 0j), origin) for bus, k in zip(ends, (-1, 1), strict=True)
+        )
+        line = self.case.tables["Line"][-1]
+        self.series_devices.append(SeriesDevice(line, (sending, receiving), flow is not None))
 
     def skip_generator(self, bus: Idx) -> None:
         """Use up a generator's number and its id, so that the later ones keep theirs."""

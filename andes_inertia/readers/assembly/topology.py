@@ -90,7 +90,12 @@ def _remove(network: NetworkBuilder, buses: list[Idx], reason: str, unexpected: 
     for model, table in case.tables.items():
         keys = ("idx",) if model == "Bus" else ("bus", "bus1", "bus2")
         table[:] = [row for row in table if gone.isdisjoint(map(row.get, keys))]
-    network.terminals = [terminal for terminal in network.terminals if terminal.bus not in gone]
+    # A link to a bus that is switched off is off too. One to a part without generators feeds that part.
+    off = {each.link for each in network.terminals if each.bus in gone and each.link and not unexpected}
+    network.terminals = [each for each in network.terminals if each.bus not in gone and each.link not in off]
+    network.series_devices = [
+        device for device in network.series_devices if gone.isdisjoint(end.bus for end in device.ends)
+    ]
     network.removed_buses |= gone
     for bus in gone:
         del network.buses[bus]

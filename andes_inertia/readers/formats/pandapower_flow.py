@@ -1,4 +1,4 @@
-"""Running pandapower on a copy of a net, with the options that gave the results saved in it."""
+"""Running pandapower on a copy of a net, with the options that gave its saved results, and reading it."""
 
 import copy
 import logging
@@ -52,6 +52,17 @@ def solved_copy(net: Net, origin: Origin) -> tuple[Net, str | None]:
         plain,
         "the results saved in the net are not those of runpp on it as it stands; it is solved afresh",
     )
+
+
+def records(net: Net, table: str) -> Iterator[tuple[int, dict[str, Any]]]:
+    """A table's rows without their empty cells, each with its results (prefixed ``res_``)."""
+    if table in net and len(net[table]):
+        frame = net[table].join(net[f"res_{table}"].add_prefix("res_"))
+        for (index, row), given in zip(frame.to_dict("index").items(), frame.notna().to_numpy(), strict=True):
+            yield (
+                int(index),
+                {key: value for (key, value), has in zip(row.items(), given, strict=True) if has},
+            )
 
 
 def _run(net: Net, origin: Origin, options: dict[str, bool]) -> Net:

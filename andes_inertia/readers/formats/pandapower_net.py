@@ -8,28 +8,30 @@ their identity, buses and ratings. Buses that closed switches fuse are kept, and
 import json
 import math
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...case import in_service
 from ...files.text import read_text
 from ...findings import Finding, Origin, listed
 from ..assembly.limits import check_count
 from ..assembly.network import PANDAPOWER, BusKind, NetworkBuilder
 from ..power_flow.operating_point import settle
-from .pandapower_flow import Net, running_pandapower, solved_copy
+from .pandapower_converters import add_converters
+from .pandapower_flow import Net, records, running_pandapower, solved_copy
 
 _LOADS = ("load", "motor", "ward", "xward", "asymmetric_load")
 _SOURCE_SIGNS = {"sgen": 1, "asymmetric_sgen": 1, "storage": -1}
 _CONVERTER_TYPES = re.compile(
     r"\b(pv|wp|wt|wind\w*|solar|photovoltaic\w*|battery|bess|converter|inverter)\b", re.IGNORECASE
 )
-_CONVERTER_BUSES = {
-    "dcline": ("from_bus", "to_bus"),
-    "tcsc": ("from_bus", "to_bus"),
-    **dict.fromkeys(("svc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar"), ("bus",)),
+# The columns with the buses that each kind of branch may end at.
+_BRANCH_BUSES = {
+    **dict.fromkeys(("line", "impedance"), ("from_bus", "to_bus")),
+    **{"trafo": ("hv_bus", "lv_bus"), "trafo3w": ("hv_bus", "mv_bus", "lv_bus")},
+    **{"xward": ("bus",), "switch": ("bus", "element")},
 }
 
 
@@ -69,22 +71,13 @@ def read_net(net: Net, origin: Origin | None = None) -> NetworkBuilder:
         network.case.note("info" if net.get("converged") else "warning", message, origin)
     numbers = _add_buses(network, solved)
     _add_branches(network, solved, numbers)
+    _add_shunts(network, solved, numbers)
     _add_loads_and_sources(network, solved)
     _add_generators(network, solved)
-    _add_converters(network, solved, numbers)
+    add_converters(network, solved, numbers)
     settle(network)
+    _cancel_drops(network, _ties(network, solved))
     return network
-
-
-def _records(net: Net, table: str) -> Iterator[tuple[int, dict[str, Any]]]:
-    """A table's rows without their empty cells, each with its results (prefixed ``res_``)."""
-    if table in net and len(net[table]):
-        frame = net[table].join(net[f"res_{table}"].add_prefix("res_"))
-        for (index, row), given in zip(frame.to_dict("index").items(), frame.notna().to_numpy(), strict=True):
-            yield (
-                int(index),
-                {key: value for (key, value), has in zip(row.items(), given, strict=True) if has},
-            )
 
 
 def _add_buses(network: NetworkBuilder, net: Net) -> dict[int, int]:
@@ -93,8 +86,8 @@ def _add_buses(network: NetworkBuilder, net: Net) -> dict[int, int]:
 
     origin, nodes, node_of = network.origin, net._ppc["bus"].real, net._pd2ppc_lookups["bus"]
     numbers: dict[int, int] = {}
-    ties, areas = [], _add_areas(network, net)
-    for bus, row in _records(net, "bus"):
+    areas = _add_areas(network, net)
+    for bus, row in records(net, "bus"):
         is_live = "res_vm_pu" in row
         kind = BusKind.LOAD if is_live else BusKind.ISOLATED
         voltage, angle = row.get("res_vm_pu", 1.0), math.radians(row.get("res_va_degree", 0.0))
@@ -109,19 +102,42 @@ def _add_buses(network: NetworkBuilder, net: Net) -> dict[int, int]:
             **_regions(row) | ({"area": areas[bus]} if bus in areas else {}),
             **_coordinates(row),
         )
-        if is_live and (first := numbers.setdefault(int(node_of[bus]), bus)) != bus:
-            ties.append((first, bus))
-    dead = [bus for bus, row in _records(net, "bus") if row["in_service"] and "res_vm_pu" not in row]
+        if is_live:
+            numbers.setdefault(int(node_of[bus]), bus)
+    dead = [bus for bus, row in records(net, "bus") if row["in_service"] and "res_vm_pu" not in row]
     if dead:
         network.case.note("warning", f"pandapower finds no supply for buses {listed(dead)}", origin)
-    for ends in ties:
-        network.add_branch(ends, 1j * network.tie_reactance, origin, name=f"switch {ends[0]}-{ends[1]}")
+    for ends in _ties(network, net):
+        network.add_branch(ends, 1j * network.tie_reactance, origin, name=_tie_name(ends))
     # Star points, the open ends of lines, and the sources inside extended wards.
     for node in sorted({int(end) for end in _live_branches(net)[:, :2].ravel()} - numbers.keys()):
         kv, voltage, angle_deg = nodes[node, [BASE_KV, VM, VA]].tolist()
         if nodes[node, BUS_TYPE] != NONE:
             numbers[node] = network.add_inner_bus("inner node", kv, voltage, math.radians(angle_deg), origin)
     return numbers
+
+
+def _ties(network: NetworkBuilder, net: Net) -> list[tuple[int, int]]:
+    """The live buses that closed switches fuse, a pair for each switch."""
+    node_of, switches = net._pd2ppc_lookups["bus"], net.switch[(net.switch.et == "b") & net.switch.closed]
+    pairs = zip(switches.bus.tolist(), switches.element.tolist(), strict=True)
+    live = {bus for bus, kind in network.kinds.items() if kind != BusKind.ISOLATED}
+    return [(a, b) for a, b in pairs if a != b and {a, b} <= live and node_of[a] == node_of[b]]
+
+
+def _cancel_drops(network: NetworkBuilder, ties: list[tuple[int, int]]) -> None:
+    """A switch has no voltage across it, so each tie gets the minute ratio that makes up for its drop."""
+    case, magnitude, angle = network.case, network.solved_magnitudes, network.solved_angles
+    names = {_tie_name(ends) for ends in ties}
+    for line in (line for line in case.rows("Line") if line.get("name") in names):
+        first, second = line["bus1"], line["bus2"]
+        line.update(tap=magnitude[second] / magnitude[first], phi=angle[second] - angle[first])
+    for row in filter(in_service, case.rows("Slack", "PV")) if ties else ():
+        row["v0"] = network.buses[row["bus"]]["v0"]
+
+
+def _tie_name(ends: tuple[int, int]) -> str:
+    return f"switch {ends[0]}-{ends[1]}"
 
 
 def _name(row: dict[str, Any]) -> str | None:
@@ -136,7 +152,7 @@ def _regions(row: dict[str, Any]) -> dict[str, int]:
 
 def _add_areas(network: NetworkBuilder, net: Net) -> dict[int, int]:
     """The area of each bus, or its zone in a net without areas. Names are numbered after the numbers."""
-    rows = dict(_records(net, "bus"))
+    rows = dict(records(net, "bus"))
     column = "area" if any("area" in row for row in rows.values()) else "zone"
     areas = {bus: own[column] for bus, row in rows.items() if column in (own := _regions(row))}
     texts = {bus: str(row.get(column, "")).strip() for bus, row in rows.items() if bus not in areas}
@@ -167,27 +183,26 @@ def _live_branches(net: Net) -> np.ndarray:
 
 def _add_branches(network: NetworkBuilder, net: Net, numbers: dict[int, int]) -> None:
     from pandapower.pypower import idx_brch as at
-    from pandapower.pypower.idx_bus import BS, GS
 
-    origin, spans = network.origin, net._pd2ppc_lookups["branch"]
-    names = {
-        place: f"{table} {net[table].index[(place - start) % len(net[table])]}"
-        for table, (start, end) in spans.items()
-        if table != "switch"
-        for place in range(start, end)
-    }
-    ratings = _branch_ratings_mva(net)
+    origin, node_of = network.origin, net._pd2ppc_lookups["bus"]
+    elements, ratings = _branch_elements(net), _branch_ratings_mva(net)
     for place, row in enumerate(net._ppc["branch"].real.tolist()):
-        first, second = numbers.get(int(row[at.F_BUS])), numbers.get(int(row[at.T_BUS]))
-        if first is None or second is None:
+        nodes, (name, buses), on = (
+            (int(row[at.F_BUS]), int(row[at.T_BUS])),
+            elements[place],
+            row[at.BR_STATUS] > 0,
+        )
+        if not all(node in numbers for node in nodes):
             continue
-        name, on = names.get(place, "switch"), row[at.BR_STATUS] > 0
+        # Of the buses that switches fuse into one node, it ends at its own: a switch may open.
+        first = next((bus for bus in buses if node_of[bus] == nodes[0]), numbers[nodes[0]])
+        second = next((bus for bus in buses[::-1] if node_of[bus] == nodes[1]), numbers[nodes[1]])
         charging, ratio = complex(row[at.BR_G], row[at.BR_B]), row[at.TAP] or 1.0
         at_second_end = complex(row[at.BR_G_ASYM], row[at.BR_B_ASYM]) / 2
         if on and (row[at.BR_R_ASYM] or row[at.BR_X_ASYM]):
             message = f"{name} has another impedance in each direction; the one from its first bus is used"
             network.case.note("warning", message, origin)
-        if first == second:  # Switches bridge it, which leaves its charging.
+        if first == second:  # Only its charging has any effect.
             network.add_shunt(first, charging + at_second_end, origin, on, name=name)
             continue
         network.add_branch(
@@ -203,9 +218,38 @@ def _add_branches(network: NetworkBuilder, net: Net, numbers: dict[int, int]) ->
             name=name,
             trans=int(name.startswith("trafo")),
         )
-    for node, bus in numbers.items():
-        if admittance := complex(*net._ppc["bus"][node, [GS, BS]].real):
-            network.add_shunt(bus, admittance / network.base_mva, origin)
+
+
+def _branch_elements(net: Net) -> dict[int, tuple[str, list[int]]]:
+    """The name and the buses of the element that each of pandapower's branches belongs to."""
+    elements = {}
+    for table, (start, end) in net._pd2ppc_lookups["branch"].items():
+        frame = net.switch[net._impedance_bb_switches] if table == "switch" else net[table]
+        buses = frame[list(_BRANCH_BUSES[table])].to_numpy(dtype=int).tolist()
+        for place in range(start, end):
+            row = (place - start) % len(frame)
+            elements[place] = f"{table} {frame.index[row]}", buses[row]
+    return elements
+
+
+def _add_shunts(network: NetworkBuilder, net: Net, numbers: dict[int, int]) -> None:
+    """pandapower adds them up by node. Those on a node's further buses are taken out of that sum."""
+    from pandapower.pypower.idx_bus import BS, GS
+
+    totals = {bus: complex(*net._ppc["bus"][node, [GS, BS]].real) for node, bus in numbers.items()}
+    for table in ("shunt", "ward", "xward"):
+        for _, row in records(net, table):
+            bus = int(row["bus"])
+            first = numbers.get(int(net._pd2ppc_lookups["bus"][bus]), bus)
+            if row["in_service"] and first != bus:
+                own = complex(row.get("pz_mw", 0.0), -row.get("qz_mvar", 0.0))
+                if table == "shunt":
+                    own = complex(row["res_p_mw"], -row["res_q_mvar"]) / network.buses[bus]["v0"] ** 2
+                totals[first] -= own
+                totals[bus] = totals.get(bus, 0j) + own
+    for bus, admittance in totals.items():
+        if abs(admittance) > 1e-12:
+            network.add_shunt(bus, admittance / network.base_mva, network.origin)
 
 
 def _branch_ratings_mva(net: Net) -> dict[str, float]:
@@ -242,7 +286,7 @@ def _zip_parts(row: dict[str, Any], power: complex, voltage: float) -> list[comp
 def _add_loads_and_sources(network: NetworkBuilder, net: Net) -> None:
     origin = network.origin
     for table in _LOADS:
-        for index, row in _records(net, table):
+        for index, row in records(net, table):
             bus, on, power = int(row["bus"]), bool(row["in_service"]), _power(network, row)
             if network.is_stray(f"{table} {index}", [bus], on, origin):
                 continue
@@ -253,7 +297,7 @@ def _add_loads_and_sources(network: NetworkBuilder, net: Net) -> None:
                 bus, power, origin, on, current, admittance, name=_name(row) or f"{table} {index}"
             )
     for table, sign in _SOURCE_SIGNS.items():
-        for index, row in _records(net, table):
+        for index, row in records(net, table):
             bus, on, name = int(row["bus"]), bool(row["in_service"]), _name(row) or f"{table} {index}"
             if not network.is_stray(f"{table} {index}", [bus], on, origin):
                 power, rating = sign * _power(network, row), row.get("sn_mva", 0.0)
@@ -264,7 +308,7 @@ def _add_generators(network: NetworkBuilder, net: Net) -> None:
     base, origin = network.base_mva, network.origin
     limits = {"pmax": "max_p_mw", "pmin": "min_p_mw", "qmax": "max_q_mvar", "qmin": "min_q_mvar"}
     for table in ("ext_grid", "gen"):
-        for index, row in _records(net, table):
+        for index, row in records(net, table):
             bus, on = int(row["bus"]), bool(row["in_service"])
             if network.is_stray(f"{table} {index}", [bus], on, origin):
                 continue
@@ -284,19 +328,3 @@ def _add_generators(network: NetworkBuilder, net: Net) -> None:
                 network.kinds[bus] = BusKind.SLACK if is_slack else BusKind.GENERATOR
             if not row.get("sn_mva"):
                 network.unrated.add(idx)
-
-
-def _add_converters(network: NetworkBuilder, net: Net, numbers: dict[int, int]) -> None:
-    for table, columns in _CONVERTER_BUSES.items():
-        for index, row in _records(net, table):
-            for column in columns if row["in_service"] else ():
-                end = column.removesuffix("bus")
-                drawn_mw = row.get(f"res_p_{end}mw", 0.0)
-                network.add_terminal(
-                    int(row[column]), f"{table} {index}", -drawn_mw / network.base_mva, network.origin
-                )
-    if "xward" in net._pd2ppc_lookups["branch"]:
-        start, end = net._pd2ppc_lookups["branch"]["xward"]
-        for index, node in zip(net.xward.index, net._ppc["branch"][start:end, 1].real, strict=True):
-            if int(node) in numbers:
-                network.add_terminal(numbers[int(node)], f"the source in xward {index}", 0j, network.origin)

@@ -5,7 +5,6 @@ not those at the terminals. The stored bus voltages are, and they are tried firs
 to be a solution is the schedule solved, as the program that the file is for would solve it.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
@@ -19,9 +18,10 @@ from ...findings import Origin, listed
 from ..assembly.loads import keep_shares
 from ..assembly.network import BusKind, NetworkBuilder
 from ..assembly.topology import prepare_islands
-from . import flow
+from . import flow, series
 from .balance import note_overloads, shortfall_text, totals_mw
 from .problem import FlowPoint, FlowProblem
+from .terminals import add_injections, as_implied, as_scheduled
 
 VOLTAGE_TOLERANCE_PU = 1e-3
 ANGLE_TOLERANCE_DEG = 0.5
@@ -38,36 +38,22 @@ def settle(network: NetworkBuilder) -> None:
         network.case.note("info", message, network.case.origins["FixedInjection", sources[0]["idx"]])
     with np.errstate(all="ignore"):
         bare = FlowProblem(network, {})
-        if not _adopt_stored_point(bare):
-            _adopt_solved_point(bare)
-
-
-def _as_implied(bare: FlowProblem) -> FlowProblem:
-    """What a bus lacks at the stored voltages is what the converters there were feeding in."""
-    lack = bare.stored_mismatch()
-    lack_at = {bare.node_of[bus]: complex(lack[place]) for bus, place in bare.place.items() if lack[place]}
-    implied: dict[Idx, complex] = defaultdict(complex)
-    for terminal in bare.network.terminals:
-        implied[terminal.bus] += lack_at.pop(bare.node_of[terminal.bus], 0j)
-    return FlowProblem(bare.network, implied) if implied else bare
-
-
-def _as_scheduled(bare: FlowProblem) -> FlowProblem:
-    terminals = bare.network.terminals
-    scheduled: dict[Idx, complex] = defaultdict(complex)
-    for terminal in terminals:
-        scheduled[terminal.bus] += terminal.scheduled.real if terminal.control else terminal.scheduled
-    return (
-        FlowProblem(bare.network, scheduled, [each for each in terminals if each.control])
-        if terminals
-        else bare
-    )
+        if network.series_devices and not bare.is_flat:
+            series.fit_to_stored(network)
+            bare = FlowProblem(network, {})
+        if _adopt_stored_point(bare):
+            return
+        if network.series_devices:
+            series.schedule_flows(network)
+            bare = FlowProblem(network, {})
+        _adopt_solved_point(bare)
 
 
 def _adopt_stored_point(bare: FlowProblem) -> bool:
     network, prevails = bare.network, bare.network.conventions.schedule_prevails
-    problem = _as_scheduled(bare) if prevails else _as_implied(bare)
-    point = None if problem.injections and bare.is_flat else _hold_stored_voltages(problem)
+    problem = as_scheduled(bare) if prevails else as_implied(bare)
+    is_unknown = bare.is_flat and bool(problem.injections or network.series_devices)
+    point = None if is_unknown else _hold_stored_voltages(problem)
     if point is None or not _is_stored(problem, point):
         return False
     if problem.is_flat and _off_schedule(problem):
@@ -105,7 +91,7 @@ def _adopt_solved_point(bare: FlowProblem) -> None:
 
 
 def _trials(bare: FlowProblem) -> Iterator[tuple[FlowProblem, str]]:
-    problem = _as_scheduled(bare)
+    problem = as_scheduled(bare)
     yield (
         problem,
         "as scheduled" if bare.network.conventions.schedule_prevails else "estimated from its schedule",
@@ -245,7 +231,9 @@ def _schedule(problem: FlowProblem, remote: bool = True) -> dict[int, tuple[Idx,
     units = list(enumerate(problem.generators))
     for number, row in units[::-1] if network.conventions.last_set_point_holds else units:
         kind, bus = network.kinds[row["bus"]], network.regulated_buses.get(row["idx"]) or row["bus"]
-        if kind != BusKind.LOAD or row["idx"] is None:
+        if row["idx"] is None and kind != BusKind.SLACK:  # A terminal regulates, whatever its bus's type.
+            kind, bus = BusKind.GENERATOR, row["regulated"] or bus
+        if kind != BusKind.LOAD:
             is_remote = remote and kind == BusKind.GENERATOR and bus in network.buses
             held = bus if is_remote and network.kinds[bus] != BusKind.SLACK else row["bus"]
             targets[number] = plants.setdefault(problem.plant_of[row["bus"]], (held, row["v0"]))
@@ -302,31 +290,16 @@ def _off_schedule(problem: FlowProblem, unless_limited: bool = False) -> list[Id
     return list(dict.fromkeys(buses))
 
 
-def _add_injections(network: NetworkBuilder, injections: dict[Idx, complex], reason: str) -> None:
-    terminals_at = defaultdict(list)
-    for terminal in network.terminals:
-        terminals_at[terminal.bus].append(terminal)
-    for bus, power in injections.items():
-        terminals = terminals_at[bus]
-        label = " and ".join(dict.fromkeys(terminal.label for terminal in terminals))
-        network.add_injection(bus, power, terminals[0].origin, name=label)
-        fed = power * network.base_mva
-        planned_mw = sum(terminal.scheduled.real for terminal in terminals) * network.base_mva
-        message = f"{label}: replaced at bus {bus} by a constant injection of {fed.real:z.1f} MW and"
-        message += f" {fed.imag:z.1f} Mvar, {reason}"
-        if abs(fed.real - planned_mw) > 1 + 0.1 * abs(planned_mw):
-            message += f"; about {planned_mw:.1f} MW is scheduled"
-        network.case.note("warning", message, terminals[0].origin)
-
-
 def _apply(problem: FlowProblem, point: FlowPoint, reason: str) -> None:
     """``reason`` says where the converters' injections come from."""
     network, case, outputs = problem.network, problem.network.case, point.outputs.tolist()
     injections = dict(problem.injections)
     for terminal, output in zip(problem.regulators[::-1], outputs[::-1], strict=False):
-        injections[terminal.bus] += 1j * output.imag
-    _add_injections(network, injections, reason)
+        injections[terminal] += 1j * output.imag
     voltage = dict(zip(problem.buses, point.magnitude.tolist(), strict=True))
+    phasors = dict(zip(problem.buses, (point.magnitude * np.exp(1j * point.angle)).tolist(), strict=True))
+    add_injections(problem, series.close(network, injections, phasors), voltage, reason)
+    network.solved_magnitudes = voltage
     network.solved_angles = dict(zip(problem.buses, point.angle.tolist(), strict=True))
     for row in case.rows("PQ"):
         # Outside these bounds ANDES's power flow turns a load into an impedance, which the file does not.

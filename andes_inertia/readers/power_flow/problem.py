@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ...case import Idx, Row, in_service
-from ..assembly.network import ANDES_IMPEDANCE_OFFSET, NetworkBuilder, Terminal
+from ..assembly.network import ANDES_IMPEDANCE_OFFSET, NetworkBuilder
+from ..assembly.terminals import Terminal
 from ..assembly.topology import nodes
 from . import flow, sharing
 
@@ -24,9 +25,12 @@ class FlowProblem:
     """A network's power flow as arrays. Generators are numbered by their place in ``generators``."""
 
     def __init__(
-        self, network: NetworkBuilder, injections: dict[Idx, complex], regulators: Sequence[Terminal] = ()
+        self,
+        network: NetworkBuilder,
+        injections: dict[Terminal, complex],
+        regulators: Sequence[Terminal] = (),
     ) -> None:
-        """``injections`` are further ones on trial, by bus. ``regulators`` come last among the generators."""
+        """``injections`` are the terminals' on trial. ``regulators`` come last among the generators."""
         self.network, case = network, network.case
         self.injections, self.regulators = injections, regulators
         self.buses = list(network.buses)
@@ -54,8 +58,8 @@ class FlowProblem:
             self.plant_of = nodes(network, 1.1 * network.tie_reactance)
 
         power = self._by_bus("FixedInjection", "p0", "q0") - self._by_bus("PQ", "p0", "q0")
-        for bus, injection in injections.items():
-            power[self.place[bus]] += injection
+        for terminal, injection in injections.items():
+            power[self.place[terminal.bus]] += injection
         shunt, current = self._by_bus("Shunt", "g", "b"), np.zeros_like(power)
         for row in filter(in_service, case.rows("PQ")):
             per_volt, per_volt_squared = network.voltage_dependence.get(row["idx"], (0j, 0j))
@@ -167,6 +171,7 @@ def _as_generator(terminal: Terminal, base_mva: float) -> Row:
     assert terminal.control is not None
     row = {"idx": None, "bus": terminal.bus, "p0": 0.0, "q0": terminal.scheduled.imag, "Sn": base_mva}
     return row | {
+        "regulated": terminal.control.bus,
         "v0": terminal.control.set_point,
         "qmin": terminal.control.qmin,
         "qmax": terminal.control.qmax,

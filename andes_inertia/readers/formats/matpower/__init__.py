@@ -15,7 +15,8 @@ from ....case import Idx
 from ....errors import InputError
 from ....files.text import read_text
 from ....findings import Finding, Origin, listed
-from ...assembly.network import MATPOWER, BusKind, NetworkBuilder, VoltageControl
+from ...assembly.network import MATPOWER, BusKind, NetworkBuilder
+from ...assembly.terminals import VoltageControl
 from ...power_flow.operating_point import settle
 from .script import Fields, read_fields
 
@@ -170,15 +171,13 @@ def _add_generators(network: NetworkBuilder, fields: Fields) -> None:
 
 
 def _add_dc_line(network: NetworkBuilder, row: list[float], origin: Origin) -> None:
-    """As ``toggle_dcline`` has it: the loss follows from the flow, and each end holds its bus's voltage."""
-    base, is_whole = network.base_mva, len(row) == _COLUMNS_READ["dcline"]
+    """The loss follows from the flow, and each end holds its bus's voltage, unless a generator does."""
+    base, is_whole, link = network.base_mva, len(row) == _COLUMNS_READ["dcline"], network.new_link()
     arriving_mw = row[3] - row[15] - row[16] * row[3] if is_whole else row[4]
     for end, fed_mw in enumerate((-row[3], arriving_mw)):
         bus, control = _whole(row[end], origin), None
         network.bus(bus, origin)
         if is_whole and row[7 + end] > 0:
             control = VoltageControl(row[7 + end], row[11 + 2 * end] / base, row[12 + 2 * end] / base)
-            if network.kinds[bus] == BusKind.LOAD:
-                network.kinds[bus] = BusKind.GENERATOR
         fed = complex(fed_mw, row[5 + end]) / base
-        network.add_terminal(bus, f"DC line {row[0]:g}-{row[1]:g}", fed, origin, control)
+        network.add_terminal(bus, f"DC line {row[0]:g}-{row[1]:g}", fed, origin, control, link)

@@ -14,6 +14,7 @@ from ....findings import Finding, listed
 from ...assembly.network import PSSE, BusKind, LoadLabel, NetworkBuilder, StepUp
 from ...power_flow.operating_point import settle
 from .converters import add_converters
+from .induction import add_induction_machines
 from .lines import Line, RawFile
 from .rawx import is_rawx, rawx_records
 from .records import read_records
@@ -63,6 +64,7 @@ def _add_everything(network: NetworkBuilder, raw: RawFile) -> None:
         _add_branch(network, line, corrections.get(line.origin, 1))
     add_transformers(network, raw)
     add_converters(network, raw)
+    add_induction_machines(network, raw)
     for number, line in {line.integer("I"): line for line in raw.lines("area")}.items():
         network.case.add("Area", {"idx": number, "name": line.text("ARNAME") or None}, line.origin)
     _note_repeats(network, raw)

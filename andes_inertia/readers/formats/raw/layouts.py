@@ -25,6 +25,7 @@ def sections(version: int) -> list[str]:
 _RATES = " ".join(f"RATE{number}" for number in range(1, 13))
 _OWNERS = "O1 F1 O2 F2 O3 F3 O4 F4"
 _UNIT_END = f"{_OWNERS} WMOD WPF"
+_INDUCTION_END = "TCODE BCODE MBASE RATEKV PCODE PSET H A B D E RA XA XM R1 X1 R2 X2 X3"
 
 # For each kind of line, its layouts by the version that brought them in.
 _LAYOUTS: dict[str, dict[int, str]] = {
@@ -64,8 +65,10 @@ _LAYOUTS: dict[str, dict[int, str]] = {
     "vsc dc": {23: "NAME MDC RDC"},
     "vsc dc converter": {23: "I TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ VSREG"},
     "impedance correction": {23: "I"},
-    "multi-terminal dc": {23: "NAME NCONV NDCBS NDCLN MDC VCONV"},
-    "multi-terminal dc converter": {23: "IB N ANGMX ANGMN RC XC EBAS TR TAP TPMX TPMN TSTP SETVL"},
+    "multi-terminal dc": {23: "NAME NCONV NDCBS NDCLN MDC VCONV VCMOD VCONVN"},
+    "multi-terminal dc converter": {
+        23: "IB N ANGMX ANGMN RC XC EBAS TR TAP TPMX TPMN TSTP SETVL DCPF MARG CNVCOD"
+    },
     "facts": {
         23: "NAME I J MODE PDES QDES VSET SHMX TRMX VTMN VTMX VSMX IMX LINX RMPCT OWNER SET1 SET2 VSREF FCREG"
     },
@@ -78,7 +81,10 @@ _LAYOUTS: dict[str, dict[int, str]] = {
     },
     "gne": {23: "NAME MODEL NTERM"},
     "gne status": {23: "STATUS"},
-    "induction machine": {23: "I ID STAT SCODE DCODE AREA ZONE OWNER TCODE BCODE MBASE RATEKV PCODE PSET"},
+    "induction machine": {
+        23: f"I ID STAT SCODE DCODE AREA ZONE OWNER {_INDUCTION_END}",
+        36: f"I ID STAT SCODE DCODE AREA ZONE OWNER NAME {_INDUCTION_END}",
+    },
 }
 
 

@@ -30,6 +30,7 @@ _RAW_NAMES = {
     **{"ibus": "I", "jbus": "J", "kbus": "K", "iarea": "I", "rpu": "R", "xpu": "X", "bpu": "B"},
     **dict.fromkeys(("loadid", "shntid", "machid", "imid"), "ID"),
     **{"dgenm": "DGENF", "ibus1": "I1", "ibus2": "I2"},
+    **{f"{name}const": name.upper() for name in "habde"},
 }
 _STRING_OR_LIST = re.compile(r'"(?:[^"\\]++|\\.)*+"|\[')
 

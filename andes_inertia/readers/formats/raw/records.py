@@ -90,6 +90,7 @@ def read_records(path: Path) -> RawFile:
         while (line := cursor.next(section)) and not _ends_section(line):
             if line.text(0).upper() == "Q" and len(line.fields) == 1:
                 return raw
+            line = _with_run_on(cursor, line) if section == "induction machine" else line
             records.append([_as_laid_out(line, raw.version), *_rest_of_record(cursor, line, raw.version)])
             check_count(len(records), section, line.origin)
             if section == "substation":  # Its records nest, and are not read.
@@ -141,6 +142,20 @@ def _as_laid_out(line: Line, version: int) -> Line:
     found = (since for place, since in names.items() if line.text(place + 1) and not line.is_number(place))
     since = max(found, default=30 if version == 30 else 23)
     return replace(line, places=_SWITCHED_SHUNTS[since])
+
+
+def _with_run_on(cursor: _Cursor, first: Line) -> Line:
+    """An induction machine's record may run on over further lines, in which no machine begins."""
+    fields = list(first.fields)
+    while (line := cursor.peek()) and line.is_number(0):
+        is_alone = len(line.fields) == 1
+        # PSET has no default, so a record that stops short of it goes on.
+        is_due = len(fields) <= first.places["PSET"] and not is_alone
+        if line.text(0).isdigit() and (_ends_section(line) or not (is_due or is_alone)):
+            break
+        fields += line.fields
+        cursor.next("")
+    return replace(first, fields=fields)
 
 
 def _check_early_end(raw: RawFile, section: str, waiting: list[str], origin: Origin) -> None:
@@ -212,9 +227,6 @@ def _rest_of_record(cursor: _Cursor, first: Line, version: int) -> list[Line]:
             start = 3 + first.integer("NTERM", 1, count)
             value_lines = sum(math.ceil(first.integer(start + kind, 0, count) / 10) for kind in range(3))
             return cursor.continuation(first, "gne status", *[first.kind] * value_lines)[:1]
-        case "induction machine":  # It may run on over further lines, which open with no bus number.
-            while (line := cursor.peek()) and line.is_number(0) and not line.text(0).isdigit():
-                cursor.next("")
         case "impedance correction" if version >= 34:
             lines = [first]
             while not _closes_table(lines[-1], lines[-1] is first):
