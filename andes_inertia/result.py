@@ -98,7 +98,7 @@ class Result(ResultData):
                 atomic.write_text(new / name, text_of())
             scenarios = range(len(self._placed.scenarios) if self._placed else 0)
             exports = [file.relative_to(new) for own in scenarios for file in self._write_exports(new, own)]
-        return [folder / name for name in (*texts, *exports)]
+        return [folder / name for name in (*map(Path, texts), *exports)]
 
     def summary(self, verbose: bool = False) -> "RenderableType":
         """The terminal's summary, for ``rich.print``.

@@ -5,13 +5,14 @@ import difflib
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, compress, islice
 from pathlib import Path
 
 from ..errors import InputError
 from ..findings import Finding, Origin, listed
+from ..names import Names
 from .text import FileLimits, checked_path, read_text
 from .workbooks import MAX_CELLS, WORKBOOK_SUFFIXES, Cell, is_workbook, read_workbook, tidied
 
@@ -45,7 +46,7 @@ class TableRow:
     def text(self, column: str) -> str | None:
         """The cell, or None if it is empty or the table lacks the column."""
         cell = self.cells.get(column, "")
-        return (cell if isinstance(cell, str) else f"{cell:.15g}") or None
+        return (cell if isinstance(cell, str) else f"{cell:.{17 if cell == round(cell) else 15}g}") or None
 
     def number(self, column: str, default: float | None = None) -> float:
         cell = self.cells.get(column, "")
@@ -73,7 +74,13 @@ class TableRow:
         if not _readings(text):
             return text
         value = self.number(column)
-        return int(value) if value.is_integer() else text
+        return int(text) if text.isdecimal() else int(value) if value.is_integer() else text
+
+    def place_among(self, column: str, known: Names) -> int | None:
+        """The position of the name or id that the cell means. It is a number only if no text matches."""
+        where = f"{self.origin}: {column}"
+        place = known.place(self.text(column) or self.idx(column), where, as_numbers=False)
+        return known.place(self.idx(column), where) if place is None else place
 
 
 def read_table(
@@ -91,8 +98,7 @@ def read_table(
     encoding, and of further sheets with such a header.
     """
     file = checked_path(path, LIMITS)
-    known = {_key(name): column for name, column in (aliases or {}).items()}
-    known |= {_key(column): column for column in (*required, *optional)}
+    known = _by_key((*required, *optional), aliases or {})
     headers = []
     for rows, usual_mark, sheet in _ways_to_read(file, findings):
         if top := list(islice(rows, _HEADER_WITHIN_ROWS)):
@@ -132,6 +138,18 @@ def read_table(
         named = {column: cell for column, cell in zip(columns, cells, strict=False) if column}
         table.append(TableRow(origin, named, mark, others))
     return table
+
+
+def columns_of(
+    header: Iterable[Cell], columns: Sequence[str], aliases: Mapping[str, str]
+) -> list[str | None]:
+    """The column that each name of a header stands for, as ``read_table`` matches them."""
+    known = _by_key(columns, aliases)
+    return [known.get(_key(name)) for name in header]
+
+
+def _by_key(columns: Sequence[str], aliases: Mapping[str, str]) -> dict[str, str]:
+    return {_key(name): column for name, column in (*aliases.items(), *zip(columns, columns, strict=True))}
 
 
 def _key(name: Cell) -> str:

@@ -95,11 +95,12 @@ def prepare_job(study: Study, case: Case | None, validate: bool, execution: Exec
     """The job without any site."""
     start = time.perf_counter()
     execution.progress("reading")
+    cases = [_read(section, study, case) for section in study.operating_points().values()]
+    study = study.for_cases(cases)
     points = {
-        name: (name, _for_case(section, read := _read(section, study, case)), read)
-        for name, section in study.operating_points().items()
+        name: (name, _for_case(section, read), read)
+        for (name, section), read in zip(study.operating_points().items(), cases, strict=True)
     }
-    cases = [point[2] for point in points.values()]
     if len({(each.frequency_hz, each.base_mva) for each in cases}) > 1:
         raise InputError(
             "scenarios: the cases differ in frequency or system base, so one set of gains cannot serve"

@@ -8,6 +8,7 @@ import numpy as np
 from ..case import Idx
 from ..errors import InputError
 from ..findings import listed
+from ..names import as_read
 from ..optimise.problem import Limit
 from ..optimise.units import Units, Usage
 from ..plant import areas
@@ -72,7 +73,7 @@ def peak_limits(study: Study, scenarios: Sequence[Scenario]) -> list[PeakLimit]:
         named = [
             areas.area_named(scenarios[0].case, area, f"{name}.areas") for area in requirement.areas or ()
         ]
-        tags = frozenset(requirement.tags) if requirement.tags else None
+        tags = _as_tagged(requirement.tags, scenarios) if requirement.tags else None
         quantities = {
             "rocof_mhz_s": study.metrics.timing.rocof(requirement.window_s),
             "nadir_mhz": NADIR,
@@ -84,6 +85,13 @@ def peak_limits(study: Study, scenarios: Sequence[Scenario]) -> list[PeakLimit]:
                 limits.append(PeakLimit(f"{name}.{key}", quantity, bound, frozenset(named) or None, tags))
         _require_something(limits[-1], name, scenarios)
     return limits + list(_for_condensers(study, limits, scenarios))
+
+
+def _as_tagged(tags: Sequence[str], scenarios: Sequence[Scenario]) -> frozenset[str]:
+    """The tags in every spelling that the disturbances give them. An unknown one stays as it is."""
+    known = {tag for scenario in scenarios for own in scenario.tags.values() for tag in own}
+    spellings = ({own for own in known if as_read(own) == as_read(tag)} or {tag} for tag in tags)
+    return frozenset().union(*spellings)
 
 
 def _for_condensers(

@@ -5,6 +5,7 @@ from collections import defaultdict, deque
 from ..case import Case, Idx
 from ..errors import InputError
 from ..findings import listed
+from ..names import Names
 from . import generators
 from .openings import branches
 
@@ -50,11 +51,11 @@ def area_label(area: Idx, name: str) -> str:
 
 
 def area_named(case: Case, given: Idx, key: str) -> Idx:
-    """The area with that number or, in any letter case, that name."""
+    """The area with that number or, in any spelling, that name."""
     names = area_names(case)
-    word = str(given).strip().casefold()
-    found = [area for area in names if str(area).casefold() == word]
-    found = found or [area for area, name in names.items() if name and name.casefold() == word]
+    numbers, words = Names(names), Names(names.values())
+    places = numbers.places(given, False) or words.places(given, False) or numbers.places(given)
+    found = [numbers[place] for place in places if given != ""]
     if len(found) == 1:
         return found[0]
     if found:

@@ -3,20 +3,20 @@
 import math
 import os
 import sys
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from ..case import Idx
 from ..device_table import IN_GRID_UNITS, as_typed, rows_of
 from ..errors import InputError
 from ..files import tables
-from ..files.tables import TableRow, read_table
-from ..files.text import plain
-from ..findings import Finding, Origin, listed, printable
+from ..files.tables import TableRow, columns_of, read_table
+from ..findings import Finding, Origin, listed
+from ..names import Names, as_read
 from ..optimise.problem import Supply
 from ..records import Device
 from ..response.sites import GridForming, Site
@@ -67,6 +67,7 @@ def read(given: Any, findings: list[Finding] | None = None) -> list[TableRow]:
         rows = _rows_of_objects(given)
     if len({(row.text("bus"), row.text("from_bus"), _stated_kind(row)) for row in rows}) > MAX_DEVICES:
         raise InputError(f"{rows[-1].origin}: more than the limit of {MAX_DEVICES:,} devices")
+    rows = [replace(row, cells={name: as_typed(cell) for name, cell in row.cells.items()}) for row in rows]
     unused = {name: row.origin for row in reversed(rows) for name in _unused(row)}
     if unused:
         message = (
@@ -89,12 +90,17 @@ def resolved(
     region = Supply(np.full(1, np.inf), np.ones(1), 1.0, h=devices.h, norm=devices.norm)
     totals: dict[Site, np.ndarray] = {}
     rated: dict[Site, Origin] = {}
+    buses, known = (
+        Names(dict.fromkeys(row["idx"] for each in scenarios for row in each.case.rows("Bus"))),
+        Names(names),
+    )
     for row in rows:
-        technology = _technology(row, ratings)
+        technology, bus = _technology(row, ratings), _bus(row, "bus", buses)
+        from_bus = _bus(row, "from_bus", buses) if row.text("from_bus") else None
         site = (
-            technologies.site_of(technology, as_typed(row.idx("bus")), devices)
+            technologies.site_of(technology, bus, devices)
             if technology
-            else _site(row, devices, scenarios)
+            else _site(row, bus, from_bus, devices, scenarios[0].case.base_mva)
         )
         if site not in totals:
             require_connected([site], scenarios, str(row.origin))
@@ -102,7 +108,7 @@ def resolved(
         if capacity := 0.0 if technology else _stated_capacity_s(row, ratings):
             rated.setdefault(site, row.origin)
         capacity = capacity or region.needed_s(gains[None, None])[0]
-        totals.setdefault(site, np.zeros((len(names), 3)))[_scenarios_of(row, names)] += [*gains, capacity]
+        totals.setdefault(site, np.zeros((len(names), 3)))[_scenarios_of(row, known)] += [*gains, capacity]
 
     unrated = [
         s for s, t in totals.items() if isinstance(s, GridForming) and t[:, 1].any() and not t[:, 0].any()
@@ -155,7 +161,10 @@ def _rows_of_objects(given: Any) -> list[TableRow]:
         raise InputError(f"devices: more than the limit of {most:,} rows")
     rows = []
     for number, values in enumerate(objects, start=1):
-        cells = {_ALIASES.get(key, key): _cell(value) for key, value in values.items()}
+        columns = [own or key for own, key in zip(columns_of(values, _KNOWN, _ALIASES), values, strict=True)]
+        if twice := [column for column in columns if columns.count(column) > 1]:
+            raise InputError(f"device {number}: more than one key gives {twice[0]}")
+        cells = dict(zip(columns, map(_cell, values.values()), strict=True))
         others = tuple(str(key)[:40] for key, cell in cells.items() if key not in _KNOWN and cell != "")
         rows.append(TableRow(Origin(f"device {number}"), cells, ".", others))
     return rows
@@ -167,7 +176,8 @@ def _cell(value: Any) -> str | float:
     if is_missing or value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     is_number = isinstance(value, int | float | np.integer | np.floating) and -1e308 < value < 1e308
-    return float(value) if is_number else str(value)
+    # A long id would lose its last digits as a float.
+    return float(value) if is_number and int(float(value)) == int(value) else str(value)
 
 
 def _unused(row: TableRow) -> Iterator[str]:
@@ -180,7 +190,7 @@ def _unused(row: TableRow) -> Iterator[str]:
 
 
 def _as_kind(text: str | None) -> str:
-    return (text or "").lower().replace("-", "_").replace(" ", "_")
+    return as_read(text or "").replace("-", "_").replace(" ", "_")
 
 
 def _stated_kind(row: TableRow) -> str:
@@ -198,15 +208,15 @@ def _amount(row: TableRow, column: str, default: float | None = None) -> float:
 
 
 def _technology(row: TableRow, ratings: Ratings | None) -> Technology | None:
-    if (name := as_typed(row.text("technology"))) is None:
+    if (name := row.text("technology")) is None:
         if row.text("units"):
             raise InputError(f"{row.origin}: units needs a technology")
         return None
-    known = {each.name: each for each in (ratings.technologies if ratings else ())}
-    if name not in known:
-        have = f"it has {listed(map(repr, known))}" if known else "it has no [[technologies]]"
+    offered = ratings.technologies if ratings else ()
+    if (place := row.place_among("technology", known := Names(each.name for each in offered))) is None:
+        have = f"it has {listed(map(repr, known))}" if offered else "it has no [[technologies]]"
         raise InputError(f"{row.origin}: technology: the study has none named {name!r}; {have}")
-    return known[name]
+    return offered[place]
 
 
 def _gains(
@@ -236,16 +246,18 @@ def _stated_capacity_s(row: TableRow, ratings: Ratings | None) -> float:
     )
 
 
-def _scenarios_of(row: TableRow, names: list[str]) -> list[int]:
-    """By name, or by the name as ``devices.csv`` holds it."""
-    if (name := as_typed(row.text("scenario"))) is None:
-        return list(range(len(names)))
-    if name in names:
-        return [names.index(name)]
-    spelled = [unicodedata.normalize("NFC", plain(printable(each)).strip()) for each in (*names, name)]
-    if (place := spelled.index(spelled[-1])) < len(names):
-        return [place]
-    raise InputError(f"{row.origin}: the study has no scenario {name!r}")
+def _scenarios_of(row: TableRow, known: Names) -> int | slice:
+    if (name := row.text("scenario")) is None:
+        return slice(None)
+    if (place := row.place_among("scenario", known)) is None:
+        have = listed(map(repr, filter(None, known))) or "none"
+        raise InputError(f"{row.origin}: the study has no scenario {name!r}; it has {have}")
+    return place
+
+
+def _bus(row: TableRow, column: str, buses: Names) -> Idx:
+    place = row.place_among(column, buses)
+    return row.idx(column) if place is None else buses[place]
 
 
 def _disagreements(rows: list[TableRow], ratings: Ratings) -> Iterator[Finding]:
@@ -292,16 +304,16 @@ def _too_small(
         yield Finding.at(origins[sites[short[0]]], "warning", message, grave=True)
 
 
-def _site(row: TableRow, devices: Devices, scenarios: Sequence[Scenario]) -> Site:
-    bus, is_link = as_typed(row.idx("bus")), row.text("from_bus") is not None
+def _site(row: TableRow, bus: Idx, from_bus: Idx | None, devices: Devices, base_mva: float) -> Site:
+    is_link = from_bus is not None
     usual = "hvdc" if is_link else devices.kind[0] if isinstance(devices.kind, list) else devices.kind
     kind = _stated_kind(row) or usual
     if kind not in _KINDS or (kind == "hvdc") != is_link:
         raise InputError(f"{row.origin}: kind must be one of {listed(_KINDS)}, and hvdc goes with from_bus")
-    if not is_link:
+    if from_bus is None:
         return site_at(bus, kind, devices)
-    if (from_bus := as_typed(row.idx("from_bus"))) == bus:
+    if from_bus == bus:
         raise InputError(f"{row.origin}: a link needs two different buses")
     known = (link for link in devices.hvdc if (link.from_bus, link.to_bus) == (from_bus, bus))
-    link = next(known, None) or Link(from_bus=from_bus, to_bus=bus)
-    return site_of_link(link, devices, scenarios[0].case.base_mva)
+    link = next(known, None) or Link.model_construct(from_bus=from_bus, to_bus=bus)
+    return site_of_link(link, devices, base_mva)

@@ -8,6 +8,7 @@ from ..case import Case, Idx, Row, in_service
 from ..dependants import Named
 from ..errors import InputError
 from ..findings import listed
+from ..names import Names, as_read
 from ..readers.assembly.lone_buses import lone_buses
 from ..study import Trip
 from . import dc_links, generators
@@ -63,14 +64,17 @@ def lost_at(case: Case, bus: Idx, unit: Idx | None, key: str) -> tuple[list[Idx]
             f"{key}: no generator runs at bus {bus} of {case.name}, and nothing else feeds in there; to lose "
             f'its load, such as an export, add unit = "{ALL_LOADS}"'
         )
-    word = str(unit).strip().upper()
-    by_id = {str(row.get("subidx") or row["idx"]).strip().upper(): row["idx"] for row in units}
-    if word in by_id:
-        return [by_id[word]], []
-    is_all_loads = word == ALL_LOADS.upper()
-    if chosen := [f.device for f in feeders if f.name.upper() == word or (is_all_loads and f.is_load)]:
-        return [], chosen
-    names = [*by_id, *(each.name if each.is_infeed else ALL_LOADS for each in feeders)]
+    ids = [str(row["idx"] if row.get("subidx") in (None, "") else row["subidx"]).strip() for row in units]
+    is_all_loads = as_read(unit) == ALL_LOADS
+    for as_numbers in (False, True):
+        if (place := Names(ids).place(unit, f"{key}: bus {bus}, unit", as_numbers)) is not None:
+            return [units[place]["idx"]], []
+        named = Names(each.name for each in feeders).places(unit, as_numbers)
+        if chosen := [
+            f.device for at, f in enumerate(feeders) if at in named or (is_all_loads and f.is_load)
+        ]:
+            return [], chosen
+    names = [*ids, *(each.name if each.is_infeed else ALL_LOADS for each in feeders)]
     raise InputError(
         f"{key}: bus {bus} has no unit {unit!r}; it has {listed(dict.fromkeys(names)) or 'nothing that runs'}"
     )

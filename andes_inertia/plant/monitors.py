@@ -95,6 +95,7 @@ def add_monitors(case: Case, metrics: Metrics) -> Monitors:
     names = machine_names(running, buses)
     machines: dict[Idx, str] = {}
     meters: dict[Idx, str] = {}
+    taken = {row["idx"] for row in case.rows("SynInertia")}
     entries = [entry for entry in metrics.monitor if str(entry).lower() != ALL_LOAD_BUSES]
     if len(entries) < len(metrics.monitor):
         entries += [BusMonitor(bus=bus) for bus in load_by_bus(case)]
@@ -103,6 +104,8 @@ def add_monitors(case: Case, metrics: Metrics) -> Monitors:
         if isinstance(entry, BusMonitor):
             generators.require_buses(case, [entry.bus], "metrics.monitor")
             idx, lag = f"meter {entry.bus}", metrics.bus_filter_s
+            while idx in taken:  # A placed system that is studied again has the earlier study's meters.
+                idx += " again"
             if idx not in meters:
                 meters[case.add("SynInertia", {"idx": idx, "bus": entry.bus, "T1": lag, "T2": lag})] = (
                     f"bus {entry.bus}"

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..findings import listed
+from ..names import Names
 from ..records import LimitCheck, Responses, ResultData
 
 
@@ -32,6 +33,8 @@ def place_of(name: object, names: Iterable[str], what: str) -> int:
         return 0
     if name is not None and str(name) in known:
         return known.index(str(name))
+    if name is not None and (place := Names(known).place(name, what)) is not None:
+        return place
     problem = f"name a {what}" if name is None else f"there is no {what} {name!r}"
     raise InputError(f"{problem}; the result has {listed(map(repr, filter(None, known)), 20) or 'none'}")
 
@@ -49,8 +52,9 @@ def worst_responses(result: ResultData, disturbance: str | None, scenario: str |
     found = result.responses
     for what, name in (("scenario", scenario), ("disturbance", disturbance)):
         if name is not None:
-            place_of(name, dict.fromkeys(each[what] for each in found), what)
-            found = [each for each in found if each[what] == str(name)]
+            known = list(dict.fromkeys(each[what] for each in found))
+            meant = known[place_of(name, known, what)]
+            found = [each for each in found if each[what] == meant]
 
     def ranked(signal: str) -> list[int]:
         heights = [max(peak(each[signal].linear), peak(each[signal].nonlinear)) for each in found]

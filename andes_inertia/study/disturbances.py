@@ -11,7 +11,7 @@ from pydantic import (
     model_validator,
 )
 
-from .section import BusName, Count, Number, Section
+from .section import BusName, Count, Number, Section, as_word
 
 
 class Tagged(Section):
@@ -104,7 +104,7 @@ class WorstTrips(Tagged):
 def _disturbance_kind(value: Any) -> str:
     if isinstance(value, Section):
         return type(value).__name__
-    keys = {str(key).lower() for key in value} if isinstance(value, Mapping) else set()
+    keys = {as_word(str(key)) for key in value} if isinstance(value, Mapping) else set()
     kinds = {"trip": "Trip", "worst_steps": "WorstSteps", "worst_trips": "WorstTrips"}
     kinds |= {"open": "Opening", "island": "Separation"}
     return next((kind for key, kind in kinds.items() if key in keys), "LoadStep")

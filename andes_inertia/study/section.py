@@ -1,6 +1,7 @@
 """What every table of a study shares: the types of its values, and its messages about mistakes."""
 
 import difflib
+import re
 import reprlib
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ from pydantic import (
 )
 
 from ..errors import InputError
+from ..names import as_read
 
 
 def not_a_flag(value: Any) -> Any:
@@ -24,15 +26,15 @@ def not_a_flag(value: Any) -> Any:
 
 
 def _bus(value: Any) -> Any:
-    """TOML's keys are text, and NumPy's integers are not Python's, but bus 5 is bus 5."""
+    """TOML's keys are text, and NumPy's integers are not Python's, but bus 5 is bus 5. Bus 05 may not be."""
     value = not_a_flag(value.item() if hasattr(value, "item") else value)
-    if isinstance(value, str) and value.strip().lstrip("-").isdecimal():
+    if isinstance(value, str) and re.fullmatch(r"0|-?[1-9][0-9]{0,29}", value := value.strip()):
         return int(value)
     return value
 
 
-def _word(value: Any) -> Any:
-    return value.strip().lower().replace("-", "_") if isinstance(value, str) else value
+def as_word(value: Any) -> Any:
+    return re.sub("[- ]", "_", as_read(value)) if isinstance(value, str) else value
 
 
 Number = Annotated[float, BeforeValidator(not_a_flag)]
@@ -40,7 +42,7 @@ Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[int, BeforeValidator(not_a_flag), Field(ge=1)]
 BusName = Annotated[int | str, BeforeValidator(_bus)]
-Word = BeforeValidator(_word)
+Word = BeforeValidator(as_word)
 
 
 class Section(BaseModel):
@@ -65,7 +67,7 @@ class Section(BaseModel):
         known = {name.lower(): name for name in cls.model_fields}
         matched = {}
         for key, value in values.items():
-            name = known.get(str(key).strip().lower())
+            name = known.get(as_word(str(key)))
             if name is None:
                 close = difflib.get_close_matches(str(key).lower(), known, n=1)
                 hint = (

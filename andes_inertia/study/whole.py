@@ -1,7 +1,7 @@
 """A whole study: reading it from a file, varying it, and listing its defaults."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -12,10 +12,13 @@ from pydantic import (
     model_validator,
 )
 
+from ..case import Case
 from ..errors import InputError
 from ..files.text import read_text
 from ..findings import Finding
+from ..names import repeated
 from ..readers import bundled_folder, is_bundled
+from .buses import CaseNames
 from .disturbances import Disturbance, WorstSteps
 from .planning import PRESETS, Preset, Requirement, Technology, with_defaults
 from .section import Section
@@ -39,6 +42,7 @@ class _Reading:
     """Two studies with the same keys are equal, however their files were saved."""
 
     findings: list[Finding] = field(default_factory=list, compare=False)
+    names: CaseNames | None = field(default=None, compare=False, repr=False)
 
 
 class Study(Section):
@@ -72,8 +76,8 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _scenarios_differ_in_name(self) -> Self:
-        if len(self.operating_points()) < len(self.scenarios):
-            raise ValueError("two scenarios have the same name")
+        if (name := repeated(self._scenario_names())) is not None:
+            raise ValueError(f"two scenarios have the same name, {name!r}")
         return self
 
     @model_validator(mode="after")
@@ -89,8 +93,8 @@ class Study(Section):
     @model_validator(mode="after")
     def _technologies_stand_alone(self) -> Self:
         names = [technology.name for technology in self.technologies]
-        if len(set(names)) < len(names):
-            raise ValueError("technologies: two have the same name")
+        if (name := repeated(names)) is not None:
+            raise ValueError(f"technologies: two have the same name, {name!r}")
         devices = self.devices
         clashes = {
             "hvdc": devices.hvdc,
@@ -153,6 +157,19 @@ class Study(Section):
             table[name] = value
         study = Study(**values)
         study._reading = self._reading
+        return study if self._reading.names is None else self._reading.names.respelled(study)
+
+    def for_cases(self, cases: Iterable[Case]) -> "Study":
+        """This study with its buses spelled as in the cases, also after it is changed.
+
+        Args:
+            cases: Those of its operating points.
+        """
+        names = CaseNames(cases)
+        if (study := names.respelled(self)) is self:
+            return self
+        Study(**study.model_dump(exclude_unset=True))  # Two ends of a link may now be one bus.
+        study._reading = _Reading(self.findings, names)
         return study
 
     def with_what_ifs(self, wanted: bool | None) -> "Study":
@@ -165,10 +182,11 @@ class Study(Section):
 
     def operating_points(self) -> dict[str, CaseSection]:
         """The case section of each scenario by name; without scenarios there is one, with an empty name."""
-        numbered = enumerate(self.scenarios, start=1)
-        return {s.name or f"scenario {number}": s.over(self.case) for number, s in numbered} or {
-            "": self.case
-        }
+        named = zip(self._scenario_names(), self.scenarios, strict=True)
+        return {name: scenario.over(self.case) for name, scenario in named} or {"": self.case}
+
+    def _scenario_names(self) -> list[str]:
+        return [each.name or f"scenario {number}" for number, each in enumerate(self.scenarios, start=1)]
 
     def defaults_used(self) -> dict[str, Any]:
         """The dotted keys that were left out and have a value all the same."""

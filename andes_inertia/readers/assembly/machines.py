@@ -12,6 +12,7 @@ from ...case import Case, Idx, Row, in_service
 from ...errors import InputError
 from ...files.tables import TableRow, read_table
 from ...findings import Finding, Origin, listed
+from ...names import Names
 from ..dynamics import DynamicRecord, parameter_names
 from .ratings import absorbed_at_1_pu
 
@@ -109,7 +110,7 @@ def table_records(
         case.note("warning", f"{message} bus, rating, H, {', '.join(optional)}", Origin(str(path)))
     records: list[DynamicRecord] = []
     assumed: dict[str, None] = {}
-    for row, generators in _matched([row for row in rows if row.idx("bus") not in removed_buses], case):
+    for row, generators in _matched(rows, case, removed_buses):
         model, values = _machine(row)
         lacking = [generator for generator in generators if generator["idx"] not in described]
         if not lacking:
@@ -127,24 +128,30 @@ def table_records(
     return records
 
 
-def _matched(rows: list[TableRow], case: Case) -> Iterator[tuple[TableRow, list[Row]]]:
+def _matched(
+    rows: list[TableRow], case: Case, removed_buses: set[Idx]
+) -> Iterator[tuple[TableRow, list[Row]]]:
     """A row with an id is that machine. Without ids, a bus has one row for each machine, or one for all."""
     generators, rows_at = defaultdict(list), defaultdict(list)
     for generator in sorted(case.rows("Slack", "PV"), key=lambda row: (len(row["subidx"]), row["subidx"])):
         generators[generator["bus"]].append(generator)
+    buses = Names(dict.fromkeys([*(row["idx"] for row in case.rows("Bus")), *removed_buses]))
     for row in rows:
-        rows_at[row.idx("bus")].append(row)
+        place = row.place_among("bus", buses)
+        if (bus := row.idx("bus") if place is None else buses[place]) not in removed_buses:
+            rows_at[bus].append(row)
     for bus, given in rows_at.items():
         if bus not in generators:
             raise InputError(f"{given[0].origin}: bus {bus} has no generator; these do: {listed(generators)}")
         running = list(filter(in_service, generators[bus])) or generators[bus]
-        by_id = {generator["subidx"]: generator for generator in generators[bus]}
         if any(row.text("id") for row in given):
-            for row in given:
-                if (name := str(row.idx("id")).upper()) not in by_id:
-                    ids = listed(generator["subidx"] for generator in generators[bus])
-                    raise InputError(f"{row.origin}: id {name} is repeated or unknown; bus {bus} has {ids}")
-                yield row, [by_id.pop(name)]
+            ids = Names(generator["subidx"] for generator in generators[bus])
+            places = [row.place_among("id", ids) for row in given]
+            for number, (row, place) in enumerate(zip(given, places, strict=True)):
+                if place is None or place in places[:number]:
+                    problem = f"id {row.text('id')} is repeated or unknown"
+                    raise InputError(f"{row.origin}: {problem}; bus {bus} has {listed(ids)}")
+                yield row, [generators[bus][place]]
         elif len(given) == 1:
             yield given[0], running
         elif len(given) == len(running):

@@ -1,5 +1,6 @@
 """ANDES's own xlsx and json cases. Their models are kept as the user wrote them."""
 
+import itertools
 import json
 import math
 from collections import defaultdict
@@ -14,6 +15,7 @@ from ...files.text import read_text
 from ...findings import Finding, Origin, listed
 from ...systems import build, catalogue, solve_power_flow
 from ..assembly.limits import MAX_JSON_VALUES, MAX_LINES, check_count, check_limit
+from ..dynamics.record import machine_name
 
 Sheets = dict[str, list[tuple[Row, Origin]]]
 
@@ -140,6 +142,8 @@ def complete_generators(case: Case) -> None:
     """Fill in ANDES's defaults, and number the generators on each bus, so that records can be attached."""
     buses = {row["idx"]: row for row in case.rows("Bus")}
     count: dict[Idx, int] = defaultdict(int)
+    named = (row for row in case.rows("Slack", "PV") if "subidx" in row)
+    taken = {(row.get("bus"), machine_name(row["subidx"])) for row in named}
     for model in ("Bus", "Slack", "PV"):
         defaults = {
             name: parameter.default for name, parameter in catalogue().models[model].num_params.items()
@@ -153,7 +157,9 @@ def complete_generators(case: Case) -> None:
                         f"{case.origins[model, row['idx']]}: bus {row.get('bus')} is not in the case"
                     )
                 count[row["bus"]] += 1
-                row["subidx"] = str(row.get("subidx", count[row["bus"]])).strip().upper()
+                free = (n for n in itertools.count(count[row["bus"]]) if (row["bus"], str(n)) not in taken)
+                row["subidx"] = str(row.get("subidx", next(free))).strip().upper()
+                taken.add((row["bus"], row["subidx"]))
 
 
 def take_solved_outputs(case: Case) -> None:
