@@ -267,6 +267,8 @@ def solve_power_flow(system: System) -> None:
     # The linearisation and millihertz peaks need an equilibrium far tighter than ANDES's default.
     system.PFlow.config.tol = min(system.PFlow.config.tol, 1e-8)
     system.PFlow.config.init_tds, system.PFlow.config.method = 0, "NR"  # Its "NK" prints each iteration.
+    # Else ANDES keeps KLU's analysis of a flat start, which lacks entries; with a motor, KLU crashes.
+    system.PFlow.config.linsolve = 1
     with andes_log(), np.errstate(all="ignore"):
         try:
             system.PFlow.run()

@@ -4,6 +4,7 @@ from .. import plugin
 from .compensator import VoltageSupport
 from .condenser import CondenserMeter, RestingGenerator
 from .devices import GridFormer, HVDCInertia, SynInertia
+from .induction import InductionMachine
 from .injections import ConstantSource, PowerStep
 from .loads import IEEL, LDFR, PolynomialLoad
 from .motor import MotorLoad
@@ -13,6 +14,7 @@ from .psse import PSSE_MODELS
 MODELS: list[type] = [
     *PSSE_MODELS,
     MotorLoad,
+    InductionMachine,
     PolynomialLoad,
     IEEL,
     LDFR,

@@ -131,7 +131,7 @@ RAWX_TABLES = {
     "facts": ("name ibus jbus mode pdes shmx", [["F", 1, 2, 1, 3, 0]]),
     "swshunt": ("ibus modsw stat binit", [[3, 0, 1, 12]]),
     "gne": ("name model nterm bus1 stat", [["G", "M", 1, 3, 1]]),
-    "indmach": ("ibus imid stat pset", [[3, "M", 1, 2]]),
+    "indmach": ("ibus imid stat mbase pset hconst", [[3, "M", 1, 10, 2, 0.7]]),
     "area": ("iarea arname", [[1, "ALL [1]"]]),
 }
 

@@ -296,9 +296,8 @@ def test_records_of_unusual_length_do_not_upset_what_follows(raw):
     element = ["'G', 'MODEL', 1, 3, 11, 0, 0", "0, 1, 3", "0, 0, 0, 0, 0, 0, 0, 0, 0, 0", "0"]
     motor = ["3, '1', 1, 1, 2, 1, 1, 1, 1, 1, 10, 0, 2, 8"]
     case = read_case(raw(**triangle(gne=element, induction=motor)))
-    assert [(row["name"], row["p0"]) for row in case.rows("FixedInjection")] == [
-        ("induction machine '1'", -0.08)
-    ]
+    assert not list(case.rows("FixedInjection"))
+    assert case.tables["PQ"][-1]["p0"] == pytest.approx(0.08)
 
 
 @pytest.mark.parametrize("model", ["GENROU", "GENCLS", "REGFMA1"])

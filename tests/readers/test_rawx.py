@@ -34,7 +34,7 @@ SAME_AS_RAW = raw_text(
     facts=["'F', 1, 2, 1, 3, 0, 1, 0"],
     switched=["3, '1', 0, 0, 1, 1, 1, 0, 0, 100, '', 12"],
     gne=["'G', 'M', 1, 3, 0, 0, 0", "1"],
-    induction=["3, 'M', 1, 1, 2, 1, 1, 1, 1, 1, 10, 0, 2, 2", "0.0, 0.1, 2.5"],
+    induction=["3, 'M', 1, 1, 2, 1, 1, 1, 1, 1, 10, 0, 2, 2", "0.7, 0.1, 2.5"],
     area=["1, 0, 0, 10, 'ALL [1]'"],
 )
 
@@ -48,7 +48,7 @@ def test_every_kind_of_element(tmp_path, name):
     assert physics(ours) == physics(raw)
     said = [[each.message.split(": ", 1)[1] for each in case.findings] for case in (ours, raw)]
     assert said[0] == said[1]
-    assert (ours.frequency_hz, len(ours.tables["FixedInjection"])) == (50, 9)
+    assert (ours.frequency_hz, len(ours.tables["FixedInjection"])) == (50, 8)
 
 
 def test_tables_that_are_not_read_are_told(tmp_path):

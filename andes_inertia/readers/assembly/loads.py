@@ -121,7 +121,8 @@ def _chosen(
             notes.add("warning", _title(earlier), message, earlier.origin)
         latest[key] = record
     labels, chosen, matched = _labels(source, case), [], set()
-    for load in case.rows("PQ"):
+    machines = {row["pq"] for row in case.rows("InductionMachine")}  # To PSS/E these are no loads.
+    for load in (row for row in case.rows("PQ") if row["idx"] not in machines):
         label = labels[load["idx"]]
         numbers = {"bus": load["bus"], "all": 0, "owner": label.owner, "zone": label.zone, "area": label.area}
         keys = [(scope, numbers[scope], name) for scope in _SCOPES.values() for name in (label.name, "*")]

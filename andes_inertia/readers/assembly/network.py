@@ -188,9 +188,10 @@ class NetworkBuilder:
         origin: Origin,
         control: VoltageControl | None = None,
         link: str | None = None,
+        machine: Row | None = None,
     ) -> None:
         self.bus(bus, origin)
-        self.terminals.append(Terminal(bus, label, scheduled, origin, control, link))
+        self.terminals.append(Terminal(bus, label, scheduled, origin, control, link, machine))
 
     def new_link(self) -> str:
         """A name for two terminals to share. Labels will not do: parallel lines may have the same."""

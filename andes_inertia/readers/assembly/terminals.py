@@ -28,6 +28,7 @@ class Terminal:
     """Where such equipment meets the grid. It becomes a fixed injection; two with one ``link`` stop together.
 
     A DC grid is a link from each converter to the one that holds the DC voltage, and so takes the balance.
+    An induction ``machine`` becomes a load instead: this has its parameters, and its rating ``Sn`` in MVA.
     """
 
     bus: Idx
@@ -36,6 +37,7 @@ class Terminal:
     origin: Origin
     control: VoltageControl | None = None
     link: str | None = None
+    machine: Row | None = None
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...case import Idx, in_service
+from ...models.induction import scaled_slip
 from ..assembly.network import BusKind, NetworkBuilder
 from ..assembly.terminals import Terminal
 from .problem import FlowProblem
@@ -14,7 +15,8 @@ from .problem import FlowProblem
 SLOPE = 0.02
 """The change of voltage that takes a compensator from zero to its rating. Network files do not state it."""
 
-_AT_LIMIT = 1e-3  # of its range
+_AT_LIMIT = 1e-3  # of its rating
+_LEAST_LOADING, _MOST_SLIP = 1e-3, 0.5
 
 _Key = TypeVar("_Key", bound=Hashable)
 
@@ -71,7 +73,8 @@ def add_injections(
     """``reason`` says where the ``powers`` come from."""
     network = problem.network
     load = sum(abs(row["p0"]) for row in network.case.rows("PQ") if in_service(row))
-    for (bus, label), own in _grouped(((each.bus, each.label), each) for each in powers).items():
+    fixed = [each for each in powers if not _add_machine(network, each, -powers[each], voltage[each.bus])]
+    for (bus, label), own in _grouped(((each.bus, each.label), each) for each in fixed).items():
         is_supported = False
         for each in own:
             idx = network.add_injection(bus, powers[each], each.origin, name=label, link=each.link)
@@ -89,6 +92,30 @@ def add_injections(
         if is_supported:
             message += f"; in a disturbance it adds Mvar on an assumed voltage slope of {100 * SLOPE:g} %"
         network.case.note("warning", message, own[0].origin)
+
+
+def _add_machine(network: NetworkBuilder, terminal: Terminal, drawn: complex, voltage: float) -> bool:
+    """Whether the terminal is an induction machine that can run at this power."""
+    if terminal.machine is None:
+        return False
+    row, subject = dict(terminal.machine), f"{terminal.label} at bus {terminal.bus}"
+    drawn_mva = drawn * network.base_mva
+    loading = drawn_mva.real / row.pop("Sn")
+    slip = row["slip1"] * scaled_slip(loading / voltage**2, row["ra"], row["x0"], row["x1"])
+    if not abs(slip) < _MOST_SLIP or abs(loading) < _LEAST_LOADING:
+        cause = (
+            "is idle" if abs(loading) < _LEAST_LOADING else f"cannot run at {loading:.2g} times its rating"
+        )
+        network.case.note("warning", f"{subject} {cause}, so its dynamics are left out", terminal.origin)
+        return False
+    load = network.add_load(terminal.bus, drawn, terminal.origin, name=terminal.label)
+    row |= {"idx": f"rotor of {load}", "bus": terminal.bus, "pq": load, "loading": loading}
+    network.case.add("InductionMachine", row, terminal.origin)
+    message = f"{subject} draws {drawn_mva.real:z.1f} MW and {drawn_mva.imag:z.1f} Mvar, at a slip of"
+    network.case.note(
+        "info", f"{message} {100 * slip:.2g} %; it has one cage, and no saturation", terminal.origin
+    )
+    return True
 
 
 def _add_support(
