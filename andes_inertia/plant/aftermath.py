@@ -36,19 +36,27 @@ def lost_islands(event: Event, intact: Case) -> Iterator[Finding]:
         return
     flow, dead = openings.power_flow(intact), set(event.dead)
 
-    def total_mw(**powers: str) -> float:
-        models = ((flow.models[model], name) for model, name in powers.items())
-        return intact.base_mva * sum(
-            float(on * power)
-            for model, name in models
-            for bus, on, power in zip(model.bus.v, model.ue.v, getattr(model, name).v, strict=True)
-            if bus in dead
+    def powers_mw(**powers: str) -> np.ndarray:
+        models = ((flow.models[model], name) for model, name in powers.items() if model in flow.models)
+        return intact.base_mva * np.array(
+            [
+                on * power
+                for model, name in models
+                for bus, on, power in zip(model.bus.v, model.ue.v, getattr(model, name).v, strict=True)
+                if bus in dead
+            ]
         )
 
+    # A negative load generates. What storage and DC terminals draw is no consumer's load.
+    loads, sources = (
+        powers_mw(PQ="p0", Motor3="p", Motor5="p"),
+        powers_mw(PV="p", Slack="p", FixedInjection="p0"),
+    )
+    load_mw, generation_mw = loads.clip(0).sum(), sources.clip(0).sum() - loads.clip(None, 0).sum()
     message = (
         f"the {event.name} leaves {_described(event.dead, intact)} with no synchronous machine or "
-        f"grid-forming source: {total_mw(PQ='p0'):z.1f} MW of load and "
-        f"{total_mw(PV='p', Slack='p', FixedInjection='p0'):z.1f} MW of generation are lost. That part has "
+        f"grid-forming source: {load_mw:z.1f} MW of load and "
+        f"{generation_mw:z.1f} MW of generation are lost. That part has "
         "no figures, and devices placed in it have no effect; the rest of the grid is rated"
     )
     yield Finding("warning", message, grave=True)
@@ -68,7 +76,7 @@ def sources_left_running(event: Event, intact: Case) -> Iterator[Finding]:
         )
         yield Finding("warning", message)
     if event.splits and (across := dc_links.joining(left, openings.islands_of(intact, event.opened))):
-        yield Finding("info", f"after the {event.name}, {listed(across)} keeps its power between the islands")
+        yield Finding("info", f"DC links keep their power across the {event.name}: {listed(across)}")
     stations = generators.stations(intact).items()
     buses = {bus for bus, rows in stations if all(row["idx"] in event.tripped for row in rows)}
     if beside := [repr(row.get("name") or row["idx"]) for row in left if row["bus"] in buses]:

@@ -7,6 +7,7 @@ from two_areas import scenario_of, study_of, two_areas
 from andes_inertia.errors import InputError
 from andes_inertia.export.case_file import write
 from andes_inertia.plant import worst
+from andes_inertia.plant.aftermath import lost_islands
 from andes_inertia.plant.events import Event
 from andes_inertia.plant.injections import steps_pu
 from andes_inertia.plant.linearise import started
@@ -121,10 +122,20 @@ def test_a_load_is_never_tripped_in_place_of_a_generator():
         event_of({"trip": 4}, two_areas())
 
 
+def test_a_dead_islands_negative_load_is_generation():
+    case = two_areas()
+    case.add("PQ", {"bus": 9, "p0": -0.5})
+    (finding,) = lost_islands(event_of({"open": [[8, 9]]}, case), case)
+    assert "30.0 MW of load and 60.0 MW of generation are lost" in finding.message
+
+
 def test_a_link_across_a_split_runs_on():
     scenario = scenario_of({"island": 2}, case=with_link())
     assert "end 8" not in scenario.listed[0].cancelled
-    assert any("pole keeps its power between the islands" in each.message for each in scenario.findings)
+    assert any(
+        "keep their power across the separation of area 2 (East): pole" in each.message
+        for each in scenario.findings
+    )
 
 
 @pytest.mark.parametrize("name", ["case.json", "case.xlsx"])

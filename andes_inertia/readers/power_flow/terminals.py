@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...case import Idx, in_service
+from ...case import Idx, Row, in_service
 from ...models.induction import scaled_slip
 from ..assembly.network import BusKind, NetworkBuilder
 from ..assembly.terminals import Terminal
@@ -131,7 +131,7 @@ def _add_support(
         control.qmin + margin < each < control.qmax - margin for each in (q, q / voltage**control.exponent)
     ):
         return False
-    row = {"idx": f"support of {injection}", "bus": terminal.bus, "injection": injection}
+    row: Row = {"idx": f"support of {injection}", "bus": terminal.bus, "injection": injection}
     row |= {"held": control.bus if control.bus in network.buses else terminal.bus, "K": rating / SLOPE}
     row |= {"qmin": control.qmin, "qmax": control.qmax, "exponent": control.exponent}
     network.case.add("VoltageSupport", row, terminal.origin)
