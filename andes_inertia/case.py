@@ -4,7 +4,7 @@ import hashlib
 import pickle
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -23,6 +23,7 @@ class Case:
 
     ``Bus.v0`` and ``Bus.a0`` hold the operating point that the file stores. Where ANDES cannot start from
     that, they hold the solved one, and ``stored_voltages`` keeps the magnitudes that they replaced.
+    A case that ``is_snapshot`` was taken from a loaded system, and may differ from any file.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Case:
     findings: list[Finding] = field(default_factory=list)
     origins: dict[tuple[str, Idx], Origin] = field(default_factory=dict)
     stored_voltages: dict[Idx, float] = field(default_factory=dict)
+    is_snapshot: bool = False
 
     @property
     def frequency_hz(self) -> float:
@@ -68,6 +70,7 @@ class Case:
             list(self.findings),
             dict(self.origins),
             dict(self.stored_voltages),
+            self.is_snapshot,
         )
 
     @property
@@ -80,7 +83,7 @@ class Case:
         return FrozenCase(*self._data())
 
     def _data(self) -> tuple[Any, ...]:
-        return self.name, self.tables, self.config, self.findings, self.origins, self.stored_voltages
+        return tuple(getattr(self, each.name) for each in fields(Case))
 
 
 class FrozenCase(Case):

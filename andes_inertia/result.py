@@ -258,10 +258,13 @@ class Result(ResultData):
             net: A pandapower net with the case's buses. It is changed in place.
         """
         stores = {each["name"]: each.get("energy_mwh") for each in self.study.get("technologies", [])}
+        common_mwh = self.study.get("devices", {}).get("converter", {}).get("energy_mwh")
         devices = (
             {
                 **dict(device),
-                "energy_mwh": (stores.get(device.technology) or 0) * (device.units or 0) or device.energy_mwh,
+                "energy_mwh": (stores.get(device.technology) or 0) * (device.units or 0)
+                or common_mwh
+                or device.energy_mwh,
             }
             for device in self.devices
             if device.from_bus is None

@@ -227,7 +227,7 @@ def snapshot(system: System) -> Case:
         _catalogue_of.cache_clear()  # A notebook has defined a model anew.
     provenance = provenance_of(system)
     case = Case(provenance.name, findings=list(provenance.findings), origins=dict(provenance.origins))
-    case.config = config_of(system)
+    case.config, case.is_snapshot = config_of(system), True
     case.tables = {key: _rows(model) for key, model in system.models.items() if model.n}
     return case
 

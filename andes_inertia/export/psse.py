@@ -1,7 +1,6 @@
 """Placed units as generator records and dynamic records, inserted into the user's raw and dyr files."""
 
 import os
-import string
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -15,7 +14,7 @@ from ..files.tables import WORKBOOK_SUFFIXES
 from ..findings import listed
 from ..plant.openings import power_flow
 from ..readers.assembly.network import BusKind
-from ..readers.dynamics import read_dyr, swing_of
+from ..readers.dynamics import read_dyr
 from ..readers.dynamics.record import machine_name
 from ..readers.formats import is_raw_name
 from ..readers.formats.raw import read_raw
@@ -23,12 +22,14 @@ from ..readers.formats.raw.layouts import layouts
 from ..readers.formats.raw.lines import Line, RawFile, with_field
 from ..readers.formats.raw.records import read_records
 from ..study import CaseSection
+from .assumptions import assumption_notes
 from .editing import EditedFile
 from .standard_models import StandardForm, dyr_lines, standard_form
 from .units import PlacedUnits
 
 _LOOSE_VERSION, _FIRST_WITH_WMOD = 33, 31
-_ID_LETTERS = {"condenser": "C", "grid_forming": "B", "grid_following": "F"}
+# ANDES cannot read a letter after machines whose ids are numbers. High ones stand out from the file's own.
+_IDS = [str(number) for number in (*range(91, 100), *range(90, 0, -1))]
 _SAME_PU, _IDLE_SHARE = 1e-4, 1e-3
 
 
@@ -69,7 +70,7 @@ def write_psse(
         )
     forms = [standard_form(each, case.frequency_hz) for each in placed]
     entries = _with_ids(placed, forms, _taken_ids(case, raw, dynamics))
-    notes = _model_notes(placed, forms)
+    notes = _model_notes(entries)
 
     records = [line for each in entries for line in dyr_lines(each.placed.bus, each.machine_id, each.form)]
     if source and raw:
@@ -92,7 +93,7 @@ def write_psse(
     else:
         _write(dyr_path, _text(records))
         notes.append(f"{dyr_path.name} has only the new units' records")
-    return PsseFiles(raw_path, dyr_path, [*notes, *_assumptions(case, section)])
+    return PsseFiles(raw_path, dyr_path, [*notes, *assumption_notes(case, section, source, dynamics)])
 
 
 def _is_dyr(path: Path) -> bool:
@@ -121,11 +122,11 @@ def _with_ids(
 ) -> list[_NewGenerator]:
     entries = []
     for each, form in zip(placed, forms, strict=True):
-        if form.records:
-            names = product(_ID_LETTERS[each.kind] + string.ascii_uppercase, "123456789")
-            name = next(name for name in map("".join, names) if (each.bus, name) not in taken)
-            taken.add((each.bus, name))
-            entries.append(_NewGenerator(each, name, form))
+        name = next((name for name in _IDS if (each.bus, name) not in taken), None)
+        if name is None:
+            raise InputError(f"bus {each.bus} has no machine id left for the {each.label}")
+        taken.add((each.bus, name))
+        entries.append(_NewGenerator(each, name, form))
     return entries
 
 
@@ -199,34 +200,18 @@ def _flow_notes(path: Path, entries: Sequence[_NewGenerator], voltages: Mapping[
             )
 
 
-def _model_notes(placed: Sequence[PlacedUnits], forms: Sequence[StandardForm]) -> list[str]:
+def _model_notes(entries: Sequence[_NewGenerator]) -> list[str]:
+    if not entries:
+        return []
     buses: dict[tuple[str, str], list[Idx]] = {}
-    for each, form in zip(placed, forms, strict=True):
-        for note in form.notes:
-            buses.setdefault((each.label, note), []).append(each.bus)
-    notes = [f"{label} at bus {listed(own)}: {note}" for (label, note), own in buses.items()]
-    idle = (
+    for each in entries:
+        for note in each.form.notes:
+            buses.setdefault((each.placed.label, note), []).append(each.placed.bus)
+    units = (f"'{each.machine_id}' at bus {each.placed.bus} ({each.placed.label})" for each in entries)
+    notes = [f"the new generators are {listed(units, len(entries))}"]
+    notes += [f"{label} at bus {listed(own)}: {note}" for (label, note), own in buses.items()]
+    notes.append(
         "the equal units at a bus are one generator, with QT = QB = 0 so that the power flow stays as it "
         "was; give it its real range before letting it hold a voltage there"
     )
-    return notes + [idle] * any(form.records for form in forms)
-
-
-def _assumptions(case: Case, section: CaseSection) -> Iterator[str]:
-    """What the study had and the files do not."""
-    if section.replace_generators:
-        yield (
-            f"the study replaced the generators at bus {listed(section.replace_generators, 50)} by sources "
-            "of constant power; in the files they keep their dynamic models, and so their inertia"
-        )
-    if added := [row for row in case.rows("TGOV1") if str(row["idx"]).startswith("added governor")]:
-        droop = f"{100 * added[0]['R']:g} % droop"
-        yield f"the study gave {len(added)} machines a TGOV1 with {droop}; the files do not"
-    if motors := list(case.rows("MotorLoad")):
-        yield f"the study had motors, with inertia and damping, in {len(motors)} loads; the files do not"
-    if section.machines or section.typical_dynamics:
-        yield "the machines that the study took from a table, or as typical ones, are not in the files"
-    if section.frequency_hz:
-        yield f"the study set the frequency to {case.frequency_hz:g} Hz; see that BASFRQ says the same"
-    if swing_of(case) == "torque":
-        yield "the study used ANDES's swing equation; case.swing = \"power\" gives PSS/E's"
+    return notes

@@ -74,9 +74,11 @@ def _units(placed: PlacedSystem, scenario: int) -> list[PlacedUnits]:
             design = {"reactance_pu": site.reactance_pu, "damping_ratio": site.damping_ratio}
         elif isinstance(site, GridFollowing):
             design = {"lag_s": site.lag_s, "delay_s": site.delay_s, "filter_s": site.t1_s + site.t2_s}
+            design["deadband_mhz"] = ratings.deadband_mhz
         own = {
             "droop": float(share / gains[1]) if gains[1] else None,
             "headroom_pu": float(power_mw / rating_mva) if np.isfinite(power_mw) else 1.0,
+            "is_power_limited": bool(np.isfinite(power_mw)),
             "energy_mwh": energy_mwh if np.isfinite(energy_mwh) else None,
         }
         keys: dict[str, Any] = {**own, **design}

@@ -13,7 +13,8 @@ KINDS = ("condenser", "grid_forming", "grid_following")
 class PlacedUnits:
     """Equal units at a bus. ``rating_mva`` and ``energy_mwh`` are of all together; the rest is per unit.
 
-    ``filter_s`` is the sum of a grid-following device's two measuring lags.
+    ``filter_s`` is the sum of a grid-following device's two measuring lags. Unless ``is_power_limited``, the
+    study let the units give more than ``headroom_pu``.
     """
 
     bus: Idx
@@ -30,6 +31,8 @@ class PlacedUnits:
     reactance_pu: float = 0.15
     damping_ratio: float = 0.7
     filter_s: float = 0.07
+    deadband_mhz: float = 0.0
+    is_power_limited: bool = True
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:

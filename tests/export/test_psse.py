@@ -2,7 +2,10 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
+import andes
+import numpy as np
 import pytest
 from readers.small_cases import TRIANGLE_DYR, TRIANGLE_M, bus, generator, raw_text, triangle
 
@@ -47,14 +50,17 @@ def with_our_devices(case, placed):
         if each.kind == "condenser":
             add_condenser(case, Condenser(each.bus, 2 * each.h_s), 2 * each.h_s * rating)
             continue
-        row = {"bus": each.bus, "M": 2 * each.h_s * rating, "K": rating / each.droop}
+        row = {"bus": each.bus, "M": 2 * each.h_s * rating, "K": rating / (each.droop or np.inf)}
         row["Pmax"] = rating * each.headroom_pu
+        row |= {"Emax": 3600 * each.energy_mwh / case.base_mva} if each.energy_mwh else {}
         if each.kind == "grid_forming":
             case.add(
                 "GridFormer", {**row, "Mv": 2 * each.h_s, "x": each.reactance_pu, "zeta": each.damping_ratio}
             )
         else:
-            case.add("SynInertia", {**row, "Tc": each.lag_s, "Td": each.delay_s})
+            case.add(
+                "SynInertia", {**row, "Tc": each.lag_s, "Td": each.delay_s, "fdb": each.deadband_mhz / 1000}
+            )
     return case
 
 
@@ -78,9 +84,15 @@ def both_figures(section, files, placed, event, horizon_s=4.0):
         ([CONDENSER, replace(CONDENSER, bus=2)], 1e-4),
         ([MATCHED], 2e-3),
         ([BATTERY, CONDENSER], 0.03),
-        ([FOLLOWER], 0.03),
+        ([replace(FOLLOWER, deadband_mhz=50, energy_mwh=0.002)], 2e-3),
+        ([replace(FOLLOWER, headroom_pu=0.05)], 2e-3),
+        ([replace(FOLLOWER, h_s=6.0, lag_s=0.1)], 5e-3),
+        ([replace(FOLLOWER, h_s=6.0, droop=None)], 0.015),
     ],
-    ids=["condensers", "a battery without a damper", "a mix", "droop that follows"],
+    ids=[
+        *("condensers", "a battery without a damper", "a mix", "a deadband and a store", "a headroom"),
+        *("inertia and droop that follow", "inertia alone"),
+    ],
 )
 def test_the_files_give_the_figures_of_our_devices(tmp_path, placed, tolerance):
     section, files = exported(tmp_path, placed)
@@ -115,7 +127,7 @@ def test_every_layout_takes_the_records_and_keeps_its_power_flow(tmp_path, versi
         {(row["bus"], row["subidx"]): complex(row["p0"], row["q0"]) for row in case.rows("PV", "Slack")}
         for case in (before, after)
     ]
-    assert outputs[1] == pytest.approx(outputs[0] | {(3, "C1"): 0, (2, "B1"): 0}, abs=1e-5)
+    assert outputs[1] == pytest.approx(outputs[0] | {(3, "91"): 0, (2, "91"): 0}, abs=1e-5)
     machine, converter = after.tables["GENROU"][-1], after.tables["REGFMA1_PSSE"][0]
     assert (machine["Sn"], machine["M"], converter["Sn"], converter["XL"]) == (100, 16, 60, 0.15)
     assert converter["TPf"] / converter["mp"] == pytest.approx(12)
@@ -129,12 +141,12 @@ def test_all_else_is_kept_byte_for_byte(tmp_path, encoding, end):
     raw = raw_text(**triangle()).replace("BUS 3", "Mühle, 1 / 2").replace("\n", end) + "\x1a"
     dyr = DYR.rstrip().replace("\n", end)
     _, files = exported(tmp_path, [CONDENSER], raw.encode(encoding), dyr.encode(encoding))
-    (record,) = re.findall(f"3, 'C1'.*?{end}", files.raw.read_bytes().decode(encoding))
+    (record,) = re.findall(f"3, '91'.*?{end}", files.raw.read_bytes().decode(encoding))
     expected = raw.replace("2', 230.0, 1,", "2', 230.0, 2,").replace(
         "0 / END OF GEN", f"{record}0 / END OF GEN"
     )
     assert files.raw.read_bytes() == expected.encode(encoding)
-    assert files.dyr.read_bytes().startswith(f"{dyr}{end}3 'GENROU' 'C1'".encode(encoding))
+    assert files.dyr.read_bytes().startswith(f"{dyr}{end}3 'GENROU' '91'".encode(encoding))
 
 
 @pytest.mark.parametrize("line", ["3,'A',230,1,7", "3 'A' 230 1 7", "3,,,,7", "3,'A' / 1", "3,'A',", "3"])
@@ -146,32 +158,39 @@ def test_a_field_is_set_even_if_it_was_left_out(line):
 
 def test_ids_avoid_the_files_own_and_a_dormant_generator_stays_off(tmp_path):
     sections = triangle()
-    sections["generator"].append(generator(3, 50, name="C1"))
-    _, files = exported(tmp_path, [CONDENSER] * 2, raw_text(**sections), DYR + "3 'GENCLS' C2 1 0 /\n")
+    sections["generator"].append(generator(3, 50, name="91"))
+    _, files = exported(tmp_path, [CONDENSER] * 2, raw_text(**sections), DYR + "3 'GENCLS' 92 1 0 /\n")
     units = {row["subidx"]: row["u"] for row in read_case(files.raw).rows("PV") if row["bus"] == 3}
-    assert units == {"C1": 0, "C3": 1, "C4": 1} and any("status is now 0" in note for note in files.notes)
+    assert units == {"91": 0, "93": 1, "94": 1} and any("status is now 0" in note for note in files.notes)
 
 
 def test_a_unit_that_the_slack_bus_would_load_is_pointed_out(tmp_path):
     _, files = exported(tmp_path, [replace(BATTERY, bus=1)])
-    assert any("unit 'B1' at bus 1 gives" in note for note in files.notes)
+    assert any("unit '91' at bus 1 gives" in note for note in files.notes)
+
+
+def test_stock_andes_reads_the_files_with_a_condenser(tmp_path):
+    raw, dyr = (Path(andes.get_case(f"kundur/kundur{end}")).read_text() for end in (".raw", "_full.dyr"))
+    _, files = exported(tmp_path, [replace(CONDENSER, bus=7)], raw, dyr)
+    system = andes.load(str(files.raw), addfile=str(files.dyr), no_output=True, default_config=True)
+    assert system.PFlow.run() and system.TDS.init() is not None and system.TDS.test_ok
+    assert system.GENROU.bus.v[-1] == 7 and system.GENROU.M.v[-1] == pytest.approx(16)
 
 
 def test_notes_say_what_the_files_lack(tmp_path):
-    placed = [replace(FOLLOWER, h_s=4.0), replace(FOLLOWER, h_s=4.0, droop=None, bus=2)]
+    fast = replace(FOLLOWER, h_s=4.0, lag_s=0.0, delay_s=0.0, filter_s=0.02)
+    placed = [fast, replace(BATTERY, droop=None, bus=2, is_power_limited=False, energy_mwh=1.0)]
     keys = {"governor": True, "motor_loads": True, "replace_generators": [2], "swing": "torque"}
-    _, files = exported(tmp_path, placed, dyr=TRIANGLE_DYR, **keys)
+    _, files = exported(tmp_path, placed, dyr=f"{TRIANGLE_DYR}1 'UNKNOWN' 1 0 /\n", **keys)
     notes = "\n".join(files.notes)
     for words in (
-        "IS LOST",
-        "bus 2: NOT EXPORTED",
-        "generators at bus 2",
-        "TGOV1",
-        "motors",
-        "swing equation",
+        *("'91' at bus 3 (response), '91' at bus 2 (battery)", "no real controller's settings"),
+        *("add up to 0.06 s", "given one of 100 %", "no limit on its power", "limit on energy is lost"),
+        *("PSS/E 35.2", "PSS/E 36.7", "drops REGFMA1", "lacks REECC1", "left out records of case.dyr"),
+        *("generators at bus 2", "TGOV1", "motors", "100 % constant admittance", "swing equation"),
     ):
         assert words in notes
-    assert files.dyr.read_text().count("REPCA1") == 1
+    assert "'REPCA1' '91' 0 0 0 '0' " in files.dyr.read_text() and "loaded system" not in notes
 
 
 def test_another_format_gets_the_records_alone(tmp_path):
