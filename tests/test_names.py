@@ -18,6 +18,8 @@ from andes_inertia.plant.areas import area_named
 from andes_inertia.plant.infeeds import lost_at
 from andes_inertia.plant.monitors import add_monitors
 from andes_inertia.readers import read_case
+from andes_inertia.readers.dynamics.attach import generators_by_name
+from andes_inertia.readers.formats.andes_files import complete_generators
 from andes_inertia.report import lookup
 from andes_inertia.study import Metrics
 
@@ -127,6 +129,12 @@ def test_units_whose_ids_are_one_number_stay_apart(tmp_path):
     ratings = {row["idx"]: row["Sn"] for row in case.rows("PV")}
     trips = Study(disturbances=[{"trip": 2, "unit": unit} for unit in ("01", "1", 1)]).disturbances
     assert [ratings[lost_at(case, 2, each.unit, "")[0][0]] for each in trips] == [50, 70, 70]
+
+
+def test_a_generator_without_an_id_gets_none_that_is_taken():
+    rows = [{"idx": 1, "bus": 1}, {"idx": 2, "bus": 1, "subidx": 1.0}]
+    complete_generators(case := Case("case", {"Bus": [{"idx": 1}], "PV": rows}))
+    assert {name: row["idx"] for name, row in generators_by_name(case).items()} == {(1, "2"): 1, (1, "1"): 2}
 
 
 def test_a_unit_numbered_0_and_two_units_of_one_id():

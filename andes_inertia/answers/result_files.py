@@ -31,10 +31,11 @@ def _of_document(folder: Path) -> Iterator[Path]:
     if (result := stored_document(document, "status", "devices", "before", "after")) is None:
         return
     yield document
-    if device_table.holds(table, result["devices"]):
-        yield table
-    if page.is_file() and _PAGE_TITLE in page.read_bytes():
-        yield page
+    beside = [table] * device_table.holds(table, result["devices"])
+    beside += [page] * (page.is_file() and _PAGE_TITLE in page.read_bytes())
+    if not beside:  # The user saved the printed JSON.
+        return
+    yield from beside
     tags = [f"-scenario{number + 1}" for number in range(len(result.get("scenarios", ())))] or [""]
     for tag in tags:
         workbook = folder / f"placed{tag}.xlsx"

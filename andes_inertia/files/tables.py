@@ -23,6 +23,25 @@ MAX_COLUMNS = 1000
 
 _Rows = Iterator[tuple[int, list[Cell]]]
 _HEADER_WITHIN_ROWS = 30
+_UNITS = (
+    "",
+    "s",
+    "sec",
+    "pu",
+    "mw",
+    "mva",
+    "mws",
+    "mwh",
+    "mwhz",
+    "kw",
+    "kva",
+    "kv",
+    "no",
+    "pcs",
+    "count",
+    "text",
+)
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # As East Asian keyboards type ASCII.
 _SPELLINGS = {
     ".": re.compile(r"[-+]?(([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII),
     ",": re.compile(r"[-+]?(([1-9]\d{0,2}(\.\d{3})+|\d+)(,\d*)?|,\d+)([eE][-+]?\d+)?", re.ASCII),
@@ -35,13 +54,15 @@ _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 class TableRow:
     """One row. ``decimal_mark`` is the one that the table's other numbers show, if they settle it.
 
-    ``ignored`` names the columns that hold something in this row and were not asked for.
+    ``ignored`` names the columns that hold something in this row and were not asked for. ``is_guessed`` says
+    that the file's encoding is.
     """
 
     origin: Origin
     cells: Mapping[str, Cell]
     decimal_mark: str | None = None
     ignored: tuple[str, ...] = ()
+    is_guessed: bool = False
 
     def text(self, column: str) -> str | None:
         """The cell, or None if it is empty or the table lacks the column."""
@@ -80,7 +101,13 @@ class TableRow:
         """The position of the name or id that the cell means. It is a number only if no text matches."""
         where = f"{self.origin}: {column}"
         place = known.place(self.text(column) or self.idx(column), where, as_numbers=False)
-        return known.place(self.idx(column), where) if place is None else place
+        place = known.place(self.idx(column), where) if place is None else place
+        if place is None and self.is_guessed and not (text := str(self.text(column))).isascii():
+            advice = (
+                "the file is not UTF-8, and may be in another code page than Windows-1252; save it as UTF-8"
+            )
+            raise InputError(f"{where}: {text!r} is none of {listed(map(repr, known))}: {advice}")
+        return place
 
 
 def read_table(
@@ -99,19 +126,21 @@ def read_table(
     """
     file = checked_path(path, LIMITS)
     known = _by_key((*required, *optional), aliases or {})
-    headers = []
-    for rows, usual_mark, sheet in _ways_to_read(file, findings):
+    headers, guesses = [], list[Finding]()
+    for rows, usual_mark, sheet in _ways_to_read(file, guesses):
         if top := list(islice(rows, _HEADER_WITHIN_ROWS)):
-            counts = [
-                len({known.get(_key(c)) for c in cells[:MAX_COLUMNS]} & {*required}) for _, cells in top
-            ]
+            # A title can hold the word "bus" too, so the other known columns break a tie.
+            names = [{known.get(_key(c)) for c in cells[:MAX_COLUMNS]} - {None} for _, cells in top]
+            counts = [(len(own & {*required}), len(own)) for own in names]
             headers.append((max(counts), chain(top[counts.index(max(counts)) :], rows), usual_mark, sheet))
     if not headers:
         raise InputError(f"{file.name}: the table is empty; it needs the columns {listed(required)}")
-    found, rows, usual_mark, sheet = max(headers, key=lambda candidate: candidate[0])
+    (found, _), rows, usual_mark, sheet = max(headers, key=lambda candidate: candidate[0])
     (header_line, header), *body = _within_limits(rows, file)
-    sheets = [repr(name) for count, _, _, name in headers if count == len(required) and name != sheet]
-    if sheets and findings is not None:
+    sheets = [repr(name) for count, _, _, name in headers if count[0] == len(required) and name != sheet]
+    findings = [] if findings is None else findings
+    findings += guesses
+    if sheets:
         message = f"only the sheet {sheet!r} is read, though there is such a table in {listed(sheets)} too"
         findings.append(Finding.at(Origin(str(file)), "warning", message))
     origin, columns = Origin(str(file), header_line), [known.get(_key(cell)) for cell in header]
@@ -123,6 +152,9 @@ def read_table(
     if twice := {column for column in columns if column and columns.count(column) > 1}:
         raise InputError(f"{origin}: more than one column gives {listed(sorted(twice))}")
     body = [(line, cells) for line, cells in body if cells != header]  # repeated, where files were joined
+    if body and _is_row_of_units(body[0][1]):
+        advice = "delete it, once you have checked them against those that the manual gives"
+        raise InputError(f"{Origin(str(file), body[0][0])}: this row holds units, and no values; {advice}")
     mark = _decimal_mark([cell for _, cells in body for cell in compress(cells, columns)], usual_mark)
     table = []
     for line, cells in body:
@@ -136,7 +168,7 @@ def read_table(
             )
             raise InputError(f"{origin}: the column {others[0]!r} is not known; {advice}")
         named = {column: cell for column, cell in zip(columns, cells, strict=False) if column}
-        table.append(TableRow(origin, named, mark, others))
+        table.append(TableRow(origin, named, mark, others, bool(guesses)))
     return table
 
 
@@ -154,7 +186,15 @@ def _by_key(columns: Sequence[str], aliases: Mapping[str, str]) -> dict[str, str
 
 def _key(name: Cell) -> str:
     # Primes are kept, for they tell X'd from Xd.
-    return re.sub(r"[^\w']|_", "", re.sub('["″]', "''", re.sub("[′’]", "'", str(name)))).casefold()
+    return (
+        re.sub(r"[^\w']|_", "", re.sub('["″]', "''", re.sub("[′’]", "'", str(name))))
+        .translate(_FULL_WIDTH)
+        .casefold()
+    )
+
+
+def _is_row_of_units(cells: list[Cell]) -> bool:
+    return all(isinstance(cell, str) and _key(cell) in _UNITS for cell in cells)
 
 
 def _check_shape(origin: Origin, cells: list[Cell], width: int) -> None:
@@ -173,7 +213,7 @@ def _other_columns(cells: list[Cell], header: list[Cell], columns: list[str | No
 
 def _readings(text: str) -> dict[str, float]:
     """The number that the text spells, for each decimal mark with which it spells one."""
-    text = _SPACED_THOUSANDS.sub("", text) if len(text) < 40 else ""
+    text = _SPACED_THOUSANDS.sub("", text.translate(_FULL_WIDTH)) if len(text) < 40 else ""
     plain = {".": text.replace(",", ""), ",": text.replace(".", "").replace(",", ".")}
     values = {mark: float(plain[mark]) for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)}
     return {mark: value for mark, value in values.items() if math.isfinite(value)}
@@ -202,7 +242,7 @@ def _rows(lines: list[str], separator: str, file: Path) -> _Rows:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
-            if (row := tidied(cells)) and not str(row[0]).startswith("# "):
+            if (row := tidied(cells)) and not str(row[0]).startswith(("# ", "```")):
                 yield reader.line_num, row
     except csv.Error as error:
         raise InputError(f"{Origin(str(file), reader.line_num)}: {error}") from error

@@ -41,7 +41,7 @@ _OPTIONAL = (
 )
 _LABELS = ("name", "comment", "note", "notes")
 _KNOWN = tuple(dict.fromkeys((*_OPTIONAL, "type", *_LABELS, *Device.model_fields)))
-_ALIASES = {"M": "inertia_s", "K": "damping_pu"}
+_ALIASES = {"M": "inertia_s", "K": "damping_pu", **dict.fromkeys(("bus number", "bus no", "bus id"), "bus")}
 _KINDS = ("grid_following", "grid_forming", "hvdc")
 _LARGEST = 1e9
 _ROUNDING = 0.01

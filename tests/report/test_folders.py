@@ -147,6 +147,12 @@ def test_an_edited_export_is_the_users(built, empty, tmp_path, has_checksums, ca
     assert ("placed.dyr" in caplog.text) == has_checksums
 
 
+def test_a_saved_json_document_does_not_make_the_files_beside_it_ours(built, empty, tmp_path):
+    put(tmp_path, {"result.json": built.to_json(), "placed.json": "mine"})
+    empty.write(tmp_path)
+    assert contents(tmp_path).keys() == WITHOUT_UNITS | {"placed.json"}
+
+
 def test_records_written_later_go_with_their_result(built, empty, tmp_path, caplog):
     empty.write(tmp_path)
     assert empty.write_psse(tmp_path).dyr.read_text() == TRIANGLE_DYR and not caplog.text

@@ -12,7 +12,7 @@ from ...case import Case, Idx, Row, in_service
 from ...errors import InputError
 from ...files.tables import TableRow, read_table
 from ...findings import Finding, Origin, listed
-from ...names import Names
+from ...names import Names, as_read
 from ..dynamics import DynamicRecord, parameter_names
 from .ratings import absorbed_at_1_pu
 
@@ -192,7 +192,7 @@ def _machine(row: TableRow) -> tuple[str, dict[str, float]]:
         if value > _LARGEST.get(name, math.inf):
             unit = "seconds on the machine's rating" if name == "H" else "per unit (0.05 for 5 %)"
             raise InputError(f"{row.origin}: {name} = {value:g} is too large; it is in {unit}")
-    model = (row.text("model") or ("GENROU" if given["H"] else "GENCLS")).upper()
+    model = as_read(row.text("model") or ("GENROU" if given["H"] else "GENCLS")).upper()
     if model not in _MACHINE_MODELS:
         raise InputError(f"{row.origin}: model must be one of {listed(_MACHINE_MODELS)}, not {model[:20]!r}")
     values = TYPICAL | given
