@@ -10,7 +10,7 @@ from ..study import CaseSection, Governor, MotorLoads
 
 # How `prepared` names what it adds.
 _MOTOR, _GOVERNOR = "motor ", "added governor "
-_OWN_LOAD_MODELS = ("PolynomialLoad", "IEEL", "LDFR", "ZIP", "FLoad", "InductionMachine")
+_OWN_LOAD_MODELS = ("PolynomialLoad", "IEEL", "LDFR", "CMLD", "ZIP", "FLoad", "InductionMachine")
 
 
 class SwitchedCase(NamedTuple):

@@ -2,6 +2,7 @@
 
 from .. import plugin
 from .compensator import VoltageSupport
+from .composite import CMLD, CMLDMotor
 from .condenser import CondenserMeter, RestingGenerator
 from .devices import GridFormer, HVDCInertia, SynInertia
 from .induction import InductionMachine
@@ -18,6 +19,8 @@ MODELS: list[type] = [
     PolynomialLoad,
     IEEL,
     LDFR,
+    CMLD,
+    CMLDMotor,
     ConstantSource,
     PowerStep,
     SynInertia,

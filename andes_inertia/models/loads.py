@@ -35,17 +35,13 @@ class PolynomialLoad(ModelData, Model):
         self.group = "DynLoad"
         self.flags.tds = True
 
-        self.p0 = ExtService(model="PQ", src="Ppf", indexer=self.pq, tex_name="P_0")
-        self.q0 = ExtService(model="PQ", src="Qpf", indexer=self.pq, tex_name="Q_0")
-        self.v0 = ExtService(model="Bus", src="v", indexer=self.bus, tex_name="V_0")
+        borrow_load(self)
         self.vlow = ConstService(v_str="Piecewise((vmin, vmin < 0.9 * v0), (0.9 * v0, True))", tex_name="V_l")
         for part, terms in _TERMS.items():
             at_rest = " + ".join(f"a{k} * v0**n{k}" for k in terms)
             setattr(
                 self, f"{part}1", ConstService(v_str=f"{part}0 / ({at_rest})", info="the polynomial's scale")
             )
-            for name in _CONFIG_SHARES[part]:
-                setattr(self, name, ConstService(v_numeric=_ConfigShare(self, name), info="of PQ.config"))
         self.a = ExtAlgeb(model="Bus", src="a", indexer=self.bus, e_str=self._drawn("p"), ename="P")
         self.v = ExtAlgeb(model="Bus", src="v", indexer=self.bus, e_str=self._drawn("q"), ename="Q")
 
@@ -61,11 +57,25 @@ class PolynomialLoad(ModelData, Model):
             " + ".join(f"a{k} * {voltage}**n{k} * {self._frequency_factor(k)}" for k in _TERMS[part])
             for voltage in ("v", "vlow")
         )
-        power, current, impedance = _CONFIG_SHARES[part]
-        static = f"{part}0 * ({power} + {current} * v / v0 + {impedance} * (v / v0)**2)"
+        static = static_power(part)
         return (
             f"ue * ({part}1 * Piecewise(({normal}, v >= vlow), (({low}) * (v / vlow)**2, True)) - {static})"
         )
+
+
+def borrow_load(model: Any) -> None:
+    """Give a model with a ``bus`` and a ``pq`` that load's state at rest, and what ``static_power`` needs."""
+    model.p0 = ExtService(model="PQ", src="Ppf", indexer=model.pq, tex_name="P_0")
+    model.q0 = ExtService(model="PQ", src="Qpf", indexer=model.pq, tex_name="Q_0")
+    model.v0 = ExtService(model="Bus", src="v", indexer=model.bus, tex_name="V_0")
+    for name in (*_CONFIG_SHARES["p"], *_CONFIG_SHARES["q"]):
+        setattr(model, name, ConstService(v_numeric=_ConfigShare(model, name), info="of PQ.config"))
+
+
+def static_power(part: str) -> str:
+    """What the ``PQ`` itself draws of ``p`` or ``q``."""
+    power, current, impedance = _CONFIG_SHARES[part]
+    return f"{part}0 * ({power} + {current} * v / v0 + {impedance} * (v / v0)**2)"
 
 
 class _ConfigShare:

@@ -118,8 +118,8 @@ def _add_motor_loads(case: Case, motors: MotorLoads) -> None:
     loads = [
         row for row in case.rows("PQ") if in_service(row) and row.get("p0", 0) > 0 and row["bus"] in running
     ]
-    machines = {row["pq"] for row in case.rows("InductionMachine")}
-    loads = [row for row in loads if row["bus"] not in has_one_at and row["idx"] not in machines]
+    own = {row["pq"] for row in case.rows("InductionMachine", "CMLD")}  # These say what motors they have.
+    loads = [row for row in loads if row["bus"] not in has_one_at and row["idx"] not in own]
     for load in loads:
         name = f"motor {load['idx']}"
         case.add("PQ", {**load, "idx": name, "name": name, "p0": motors.share * load["p0"], "q0": 0.0})

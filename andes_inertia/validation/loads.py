@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.sparse.linalg import spsolve
 
+from ..plant.linearise import jacobian
 from ..systems import System
 from .trace import Trace
 
@@ -18,6 +20,7 @@ class LoadTerms:
     """The loads' active power, in pu, as a sum of terms ``weight · v^exponent`` at the buses in ``places``.
 
     Under its ``lowest`` voltage a term is an impedance. Motors have no terms: their power follows the rotor.
+    A composite load has one, its slope against voltage once its motors have settled.
     """
 
     places: np.ndarray
@@ -61,6 +64,10 @@ def _terms(system: System) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray 
         for number in "123":
             share, exponent = (getattr(model, name + number).v for name in "an")
             yield places(model), model.ue.v * (model.p0.v > 0) * model.p1.v * share, exponent, model.vlow.v
+    if (model := in_use.get("CMLD")) is not None:
+        running = model.ue.v * model.consumes.v
+        modelled.update(idx for idx, is_on in zip(model.pq.v, running, strict=True) if is_on)
+        yield places(model), running * model.p0.v * _composite_slopes(system), 1.0, 0.0
     if plain.n:
         counts = plain.ue.v * (plain.Ppf.v > 0) * np.array([idx not in modelled for idx in plain.idx.v])
         yield places(plain), counts * float(plain.config.p2i) * plain.Ipeq.v, 1.0, 0.0
@@ -70,6 +77,19 @@ def _terms(system: System) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray 
         yield places(model), np.maximum(model.pz0.v, 0.0), 2.0, 0.0
     if (model := in_use.get("FLoad")) is not None:
         yield places(model), np.maximum(model.pv0.v, 0.0), model.ap.v, 0.0
+
+
+def _composite_slopes(system: System) -> np.ndarray:
+    """The steady change of each one's power, per unit of itself, with the voltage of its bus."""
+    dae, loads, J = system.dae, system.CMLD, jacobian(system)
+    models = [model for name in ("CMLD", "CMLDMotor") if (model := system.models.get(name)) and model.n]
+    own = np.sort(
+        np.concatenate(
+            [each.a + dae.n * (each.v_code == "y") for m in models for each in m.cache.vars_int.values()]
+        )
+    )
+    drive = J[own][:, dae.n + system.Bus.v.a].sum(axis=1)
+    return -spsolve(J[own][:, own], drive)[np.searchsorted(own, dae.n + loads.drawn.a)]
 
 
 def metered_rocof(trace: Trace, lag_s: float, windows_s: list[float]) -> np.ndarray:

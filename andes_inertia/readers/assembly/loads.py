@@ -3,6 +3,7 @@
 A load with neither follows ``PQ.config``, which makes it an impedance unless the user says otherwise.
 """
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -11,7 +12,9 @@ import numpy as np
 from ...case import Case, Idx, Row, in_service
 from ...findings import listed
 from ...models.loads import LDFR, ZIP_EXPONENTS
+from ..dynamics.composite import composite_rows
 from ..dynamics.record import DynamicRecord, Notes, machine_name
+from ..dynamics.translate import Unusable
 from .network import LoadLabel, NetworkBuilder
 
 _COLUMNS = {
@@ -20,6 +23,7 @@ _COLUMNS = {
 }
 # In PSS/E's order of precedence: a record for a bus overrules one for an owner, and so on.
 _SCOPES = {"BL": "bus", "OW": "owner", "ZN": "zone", "AR": "area", "AL": "all"}
+_APPLIED = re.compile(f"(IEEL|LDFR)({'|'.join(_SCOPES)})|CMLD({'|'.join(_SCOPES)})U?[12]")
 _PARTS = {"P": (1, 2, 3), "Q": (4, 5, 6)}
 _LARGEST_VALUE = 100.0
 _IMPEDANCE = (0.0, 0.0, 1.0)
@@ -56,11 +60,11 @@ def _on(load: Row, row: Row) -> Row:
 def apply_load_records(
     source: NetworkBuilder | Case, records: Iterable[DynamicRecord]
 ) -> list[DynamicRecord]:
-    """Apply the IEEL and LDFR records to the loads that they name, and return all other records."""
+    """Apply the IEEL, LDFR and CMLD records to the loads that they name, and return all other records."""
     case = source if isinstance(source, Case) else source.case
     notes, usable, others = Notes(), [], []
     for record in records:
-        if record.model[:4] not in _COLUMNS or record.model[4:] not in _SCOPES:
+        if not _APPLIED.fullmatch(record.model):
             others.append(record)
         elif flaw := _flaw(record):
             notes.add("warning", _title(record), f"not applied: {flaw}", record.origin)
@@ -73,7 +77,7 @@ def apply_load_records(
 
 
 def _scope(record: DynamicRecord) -> tuple[str, Idx]:
-    scope = _SCOPES[record.model[4:]]
+    scope = _SCOPES[record.model[4:6]]
     return scope, 0 if scope == "all" else record.bus
 
 
@@ -84,6 +88,12 @@ def _title(record: DynamicRecord) -> str:
 
 
 def _flaw(record: DynamicRecord) -> str | None:
+    if record.model.startswith("CMLD"):
+        try:
+            composite_rows(record)
+        except Unusable as reason:
+            return str(reason)
+        return None
     columns = _COLUMNS[record.model[:4]]
     if len(record.values) != len(columns):
         return f"it has {len(record.values)} values, where {len(columns)} are expected"
@@ -138,12 +148,17 @@ def _chosen(
 
 def _apply(source: NetworkBuilder | Case, case: Case, records: list[DynamicRecord], notes: Notes) -> None:
     shares = {row["pq"]: row for row in case.rows("PolynomialLoad")}
-    modelled = {row.get("pq") for row in case.rows("ZIP", "FLoad", "IEEL", "LDFR")}
+    modelled = {row.get("pq") for row in case.rows("ZIP", "FLoad", "IEEL", "LDFR", "CMLD")}
     remarks: dict[tuple[DynamicRecord, str, bool], list[Idx]] = defaultdict(list)
     replaced, added = set(), []
     for load, record in _chosen(source, case, records, notes):
         if load["idx"] in modelled:
             remarks[record, "not applied to loads that have a model already", True].append(load["bus"])
+            continue
+        if record.model.startswith("CMLD"):
+            for remark, is_loss in _add_composite_load(case, load, record):
+                remarks[record, remark, is_loss] += [load["bus"]] if in_service(load) else []
+            replaced |= {load["idx"]} if load.get("p0", 0.0) > 0 else set()
             continue
         if record.model.startswith("IEEL"):
             model, row, remark, is_loss = _static_load(case, load, _values(record))
@@ -160,6 +175,18 @@ def _apply(source: NetworkBuilder | Case, case: Case, records: list[DynamicRecor
         if buses:
             message = f"{remark} (buses {listed(dict.fromkeys(buses))})"
             notes.add("warning" if is_loss else "info", _title(record), message, record.origin, remark)
+
+
+def _add_composite_load(case: Case, load: Row, record: DynamicRecord) -> list[tuple[str, bool]]:
+    """Returns the remarks, each with whether it tells of a loss."""
+    if load.get("p0", 0.0) <= 0:
+        return [("not applied to loads that consume no active power", bool(load.get("p0") or load.get("q0")))]
+    row, motors, remarks = composite_rows(record)
+    idx = f"CMLD of {load['idx']} at bus {load['bus']}"
+    case.add("CMLD", _on(load, row) | {"idx": idx}, record.origin)
+    for letter, motor in motors.items():
+        case.add("CMLDMotor", {**motor, "idx": f"motor {letter} of {idx}", "load": idx}, record.origin)
+    return [("the loads follow it, whatever PQ.config says", False), *((remark, True) for remark in remarks)]
 
 
 def _static_load(case: Case, load: Row, row: Row) -> tuple[str | None, Row, str, bool]:

@@ -26,7 +26,7 @@ from .translate import Draft, Unusable, check_diagram
 _TURBINE_PLACES = ("TorqueControl", "DriveTrain")
 _BLADE_PLACES = ("Aerodynamics", "PitchControl")
 _WITHOUT = {
-    "load": "load models are not applied (IEEL and LDFR are); the load keeps its static model",
+    "load": "load models are not applied (IEEL, LDFR and CMLD are); the load keeps its static model",
     "load relay": "not applied: relays are not simulated, so no load is shed",
 }
 _NEGLIGIBLE = 1e-15
