@@ -3,6 +3,7 @@
 import io
 import logging
 import pickle
+from importlib import import_module
 from types import FunctionType
 
 import andes
@@ -151,3 +152,20 @@ def test_saving_the_config_keeps_the_users_settings_for_the_routine(ring, tmp_pa
     (tmp_path / "andes.rc").write_text("[Placement]\nbudget_s = 7\n")
     andes.System(no_undill=True).save_config("saved.rc")
     assert "budget_s = 7" in (tmp_path / "saved.rc").read_text()
+
+
+def test_what_the_first_releases_snapshots_name_is_still_there():
+    """That release put our empty models, with the functions that they call, into every system."""
+    named = {
+        "models.loads": "_ConfigShare",
+        "models.psse.converters": "_injection _on_curve",
+        "models.psse.diagram": "_last_slope",
+        "models.psse.exciter": "_rheostat",
+        "models.psse.gate_curve": "hydro_curve hydro_points rising steam_curve",
+        "models.psse.machines": "_flux_magnitude _load_angle",
+        "models.psse.saturation": "exponent is_rising quadratic_fit rectifier_output rectifier_source",
+        "models.psse.stabilisers": "_regrouped",
+        "plugin.journal": "_Journal",
+    }
+    for module, names in named.items():
+        assert set(names.split()) <= vars(import_module(f"andes_inertia.{module}")).keys()

@@ -270,3 +270,7 @@ def on_curve(inputs: np.ndarray, *points: np.ndarray) -> list[float]:
         count = 1 + np.cumprod(np.diff(xs) > 0).sum()
         levels.append(np.interp(value, xs[:count], ys[:count]))
     return levels
+
+
+# Its former name, by which users' snapshots of a system know it.
+_on_curve = on_curve
