@@ -162,9 +162,10 @@ class Result(ResultData):
         events = list(dict.fromkeys([*(event for group in studied.events for event in group), *studied.tags]))
         if disturbance is None and studied.events[0][0].is_step:
             disturbance = studied.events[0][0].name
-        plant = studied.plant_of(
-            events[lookup.place_of(disturbance, (e.name for e in events), "disturbance")]
-        )
+        event = events[lookup.place_of(disturbance, (e.name for e in events), "disturbance")]
+        if placed.is_blacked_out(number, event):
+            raise InputError(f"the {event.name} blacks the grid out, so it has no linear model")
+        plant = placed.plant(number, event, lookup.setting(self, "metrics.horizon_s"))
         labels = [device.label for device in self.devices]
         return linear_model.closed_loop(plant, placed.sites, placed.gains[number], labels, studied.name, form)
 
@@ -279,8 +280,8 @@ class Result(ResultData):
         return f"<Result: {self.status}, {len(self.devices)} devices>"
 
     def __eq__(self, other: object) -> bool:
-        """By the data, so that a result equals the one read back from its file."""
-        return isinstance(other, Result) and dict(self) == dict(other)
+        """By the data, so that a result equals the one read back from its file, NaN and all."""
+        return isinstance(other, Result) and self.to_json() == other.to_json()
 
     def _repr_html_(self) -> str:
         from .report import page
@@ -330,6 +331,8 @@ class Result(ResultData):
             written = self._write_psse(own, scenario)
             files += [written.raw, written.dyr, own / psse_files.NOTES_FILE]
         for first, *_ in studied.events:
+            if self._placed_system().is_blacked_out(scenario, first):
+                continue
             trips += not first.is_step
             steps += first.is_step
             stem = f"linear{tag}" + (f"-trip{trips}" if not first.is_step else f"-steps{steps}" * (steps > 1))

@@ -15,7 +15,7 @@ from ..findings import Finding, listed
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
 from ..planning.job import Job
-from ..planning.readings import adrift
+from ..planning.readings import adrift, is_blacked_out
 from ..planning.requirements import PeakLimit
 from ..planning.screening import Ranking
 from ..plant import areas
@@ -25,6 +25,7 @@ from ..plant.monitors import Monitors
 from ..plant.resting import resting
 from ..plant.scenario import Scenario, trip_plant
 from ..response.dense import DenseEngine
+from ..response.large.engine import ReducedEngine
 from ..response.margin import Margin
 from ..response.plant import Plant
 from ..response.quantities import NADIR, ZENITH, Quantity, Timing, is_monitored, kind_of
@@ -65,23 +66,28 @@ def assumptions(finished: Finished, limits: Sequence[records.LimitCheck]) -> lis
     job, ranked, placed = finished.job, finished.ranked, finished.placed
     job.progress("switching the assumptions")
     own = [each for group in finished.posed.groups for each in group]
-    studied = {each: _Rating(ranked[each], adrift(job, finished.plan, each)) for each in own}
-    chosen = _binding(job, {each: ranked[each] for each in own})
+    studied = {
+        each: _Rating(ranked[each], adrift(job, finished.plan, each, ranked[each].outputs)) for each in own
+    }
+    rated_ones = [each for each in own if not is_blacked_out(job, finished.plan, each)]
+    if not (chosen := _binding(job, {each: ranked[each] for each in rated_ones}) if rated_ones else []):
+        return []
     changes: dict[str, str] = {}
+    untested: dict[str, str] = {}
     tasks: dict[str, list[_SwitchedGrid]] = {}
     contingencies: dict[str, list[Contingency]] = {}
     for name, switch in SWITCHES.items():
         switched = {job.numbers[m.dispatch]: switch(job.scenario(m).case, job.study.case) for m in chosen}
         # Scenarios may be switched in opposite directions; those like the first that changes are rated.
-        changes[name] = min(switched.values(), key=lambda each: each.case is None).change
-        for number, (change, case) in switched.items():
+        changes[name], _, untested[name] = min(switched.values(), key=lambda each: each.case is None)
+        for number, (change, case, _) in switched.items():
             if case is not None and change == changes[name]:
                 scenario, own = (
                     job.scenarios[number],
                     [m for m in chosen if job.numbers[m.dispatch] == number],
                 )
                 events = {
-                    contingency.disturbance: _sharing(scenario, contingency.disturbance)
+                    job.event(finished.plan, contingency): _sharing(scenario, contingency.disturbance)
                     for contingency in own
                 }
                 grid = _SwitchedGrid(case.frozen(), scenario.monitors, events, placed.gains[number])
@@ -95,7 +101,7 @@ def assumptions(finished: Finished, limits: Sequence[records.LimitCheck]) -> lis
 
     found = []
     for name, change in changes.items():
-        ratings = done.get(name)
+        ratings = done.get(name, untested[name] or None)
         fields: dict = {"outcome": "no_effect", "reason": WHY_NO_EFFECT[name]}
         if isinstance(ratings, str):
             fields = {"outcome": "failed", "reason": ratings}
@@ -170,9 +176,14 @@ def _ratings(
         for grid in grids:
             area_of, rated = areas.bus_areas(grid.case), {}
             held = {area_of.get(s.bus) for s, (_, damping) in zip(sites, grid.gains, strict=True) if damping}
-            for events, plant in _plants(grid, timing.horizon_s):
+            for events, plant in _plants(grid, sites, timing.horizon_s):
                 if with_modes:
-                    response = DenseEngine(plant, timing, sites).respond(sites, grid.gains)
+                    engine = (
+                        DenseEngine(plant, timing, sites)
+                        if plant.device_speeds is None
+                        else ReducedEngine(plant, timing)
+                    )
+                    response = engine.respond(sites, grid.gains)
                     each = severities_of(plant, response, quantities, Margin())
                 else:
                     each = severities(plant, timing, quantities, sites, grid.gains, with_modes=False)
@@ -184,7 +195,9 @@ def _ratings(
     return found
 
 
-def _plants(grid: _SwitchedGrid, horizon_s: float) -> Iterator[tuple[list[Event], Plant]]:
+def _plants(
+    grid: _SwitchedGrid, sites: Sequence[Site], horizon_s: float
+) -> Iterator[tuple[list[Event], Plant]]:
     steps = [event for event in grid.events if event.is_step]
     if steps:
         system = resting(grid.case).system
@@ -194,7 +207,8 @@ def _plants(grid: _SwitchedGrid, horizon_s: float) -> Iterator[tuple[list[Event]
             yield own, plant.with_inputs([group.index(event) for event in own])
     for event in grid.events:
         if not event.is_step:
-            yield [event], trip_plant(horizon_s, (grid.case, grid.monitors, event))
+            trip = grid.case, grid.monitors, event if sites else event.keeping_alive((), grid.case)
+            yield [event], trip_plant(horizon_s, trip, None, (sites, grid.gains))
 
 
 def _is_unstable(switched: Severity, studied: Severity) -> bool:

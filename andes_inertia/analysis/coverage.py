@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from itertools import groupby
 
+import numpy as np
+
 from .. import records
 from ..findings import Finding, listed
 from ..planning.conclusion import Finished
@@ -47,7 +49,7 @@ def screening(finished: Finished, looks_elsewhere: bool) -> records.Screening:
         considered=len(rated) + len(finished.set_aside),
         optimised=len(optimised),
         simulated=len(finished.runs),
-        ranking=sorted(map(ranked, rated), key=lambda each: -each[key]),
+        ranking=sorted(map(ranked, rated), key=lambda each: -np.nan_to_num(each[key], nan=np.inf)),
         set_aside=[
             records.SetAside(**_identity(each), **why._asdict()) for each, why in finished.set_aside.items()
         ],

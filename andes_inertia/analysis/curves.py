@@ -1,6 +1,7 @@
 """Time responses, thinned for a result: the signals with the highest peaks, for each disturbance."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -9,10 +10,12 @@ from .. import records
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
 from ..planning.plan import Plan
+from ..planning.readings import is_blacked_out
 from ..planning.screening import worst_first
 from ..response.engine import Response
 from ..response.large.engine import SparseResponse
 from ..response.large.wiring import SparseLoop
+from ..response.plant import Plant
 from ..response.quantities import Quantity
 from ..validation.figures import RunFigures, curve_times
 
@@ -20,7 +23,20 @@ _POINTS_FOR_ENERGY = 1500
 _DEVICES_SHOWN, _MOST_SIMULATED_SHOWN = 6, 12
 _SHOWN: tuple[Quantity, ...] = ("overshoot", "rocof", "power")
 
-_Samples = dict[Quantity, np.ndarray]
+
+class _Samples(NamedTuple):
+    """By quantity, of shape (outputs or devices, disturbances, times)."""
+
+    outputs: tuple[str, ...]
+    values: dict[Quantity, np.ndarray]
+
+    def of(self, quantity: Quantity, signal: str | int, column: int) -> list[float] | None:
+        """A frequency by its name, or a device by its place; None for one in an island that is dead."""
+        if quantity not in self.values or (isinstance(signal, str) and signal not in self.outputs):
+            return None
+        return _rounded(
+            self.values[quantity][self.outputs.index(signal) if isinstance(signal, str) else signal, column]
+        )
 
 
 def energy_mwh(response: Response, horizon_s: float) -> np.ndarray:
@@ -35,12 +51,24 @@ def response_curves(finished: Finished, labels: list[str]) -> Iterator[records.R
     job, groups = finished.job, finished.posed.groups
     times = curve_times(job.study.metrics.horizon_s)
 
-    def sampled(response: Response, quantities: tuple[Quantity, ...]) -> _Samples:
-        return {quantity: response.sampled(quantity, times) for quantity in quantities}
+    def sampled(plant: Plant, response: Response, quantities: tuple[Quantity, ...]) -> _Samples:
+        return _Samples(
+            plant.outputs, {quantity: response.sampled(quantity, times) for quantity in quantities}
+        )
 
-    for group, after, before in zip(groups, finished.after.responses, finished.before.responses, strict=True):
-        samples = sampled(after, _SHOWN), sampled(before, _SHOWN[:2])
-        yield from (_curves(finished, each, column, *samples, labels) for column, each in enumerate(group))
+    for place, group in enumerate(groups):
+        after, before = (
+            (each.problem.engines[place].plant, each.responses[place])
+            for each in (finished.after, finished.before)
+        )
+        if not is_blacked_out(job, finished.plan, group[0]):
+            samples = (
+                sampled(*after, _SHOWN),
+                sampled(*before, () if group[0].disturbance.is_blackout else _SHOWN[:2]),
+            )
+            yield from (
+                _curves(finished, each, column, *samples, labels) for column, each in enumerate(group)
+            )
     others = worst_first(
         finished.runs.keys() - {each for group in groups for each in group}, finished.ranked, "rocof"
     )
@@ -53,15 +81,14 @@ def response_curves(finished: Finished, labels: list[str]) -> Iterator[records.R
     )
     for each in others[:_MOST_SIMULATED_SHOWN]:
         after, before = (_response(finished, plan, each) for plan in (finished.plan, job.no_devices))
-        yield _curves(finished, each, 0, sampled(after, _SHOWN), sampled(before, _SHOWN[:2]), labels)
+        yield _curves(finished, each, 0, sampled(*after, _SHOWN), sampled(*before, _SHOWN[:2]), labels)
 
 
-def _response(finished: Finished, plan: Plan, contingency: Contingency) -> Response:
+def _response(finished: Finished, plan: Plan, contingency: Contingency) -> tuple[Plant, Response]:
     job = finished.job
-    loop = SparseLoop.of(
-        job.scenario(contingency).plant_of(contingency.disturbance), *job.built(plan, contingency.dispatch)
-    )
-    return SparseResponse(loop, job.study.metrics.timing).presumed_stable()
+    plant = job.scenario(contingency).plant_of(contingency.disturbance)
+    loop = SparseLoop.of(plant, *job.built(plan, contingency.dispatch))
+    return plant, SparseResponse(loop, job.study.metrics.timing).presumed_stable()
 
 
 def _curves(
@@ -75,15 +102,17 @@ def _curves(
     run, linear = finished.runs.get(contingency), finished.ranked[contingency]
     shown: dict[Quantity, list[records.Curve]] = {}
     for quantity in _SHOWN:
-        highest = (run or linear).peaks[quantity]
+        figures, is_power = run or linear, quantity == "power"
+        highest = np.argsort(-figures.peaks[quantity], kind="stable")[: _DEVICES_SHOWN if is_power else 1]
         shown[quantity] = [
             records.Curve(
-                name=labels[output] if quantity == "power" else linear.outputs[output],
-                before=_rounded(before[quantity][output, column]) if quantity in before else None,
-                linear=_rounded(after[quantity][output, column]),
+                name=labels[output] if is_power else figures.outputs[output],
+                before=before.of(quantity, signal, column),
+                linear=after.of(quantity, signal, column) or [],
                 nonlinear=_simulated(run, quantity, output) if run else None,
             )
-            for output in np.argsort(-highest, kind="stable")[: _DEVICES_SHOWN if quantity == "power" else 1]
+            for output in highest.tolist()
+            for signal in [output if is_power else figures.outputs[output]]
         ]
     return records.Responses(
         disturbance=contingency.disturbance.name,

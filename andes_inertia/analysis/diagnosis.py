@@ -7,7 +7,7 @@ import numpy as np
 from .. import records
 from ..findings import Finding, listed
 from ..optimise.point import Point
-from ..planning.conclusion import Finished
+from ..planning.conclusion import Finished, intact_growth
 from ..planning.readings import STABILITY, SYNCHRONISM, LimitReading
 from ..plant.linearise import LinearDoubt
 from ..response.engine import Response
@@ -56,7 +56,7 @@ def _of_preparation(finished: Finished) -> Iterator[Finding]:
     for each in dict.fromkeys([*job.findings, *of_trips]):
         if not isinstance(each, LinearDoubt):
             yield each
-        elif each.disturbance in unsettled or not finished.runs:
+        elif finished.before.peaks_mean_something and (each.disturbance in unsettled or not finished.runs):
             yield Finding(each.level, each.message, grave=each.grave)
 
 
@@ -70,18 +70,33 @@ def _stability(finished: Finished) -> Iterator[Finding]:
         where = f" in {contingency.dispatch}" if contingency.dispatch else ""
         return f"{mode} grows at {point.growth_rate:.3g} 1/s{after_trip(contingency)}{where}"
 
-    void = "Peaks are those within the horizon"
-    void += "" if after.peaks_mean_something else "; they say nothing of the devices, so nothing is simulated"
+    def without_devices() -> str:
+        """The intact grid's own mode, if it has one that grows: no trip is then to blame."""
+        plant = max(range(len(before.responses)), key=before.growth_at)
+        dispatch, is_step = (contingency := finished.posed.groups[plant][0]).dispatch, contingency.is_step
+        if not is_step and (intact := intact_growth(finished.job, dispatch)):
+            return f"{intact} in the intact grid" + f" of {dispatch}" * bool(dispatch)
+        return fastest(before)
+
+    void = (
+        "Peaks are those within the horizon"
+        if after.peaks_mean_something
+        else "It has no peaks, and nothing is simulated"
+    )
+    if before.growth_rate and finished.job.study.case.replace_generators:
+        void += ". case.replace_generators leaves sources that hold no voltage, which may be the cause"
     if before.growth_rate and not after.growth_rate:
-        message = f"the starting system is unstable: {fastest(before)}. The devices stabilise it"
+        message = f"the starting system is unstable: {without_devices()}. The devices stabilise it"
         yield Finding("warning", message, grave=True)
     elif before.growth_rate:
         still = f"; with the devices, {fastest(after)}" if after.problem.sites else ""
-        yield Finding(
-            "error", f"the starting system is unstable: {fastest(before)}{still}. {void}", grave=True
-        )
+        message = f"the starting system is unstable: {without_devices()}{still}. {void}"
+        yield Finding("error", message, grave=True)
     elif after.growth_rate:
         yield Finding("error", f"the devices make the system unstable: {fastest(after)}. {void}", grave=True)
+    for each in finished.linear_readings:
+        if each.name == SYNCHRONISM and each.contingency not in finished.runs:
+            yield Finding("error", f"{each.contingency.title}: {each.where}", grave=True)
 
 
 def _hidden_instability(finished: Finished) -> Iterator[Finding]:
@@ -177,7 +192,9 @@ def _simulation(finished: Finished) -> Iterator[Finding]:
     for each in (each for each in finished.simulated_readings if each.is_missed):
         title = each.contingency.title
         if each.name == SYNCHRONISM:
-            yield Finding("error", f"{title}: {each.where}; its nonlinear figures end there")
+            bare = finished.bare_runs.get(each.contingency)
+            cause = ". Without the devices that run does not fail" * bool(bare and not bare.failure)
+            yield Finding("error", f"{title}: {each.where}; its nonlinear figures end there{cause}")
         elif each.is_moving:
             message = (
                 f"{each.name} is not passed: after the {title}, {each.where} is {each.value:.4g} mHz off "

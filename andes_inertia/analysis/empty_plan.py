@@ -64,7 +64,7 @@ def _reason(finished: Finished) -> str:
         for each in linear_readings(job, plan, *pair)
         if each.excess > 0
     }
-    floors = [each for each in finished.posed.point(plan).broken_limits if each.is_default]
+    floors = [each for each in finished.posed.point(job, plan).broken_limits if each.is_default]
     faults = [
         _WORDS.get(name, f"miss {name}")
         + f" (by {100 * each.excess:.3g} %, after the {each.contingency.title})" * (each.excess < np.inf)

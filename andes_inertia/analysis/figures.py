@@ -14,15 +14,18 @@ from ..planning.contingency import Contingency
 from ..planning.job import Job
 from ..planning.knowledge import Review
 from ..planning.plan import Plan
-from ..planning.readings import Figures, adrift
+from ..planning.readings import Figures, adrift, is_blacked_out
 from ..planning.requirements import REPORTED
 from ..planning.runs import Runs
 from ..planning.screening import Ranking
 from ..plant.aftermath import lost_load_mw
+from ..plugin.stepping import JUMP_S
 from ..response import modes
+from ..response.modes import drowns_peaks
 from ..response.quantities import Quantity
 from ..response.sites import Condenser
 from ..validation.figures import RunFigures
+from ..validation.samples import POINTS
 
 T = TypeVar("T")
 
@@ -34,7 +37,8 @@ _STILL_MOVING = 0.05  # Of the deviation, yet to come.
 class OutputPeaks:
     """One disturbance's peaks by output. An island that has no steady state has NaN for all but RoCoF.
 
-    The placed condensers come last. They are left out of the means, so that those stay comparable.
+    The placed condensers come last, if limits hold them. They are left out of the means, so that those stay
+    comparable.
     """
 
     peaks: dict[Quantity, np.ndarray]
@@ -49,37 +53,64 @@ class OutputPeaks:
 def output_peaks(
     job: Job, plan: Plan, figures: Mapping[Contingency, Figures]
 ) -> dict[Contingency, OutputPeaks]:
-    of_condensers = job.of_condensers
+    of_condensers = job.of_condensers if job.holds_condensers else {}
     buses = [job.sites[k].bus for k in plan.places if isinstance(job.sites[k], Condenser) and of_condensers]
     area_of = {each.name: each.area_of for each in job.scenarios}
-    found = {}
+    found, unknown = {}, without_peaks(job, plan, figures)
     for contingency, own in figures.items():
         placed = tuple(area_of[contingency.dispatch].get(bus) for bus in buses)
-        withheld = adrift(job, plan, contingency)
+        withheld = adrift(job, plan, contingency, own.outputs)
         if isinstance(own, RunFigures):
             withheld = withheld & (
                 np.abs(own.heading_mhz - own.last_mhz) > _STILL_MOVING * np.abs(own.last_mhz)
             )
-        withheld = np.broadcast_to(withheld, len(own.outputs))
         withheld = np.r_[withheld, [area in set(compress(own.output_areas, withheld)) for area in placed]] > 0
         peaks = {q: np.r_[own.peaks[q], own.peaks[of_condensers[q]] if buses else []] for q in REPORTED}
         peaks = {q: each if q == "rocof" else np.where(withheld, np.nan, each) for q, each in peaks.items()}
+        if contingency in unknown:
+            peaks = {q: np.full(len(each), np.nan) for q, each in peaks.items()}
         found[contingency] = OutputPeaks(
             peaks, own.output_areas + placed, np.arange(len(withheld)) >= len(own.outputs)
         )
     return found
 
 
+def without_peaks(job: Job, plan: Plan, figures: Mapping[Contingency, Figures]) -> set[Contingency]:
+    """Those whose run ended as it began, that black the grid out, or whose linear model diverges.
+
+    One whose modes were not found is taken to diverge with another of its dispatch.
+    """
+    linear = {each: own for each, own in figures.items() if not isinstance(own, RunFigures)}
+    horizon_s = job.study.metrics.horizon_s
+    diverging = {each for each, own in linear.items() if drowns_peaks(own.growth_rate or 0.0, horizon_s)}
+    dispatches = {each.dispatch for each in diverging}
+    return {
+        each
+        for each, own in figures.items()
+        if each in diverging
+        or is_blacked_out(job, plan, each)
+        or (
+            own.duration_s <= POINTS * JUMP_S
+            if isinstance(own, RunFigures)
+            else own.growth_rate is None and each.dispatch in dispatches
+        )
+    }
+
+
 def peaks_of(readings: Iterable[OutputPeaks]) -> records.PeakFigures:
+    """All are NaN if one disturbance has no peaks, since it may be the worst."""
     readings = list(readings)
     rocof, overshoot, nadir, zenith = (np.concatenate([each.peaks[q] for each in readings]) for q in REPORTED)
+    if np.isnan(rocof).any():
+        overshoot = nadir = zenith = np.full(len(rocof), np.nan)
+    settles = ~np.isnan(overshoot)
     in_mean = ~np.concatenate([each.is_placed for each in readings])
     in_mean |= not in_mean.any()
     return records.PeakFigures(
         rocof_max_mhz_s=rocof.max(),
-        overshoot_max_mhz=np.nanmax(overshoot, initial=0.0),
+        overshoot_max_mhz=overshoot[settles].max() if settles.any() else np.nan,
         rocof_mean_mhz_s=rocof[in_mean].mean(),
-        overshoot_mean_mhz=np.nansum(overshoot[in_mean]) / max(np.isfinite(overshoot[in_mean]).sum(), 1),
+        overshoot_mean_mhz=overshoot[in_mean & settles].mean() if (in_mean & settles).any() else np.nan,
         nadir_mhz=_one_sided(nadir[~np.isnan(nadir)]),
         zenith_mhz=_one_sided(zenith[~np.isnan(zenith)]),
     )
@@ -104,13 +135,17 @@ def linear(job: Job, plan: Plan, ranked: Ranking) -> records.Figures:
 def simulated(job: Job, plan: Plan, runs: Runs) -> records.SimulatedPeaks:
     networks = [run.network for run in runs.values()]
     metered = np.concatenate([run.bus_rocof["rocof"] for run in runs.values()])
+    peaks = dict(peaks_of(output_peaks(job, plan, runs).values()))
+    lost_mw = max(lost_load_mw(run.event, job.scenario(each).case) for each, run in runs.items())
+    if without_peaks(job, plan, runs):
+        return records.SimulatedPeaks(**peaks, lost_load_mw=lost_mw)
     return records.SimulatedPeaks(
-        **dict(peaks_of(output_peaks(job, plan, runs).values())),
+        **peaks,
         voltage_min_pu=min(each.voltage_min_pu for each in networks),
         voltage_max_pu=max(each.voltage_max_pu for each in networks),
         bus_rocof_max_mhz_s=metered.max() if len(metered) else None,
         load_relief_mw=max(each.load_relief_mw for each in networks),
-        lost_load_mw=max(lost_load_mw(each.disturbance, job.scenario(each).case) for each in runs),
+        lost_load_mw=lost_mw,
     )
 
 

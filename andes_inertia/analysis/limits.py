@@ -17,6 +17,7 @@ from ..response import modes
 from ..response.margin import LONGEST_S
 from ..response.participation import describe_mode
 from ..response.sites import delay_of
+from .figures import without_peaks
 
 FIGURE_OF_LIMIT = {"rocof_mhz_s": "rocof_max_mhz_s", "overshoot_mhz": "overshoot_max_mhz"}
 
@@ -57,8 +58,8 @@ def missed_limits(
         if check.where.startswith(ADRIFT):
             yield Finding("error", f"{check.name} is not met, whatever the horizon shows, in {check.where}")
             continue
-        if value <= check.limit and check.name not in (DAMPING_KEY, MARGIN_KEY):
-            continue  # A run that ended early, or still moves, has its finding there.
+        if not value > check.limit and check.name not in (DAMPING_KEY, MARGIN_KEY):
+            continue  # An unstable model, or a run that ended early or still moves, has its own finding.
         key = f"{check.name} =" if "." in check.name else f"limits.{check.name} ="
         name = f"{_RATINGS.get(check.name, key)} {check.limit:.4g}"
         bound = bounds[FIGURE_OF_LIMIT[check.name]] if bounds and check.name in FIGURE_OF_LIMIT else None
@@ -133,24 +134,28 @@ def _peak_check(finished: Finished, name: str, bound: float) -> records.LimitChe
     linear_before = _worst(
         (own for each in finished.bare.items() for own in linear_readings(job, bare, *each)), name
     )
+    is_unknown, is_unknown_before = (
+        any(map(applies, without_peaks(job, *each)))
+        for each in ((finished.plan, finished.ranked), (bare, finished.bare))
+    )
     shown = missed or worst
     within = _SIMULATED_BINDING_WITHIN if simulated else _BINDING_WITHIN
     lost = (
-        lost_load_mw(each.disturbance, job.scenario(each).case, limits[0].areas)
+        lost_load_mw(finished.event(each), job.scenario(each).case, limits[0].areas)
         for each in filter(applies, finished.ranked)
         if limits
     )
     return records.LimitCheck(
         name=name,
         limit=bound,
-        linear=linear.value if linear else 0.0,
-        linear_before=linear_before and linear_before.value,
+        linear=np.nan if is_unknown else linear.value if linear else 0.0,
+        linear_before=linear_before.value if linear_before and not is_unknown_before else None,
         corrected=simulated.value if simulated and len(finished.known.reviews) > 1 else None,
         nonlinear=simulated and simulated.value,
         nonlinear_before=before.value if before and not failure else None,
         failure_before=failure if limits else None,
         lost_load_mw=max(lost, default=0.0),
-        met=missed is None and not (has_failed and limits),
+        met=missed is None and not ((has_failed or is_unknown) and limits),
         binding=bool(worst and worst.decides and worst.excess > -within) or _keeps_a_unit(finished, name),
         scenario=shown.contingency.dispatch if shown else "",
         where=f"{shown.where} after {shown.contingency.disturbance.name}"

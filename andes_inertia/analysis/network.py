@@ -20,6 +20,7 @@ def findings(finished: Finished) -> Iterator[Finding]:
     yield from _voltages(runs)
     yield from _load_buses(finished, runs)
     yield from _relief(runs)
+    yield from _condensers(finished, runs)
 
 
 def _voltages(runs: Runs) -> Iterator[Finding]:
@@ -98,3 +99,16 @@ def _relief(runs: Runs) -> Iterator[Finding]:
             "The frequency's figures rest on the loads' model"
         )
         yield Finding("warning", message)
+
+
+def _condensers(finished: Finished, runs: Runs) -> Iterator[Finding]:
+    """Where no limit holds the new condensers, the worst figures are those of the case's own machines."""
+    if finished.job.holds_condensers or not (gauge := finished.job.of_condensers.get("rocof")):
+        return
+    own, others = (
+        max((run.peaks[each].max(initial=0.0) for run in runs.values()), default=0.0)
+        for each in (gauge, "rocof")
+    )
+    if own > _METER_ERROR * others:
+        message = f"a new condenser's own RoCoF reaches {own:.4g} mHz/s, against the machines' {others:.4g}"
+        yield Finding("info", f"{message}. A limit on frequency would hold it too")

@@ -108,7 +108,7 @@ def _standing(finished: Finished, gains: np.ndarray) -> dict:
     standing = {
         "stable": True,
         "holds": not misses,
-        "objective": finished.posed.point(plan).objective,
+        "objective": finished.posed.point(finished.job, plan).objective,
         "is_simulated": bool(evidence.runs),
     }
     if not misses:

@@ -17,7 +17,17 @@ from ..plant.technologies import purchase
 from ..response import modes
 from ..response.engine import Response
 from ..response.sites import HvdcLink, Site
-from . import buildability, coverage, diagnosis, empty_plan, figures, lower_bounds, network
+from . import (
+    buildability,
+    converters,
+    coverage,
+    diagnosis,
+    empty_plan,
+    figures,
+    islands,
+    lower_bounds,
+    network,
+)
 from .curves import energy_mwh, response_curves
 from .limits import binding_scenario, limit_checks, missed_limits
 from .regions import area_figures
@@ -51,7 +61,9 @@ def summarise(
     findings = [
         *diagnosis.findings(finished, status),
         *missed_limits(status, limits, bounds),
+        *islands.findings(finished),
         *network.findings(finished),
+        *converters.findings(finished),
         *coverage.findings(finished, screening, reached),
         *buildability.findings(finished, reached, devices, is_given=status == "assessed"),
         *(empty_plan.findings(finished) if is_placed and status not in ("interrupted", "assessed") else ()),
@@ -68,7 +80,9 @@ def summarise(
         after=reached,
         validation=figures.validation(finished) if finished.runs else None,
         findings=gravest_first(findings),
-        objective=finished.after.objective,
+        objective=finished.after.objective
+        if job.is_by_cost or not np.isnan(reached.rocof_max_mhz_s)
+        else np.nan,
         limits=limits,
         binding_scenario=binding_scenario(finished, limits) if job.study.scenarios else None,
         scenarios=list(figures.by_scenario(finished)) if job.study.scenarios else [],
@@ -117,6 +131,8 @@ def _devices(finished: Finished) -> list[records.Device]:
     energy = np.max(
         [energy_mwh(each, job.study.metrics.horizon_s) for each in finished.after.responses], axis=0
     )
+    if not finished.after.peaks_mean_something:
+        power = energy = np.full(len(power), np.nan)
     devices = []
     for place, site in enumerate(placed.sites):
         inertia, damping = placed.gains[:, place].max(axis=0)

@@ -8,6 +8,7 @@ import typer
 
 from .. import atomic
 from ..errors import InputError
+from ..findings import printable
 from . import options
 
 
@@ -32,5 +33,7 @@ def init(
     atomic.write_text(out, text)
     name = shlex.quote(str(out))
     typer.echo(f"Written to {out}. Read it, then run: andes-inertia place {name} --out results")
+    for finding in (each for each in read.findings if each.grave):
+        typer.echo(printable(f"Warning: {finding.message}"))
     if warnings := sum(finding.level != "info" for finding in read.findings):
         typer.echo(f"Warnings about the case: {warnings}. To read them: andes-inertia check {name}")

@@ -61,6 +61,9 @@ def placed_case(
 def _with_step(case: Case, placed: PlacedSystem, scenario: int, disturbance: str) -> Case:
     events = list(placed.scenarios[scenario].tags)
     event = events[lookup.place_of(disturbance, (each.name for each in events), "disturbance")]
+    if placed.is_blacked_out(scenario, event):
+        raise InputError(f"the {event.name} blacks the grid out, so there is nothing to simulate")
+    event = placed.event(scenario, event)
     case = event.case_for(case)
     # A trip's size is the generator's solved output, and an opening has a step at each end of each branch.
     for bus, (p, q) in steps_pu(event, started(case)).items():

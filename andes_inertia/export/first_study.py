@@ -1,6 +1,7 @@
 """A commented study for a case, with that case's own buses and sizes."""
 
 import json
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -10,22 +11,23 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ..case import Case, Idx
 from ..plant import generators, sizing
 from ..plant.areas import area_names
-from ..plant.prepare import load_by_bus, require_machines
+from ..plant.prepare import load_by_bus, require_rotors
 from ..readers import is_bundled
 from ..study import CaseSection, Study
 
 _UNIT_SHARE_OF_INERTIA = 0.01
 _STORED_PER_MVA = 6.0
-_ROCOF_SHARE = 0.8
+_ROCOF_SHARE, _USUAL_ROCOF_MHZ_S = 0.8, 1000.0
 
 
 def study_text(case: Case, section: CaseSection, folder: Path, rocof_mhz_s: float | None = None) -> str:
     """For a file in ``folder``. Lines of prose start with ``##``; any other comment is a valid key.
 
     Given the RoCoF that the case has now, it is a planner's study, with a limit a little below that.
+    An unstable case has NaN, and gets a usual limit.
     """
-    require_machines(case)
-    output_pu: dict[Idx, float] = {row["bus"]: 0.0 for row in generators.machines(case)}
+    require_rotors(case)
+    output_pu: dict[Idx, float] = {each.row["bus"]: 0.0 for each in generators.sources(case)}
     for row in generators.static_generators(case):
         if row["bus"] in output_pu:
             output_pu[row["bus"]] += abs(row.get("p0", 0.0))
@@ -34,6 +36,7 @@ def study_text(case: Case, section: CaseSection, folder: Path, rocof_mhz_s: floa
     demand_mw = sum(demand_pu.values()) * case.base_mva
     inertia_s = generators.inertia_s(case)
     stored_mws = inertia_s / 2 * case.base_mva
+    is_unstable = math.isnan(rocof_mhz_s or 0.0)
     files = {name: getattr(section, name) for name in ("file", "dyr", "machines")}
 
     templates = Environment(
@@ -49,7 +52,10 @@ def study_text(case: Case, section: CaseSection, folder: Path, rocof_mhz_s: floa
         areas=list(area_names(case)),
         inertia_mws=round(stored_mws),
         unit_mva=float(f"{_UNIT_SHARE_OF_INERTIA * stored_mws / _STORED_PER_MVA:.1g}"),
-        rocof_mhz_s=sizing.two_digits(_ROCOF_SHARE * (rocof_mhz_s or 0.0)),
+        is_unstable=is_unstable,
+        rocof_mhz_s=_USUAL_ROCOF_MHZ_S
+        if is_unstable
+        else sizing.two_digits(_ROCOF_SHARE * (rocof_mhz_s or 0.0)),
         case=case,
         section=section,
         files={name: _relative(path, folder) for name, path in files.items() if path},

@@ -20,7 +20,6 @@ R = TypeVar("R", bound=Response, covariant=True)
 
 _SAME_OPTIMUM = 1e-4
 _LEAST_STAKE = 0.01
-_MEANINGFUL_GROWTH = 3.0  # As an exponent.
 
 OBJECTIVE_MEASURES: tuple[Measure, ...] = ("damping", "rocof", "overshoot")
 
@@ -182,7 +181,7 @@ class Point(Generic[R]):
     @property
     def peaks_mean_something(self) -> bool:
         """False where the growth over the horizon drowns whatever the devices do."""
-        return self.growth_rate * self.problem.engines[0].timing.horizon_s <= _MEANINGFUL_GROWTH
+        return not modes.drowns_peaks(self.growth_rate, self.problem.engines[0].timing.horizon_s)
 
     @property
     def is_admissible(self) -> bool:

@@ -4,14 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from ..optimise.point import Point
+from ..plant.events import Event
 from ..plant.placed import PlacedSystem
-from ..response import modes
+from ..plant.unaided import growing_mode
 from ..response.engine import Response
 from ..response.participation import describe_mode
-from ..response.selection import engine_for
 from .contingency import Contingency, Exclusion
 from .job import Job
 from .knowledge import Knowledge
@@ -48,6 +46,11 @@ class Finished:
     @cached_property
     def placed(self) -> PlacedSystem:
         return self.job.placed(self.plan, scenarios_with(self.job, self.posed.groups))
+
+    def event(self, contingency: Contingency) -> Event:
+        """The disturbance with the islands that the plan keeps alive: in its run, or else by the ratings."""
+        run = self.runs.get(contingency)
+        return run.event if run else self.job.event(self.plan, contingency)
 
     @cached_property
     def linear_readings(self) -> list[LimitReading]:
@@ -90,7 +93,7 @@ def concluded(job: Job, known: Knowledge, plan: Plan, may_simulate: bool = True)
         require_some(job, set_aside)
         ranked, own = fully_ranked(job, plan, {*known.in_play, *known.left_out, *first_guess(job)}, set_aside)
         problem = posed(job, own)
-        after = problem.point(plan)
+        after = problem.point(job, plan)
         if (
             not (found := _unstable_whatever_is_built(job, problem, after))
             and job.simulate
@@ -135,7 +138,7 @@ def _unstable_whatever_is_built(
             or not (problem.before.growth_at(place) and after.growth_at(place))
         ):
             continue
-        if _is_stable_intact(job, trip):
+        if intact_growth(job, trip.dispatch) is None:
             mode = describe_mode(problem.problem.engines[place].plant, eigenvalues[eigenvalues.real.argmax()])
             failure = simulated(job, job.no_devices, [trip])[trip].failure
             reason = (
@@ -147,7 +150,6 @@ def _unstable_whatever_is_built(
     return found
 
 
-def _is_stable_intact(job: Job, contingency: Contingency) -> bool:
-    plant = job.scenario(contingency).batches[0].intact.with_inputs([0])
-    engine = engine_for(plant, job.study.metrics.timing, [], job.study.optimiser.method)
-    return not modes.growth_rate(engine.respond([], np.zeros((0, 2))).eigenvalues)
+def intact_growth(job: Job, dispatch: str) -> str | None:
+    """The mode that grows fastest in the grid with no disturbance and no devices, in words; or None."""
+    return growing_mode(job.scenarios[job.numbers[dispatch]].intact_plant(), job.study)

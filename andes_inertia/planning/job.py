@@ -17,11 +17,12 @@ from ..optimise.problem import Supply, Weights
 from ..optimise.trust_region import Log
 from ..parallel import Runner, blas_threads
 from ..plant.candidates import Ratings
+from ..plant.events import Event
 from ..plant.placed import PlacedSystem
 from ..plant.scenario import Scenario
 from ..response.engine import Engine
 from ..response.plant import Plant
-from ..response.quantities import Quantity
+from ..response.quantities import Quantity, is_of_condensers
 from ..response.selection import Method, is_dense
 from ..response.severity import Severity
 from ..response.sites import Site
@@ -50,6 +51,7 @@ class Execution:
 class Cache:
     plants: dict[Contingency, tuple[Plant, list[Finding]]] = field(default_factory=dict)
     engines: dict[tuple[tuple[Contingency, ...], int], Engine] = field(default_factory=dict)
+    events: dict[tuple[Plan, Contingency], Event] = field(default_factory=dict)
     posed: dict[object, Any] = field(default_factory=dict)
     exact: dict[tuple[Plan, Contingency], Severity] = field(default_factory=dict)
     screened: dict[tuple[Plan, bool], dict[Contingency, Severity]] = field(default_factory=dict)
@@ -103,6 +105,11 @@ class Job:
         """For each figure that a result reports, the same of the placed condensers, if they are monitored."""
         return condenser_figures(self.study, self.scenarios)
 
+    @property
+    def holds_condensers(self) -> bool:
+        """Whether any limit is on the placed condensers' own speeds."""
+        return any(is_of_condensers(each.quantity) for each in self.limits)
+
     @cached_property
     def weights(self) -> Weights:
         weights = self.study.objective.model_dump()
@@ -152,6 +159,15 @@ class Job:
         return PlacedSystem(
             scenarios or self.scenarios, sites, gains, plan.capacity_s[plan.places], self.ratings
         )
+
+    def event(self, plan: Plan, contingency: Contingency) -> Event:
+        """The disturbance, with the islands that the plan's devices are rated to keep alive."""
+        if not contingency.disturbance.dead:
+            return contingency.disturbance
+        if (key := (plan, contingency)) not in self.cache.events:
+            number = self.numbers[contingency.dispatch]
+            self.cache.events[key] = self.placed(plan).event(number, contingency.disturbance)
+        return self.cache.events[key]
 
     def runner_for(self, runs: int) -> Runner:
         """The runner for so many linear runs. Small work is done sooner than a worker starts."""

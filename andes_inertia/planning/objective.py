@@ -27,5 +27,7 @@ def objective_of(job: Job, proposal: Proposal, evidence: Evidence) -> float:
     dampings = [each.damping_percent for each in evidence.linear.values() if each.damping_percent is not None]
     total -= weights.damping * min(dampings, default=100.0)
     if weights.mean_damping and not evidence.reopens:
-        total += weights.mean_damping * posed(job, proposal.known.active).point(proposal.plan).mean("damping")
+        total += weights.mean_damping * posed(job, proposal.known.active).point(job, proposal.plan).mean(
+            "damping"
+        )
     return float(total)

@@ -15,6 +15,7 @@ from ..plant.events import Event
 from ..plant.monitors import Monitors
 from ..plant.scenario import Scenario, trip_plant
 from ..response.engine import Engine, Response
+from ..response.large.engine import ReducedEngine
 from ..response.plant import Plant
 from ..response.selection import engine_for
 from .contingency import Contingency
@@ -41,10 +42,15 @@ class Posed:
         probe = limit.plant - len(self.groups)
         return self.groups[limit.plant if probe < 0 else self.problem.probes[probe].plant][0]
 
-    def point(self, plan: Plan) -> Point[Response]:
-        """The plan on the full linear models."""
+    def point(self, job: Job, plan: Plan) -> Point[Response]:
+        """The plan on the full linear models. One with an island kept alive has outputs of its own."""
         problem = replace(self.problem, supply=replace(self.problem.supply, floor=plan.capacity_s)).whole()
-        return confirmed(problem, plan.gains)
+        own = {
+            place: each for place, group in enumerate(self.groups) if (each := _kept_alive(job, plan, group))
+        }
+        engines = [own.get(place, each) for place, each in enumerate(problem.engines)]
+        limits = [each for each in problem.limits if each.plant not in own or each.scope is None]
+        return confirmed(replace(problem, engines=engines, limits=limits), plan.gains)
 
 
 def posed(job: Job, contingencies: Collection[Contingency], refinements: int = 0) -> Posed:
@@ -134,6 +140,20 @@ def engine_of(job: Job, group: Group, refinements: int = 0) -> Engine:
         for stale in alike[:-_KEPT]:
             del engines[stale]
     return engines[key]
+
+
+def engine_with(job: Job, plan: Plan, group: Group) -> Engine:
+    """The full model of the group as this plan leaves the grid."""
+    return _kept_alive(job, plan, group) or engine_of(job, group)
+
+
+def _kept_alive(job: Job, plan: Plan, group: Group) -> Engine | None:
+    """The model with the islands that only the devices hold. The master's has none of those."""
+    if not job.event(plan, first := group[0]).kept_alive:
+        return None
+    timing = job.study.metrics.timing
+    plant = job.placed(plan).plant(job.numbers[first.dispatch], first.disturbance, timing.horizon_s)
+    return ReducedEngine(plant, timing)
 
 
 def scenarios_with(job: Job, groups: Iterable[Group]) -> list[Scenario]:

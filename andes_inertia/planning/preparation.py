@@ -66,7 +66,7 @@ def assessment_job(
     """The job whose sites are those of the given devices, and the plan that builds them."""
     told: list[Finding] = []
     rows = given_devices.read(devices, told)
-    job = prepare_job(study, case, validate, execution)
+    job = prepare_job(study, case, validate, execution, given_devices.has_grid_forming(rows, study.devices))
     sites, gains, supply = given_devices.resolved(rows, job.study.devices, job.scenarios, job.ratings, told)
     told += given_devices.beyond_supply(job.study.devices, supply.capacity_s(gains), job.ratings)
     job = replace(
@@ -91,8 +91,10 @@ def _with_units(job: Job, sites: Sequence[Site], supply: Supply) -> Supply:
     )
 
 
-def prepare_job(study: Study, case: Case | None, validate: bool, execution: Execution) -> Job:
-    """The job without any site."""
+def prepare_job(
+    study: Study, case: Case | None, validate: bool, execution: Execution, has_forming: bool = False
+) -> Job:
+    """The job without any site. It ``has_forming`` devices if they are given apart from the technologies."""
     start = time.perf_counter()
     execution.progress("reading")
     cases = [_read(section, study, case) for section in study.operating_points().values()]
@@ -116,9 +118,12 @@ def prepare_job(study: Study, case: Case | None, validate: bool, execution: Exec
     runner = Runner(execution.executor, execution.workers, checkpoint, scope)
 
     was_read = time.perf_counter()
-    tasks = {f"linearise {name}": point for name, point in points.items()}
+    tasks = {f"linearise {name} {has_forming}": point for name, point in points.items()}
     finished = counting(execution.progress, "linearising", len(tasks))
-    scenarios = list(runner.map(partial(linearised, study), tasks, finished).values())
+    has_forming |= any(each.kind == "grid_forming" for each in study.technologies)
+    scenarios = list(
+        runner.map(partial(linearised, study, may_be_held=has_forming), tasks, finished).values()
+    )
     for scenario, (_, section, _) in zip(scenarios, points.values(), strict=True):
         if section.strict:
             refuse_warnings(scenario.findings)

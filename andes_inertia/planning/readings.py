@@ -1,6 +1,6 @@
 """A contingency's figures, linear or simulated, held against each of the study's limits."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..response.severity import Severity
 from ..response.sites import condenser_places
 from ..validation.ending import deviation
 from ..validation.figures import RunFigures
+from ..validation.trace import BLACKOUT
 from .contingency import Contingency
 from .job import Job
 from .plan import Plan
@@ -57,6 +58,9 @@ def linear_readings(
 ) -> Iterator[LimitReading]:
     """Modes always decide. Peaks and ratings do only where nothing is simulated."""
     limits, damping, margin = job.study.limits, figures.damping_percent, figures.delay_margin_s
+    if is_blacked_out(job, plan, contingency):
+        yield LimitReading(contingency, SYNCHRONISM, 0.0, np.inf, BLACKOUT)
+        return
     if figures.growth_rate:
         yield LimitReading(contingency, STABILITY, figures.growth_rate, np.inf)
     if limits.damping_percent is not None and damping is not None:
@@ -85,10 +89,15 @@ def is_slack(job: Job, plan: Plan, contingency: Contingency, run: RunFigures) ->
     return all(each.excess < job.options.slack - 1 for each in readings if each.decides)
 
 
-def adrift(job: Job, plan: Plan, contingency: Contingency) -> np.ndarray:
+def is_blacked_out(job: Job, plan: Plan, contingency: Contingency) -> bool:
+    """Whether nothing is left that could hold the grid, so that it has no figures."""
+    return contingency.disturbance.is_blackout and not job.event(plan, contingency).kept_alive
+
+
+def adrift(job: Job, plan: Plan, contingency: Contingency, outputs: Sequence[str]) -> np.ndarray:
     """By output, whether its island has no steady state. A device with a droop in its areas gives it one."""
     if not contingency.disturbance.splits:
-        return np.zeros(1, dtype=bool)
+        return np.zeros(len(outputs), dtype=bool)
     scenario = job.scenario(contingency)
     plant, area_of = scenario.plant_of(contingency.disturbance), scenario.area_of
     held = {
@@ -96,7 +105,8 @@ def adrift(job: Job, plan: Plan, contingency: Contingency) -> np.ndarray:
         for site, gains in zip(*job.built(plan, contingency.dispatch), strict=True)
         if gains[1]
     }
-    return np.array(plant.unsettled) & np.array([area not in held for area in plant.output_areas])
+    marks = zip(plant.outputs, plant.unsettled, plant.output_areas, strict=True)
+    return np.isin(outputs, [name for name, is_unsettled, area in marks if is_unsettled and area not in held])
 
 
 def signal_name(job: Job, plan: Plan, figures: Figures, quantity: Quantity, output: int) -> str:
@@ -118,7 +128,9 @@ def _of_peaks(job: Job, plan: Plan, contingency: Contingency, figures: Figures) 
         output = int(peaks.argmax())
         is_deviation = is_monitored(limit.quantity) and kind_of(limit.quantity) != "rocof"
         if is_deviation and isinstance(figures, Severity):
-            if (adrift(job, plan, contingency) & (peaks > figures.peaks["overshoot"] / 2)).any():
+            if (
+                adrift(job, plan, contingency, figures.outputs) & (peaks > figures.peaks["overshoot"] / 2)
+            ).any():
                 yield LimitReading(contingency, limit.name, value, np.inf, ADRIFT)
                 continue
         elif is_deviation and isinstance(figures, RunFigures):

@@ -33,7 +33,7 @@ def simulated(
             f"simulate {plan.digest} {each.title} {[own.bound for own in ceilings[each]]}": Run(
                 job.scenario(each).case,
                 job.scenario(each).monitors,
-                each.disturbance,
+                job.event(plan, each),
                 added[each.dispatch][1],
                 metrics.timing,
                 job.study.validation.step_s,

@@ -18,7 +18,7 @@ from .contingency import Contingency
 from .job import Job
 from .loadability import loadings
 from .plan import Plan
-from .posing import engine_of, grouped
+from .posing import engine_with, grouped
 
 Ranking = Mapping[Contingency, Severity]
 Way = Literal["modes", "integration", "samples"]
@@ -40,7 +40,7 @@ def exact(job: Job, plan: Plan, contingencies: Collection[Contingency]) -> Ranki
     """The peaks, modes and delay margin of each, on its own plant."""
     known = job.cache.exact
     for group in grouped(job, [each for each in contingencies if (plan, each) not in known]):
-        engine, devices = engine_of(job, group), job.built(plan, group[0].dispatch)
+        engine, devices = engine_with(job, plan, group), job.built(plan, group[0].dispatch)
         response = engine.respond(*devices)
         own = severities_of(
             engine.plant, response, job.quantities, delay_margin(engine, *devices, response.eigenvalues)

@@ -14,9 +14,11 @@ from .linearise import jacobian
 from .outage import Outage
 from .removal import Removal
 from .reserves import HELD_OFF_PU, reserves_pu
+from .rotorless import rotorless_islands
 from .topology import Topology
 
 _BALANCED_PU = 1e-6
+_RESERVE_ERROR = 1e-3  # A valve that just closes, or just opens, never quite gets there.
 _DC_LINK = re.compile(r"DC line|dcline")
 
 
@@ -53,11 +55,12 @@ def lost_islands(event: Event, intact: Case) -> Iterator[Finding]:
         powers_mw(PV="p", Slack="p", FixedInjection="p0"),
     )
     load_mw, generation_mw = loads.clip(0).sum(), sources.clip(0).sum() - loads.clip(None, 0).sum()
+    rest = "" if event.is_blackout and not event.kept_alive else "; the rest of the grid is rated"
     message = (
-        f"the {event.name} leaves {_described(event.dead, intact)} with no synchronous machine or "
+        f"the {event.name} leaves {described(event.dead, intact)} with no synchronous machine or "
         f"grid-forming source: {load_mw:z.1f} MW of load and "
         f"{generation_mw:z.1f} MW of generation are lost. That part has "
-        "no figures, and devices placed in it have no effect; the rest of the grid is rated"
+        f"no figures{rest}"
     )
     yield Finding("warning", message, grave=True)
 
@@ -88,10 +91,11 @@ def unwatched_islands(
     event: Event, case: Case, left: Topology, watched: Collection[Idx]
 ) -> Iterator[Finding]:
     """``watched`` are the buses whose frequency is part of an output."""
+    behind_links = {bus for island in rotorless_islands(case) for bus in island.buses}
     for island in _new_islands(event, case, left):
-        if set(island).isdisjoint(watched):
+        if set(island).isdisjoint(watched) and set(island).isdisjoint(behind_links):
             message = (
-                f"after the {event.name}, no frequency is watched in {_described(island, case)}, so no "
+                f"after the {event.name}, no frequency is watched in {described(island, case)}, so no "
                 f"figure or limit covers it; add {{ bus = {island[0]!r} }} to metrics.monitor"
             )
             yield Finding("warning", message, grave=True)
@@ -110,9 +114,9 @@ def unsettled_islands(
     buses: set[Idx] = set()
     findings = []
     for island, lack, reserve in zip(islands, lacks, reserves, strict=True):
-        if abs(lack) <= np.nan_to_num(reserve or 0.0) + _BALANCED_PU:
+        if abs(lack) <= (1 + _RESERVE_ERROR) * np.nan_to_num(reserve or 0.0) + _BALANCED_PU:
             continue
-        subject = f"after the {event.name}, {_described(island, case)}"
+        subject = f"after the {event.name}, {described(island, case)}"
         size = f"{abs(lack) * case.base_mva:.1f} MW {'short' if lack > 0 else 'in surplus'}"
         if reserve is not None and np.isnan(reserve):
             doubt = f"{subject} is {size}, and its reserves could not be found; it may have no steady state"
@@ -144,7 +148,7 @@ def _new_islands(event: Event, case: Case, left: Topology) -> list[list[Idx]]:
     return [left.buses_with(touched[number]) for number in sorted(touched)]
 
 
-def _described(buses: Collection[Idx], case: Case) -> str:
+def described(buses: Collection[Idx], case: Case) -> str:
     area_of, names = areas.bus_areas(case), areas.area_names(case)
     own = {area_of.get(bus) for bus in buses}
     labels = [areas.area_label(area, name) for area, name in names.items() if area in own]

@@ -73,7 +73,7 @@ def synchronous_inertia_mws(case: Case) -> dict[Idx, float]:
 
 def forming_inertia_mws(case: Case) -> dict[Idx, float]:
     """Likewise of the case's grid-forming converters."""
-    return _by_area(case, [(row["bus"], inertia) for row, inertia in generators.forming_sources(case)])
+    return _by_area(case, [(each.row["bus"], each.inertia_s) for each in generators.forming_sources(case)])
 
 
 def area_inertia_mws(case: Case) -> dict[Idx, float]:

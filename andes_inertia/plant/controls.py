@@ -1,7 +1,7 @@
 """The case's own controls that answer frequency through a deadband or a limit, and where those lie."""
 
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,8 +48,12 @@ ROLES = {
     "RenGen": Role(outputs=("a",), converter="idx"),
     "GridFormingGen": Role(outputs=("a",), gains=("ue",), holds_voltage=True),
 }
-# ANDES's grid-forming converters with a power limit share their group with those that follow.
-_FORMING = dict.fromkeys(("REGF1", "REGF2", "REGF3"), ROLES["GridFormingGen"])
+# These grid-forming converters share their group with those that follow.
+_FORMING = {
+    **dict.fromkeys(("REGF1", "REGF2", "REGF3"), ROLES["GridFormingGen"]),
+    **dict.fromkeys(("REGCV1", "REGCV2"), replace(ROLES["GridFormingGen"], gains=("kw", "D"))),
+    "GridFormer": replace(ROLES["SyntheticInertia"], holds_voltage=True),
+}
 
 Unit = tuple[str, Idx]
 """What gives one power: a governor, a device, or a converter with its controls."""

@@ -20,7 +20,7 @@ from ..response.large.pencil import Resolvent
 from ..systems import System
 from .controls import Lost, Members, Unit, bus_of, switched_controls
 from .switches import LinearControls, NonlinearControls
-from .topology import Topology
+from .topology import Topology, centre_of_inertia
 
 _STEP_S, _LATER_STEPS = 0.2, 10
 _ITERATIONS, _UNDAMPED_ITERATIONS, _TOLERANCE = 10, 4, 1e-6
@@ -99,14 +99,14 @@ class _Fit:
         self._steps = int(np.ceil(horizon_s / _STEP_S))
         self._rates = np.r_[system.dae.Tf, np.zeros(system.dae.m)] / _STEP_S
         groups = left.islands
-        # One more island, which never moves, stands for all that have no machine.
+        # One more island, which never moves, stands for all that have no rotor.
         self._centres = np.zeros((len(groups) + 1, len(self._rates)))
         self._input, self._deviation, self._correction = np.zeros((3, len(self._rates)))
         island_of_bus = np.full(system.Bus.n, len(groups))
         by_row = sparse.csr_array(B)
-        for number, (machines, buses) in enumerate(groups):
-            places = [left.rotors[idx].speed for idx in machines]
-            self._centres[number, places] = self._rates[places] / self._rates[places].sum()
+        for number, (rotors, buses) in enumerate(groups):
+            for key, weight in centre_of_inertia(rotors).items():
+                self._centres[number, rotors[key].speed] = weight * rotors[key].hertz / system.config.freq
             island_of_bus[buses] = number
             balances = [system.dae.n + bus.a[buses] for bus in (system.Bus.a, system.Bus.v)]
             p, q = (abs(by_row[rows]).sum(axis=0) for rows in balances)

@@ -7,7 +7,7 @@ has such a source for the flow at each end of the branch.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ..case import Case, Idx, Row
 from ..dependants import Named
@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..findings import listed
 from ..study import Listed, LoadStep, Opening, Separation, Trip
 from ..systems import System
-from . import areas, dc_links, generators, infeeds, openings
+from . import areas, dc_links, generators, infeeds, openings, rotorless
 from .openings import Branch
 
 
@@ -25,7 +25,9 @@ class Event:
 
     The ``cancelled`` fixed injections are lost too; among them are the flows of what is ``opened``:
     branches, loads and converters.
-    ``dead`` are the buses of the islands that are left with no inertia.
+    ``dead`` are the buses of the islands that are left with no rotor, but for those that new devices have
+    ``kept_alive``. It ``is_blackout`` if it leaves the case itself no rotor anywhere. Its ``cause`` is the
+    event as it was given, before DC links followed it.
     """
 
     name: str
@@ -37,18 +39,23 @@ class Event:
     opened: tuple[Branch, ...] = ()
     dead: tuple[Idx, ...] = ()
     splits: bool = False
+    is_blackout: bool = False
+    kept_alive: tuple[Idx, ...] = ()
+    cause: "Event | None" = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(cls, disturbance: Listed, case: Case) -> "Event":
-        """``case`` is the prepared one, without placed devices: those keep no island alive."""
+        """``case`` is the prepared one, without placed devices."""
         if isinstance(disturbance, Trip):
-            return _with_links(_trip(disturbance, case), case)
-        if isinstance(disturbance, Opening):
-            return _with_links(_opening(disturbance, case), case)
-        if isinstance(disturbance, Separation):
-            return _with_links(_separation(disturbance, case), case)
-        generators.require_buses(case, [disturbance.bus], "disturbances")
-        return cls.step(disturbance, case.base_mva)
+            cause = _trip(disturbance, case)
+        elif isinstance(disturbance, Opening):
+            cause = _opening(disturbance, case)
+        elif isinstance(disturbance, Separation):
+            cause = _separation(disturbance, case)
+        else:
+            generators.require_buses(case, [disturbance.bus], "disturbances")
+            return _passed_on(cls.step(disturbance, case.base_mva), case)
+        return replace(cause, cause=cause).keeping_alive((), case)
 
     @classmethod
     def step(cls, step: LoadStep, base_mva: float) -> "Event":
@@ -65,13 +72,18 @@ class Event:
         """Steps leave the grid as it is, and so share a linear model. Any other event has its own."""
         return not (self.tripped or self.cancelled or self.opened)
 
+    def keeping_alive(self, buses: Collection[Idx], case: Case) -> "Event":
+        """The event with these of the buses that it leaves no rotor, and no others, kept alive."""
+        if (cause := self.cause) is None:
+            return self
+        dead, kept = (tuple(bus for bus in cause.dead if (bus in buses) == side) for side in (False, True))
+        return _passed_on(_with_links(replace(cause, dead=dead, kept_alive=kept, cause=cause), case), case)
+
     def case_for(self, case: Case) -> Case:
         """The case in which this event is a plain step."""
         case = case.copy()
         generators.replace_by_sources(case, self.tripped)
         openings.fix_injections(case, self.cancelled)
-        if not generators.machines(case):
-            raise InputError(f"disturbances: the {self.name} leaves no synchronous machine")
         if self.opened or self.dead:
             openings.part(case, self.opened, self.dead)
         return case
@@ -103,7 +115,9 @@ def _trip(trip: Trip, case: Case) -> Event:
     if not tripped:
         return event
     touched = {row["bus"] for row in generators.static_generators(case) if row["idx"] in tripped}
-    return replace(event, dead=_dead(case, openings.islands_of(case), touched, tripped))
+    dead = _dead(case, openings.islands_of(case), touched, tripped)
+    is_blackout = bool(dead) and all(each.row.get("gen") in tripped for each in generators.sources(case))
+    return replace(event, dead=dead, is_blackout=is_blackout)
 
 
 def _without(event: Event, feeders: list[Named], case: Case) -> Event:
@@ -118,6 +132,34 @@ def _with_links(event: Event, case: Case) -> Event:
     """A DC link stops at both ends when one of them trips, or loses its supply."""
     far = [("FixedInjection", idx) for idx in dc_links.far_terminals(case, event.cancelled, event.dead)]
     return _without(event, far + dc_links.stopped_converters(case, event.opened, event.dead), case)
+
+
+def _passed_on(event: Event, case: Case) -> Event:
+    """The event with a step at a DC link's far end, for what an island without a rotor loses."""
+    for buses, far in rotorless.rotorless_islands(case):
+        lost_pu = event.p_pu * (event.bus in buses)
+        if event.bus in buses or not event.is_step:
+            lost_pu += sum(
+                power
+                for model, row, power in rotorless.net_infeeds_pu(case, buses)
+                if row["bus"] in event.dead
+                or (row["idx"] in event.tripped and model in ("PV", "Slack"))
+                or (row["idx"] in event.cancelled and model == "FixedInjection")
+                or (model, row["idx"]) in event.opened
+            )
+        if far is None and (lost_pu or event.bus in buses):
+            raise InputError(
+                f"disturbances: the {event.name} is in the island of buses "
+                f"{listed(sorted(buses, key=str), 4)}, which has no frequency; give one of its generators "
+                "a machine's or a grid-forming model"
+            )
+        if far is not None and lost_pu and far["idx"] not in event.cancelled:
+            if event.p_pu and event.bus not in buses:
+                raise InputError(
+                    f"disturbances: the {event.name} is behind two DC links; give it as load steps"
+                )
+            event = replace(event, bus=far["bus"], p_pu=lost_pu, q_pu=0.0)
+    return event
 
 
 def _opening(opening: Opening, case: Case) -> Event:

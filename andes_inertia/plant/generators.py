@@ -1,21 +1,34 @@
 """A case's generators: finding them, and replacing them by constant-power sources."""
 
+import itertools
 from collections.abc import Iterable
+from functools import partial
+from typing import NamedTuple
 
 from .. import systems
 from ..case import Case, Idx, Row, in_service
-from ..dependants import children_of, remove_devices, with_dependants
+from ..dependants import Named, children_of, remove_devices, with_dependants
 from ..errors import InputError
 from ..findings import listed
 from ..readers.assembly.step_ups import named_buses
+from ..readers.dynamics.record import machine_name
+from .forming import FORMING_MODELS
 
-# M on a converter's own rating, as one parameter over another: a droop with a filter swings as a rotor does.
-_FORMING_INERTIA = {
-    "REGFMA1_PSSE": ("TPf", "mp"),
-    **dict.fromkeys(("REGF1", "REGF3"), ("Tr", "wdrp")),
-    "REGF2": ("mf", ""),
-    **dict.fromkeys(("REGCV1", "REGCV2"), ("M", "")),
-}
+
+class FrequencySource(NamedTuple):
+    """A machine or grid-forming converter that runs, at the ``bus`` that the user's file has it on.
+
+    ``inertia_s`` is the M = 2H that it swings with, on the system base.
+    """
+
+    model: str
+    row: Row
+    bus: Idx
+    inertia_s: float
+
+    @property
+    def key(self) -> Named:
+        return self.model, self.row["idx"]
 
 
 def static_generators(case: Case) -> list[Row]:
@@ -54,20 +67,41 @@ def machine_inertia_s(machine: Row, case: Case) -> float:
 
 
 def inertia_s(case: Case) -> float:
-    return sum(machine_inertia_s(machine, case) for machine in machines(case))
+    """The machines' M = 2H on the system base; in a grid that has none, the grid-forming converters'."""
+    return sum(each.inertia_s for each in machine_sources(case) or forming_sources(case))
 
 
-def forming_sources(case: Case) -> list[tuple[Row, float]]:
-    """The grid-forming converters that run, each with the M = 2H that it swings with, on the system base."""
-    running, buses = {row["idx"] for row in static_generators(case)}, case.running_buses()
-    found = [(row, row["M"]) for row in case.rows("GridFormer") if row.get("M") and row["bus"] in buses]
-    for model, (over, under) in _FORMING_INERTIA.items():
-        parameters = systems.catalogue().models[model].params
-        for row in case.rows(model):
-            if row["gen"] in running:
-                own = {name: row.get(name, parameters[name].default) for name in ("Sn", over, under) if name}
-                found.append((row, own[over] / own.get(under, 1.0) * own["Sn"] / case.base_mva))
-    return [(row, float(inertia)) for row, inertia in found if in_service(row)]
+def machine_sources(case: Case) -> list[FrequencySource]:
+    named, running = named_buses(case), {row["idx"] for row in static_generators(case)}
+    return [
+        FrequencySource(model, row, named.get(row["gen"]) or row["bus"], machine_inertia_s(row, case))
+        for model in systems.models_of("SynGen")
+        for row in case.rows(model)
+        if in_service(row) and row["gen"] in running
+    ]
+
+
+def forming_sources(case: Case) -> list[FrequencySource]:
+    """The grid-forming converters. Ours stands on no static generator, and is rated by its inertia."""
+    named, buses, found = named_buses(case), case.running_buses(), []
+    running = {row["idx"] for row in static_generators(case)}
+    for model, kind in FORMING_MODELS.items():
+        for row in filter(in_service, case.rows(model)):
+            inertia_s = kind.inertia_s(partial(_parameter, model, row), case.base_mva)
+            if row["gen"] in running if "gen" in row else inertia_s and row["bus"] in buses:
+                found.append(
+                    FrequencySource(model, row, named.get(row.get("gen", "")) or row["bus"], inertia_s)
+                )
+    return found
+
+
+def sources(case: Case) -> list[FrequencySource]:
+    """All that has a rotor, real or virtual."""
+    return machine_sources(case) + forming_sources(case)
+
+
+def _parameter(model: str, row: Row, name: str) -> float:
+    return float(row.get(name, systems.catalogue().models[model].params[name].default))
 
 
 def modelled(case: Case) -> set[Idx]:
@@ -81,7 +115,7 @@ def infinite_buses(case: Case) -> set[Idx]:
 
 def frequency_holders(case: Case) -> list[tuple[Idx | None, Idx]]:
     """The static generator, if any, and the bus of all that can give an island a frequency."""
-    rows = [*machines(case), *(row for row, _ in forming_sources(case))]
+    rows = [each.row for each in sources(case)]
     return [*((row.get("gen"), row["bus"]) for row in rows), *_infinite_sources(case)]
 
 
@@ -116,11 +150,26 @@ def generators_at(case: Case, bus: Idx, key: str) -> list[Idx]:
     """The ``idx`` of the ``units_at`` a bus, which must have some."""
     require_buses(case, [bus], key)
     if not (rows := units_at(case, bus)):
-        buses = listed(dict.fromkeys(machine_buses(case).values()))
+        there = "machines" if machines(case) else "generators"
+        buses = listed(dict.fromkeys(machine_buses(case).values()) or stations(case))
         raise InputError(
-            f"{key}: no generator runs at bus {bus} of {case.name}; there are machines at {buses}"
+            f"{key}: no generator runs at bus {bus} of {case.name}; there are {there} at {buses}"
         )
     return [row["idx"] for row in rows]
+
+
+def free_machine_id(case: Case, bus: Idx) -> Idx:
+    """The first number that is free at the bus, of the type that the case's ids have.
+
+    ANDES gives all ids of a machine model the type of the first, and cannot read text as a number.
+    """
+    generators = {row["idx"]: row for row in case.rows(*systems.models_of("StaticGen"))}
+    beside = [row for row in generators.values() if row["bus"] == bus]
+    # A generator without an id is 1 to a dyr file, and its idx to a study.
+    taken = {machine_name(str(row.get("subidx", own))) for row in beside for own in (1, row["idx"])}
+    number = next(each for each in itertools.count(1) if str(each) not in taken)
+    alike = [generators[row["gen"]] for row in case.rows("GENROU")] or list(generators.values())
+    return str(number) if isinstance(alike[0].get("subidx"), str) else number
 
 
 def replace_by_sources(case: Case, generators: Iterable[Idx]) -> None:

@@ -136,6 +136,12 @@ def resolved(
     return sites, table[:1] if (table == table[:1]).all() else table, supply
 
 
+def has_grid_forming(rows: Iterable[TableRow], devices: Devices) -> bool:
+    """Whether any row without a technology is of that kind."""
+    usual = devices.kind if isinstance(devices.kind, list) else [devices.kind]
+    return any(GridForming.kind in ([own] if (own := _stated_kind(row)) else usual) for row in rows)
+
+
 def beyond_supply(devices: Devices, capacity_s: np.ndarray, ratings: Ratings) -> list[Finding]:
     budget = devices.budget_s if devices.budget_mw is None else devices.budget_mw / ratings.mw_per_s
     if budget is None or capacity_s.sum() <= budget * (1 + 1e-6):

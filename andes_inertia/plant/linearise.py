@@ -10,24 +10,30 @@ from scipy import sparse
 
 from .. import systems
 from ..case import Case, Idx
+from ..dependants import Named
 from ..errors import InputError
 from ..findings import Finding, listed
 from ..response.descriptor import Descriptor
 from ..response.plant import Plant, Port
+from ..response.sites import Condenser, Site, has_rotor
 from ..systems import System
-from . import generators
+from . import dead_islands
 from .controls import Lost, limits_reached, switched_controls
 from .equivalent import Equivalent, equivalent_jacobian
 from .events import Event
-from .monitors import Monitors, machine_names
+from .monitors import OF_NEW_DEVICES, Monitors
 from .moved_limits import violated_limits
 from .outage import Outage
 from .removal import Removal
-from .topology import Topology
+from .topology import Rotor, Topology
 
 __all__ = ["depends_on_disturbance", "jacobian", "limits_reached", "linearise", "started"]
 
 _POOR_FIT = 0.05
+
+BuiltDevices = tuple[Sequence[Site], np.ndarray]
+"""The sites that are built, and their gains."""
+NO_DEVICES: BuiltDevices = (), np.zeros((0, 2))
 
 
 @dataclass(frozen=True)
@@ -83,46 +89,72 @@ def linearise(
     *,
     horizon_s: float = 30.0,
     findings: list[Finding] | None = None,
+    devices: BuiltDevices = NO_DEVICES,
 ) -> Plant:
     """The plant for steps of one sign, or for one other event.
 
     Deadbands and limits are as the largest meets them; without events the frequency controls are free.
-    What was assumed is appended to ``findings``.
+    What was assumed is appended to ``findings``. ``devices`` are those that keep the event's islands alive.
     """
     dae, (J, ports, voltages_pu, state_names) = system.dae, _intact(case, system)
     J = J.copy()  # Plants that hold the same matrix are taken to be one grid with the same outputs.
     if lone := [event.bus for event in events if Port(event.bus, "P") not in ports]:
         raise InputError(f"disturbances: bus {lone[0]} is connected to nothing in {case.name}")
     masses = np.r_[dae.Tf, np.zeros(dae.m)]
-    lost: Lost
-    if all(event.is_step for event in events):
-        lost, left, B = (), Topology.of(system), _steps(events, ports, len(masses))
-    else:
+    lost: Lost = ()
+    outage, left, B = None, Topology.of(system), _steps(events, ports, len(masses))
+    whole = J
+    if not all(event.is_step for event in events):
         (event,) = events
-        removal = Removal.of(outage := Outage.of(event, case, system), system)
-        lost, left, B = outage.devices, outage.left, sparse.csc_array(removal.lost)
-        masses, J = masses * removal.free(), removal.jacobian(J)
+        removal = Removal.of(outage := Outage.of(event.keeping_alive((), case), case, system), system)
+        lost, left, B, J = outage.devices, outage.left, sparse.csc_array(removal.lost), removal.jacobian(J)
 
     equivalent = equivalent_jacobian(system, J, B, horizon_s, left, lost)
     if findings is not None:
         findings += _gain_findings(equivalent, events)
+    fitted = equivalent.J
+    if outage is not None:
+        if event.kept_alive:  # Such an island has no response without the devices, so its controls stay free.
+            removal = Removal.of(outage := Outage.of(event, case, system), system)
+            left, B = outage.left, sparse.csc_array(removal.lost)
+            fitted = sparse.csc_array(fitted + (removal.jacobian(whole) - J))
+        masses = masses * removal.free()
 
-    outputs = monitors.outputs(system, left)
-    dead = [place for port, place in ports.items() if port.bus in left.dead]
-    return Plant(
-        dynamics=_with_stiff_ports(Descriptor(masses, equivalent.J, B, outputs.matrix), dead),
+    size = len(masses)
+    left = left.with_rotors(_new_rotors(*devices, size, float(system.config.freq)))
+    outputs = monitors.outputs(system, left, size + len(devices[0]))
+    plant = Plant(
+        dynamics=Descriptor(masses, fitted, B, outputs.matrix[:, :size]),
         ports=ports,
         voltages_pu=voltages_pu,
         frequency_hz=float(system.config.freq),
         base_mva=float(system.config.mva),
         outputs=outputs.names,
         disturbances=tuple(event.name for event in events),
-        rotors={place: name for place, name in _rotors(case, system, left).items() if masses[place]},
+        rotors={place: name for place, name in _rotors(monitors, system, left).items() if masses[place]},
         state_names=state_names,
         output_areas=outputs.areas(case),
         unsettled=(False,) * len(outputs.names),
         dead_buses=left.dead,
+        device_speeds=outputs.matrix[:, size:] if left.kept_alive else None,
     )
+    if left.is_blackout and not left.kept_alive:
+        lacks_pu = Outage.of(event.keeping_alive(event.dead, case), case, system).lacks_pu
+        return dead_islands.as_one_node(plant, outputs.names.index(OF_NEW_DEVICES), float(lacks_pu[0].sum()))
+    return dead_islands.with_stiff_ports(dead_islands.with_references(plant, left.kept_alive))
+
+
+def _new_rotors(
+    sites: Sequence[Site], gains: np.ndarray, first: int, frequency_hz: float
+) -> dict[Named, Rotor]:
+    """Those of the devices, with the sites' speeds counted on from the ``first`` place."""
+    return {
+        (site.kind, place): Rotor(
+            site.bus, first + place, -1, own[0], frequency_hz, isinstance(site, Condenser)
+        )
+        for place, (site, own) in enumerate(zip(sites, gains, strict=True))
+        if has_rotor(site) and own[0]
+    }
 
 
 def _intact(case: Case, system: System) -> _Intact:
@@ -150,26 +182,15 @@ def _steps(events: Sequence[Event], ports: dict[Port, int], size: int) -> sparse
     return B
 
 
-def _with_stiff_ports(own: Descriptor, places: list[int]) -> Descriptor:
-    """With a further unknown that takes up whatever a device gives at each of these, as a slack would."""
-    if not (count := len(places)):
-        return own
-    taps = sparse.eye_array(len(own.E), format="csr")[places]
-    J = sparse.block_array([[own.J, taps.T], [taps, None]], format="csc")
-    B = sparse.vstack([own.B, sparse.csc_array((count, own.B.shape[1]))], format="csc")
-    C = sparse.hstack([own.C, sparse.csr_array((own.C.shape[0], count))], format="csr")
-    return Descriptor(np.r_[own.E, np.zeros(count)], J, B, C)
-
-
 def _gain_findings(equivalent: Equivalent, events: Sequence[Event]) -> list[Finding]:
     _, gains, misfit = equivalent
     if not gains and misfit <= _POOR_FIT:
         return []
     largest = max(events, key=lambda event: abs(event.p_pu)).name
-    if np.isnan(misfit):
+    if not misfit < 1:
         message = (
             f"the deadbands and limits of frequency controls could not be followed through the {largest}, "
-            "so the linear model leaves them out; only the nonlinear validation has them"
+            "so only a simulation shows what they do"
         )
         return [LinearDoubt("warning", message, disturbance=largest)]
     shares = (f"{idx} {100 * gain:.0f} %" for (_, idx), gain in sorted(gains.items(), key=lambda x: x[1]))
@@ -179,7 +200,7 @@ def _gain_findings(equivalent: Equivalent, events: Sequence[Event]) -> list[Find
     )
     doubt = (
         f"no gains stand well for the deadbands and limits that the {largest} meets: the linear peak of "
-        f"frequency is about {100 * misfit:.0f} % off; trust the nonlinear validation"
+        f"frequency is about {100 * misfit:.0f} % off, and only a simulation gives it"
     )
     told = [Finding("info", message)] * bool(gains)
     return [*told, LinearDoubt("warning", doubt, disturbance=largest)] if misfit > _POOR_FIT else told
@@ -190,9 +211,13 @@ def _to_scipy(matrix: Any) -> sparse.csc_array:
     return sparse.csc_array((values.astype(float), rows.astype(int), starts.astype(int)), shape=matrix.size)
 
 
-def _rotors(case: Case, system: System, left: Topology) -> dict[int, str]:
-    names = machine_names(generators.machines(case), generators.machine_buses(case))
-    rotors = {rotor.speed: names.get(idx, str(idx)) for idx, rotor in left.rotors.items()}
+def _rotors(monitors: Monitors, system: System, left: Topology) -> dict[int, str]:
+    """A droop converter's speed is no state, so its angle stands for it."""
+    rotors = {
+        rotor.speed if rotor.speed < system.dae.n else rotor.angle: monitors.names[key]
+        for key, rotor in left.rotors.items()
+        if key in monitors.names
+    }
     motors = system.MotorLoad
     rotors.update(
         {int(address): f"motor {bus}" for address, bus in zip(motors.omega.a, motors.bus.v, strict=True)}

@@ -1,86 +1,58 @@
-"""The frequencies that are watched, as weighted sums of ANDES's states."""
+"""The frequencies that are watched, as weighted sums of ANDES's variables.
+
+An island is watched at its machines. One that has none is watched at its grid-forming converters, and one
+that only new devices keep alive at those.
+"""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..case import Case, Idx, Row
+from ..case import Case, Idx
+from ..dependants import Named
 from ..errors import InputError
-from ..findings import listed
+from ..findings import Finding, listed
 from ..study import BusMonitor, Metrics
-from ..study.tables import ALL_LOAD_BUSES, ALL_MACHINES
+from ..study.tables import ALL_CONVERTERS, ALL_LOAD_BUSES, ALL_MACHINES
 from ..systems import System
 from . import generators
 from .areas import bus_areas
+from .generators import FrequencySource
 from .prepare import load_by_bus
-from .topology import Topology
+from .topology import Rotor, Topology, centre_of_inertia
+
+OF_NEW_DEVICES = "centre of inertia of the new devices"
+"""The one output that every plan has where an event leaves the case itself no rotor."""
+NOTHING_WATCHED = "metrics.monitor: no monitored machine is left running, and no other frequency is watched"
 
 
 class _Term(NamedTuple):
     address: int
-    weight: float
+    hertz: float
     bus: Idx
 
 
-@dataclass(frozen=True)
-class Monitors:
-    """Machines by ``idx`` with their names; centres of inertia; and the meters at buses, by ``idx``.
-
-    ``weighed`` are the machines of a centre of inertia, if not all: those placed later stay out of it.
-    """
-
-    machines: dict[Idx, str]
-    centre_of_inertia: bool
-    meters: dict[Idx, str]
-    weighed: frozenset[Idx] | None = None
-
-    def outputs(self, system: System, left: Topology | None = None) -> "Outputs":
-        """Those that are ``left`` after an event; all, if there is none."""
-        left = left or Topology.of(system)
-
-        def mean_of(machines: list[Idx]) -> list[_Term]:
-            rotors = [left.rotors[idx] for idx in machines]
-            inertias = [rotor.inertia_s for rotor in rotors] if len(rotors) > 1 else [1.0]
-            total = sum(inertias)
-            return [
-                _Term(each.speed, own / total, each.bus) for each, own in zip(rotors, inertias, strict=True)
-            ]
-
-        outputs = {name: mean_of([idx]) for idx, name in self.machines.items() if idx in left.rotors}
-        groups = [machines for machines, _ in left.islands] if self.centre_of_inertia else []
-        if self.weighed is not None:
-            groups = [own for group in groups if (own := [idx for idx in group if idx in self.weighed])]
-        for number, island in enumerate(groups, start=1):
-            name = "centre of inertia" if len(groups) == 1 else f"centre of inertia of island {number}"
-            outputs[name] = mean_of(island)
-        meters = system.SynInertia
-        for place, name in ((meters.idx2uid(idx), name) for idx, name in self.meters.items()):
-            if meters.bus.v[place] not in left.dead:
-                outputs[name] = [_Term(meters.dw.a[place], 1.0, meters.bus.v[place])]
-        if not outputs:
-            raise InputError("metrics.monitor: no monitored machine is left running")
-        addresses, weights, _ = zip(*(term for terms in outputs.values() for term in terms), strict=True)
-        matrix = sparse.csr_array(
-            (
-                np.array(weights) * 1000.0 * system.config.freq,
-                addresses,
-                np.cumsum([0, *map(len, outputs.values())]),
-            ),
-            (len(outputs), system.dae.n + system.dae.m),
-        )
-        return Outputs(tuple(outputs), matrix, [{term.bus for term in terms} for terms in outputs.values()])
-
-
 class Outputs(NamedTuple):
-    """The monitored frequencies: the rows that turn deviations of ``dae.xy`` into mHz, and where each is."""
+    """Frequencies: the rows that turn deviations of ``dae.xy`` into mHz, and where each is."""
 
     names: tuple[str, ...]
     matrix: sparse.csr_array
     buses: list[set[Idx]]
+
+    @classmethod
+    def of(cls, terms: Mapping[str, list[_Term]], size: int) -> "Outputs":
+        every = [term for own in terms.values() for term in own]
+        entries = (
+            1000.0 * np.array([term.hertz for term in every], dtype=float),
+            np.array([term.address for term in every], dtype=int),
+            np.cumsum([0, *map(len, terms.values())]),
+        )
+        buses = [{term.bus for term in own} for own in terms.values()]
+        return cls(tuple(terms), sparse.csr_array(entries, (len(terms), size)), buses)
 
     def areas(self, case: Case) -> tuple[Idx | None, ...]:
         """None for one that has no area, or spans several."""
@@ -89,11 +61,86 @@ class Outputs(NamedTuple):
         return tuple(own.pop() if len(own) == 1 else None for own in spanned)
 
 
+@dataclass(frozen=True)
+class Monitors:
+    """The ``names`` of the case's own rotors, and those ``chosen``; and the meters at buses, by ``idx``.
+
+    A rotor that has no name is a new device's, and stays out of a centre of inertia.
+    """
+
+    names: dict[Named, str]
+    chosen: tuple[Named, ...]
+    is_all: bool
+    centre_of_inertia: bool
+    meters: dict[Idx, str]
+
+    def outputs(self, system: System, left: Topology | None = None, size: int = 0) -> Outputs:
+        """Those that are ``left`` after an event; all, if there is none. ``size`` counts all unknowns."""
+        left = left or Topology.of(system)
+        names = self.names_with_new(left)
+        own = [
+            {key: each for key, each in island.rotors.items() if key in self.names} for island in left.islands
+        ]
+        outputs = {names[key]: _mean(left, {key: 1.0}) for key in self.chosen if key in left.rotors}
+        centres = list(filter(None, own)) if self.centre_of_inertia else []
+        for number, rotors in enumerate(centres, start=1):
+            name = "centre of inertia" if len(centres) == 1 else f"centre of inertia of island {number}"
+            outputs[name] = _mean(left, centre_of_inertia(rotors))
+        if left.is_blackout:
+            outputs[OF_NEW_DEVICES] = _mean(left, centre_of_inertia(left.rotors))
+        outputs |= dict(self._meters(system, left))
+        watched = {left.island_of[left.places[term.bus]] for terms in outputs.values() for term in terms}
+        for island, rotors in zip(left.islands, own, strict=True):
+            is_wanted = self.is_all or left.island_of[island.buses[0]] not in watched
+            new = [key for key, each in island.rotors.items() if each.bus in left.kept_alive]
+            converters = rotors if is_wanted and not any(each.is_machine for each in rotors.values()) else {}
+            outputs |= {names[key]: _mean(left, {key: 1.0}) for key in (*converters, *new)}
+        if not outputs:
+            raise InputError(NOTHING_WATCHED)
+        return Outputs.of(outputs, size or system.dae.n + system.dae.m)
+
+    def other_converters(self, left: Topology, watched: Collection[str], size: int) -> Outputs:
+        """The speed of each grid-forming converter that is not among the ``watched`` outputs."""
+        names = self.names_with_new(left)
+        others = (
+            key for key, rotor in left.rotors.items() if not rotor.is_machine and names[key] not in watched
+        )
+        return Outputs.of({names[key]: _mean(left, {key: 1.0}) for key in others}, size)
+
+    def jumping(self, system: System) -> Iterator[Finding]:
+        """A droop with no filter has no inertia, so its frequency jumps with its power."""
+        rotors = Topology.of(system).rotors
+        if names := [name for key, name in self.names.items() if key in rotors and not rotors[key].inertia_s]:
+            message = (
+                f"the frequency of {listed(names)} jumps at a disturbance, since its droop has no filter. An "
+                "instantaneous RoCoF leaves that jump out, and one over a window has it"
+            )
+            yield Finding("warning", message)
+
+    def names_with_new(self, left: Topology) -> dict[Named, str]:
+        """The name of every rotor. New devices of one kind at one bus are numbered."""
+        names, count = dict(self.names), Counter[str]()
+        for key, rotor in (each for each in left.rotors.items() if each[0] not in self.names):
+            count[name := f"new {'condenser' if rotor.is_machine else 'converter'} {rotor.bus}"] += 1
+            names[key] = name + f" ({count[name]})" * (count[name] > 1)
+        return names
+
+    def _meters(self, system: System, left: Topology) -> Iterator[tuple[str, list[_Term]]]:
+        meters = system.SynInertia
+        for place, name in ((meters.idx2uid(idx), name) for idx, name in self.meters.items()):
+            if meters.bus.v[place] not in left.dead:
+                yield name, [_Term(meters.dw.a[place], system.config.freq, meters.bus.v[place])]
+
+
+def _mean(left: Topology, weights: Mapping[Named, float]) -> list[_Term]:
+    rotors: Iterator[tuple[Rotor, float]] = ((left.rotors[key], weight) for key, weight in weights.items())
+    return [_Term(rotor.speed, weight * rotor.hertz, rotor.bus) for rotor, weight in rotors]
+
+
 def add_monitors(case: Case, metrics: Metrics) -> Monitors:
     """Resolve ``metrics.monitor``. A bus gets a meter: a device with no gains."""
-    running, buses = generators.machines(case), generators.machine_buses(case)
-    names = machine_names(running, buses)
-    machines: dict[Idx, str] = {}
+    machines, converters = generators.machine_sources(case), generators.forming_sources(case)
+    chosen: list[FrequencySource] = []
     meters: dict[Idx, str] = {}
     taken = {row["idx"] for row in case.rows("SynInertia")}
     entries = [entry for entry in metrics.monitor if str(entry).lower() != ALL_LOAD_BUSES]
@@ -111,22 +158,46 @@ def add_monitors(case: Case, metrics: Metrics) -> Monitors:
                     f"bus {entry.bus}"
                 )
         elif word in ALL_MACHINES:
-            machines.update(names)
+            chosen += machines
+        elif word == ALL_CONVERTERS:
+            if not converters:
+                raise InputError(f"metrics.monitor: {case.name} has no grid-forming converter running")
+            chosen += converters
         elif word != "coi":
-            chosen = [row for row in running if entry in (buses[row["idx"]], row["bus"])]
-            chosen = chosen or [row for row in running if row["idx"] == entry]
-            if not chosen:
-                raise InputError(
-                    f"metrics.monitor: {case.name} has no running machine at bus {entry!r}, nor one of "
-                    f"that name; there are machines at {listed(dict.fromkeys(buses.values()))}. "
-                    "Write { bus = ... } for the frequency of a bus"
-                )
-            machines.update({row["idx"]: names[row["idx"]] for row in chosen})
-    return Monitors(machines, "coi" in words, meters, frozenset(names))
+            chosen += _named(entry, machines, converters, case)
+    keys = tuple(dict.fromkeys(each.key for each in chosen))
+    return Monitors(rotor_names(case), keys, metrics.monitors_all, "coi" in words, meters)
 
 
-def machine_names(machines: list[Row], buses: Mapping[Idx, Idx] | None = None) -> dict[Idx, str]:
-    """``buses`` gives, by a machine's ``idx``, the bus to name it after, if not its own."""
-    named = {row["idx"]: (buses or {}).get(row["idx"], row["bus"]) for row in machines}
-    count = Counter(named.values())
-    return {idx: f"machine {bus}" + (f" ({idx})" if count[bus] > 1 else "") for idx, bus in named.items()}
+def rotor_names(case: Case) -> dict[Named, str]:
+    """Each after the bus that the user's file has it on, and its ``idx`` where that bus has several."""
+    names = {}
+    for noun, sources in (
+        ("machine", generators.machine_sources(case)),
+        ("converter", generators.forming_sources(case)),
+    ):
+        at_bus, alike = Counter(each.bus for each in sources), Counter((s.bus, s.row["idx"]) for s in sources)
+        for each in sources:
+            label = f"{each.model} " * (alike[each.bus, each.row["idx"]] > 1) + str(each.row["idx"])
+            names[each.key] = f"{noun} {each.bus}" + f" ({label})" * (at_bus[each.bus] > 1)
+    return names
+
+
+def _named(
+    entry: Idx, machines: list[FrequencySource], converters: list[FrequencySource], case: Case
+) -> list[FrequencySource]:
+    """The machines at that bus, or that of that name; and else the converters likewise."""
+    for sources in (machines, converters):
+        found = [each for each in sources if entry in (each.bus, each.row["bus"])]
+        if found := found or [each for each in sources if each.row["idx"] == entry]:
+            return found
+    known = (
+        f"{noun} at {listed(dict.fromkeys(each.bus for each in sources))}"
+        for noun, sources in (("machines", machines), ("converters", converters))
+        if sources
+    )
+    raise InputError(
+        f"metrics.monitor: {case.name} has no running machine or grid-forming converter at bus {entry!r}, "
+        f"nor one of that name; there are {' and '.join(known)}. "
+        "Write { bus = ... } for the frequency of a bus"
+    )

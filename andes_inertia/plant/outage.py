@@ -10,7 +10,6 @@ import numpy as np
 from .. import systems
 from ..case import Case
 from ..dependants import Named, with_dependants
-from ..errors import InputError
 from ..systems import System
 from . import generators, openings
 from .events import Event
@@ -47,11 +46,15 @@ class Outage:
         dead = balances[:, [intact.places[bus] for bus in event.dead]].ravel()
         lacks[dead] = 0.0
 
-        machines = {model.idx.v[place] for model, place in devices if model.group == "SynGen"}
-        rotors = {idx: rotor for idx, rotor in intact.rotors.items() if idx not in machines}
-        if machines and not rotors:
-            raise InputError(f"disturbances: the {event.name} leaves no synchronous machine")
-        left = replace(intact, rotors=rotors, dead=frozenset(event.dead))
+        gone = {(model.class_name, model.idx.v[place]) for model, place in devices}
+        rotors = {key: rotor for key, rotor in intact.rotors.items() if key not in gone}
+        left = replace(
+            intact,
+            rotors=rotors,
+            dead=frozenset(event.dead),
+            kept_alive=frozenset(event.kept_alive),
+            is_blackout=event.is_blackout,
+        )
         if event.splits:
             island_of = np.zeros(buses.n, dtype=int)
             for number, island in enumerate(openings.islands_of(case, event.opened), start=1):

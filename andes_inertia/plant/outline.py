@@ -11,8 +11,8 @@ from .prepare import load_by_bus
 def network_outline(case: Case) -> records.Network:
     load = load_by_bus(case)
     inertia: dict[Idx, float] = defaultdict(float)
-    for machine in generators.machines(case):
-        inertia[machine["bus"]] += generators.machine_inertia_s(machine, case)
+    for source in generators.sources(case):
+        inertia[source.row["bus"]] += source.inertia_s
     buses = [row for row in case.rows("Bus") if in_service(row)]
     # ANDES gives a bus without coordinates (0, 0).
     is_mapped = len({(row.get("xcoord") or 0, row.get("ycoord") or 0) for row in buses}) > len(buses) / 4 + 1
@@ -39,4 +39,5 @@ def network_outline(case: Case) -> records.Network:
         base_mva=case.base_mva,
         buses=nodes,
         branches=list(branches),
+        has_machines=bool(generators.machines(case)),
     )

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..case import Case, Idx, Row
+from ..response.plant import Plant
 from ..response.sites import Site
 from .candidates import Ratings, add_device
-from .scenario import Scenario
+from .events import Event
+from .scenario import Scenario, trip_plant
+from .survival import Offer, with_islands_kept_alive
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,26 @@ class PlacedSystem:
         return case, [
             add_device(case, site, gains, capacity, self.ratings) for site, gains, capacity in devices
         ]
+
+    def event(self, scenario: int, event: Event) -> Event:
+        """The event with the islands that the devices keep alive, as far as their ratings tell."""
+        return with_islands_kept_alive(event, self.scenarios[scenario].case, self.offers(scenario))
+
+    def plant(self, scenario: int, event: Event, horizon_s: float) -> Plant:
+        """A linear model with the event among its inputs, and the islands that the devices keep alive."""
+        studied = self.scenarios[scenario]
+        if not (left := self.event(scenario, event)).kept_alive:
+            return studied.plant_of(event)
+        return trip_plant(
+            horizon_s, (studied.case, studied.monitors, left), None, (self.sites, self.gains[scenario])
+        )
+
+    def is_blacked_out(self, scenario: int, event: Event) -> bool:
+        return event.is_blackout and not self.event(scenario, event).kept_alive
+
+    def offers(self, scenario: int) -> list[Offer]:
+        devices = zip(self.sites, self.gains[scenario], self.capacity_s, strict=True)
+        return [(each[0], self.ratings.limits_of(*each)[0]) for each in devices if each[1].any()]
 
     def added(self, scenario: int) -> tuple[dict[str, list[Row]], list[tuple[str, Idx]]]:
         """The same with only the rows that the devices add, by model."""

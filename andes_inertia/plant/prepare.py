@@ -8,10 +8,11 @@ from ..readers.dynamics import apply_swing, swing_of
 from ..study import CaseSection, Governor, MotorLoads
 from . import generators
 from .idle import drop_idle_devices
+from .rotorless import hold_islands_without_rotors
 
-NO_MACHINES = (
-    "has no synchronous machines. Give their data with a dyr file (--dyr) or a machine table (--machines), "
-    "or ask for typical ones (--typical-dynamics)"
+NO_ROTORS = (
+    "has no synchronous machines, and no grid-forming converters. Give their data with a dyr file (--dyr) or "
+    "a machine table (--machines), or ask for typical ones (--typical-dynamics)"
 )
 
 # Valve limits, on the machine's base, that no disturbance reaches: the governor is an assumption anyway.
@@ -23,17 +24,19 @@ def prepared(original: Case, section: CaseSection) -> Case:
     case = original.copy()
     drop_events(case)
     drop_idle_devices(case)
-    require_machines(case)
+    require_rotors(case)
     apply_swing(case, _swing(original, section, case))
     buses = dict.fromkeys(section.replace_generators)
     replaced = [
         idx for bus in buses for idx in generators.generators_at(case, bus, "case.replace_generators")
     ]
     generators.replace_by_sources(case, replaced)
-    if not generators.machines(case):
+    if not generators.sources(case):
         raise InputError(
-            "case.replace_generators leaves no synchronous machine, so there is no frequency to watch"
+            "case.replace_generators leaves no synchronous machine and no grid-forming converter, so the "
+            "grid has no frequency; keep one, and study its trip to see whether new devices hold the grid"
         )
+    hold_islands_without_rotors(case)
     if section.governor:
         _add_governors(case, section.governor, has_own=any(original.rows(*systems.models_of("TurbineGov"))))
     if section.motor_loads and section.motor_loads.share:
@@ -51,10 +54,10 @@ def _swing(original: Case, section: CaseSection, case: Case) -> str:
     return "power"
 
 
-def require_machines(case: Case) -> None:
-    if not generators.machines(case):
+def require_rotors(case: Case) -> None:
+    if not generators.sources(case):
         causes = [finding.message for finding in case.findings if finding.level == "error"]
-        raise InputError("\n".join(causes) or f"{case.name} {NO_MACHINES}")
+        raise InputError("\n".join(causes) or f"{case.name} {NO_ROTORS}")
 
 
 def drop_events(case: Case) -> None:

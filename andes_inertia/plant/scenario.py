@@ -15,12 +15,13 @@ from ..study import CaseSection, Listed, Study
 from . import aftermath, worst
 from .areas import bus_areas
 from .events import Event
-from .linearise import depends_on_disturbance, limits_reached, linearise
-from .monitors import Monitors, add_monitors
+from .linearise import NO_DEVICES, BuiltDevices, depends_on_disturbance, limits_reached, linearise
+from .monitors import Monitors, Outputs, add_monitors
 from .outage import Outage
 from .prepare import load_by_bus, prepared
 from .removal import Removal
 from .resting import resting
+from .topology import Topology
 from .unaided import unaided_growth
 
 # Deadbands and limits meet disturbances alike whose sizes differ by less than this factor.
@@ -53,6 +54,7 @@ class Scenario:
     Load steps share a plant, unless deadbands or limits tell them apart, and any other event has its own.
     ``batches`` has the listed steps and all of the pools; ``elsewhere`` a listed step's size at other buses.
     ``unaided_growth`` names a mode that grows without the added governors and motors.
+    ``other_converters`` are the grid-forming ones that are not monitored in the intact grid.
     ``tags`` has those of every listed and pooled event.
     """
 
@@ -64,6 +66,7 @@ class Scenario:
     events: list[list[Event]]
     plants: list[Plant]
     findings: list[Finding]
+    other_converters: Outputs
     pools: list[worst.Choice] = field(default_factory=list)
     batches: list[Batch] = field(default_factory=list)
     elsewhere: Batch | None = None
@@ -87,6 +90,10 @@ class Scenario:
     def ports(self) -> Collection[Port]:
         return self.any_plant.ports
 
+    def intact_plant(self) -> Plant:
+        """The grid with no disturbance, and its frequency controls free."""
+        return linearise(self.case, resting(self.case).system, self.monitors, [])
+
     def plant_of(self, event: Event) -> Plant:
         """A linear model that has this event, listed or pooled, among its inputs."""
         own = (plant for events, plant in zip(self.events, self.plants, strict=True) if event in events)
@@ -95,13 +102,17 @@ class Scenario:
         )
 
 
-def linearised(study: Study, point: tuple[str, CaseSection, Case]) -> Scenario:
-    """The scenario with plants for its listed disturbances alone."""
+def linearised(study: Study, point: tuple[str, CaseSection, Case], may_be_held: bool = False) -> Scenario:
+    """The scenario with plants for its listed disturbances alone.
+
+    It ``may_be_held`` if there are new grid-forming devices, which can outlive the last of the case's rotors.
+    """
     name, section, original = point
     case = prepared(original, section)
     monitors, horizon_s = add_monitors(case, study.metrics), study.metrics.horizon_s
     case = case.frozen()
-    disturbances = list(dict.fromkeys(e for e in study.disturbances if isinstance(e, Listed)))
+    given = (each for each in study.disturbances if isinstance(each, Listed))
+    disturbances = list(dict.fromkeys([*given, *worst.trips_apart(study, case, may_be_held)]))
     tagged = [(Event.of(each, case), each.tag) for each in disturbances]
     listed, pools = list(dict.fromkeys(event for event, _ in tagged)), worst.pools(study, case)
     tags: dict[Event, frozenset[str]] = {}
@@ -115,6 +126,7 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case]) -> Scenario:
         [
             *systems.findings_of(system),
             *limits_reached(system),
+            *monitors.jumping(system),
             *worst.left_out_of_trips(study, case, listed),
         ],
         depends_on_disturbance(system),
@@ -152,6 +164,9 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case]) -> Scenario:
         [],
         [],
         findings,
+        monitors.other_converters(
+            Topology.of(system), monitors.outputs(system).names, system.dae.n + system.dae.m
+        ),
         pools,
         batches,
         elsewhere,
@@ -169,23 +184,28 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case]) -> Scenario:
 
 
 def trip_plant(
-    horizon_s: float, trip: tuple[Case, Monitors, Event], findings: list[Finding] | None = None
+    horizon_s: float,
+    trip: tuple[Case, Monitors, Event],
+    findings: list[Finding] | None = None,
+    devices: BuiltDevices = NO_DEVICES,
 ) -> Plant:
     """The grid that a trip or an opening leaves, with deadbands and limits as that event meets them."""
     case, monitors, event = trip
     system = resting(case).system
-    plant = linearise(case, system, monitors, [event], horizon_s=horizon_s, findings=findings)
-    outage = Outage.of(event, case, system)
-    measured = monitors.outputs(system, outage.left).buses
+    plant = linearise(
+        case, system, monitors, [event], horizon_s=horizon_s, findings=findings, devices=devices
+    )
+    outage = Outage.of(event := event.keeping_alive((), case), case, system)
+    names, _, measured = monitors.outputs(system, outage.left)
     adrift, told = aftermath.unsettled_islands(event, case, system, outage)
     if findings is not None:
         findings += [
-            *aftermath.lost_islands(event, case),
             *told,
             *aftermath.unwatched_islands(event, case, outage.left, set().union(*measured)),
             *aftermath.sources_left_running(event, case),
         ]
-    return replace(plant, unsettled=tuple(not adrift.isdisjoint(buses) for buses in measured))
+    unsettled = {name for name, buses in zip(names, measured, strict=True) if not adrift.isdisjoint(buses)}
+    return replace(plant, unsettled=tuple(name in unsettled for name in plant.outputs))
 
 
 def _alike(sizes: Mapping[Event, float]) -> list[list[Event]]:

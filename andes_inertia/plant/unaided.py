@@ -6,6 +6,7 @@ from ..case import Case
 from ..errors import NumericalError
 from ..response import modes
 from ..response.participation import describe_mode
+from ..response.plant import Plant
 from ..response.selection import engine_for
 from ..study import CaseSection, Metrics, Study
 from .linearise import linearise, started
@@ -22,11 +23,15 @@ def unaided_growth(study: Study, section: CaseSection, original: Case, aided: Ca
     ):
         return None
     monitors = add_monitors(case, Metrics())
-    plant = linearise(case, started(case), monitors, [])
     try:
-        eigenvalues = engine_for(plant, study.metrics.timing, []).respond([], np.zeros((0, 2))).eigenvalues
+        return growing_mode(linearise(case, started(case), monitors, []), study)
     except NumericalError:  # This is only a remark on a case that is not the one studied.
         return None
+
+
+def growing_mode(plant: Plant, study: Study) -> str | None:
+    """The mode that grows fastest without devices, in words; None if none does."""
+    eigenvalues = engine_for(plant, study.metrics.timing, []).respond([], np.zeros((0, 2))).eigenvalues
     if not (rate := modes.growth_rate(eigenvalues)):
         return None
     return f"{describe_mode(plant, eigenvalues[eigenvalues.real.argmax()])} grows at {rate:.3g} 1/s"

@@ -1,15 +1,17 @@
 """The pools that ``worst_steps`` and ``worst_trips`` stand for."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from ..case import Case, Idx, Row
 from ..errors import InputError
 from ..findings import Finding, listed
-from ..study import Listed, LoadStep, Study, WorstSteps, WorstTrips
+from ..study import Listed, LoadStep, Study, Trip, WorstSteps, WorstTrips
 from . import dc_links, generators, infeeds, openings, sizing
 from .events import Event
 from .prepare import load_by_bus
+from .rotorless import rotorless_islands
 
 
 class Choice(NamedTuple):
@@ -21,6 +23,7 @@ class Choice(NamedTuple):
 
 
 def pools(study: Study, case: Case) -> list[Choice]:
+    """Without the trips that ``trips_apart`` has."""
     return [
         Choice(_steps(entry, case), entry.worst_steps, entry.tag)
         if isinstance(entry, WorstSteps)
@@ -30,6 +33,27 @@ def pools(study: Study, case: Case) -> list[Choice]:
     ]
 
 
+def trips_apart(study: Study, case: Case, may_be_held: bool) -> list[Trip]:
+    """Those of ``worst_trips`` that change where an island is watched, and so need a model of their own.
+
+    A blackout of the whole grid is among them only if it ``may_be_held`` by new grid-forming devices.
+    """
+    tags = dict.fromkeys(entry.tag for entry in study.disturbances if isinstance(entry, WorstTrips))
+    if not tags:
+        return []
+    unstudied, buses = _unstudied(case), []
+    for bus in (each for each in _stations_apart(case) if each not in unstudied):
+        event = Event.of(Trip(trip=bus), case)
+        leaves_rotor = any(each.row.get("gen") not in event.tripped for each in generators.sources(case))
+        buses += [bus] * (leaves_rotor or (event.is_blackout and may_be_held))
+    if not (buses or _trips(case)):
+        raise InputError(
+            f"disturbances: no generator of {case.name} can trip and leave a machine or a grid-forming "
+            "converter running"
+        )
+    return [Trip(trip=bus, tag=tag) for tag in tags for bus in buses]
+
+
 def steps_elsewhere(disturbances: Sequence[Listed], case: Case) -> list[Event]:
     """The largest of the listed steps, at every load bus where it is not listed."""
     steps = [step.model_copy(update={"tag": None}) for step in disturbances if isinstance(step, LoadStep)]
@@ -37,7 +61,7 @@ def steps_elsewhere(disturbances: Sequence[Listed], case: Case) -> list[Event]:
         return []
     largest = max(steps, key=lambda step: abs(complex(step.mw, step.mvar)))
     moved = (largest.model_copy(update={"bus": bus}) for bus in load_by_bus(case))
-    return [Event.step(step, case.base_mva) for step in moved if step not in steps]
+    return _as_events((step for step in moved if step not in steps), case)
 
 
 def _steps(entry: WorstSteps, case: Case) -> list[Event]:
@@ -45,7 +69,24 @@ def _steps(entry: WorstSteps, case: Case) -> list[Event]:
     if not load:
         raise InputError(f"disturbances: {case.name} has no load to step; name the disturbances in a study")
     sizes = dict.fromkeys(load, entry.mw) if entry.mw else sizing.default_steps_mw(load, case)
-    return [Event.step(LoadStep(bus=bus, mw=mw), case.base_mva) for bus, mw in sizes.items()]
+    return _as_events((LoadStep(bus=bus, mw=mw) for bus, mw in sizes.items()), case)
+
+
+def _as_events(steps: Iterable[LoadStep], case: Case) -> list[Event]:
+    behind_links, unstudied = _without_rotors(case), _unstudied(case)
+    return [
+        Event.of(step, case) if step.bus in behind_links else Event.step(step, case.base_mva)
+        for step in steps
+        if step.bus not in unstudied
+    ]
+
+
+def _without_rotors(case: Case) -> set[Idx]:
+    return {bus for island in rotorless_islands(case) for bus in island.buses}
+
+
+def _unstudied(case: Case) -> set[Idx]:
+    return {bus for island in rotorless_islands(case) if island.far is None for bus in island.buses}
 
 
 def left_out_of_trips(study: Study, case: Case, studied: Sequence[Event]) -> Iterator[Finding]:
@@ -55,11 +96,18 @@ def left_out_of_trips(study: Study, case: Case, studied: Sequence[Event]) -> Ite
     if buses := [row["bus"] for row in dc_links.outlived(case).values()]:
         message = f"worst_trips leaves out the converter at bus {listed(buses)}, whose DC grid would run on"
         yield Finding("warning", f"{message}; {dc_links.AS_STEPS}")
-    stations, vital = _stations(case), _vital_stations(case)
-    tripped = {idx for event in studied for idx in event.tripped}
-    if last := [bus for bus in vital & stations.keys() if stations[bus][0]["idx"] not in tripped]:
-        message = f"worst_trips leaves out bus {listed(last)}: each is its island's only source of inertia"
-        yield Finding("warning", f"{message}, so its trip would black that island out", grave=True)
+    tripped, stations, unstudied = (
+        {idx for event in studied for idx in event.tripped},
+        _stations(case),
+        _unstudied(case),
+    )
+    apart = (bus for bus in _stations_apart(case) if bus not in unstudied)
+    if last := [bus for bus in apart if stations[bus][0]["idx"] not in tripped]:
+        message = (
+            f"worst_trips leaves out bus {listed(last)}, the grid's only source of inertia, whose trip "
+            "leaves it no frequency of its own. It counts once the study has a grid-forming technology"
+        )
+        yield Finding("warning", message, grave=True)
 
 
 def _stations(case: Case) -> dict[Idx, list[Row]]:
@@ -72,34 +120,32 @@ def _stations(case: Case) -> dict[Idx, list[Row]]:
     }
 
 
-def _vital_stations(case: Case) -> set[Idx]:
-    """Those without which an island has no frequency."""
+def _stations_apart(case: Case) -> list[Idx]:
+    """Those with an island's last machines or its last rotors, and those in an island that has none."""
     station_of = {row["idx"]: bus for bus, rows in generators.stations(case).items() for row in rows}
-    holders, vital = generators.frequency_holders(case), set()
-    for island in map(set, openings.islands_of(case)):
+    apart = _without_rotors(case)
+    kinds = [
+        [(each.row.get("gen"), each.row["bus"]) for each in own]
+        for own in (generators.machine_sources(case), generators.sources(case))
+    ]
+    for island, holders in product(
+        map(set, openings.islands_of(case)), [*kinds, generators.frequency_holders(case)]
+    ):
         own = {station_of.get(generator) for generator, bus in holders if bus in island}
-        if len(own) == 1 and (only := own.pop()) is not None:
-            vital.add(only)
-    return vital
+        apart |= {bus for bus in own if len(own) == 1 and bus is not None}
+    return [bus for bus in _stations(case) if bus in apart]
 
 
 def _trips(case: Case) -> list[Event]:
-    """Every station that has output, and whose loss leaves a machine running, and its island a frequency."""
-    with_machines, vital = set(generators.machine_buses(case).values()), _vital_stations(case)
-    events = [
-        Event.of_station(bus, rows)
-        for bus, rows in _stations(case).items()
-        if with_machines - {bus} and bus not in vital
-    ]
-    events += _infeed_trips(case)
-    if not events:
-        raise InputError(f"disturbances: no generator of {case.name} can trip and leave a machine running")
-    return events
+    apart = set(_stations_apart(case))
+    events = [Event.of_station(bus, rows) for bus, rows in _stations(case).items() if bus not in apart]
+    return events + _infeed_trips(case)
 
 
 def _infeed_trips(case: Case) -> list[Event]:
     """A DC link counts once, though it can be tripped at either end."""
     events: dict[frozenset[Idx], Event] = {}
-    for event in (Event.of(trip, case) for trip in infeeds.trips(case)):
+    unstudied = _unstudied(case)
+    for event in (Event.of(trip, case) for trip in infeeds.trips(case) if unstudied.isdisjoint(trip.buses)):
         events.setdefault(frozenset(event.cancelled), event)
     return list(events.values())

@@ -1,11 +1,13 @@
 """A result and its parts, as they stand in ``result.json``. ``docs/results.md`` describes each key."""
 
+import math
 from typing import Any, Literal
 
 from pydantic import Field
 
 from ..findings import Finding
 from .base import Bus as Bus
+from .base import Figure
 from .base import Record as Record
 from .devices import Alone as Alone
 from .devices import Alternatives as Alternatives
@@ -89,7 +91,7 @@ class ResultData(Record):
     after: Figures
     validation: Validation | None
     findings: list[Finding]
-    objective: float
+    objective: Figure
     limits: list[LimitCheck]
     binding_scenario: str | None
     scenarios: list[ScenarioFigures]
@@ -116,7 +118,7 @@ class ResultData(Record):
         """The run finished, the system is stable, the stated limits are met, and validation did not fail."""
         finished = self.status not in ("infeasible", "interrupted")
         validated = self.validation is None or self.validation.passed
-        stable = self.after.stable and not self.dangers
+        stable = self.after.stable and not self.dangers and not math.isnan(self.after.rocof_max_mhz_s)
         return (
             finished and validated and stable and all(limit.met or limit.is_default for limit in self.limits)
         )

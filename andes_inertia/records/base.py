@@ -1,10 +1,13 @@
 """What every part of a result is made of."""
 
-from typing import Any
+import math
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 Bus = int | str
+Figure = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
+"""NaN where it was not computed, which ``result.json`` has as null."""
 
 
 class Record(BaseModel):

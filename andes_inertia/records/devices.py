@@ -1,6 +1,6 @@
 """What is built and what it costs: devices, the alternatives to them, and the prices at each bus."""
 
-from .base import Bus, Record
+from .base import Bus, Figure, Record
 
 
 class Gains(Record):
@@ -21,8 +21,8 @@ class Device(Record):
     inertia_mws: float
     damping_mw_hz: float
     capacity_mw: float
-    peak_power_mw: float
-    energy_mwh: float
+    peak_power_mw: Figure
+    energy_mwh: Figure
     kind: str = "grid_following"
     from_bus: Bus | None = None
     schedule: dict[str, Gains] | None = None

@@ -1,15 +1,15 @@
 """The peaks of frequency: in all, by disturbance, scenario and area, and against each limit."""
 
-from .base import Bus, Record
+from .base import Bus, Figure, Record
 
 
 class PeakFigures(Record):
     """Largest and mean peaks over all pairs of monitored frequency and disturbance."""
 
-    rocof_max_mhz_s: float
-    overshoot_max_mhz: float
-    rocof_mean_mhz_s: float
-    overshoot_mean_mhz: float
+    rocof_max_mhz_s: Figure
+    overshoot_max_mhz: Figure
+    rocof_mean_mhz_s: Figure
+    overshoot_mean_mhz: Figure
     nadir_mhz: float | None = None
     zenith_mhz: float | None = None
 
@@ -91,7 +91,7 @@ class LimitCheck(Record):
 
     name: str
     limit: float
-    linear: float
+    linear: Figure
     corrected: float | None = None
     nonlinear: float | None = None
     met: bool

@@ -60,3 +60,4 @@ class Network(Record):
     base_mva: float
     buses: list[Node]
     branches: list[tuple[Bus, Bus]]
+    has_machines: bool = True

@@ -1,6 +1,7 @@
 """Results for the terminal."""
 
 import io
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -33,7 +34,7 @@ _MOST_FINDINGS = 14
 
 def number(value: float | None, digits: int = 4) -> str:
     """Significant digits, without an exponent for the sizes that grids have."""
-    if value is None:
+    if value is None or math.isnan(value):
         return "-"
     if not 1e-3 <= abs(value) < 1e9:
         return f"{value:.2g}"
@@ -92,7 +93,9 @@ def verdict(result: ResultData) -> str:
     )
     lost = f", but up to {number(lost_mw, 5)} MW of load is lost" * bool(lost_mw)
     if runs is not None and any(run.failure for run in runs.disturbances):
-        return "The nonlinear validation failed: a run lost synchronism or did not converge."
+        return "The nonlinear validation failed: a run lost synchronism, blacked out or did not converge."
+    if math.isnan(result.after.rocof_max_mhz_s):
+        return "A disturbance blacks the grid out."
     if not all(limit.met for limit in stated):
         return f"The limits are not met{lost.replace('but', 'and')}."
     if runs is None:
@@ -104,15 +107,15 @@ def verdict(result: ResultData) -> str:
         len(runs.disturbances),
         result.screening.considered if result.screening else len(runs.disturbances),
     )
+    stay = "the machines stay" if result.network.has_machines else "the converters stay"
     if count < total:
         kept = " and keep the limits" * bool(stated)
         return (
-            f"Only {count} of {total} contingencies were simulated; "
-            f"in those the machines stay synchronous{kept}{lost}."
+            f"Only {count} of {total} contingencies were simulated; in those {stay} synchronous{kept}{lost}."
         )
     every = "the one contingency" if total == 1 else f"all {total} contingencies"
     held = " and the limits hold" * bool(stated)
-    return f"In nonlinear simulation of {every} the machines stay synchronous{held}{lost}."
+    return f"In nonlinear simulation of {every} {stay} synchronous{held}{lost}."
 
 
 def caveats(result: ResultData) -> list[Finding]:
@@ -133,6 +136,8 @@ def headline(result: ResultData) -> str:
     runs = result.validation
     is_simulated = runs is not None and not any(run.failure for run in runs.disturbances)
     figures = runs.nonlinear if runs is not None and is_simulated else result.after
+    if math.isnan(figures.rocof_max_mhz_s):
+        return ""
     count = len(caveats(result))
     return (
         f"{'Simulated' if is_simulated else 'Linear model'}: {rocof_name(result)} up to "
@@ -142,7 +147,9 @@ def headline(result: ResultData) -> str:
 
 def shown(figures: Figures, key: str) -> float | str:
     """The peaks of an unstable system only say how fast it diverges."""
-    return figures[key] if figures.stable or key == "damping_min_percent" else "unstable"
+    if not figures.stable and key != "damping_min_percent":
+        return "unstable"
+    return "-" if figures[key] is None or math.isnan(figures[key]) else figures[key]
 
 
 def margin_ms(figures: Figures) -> float | None:

@@ -1,5 +1,6 @@
 """A result in a planner's words, for the terminal and the page alike."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -145,6 +146,7 @@ def _named(result: ResultData, key: str) -> tuple[str, str, str, int]:
 def _in_words(result: ResultData, check: LimitCheck) -> LimitInWords:
     subject, scope, unit, factor = _named(result, check.name)
     linear = factor * check.linear if result.after.stable or check.name == "damping_percent" else None
+    linear = None if linear is None or math.isnan(linear) else linear
     nonlinear = check.nonlinear if simulated(result) else None
     before = (
         check.nonlinear_before
@@ -246,7 +248,7 @@ def linear_error(result: ResultData) -> str:
         return ""
     parts = []
     for key, name in _HEADLINES.items():
-        runs = [run for run in result.validation.disturbances if run.nonlinear[key]]
+        runs = [run for run in result.validation.disturbances if run.nonlinear[key] > 0 <= run.linear[key]]
         if errors := [100 * (run.linear[key] / run.nonlinear[key] - 1) for run in runs]:
             ends = dict.fromkeys(f"{error:+.1f}" for error in (min(errors), max(errors)))
             parts.append(f"{' to '.join(ends)} % in {name}")

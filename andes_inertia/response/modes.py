@@ -8,6 +8,8 @@ DRIFT_RATE = 1e-3
 UNSTABLE_RATE = 1e-4
 """Growth, in 1/s, from which a mode counts as unstable. Rounding moves a double zero by about 1e-5."""
 
+_MEANINGFUL_GROWTH = 3.0  # As an exponent.
+
 
 def oscillatory(eigenvalues: np.ndarray) -> np.ndarray:
     """The places of the oscillatory modes, one of each pair, with the least damped first."""
@@ -36,6 +38,11 @@ def growth_rate(eigenvalues: np.ndarray) -> float:
     """The fastest growth in 1/s, or 0 for a stable system. Real unstable modes have no damping ratio."""
     fastest = float(eigenvalues.real.max(initial=0.0))
     return fastest if fastest > UNSTABLE_RATE else 0.0
+
+
+def drowns_peaks(rate: float, horizon_s: float) -> bool:
+    """Whether this growth, over the horizon, is more than all that a disturbance or a device does."""
+    return rate * horizon_s > _MEANINGFUL_GROWTH
 
 
 def damping_slope(eigenvalues: np.ndarray) -> np.ndarray:

@@ -26,6 +26,8 @@ class Plant:
     ``output_areas`` is in step with ``outputs``, with None for one that has no area or spans several.
     ``unsettled`` is too, or is empty: it marks those in an island that a split leaves with no steady state.
     ``dead_buses`` lost their supply; their ports remain, and nothing at them has any effect.
+    ``device_speeds`` is for one set of devices, which keep an island alive: by output and site, what each pu
+    of a device's speed adds. Only the sparse closed loop has those parts.
     """
 
     dynamics: Descriptor
@@ -40,6 +42,7 @@ class Plant:
     output_areas: tuple[int | str | None, ...] = ()
     unsettled: tuple[bool, ...] = ()
     dead_buses: frozenset[Bus] = frozenset()
+    device_speeds: sparse.csr_array | None = None
 
     @property
     def disturbed_buses(self) -> set[Bus]:

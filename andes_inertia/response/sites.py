@@ -29,7 +29,7 @@ class Channel(NamedTuple):
 class Hardware:
     """``sensor``: ports → signals. ``actuator``: commands → injections; the first is the device's power.
 
-    ``speed`` is the signal that is a condenser's speed, in mHz.
+    ``speed`` is the signal that is a condenser's speed, in mHz, and ``virtual_speed`` a converter's, in pu.
     """
 
     ports: tuple[Port, ...]
@@ -37,6 +37,7 @@ class Hardware:
     actuator: StateSpace
     channels: tuple[Channel, ...] = (Channel(INERTIA, 0, 0), Channel(DAMPING, 1, 0))
     speed: int | None = None
+    virtual_speed: int | None = None
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,8 @@ class GridForming:
             np.array([[stiffness, 0.0], [0.0, 0.0], [0.0, sag]]),
         )
         channels = (Channel(INERTIA, 0, 0), Channel(DAMPING, 1, 0), Channel(INERTIA, 2, 1))
-        return Hardware((Port(self.bus, "P"), Port(self.bus, "Q")), sensor, StateSpace.identity(2), channels)
+        ports = Port(self.bus, "P"), Port(self.bus, "Q")
+        return Hardware(ports, sensor, StateSpace.identity(2), channels, virtual_speed=1)
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,11 @@ def condenser_places(quantity: Quantity, sites: Sequence[Site]) -> np.ndarray:
     return condenser_rows(
         quantity, ((s.bus, place) for place, s in enumerate(sites) if isinstance(s, Condenser))
     )
+
+
+def has_rotor(site: Site) -> bool:
+    """Whether it makes a frequency of its own, and so can keep an island alive."""
+    return isinstance(site, GridForming | Condenser)
 
 
 def delay_of(site: Site) -> float | None:

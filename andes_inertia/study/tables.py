@@ -171,11 +171,11 @@ class BusMonitor(Section):
     bus: BusName
 
 
-ALL_MACHINES, ALL_LOAD_BUSES = ("all", "machines"), "buses"
+ALL_MACHINES, ALL_CONVERTERS, ALL_LOAD_BUSES = ("all", "machines"), "converters", "buses"
 
 
 class Metrics(Section):
-    """``monitor`` holds "all", "coi", "buses", a machine's bus or name, or ``{ bus = ... }``."""
+    """``monitor`` holds "all", "converters", "coi", "buses", a rotor's bus or name, or ``{ bus = ... }``."""
 
     monitor: Annotated[list[BusName | BusMonitor], Field(min_length=1, max_length=5000)] = ["all"]
     horizon_s: Annotated[Positive, Field(le=600)] = 30.0

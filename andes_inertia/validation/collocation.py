@@ -13,7 +13,7 @@ from .assembly import Assembly
 from .ending import next_end_s, peak_beyond_ceiling
 from .newton import Newton, NoConvergenceError
 from .radau import Radau, RadauStep
-from .recording import Recording
+from .recording import Recorder
 from .relays import Relay, ShuntRelays
 from .run import Run
 from .samples import POINTS
@@ -40,11 +40,11 @@ def by_collocation(run: Run, relays: Callable[[Equations], Sequence[Relay]] = sh
     )
     equations, control = disturbed.under(load), _error_control(signals, disturbed.masses, run.tolerance)
     newton = Newton(equations, assembly.pivots, np.flatnonzero(np.isfinite(control.shares)))
-    recording = Recording(signals)
+    recorder = Recorder(signals, disturbed.masses)
     try:
-        ending = _follow(run, Radau(equations, newton, control, relays(disturbed)), recording)
+        ending = _follow(run, Radau(equations, newton, control, relays(disturbed)), recorder)
     except NoConvergenceError as error:
-        time, bus = recording.time, signals.halved_voltage(error.point)
+        time, bus = recorder.time, signals.halved_voltage(error.point)
         if bus is None:
             bus = int(np.abs(error.change[signals.voltages]).argmax())
             if not newton.is_at_the_nose(signals.start, error.point, time + JUMP_S, signals.voltages[bus]):
@@ -56,27 +56,27 @@ def by_collocation(run: Run, relays: Callable[[Equations], Sequence[Relay]] = sh
         ending = {"failure": failure if time else NO_SOLUTION, "collapsed": True}
         if not time:
             still = np.zeros((len(error.point), POINTS))
-            recording.add(RadauStep(0.0, JUMP_S, error.point, still, still, True))
-    return replace(recording.whole_trace(), **ending)
+            recorder.add(RadauStep(0.0, JUMP_S, error.point, still, still, True))
+    return replace(recorder.whole_trace(), **ending)
 
 
-def _follow(run: Run, radau: Radau, recording: Recording) -> dict:
+def _follow(run: Run, radau: Radau, recorder: Recorder) -> dict:
     """Record the steps until the run ends, and return the trace's fields that say why it ended early."""
     end_s: float | None = run.timing.horizon_s
     look_s = _FIRST_LOOK_S
     while end_s is not None:
         for step in radau.steps(end_s, _LONGEST_STEPS * run.step_s * end_s / run.timing.horizon_s):
-            recording.add(step)
-            if failure := recording.signals.loss_of_synchronism(radau.point, radau.time):
+            recorder.add(step)
+            if failure := recorder.signals.loss_of_synchronism(radau.point, radau.time):
                 return {"failure": failure}
             if run.ceilings and look_s <= radau.time < run.timing.horizon_s / 2:
                 look_s = 2 * radau.time
-                if (quantity := peak_beyond_ceiling(run, recording.trace())) is not None:
+                if (quantity := peak_beyond_ceiling(run, recorder.trace())) is not None:
                     return {"cut_short_by": quantity}
-        recording.time = end_s
+        recorder.time = end_s
         if not run.limits:
             break
-        end_s = next_end_s(run, recording.signals.output_areas, *recording.frequencies())
+        end_s = next_end_s(run, recorder.signals.output_areas, *recorder.frequencies())
     return {}
 
 

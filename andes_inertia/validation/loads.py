@@ -99,7 +99,8 @@ def metered_rocof(trace: Trace, lag_s: float, windows_s: list[float]) -> np.ndar
     """
     from ..kernel.meter import metered_peaks
 
-    assert trace.load_angles is not None
+    if trace.load_angles is None:  # A blackout leaves no bus to measure.
+        return np.zeros((len(windows_s), 0))
     at, angles = trace.load_angles
     end_s = min(trace.times[-1], trace.timing.horizon_s)
     count = min(int(np.ceil(_POINTS_PER_LAG * end_s / lag_s)), _MOST_POINTS)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernel.collocation import interpolation
+from ..kernel.collocation import NODES, interpolation
 from .radau import RadauStep
 from .samples import POINTS, SampleTimes
 from .signals import Signals
@@ -12,14 +12,16 @@ _FINE = 16
 _WEIGHTS = interpolation(np.arange(_FINE + 1) / _FINE).T
 _USUAL = np.arange(1, POINTS + 1) * _FINE // POINTS
 _AFTER_A_JUMP = _WEIGHTS[np.r_[0, _USUAL]]
+_BACK_TO_START = np.linalg.inv(np.vander(NODES[1:], increasing=True))[0]
 
 
-class Recording:
+class Recorder:
     """The steps until ``time``. Each is sampled at a few of the points that part it into ``_FINE``."""
 
-    def __init__(self, signals: Signals) -> None:
+    def __init__(self, signals: Signals, masses: np.ndarray) -> None:
         self.signals, self.time = signals, 0.0
         self._rated = signals.recorded[: signals.rated]
+        self._algebraic = np.flatnonzero(masses[self._rated] == 0)
         self._spans: list[tuple[float, float, bool]] = []
         self._values: list[np.ndarray] = []
         self._rates: list[np.ndarray] = []
@@ -30,6 +32,8 @@ class Recording:
         self._spans.append((step.start_s, step.size_s, step.follows_jump))
         self._values.append(step.moves.take(signals.recorded, 0) + step.point.take(signals.recorded)[:, None])
         self._rates.append(step.rates.take(self._rated, 0))
+        if step.follows_jump:  # A droop converter's speed is no state, so a jump gives it no rate.
+            self._rates[-1][self._algebraic, 0] = self._rates[-1][self._algebraic, 1:] @ _BACK_TO_START
         # The network is most of the record, and takes one pass if it is sampled at once.
         weights = _AFTER_A_JUMP if step.follows_jump else _AFTER_A_JUMP[1:]
         own = weights @ step.moves.take(signals.network, 0).T

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from ..case import Idx
-from ..plant import generators
 from ..plant.outage import Outage
 from ..plant.prepare import load_by_bus
 from ..plant.topology import rotors_of
@@ -15,6 +14,7 @@ from ..systems import System
 from .loads import LoadTerms
 from .run import Run
 from .samples import SampleTimes
+from .synchronism import Synchronism
 from .trace import NetworkFigures, Trace
 
 _COLLAPSED = 0.5
@@ -48,23 +48,23 @@ class Signals:
         (grid, places), left = parts[0], outage.left
         self._run, self.start = run, start
         self.mhz_per_pu, self._base_mva = 1000.0 * grid.config.freq, float(grid.config.mva)
-        outputs = run.monitors.outputs(grid, left)
-        self._outputs, self.output_areas = outputs.names, outputs.areas(run.case)
-        gains, addresses, starts = outputs.matrix.data, outputs.matrix.indices, outputs.matrix.indptr
-        self.monitors = sparse.csr_array((gains, places[addresses], starts), (len(outputs.names), len(start)))
-        monitored, columns = np.unique(places[addresses], return_inverse=True)
-        self._from_recorded = sparse.csr_array((gains, columns, starts), (len(outputs.names), len(monitored)))
         self.angles, self.voltages = (places[grid.dae.n + each.a] for each in (grid.Bus.a, grid.Bus.v))
-
-        rotors = [(idx, rotor, places) for idx, rotor in left.rotors.items()]
-        rotors += [(*each, own) for system, own in parts[1:] for each in rotors_of(system).items()]
-        self.speeds = np.union1d([own[rotor.speed] for _, rotor, own in rotors], monitored).astype(int)
-        self._islands = []
-        for island in left.islands:
-            number = left.island_of[island.buses[0]]
-            inside = [each for each in rotors if left.island_of[left.places[each[1].bus]] == number]
-            angles = np.r_[[own[rotor.angle] for _, rotor, own in inside], self.angles[island.buses]]
-            self._islands.append((inside, angles, start[angles]))
+        unknowns = places  # By address, which counts on through the parts.
+        for system, own in parts[1:]:
+            left, unknowns = left.with_rotors(rotors_of(system, len(unknowns))), np.r_[unknowns, own]
+        outputs = run.monitors.outputs(grid, left, len(unknowns))
+        others = run.monitors.other_converters(left, outputs.names, len(unknowns))
+        self._outputs, self.output_areas = outputs.names, outputs.areas(run.case)
+        self._others = others.names, others.areas(run.case)
+        self.monitors, beside = (
+            sparse.csr_array((each.data, unknowns[each.indices], each.indptr), (each.shape[0], len(start)))
+            for each in (outputs.matrix, others.matrix)
+        )
+        monitored = np.union1d(self.monitors.indices, beside.indices)
+        self._from_recorded, self._others_from_recorded = self.monitors[:, monitored], beside[:, monitored]
+        machines = [rotor.speed for rotor in left.rotors.values() if rotor.is_machine]
+        self.speeds = np.union1d(unknowns[machines], self.monitors.indices).astype(int)
+        self._synchronism = Synchronism(run, left, unknowns, self.angles, start)
 
         powers, limits = np.zeros((3, len(run.devices)), dtype=int), np.full((2, len(run.devices)), np.inf)
         condensers: list[tuple[Idx, int]] = []
@@ -82,23 +82,12 @@ class Signals:
         self._condenser_buses = tuple(bus for bus, _ in condensers)
         self.recorded = np.r_[monitored, [speed for _, speed in condensers], powers.ravel()].astype(int)
         self.rated = len(monitored) + len(condensers)
-        self._network = _Network(grid, run, outage)
+        self._network = _Network(grid, run, replace(outage, left=left))
         self.network = np.r_[self.angles[self._network.loaded], self.voltages[self._network.live]]
 
     def loss_of_synchronism(self, point: np.ndarray, time: float) -> str | None:
-        """Judged in each island by slip from the starting angles, which may themselves be far apart.
-
-        The buses count too, since an infinite bus has no rotor to slip against.
-        """
-        for rotors, angles, at_rest in self._islands:
-            moved = point.take(angles) - at_rest
-            if moved.max() - moved.min() > np.pi:
-                idx, rotor, _ = rotors[
-                    np.abs(moved[: len(rotors)] - np.median(moved[len(rotors) :])).argmax()
-                ]
-                bus = generators.machine_buses(self._run.case).get(idx, rotor.bus)
-                return f"the machine at bus {bus} lost synchronism at t = {time:.2f} s"
-        return None
+        slip = self._synchronism.slip(point)
+        return slip and f"{slip} at t = {time:.2f} s"
 
     def halved_voltage(self, point: np.ndarray) -> int | None:
         """The place of the bus whose voltage has fallen furthest, if it has halved."""
@@ -106,11 +95,13 @@ class Signals:
         shares = point[self.voltages[live]] / self.start[self.voltages[live]]
         return int(live[shares.argmin()]) if shares.min() < _COLLAPSED else None
 
-    def frequencies(self, values: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """In mHz and mHz/s, of shape (outputs, times), from the recorded columns."""
-        count = self._from_recorded.shape[1]
-        deviations = values[:, :count] - self.start[self.recorded[:count]]
-        return self._from_recorded @ deviations.T, self._from_recorded @ rates[:, :count].T
+    def frequencies(
+        self, values: np.ndarray, rates: np.ndarray, of_others: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """In mHz and mHz/s, of shape (outputs or other converters, times), from the recorded columns."""
+        gains = self._others_from_recorded if of_others else self._from_recorded
+        deviations = values[:, : gains.shape[1]] - self.start[self.recorded[: gains.shape[1]]]
+        return gains @ deviations.T, gains @ rates[:, : gains.shape[1]].T
 
     def trace(self, at: SampleTimes, values: np.ndarray, rates: np.ndarray) -> Trace:
         """Without the network's figures. The arrays are of shape (times, recorded)."""
@@ -119,7 +110,7 @@ class Signals:
         speeds = np.array([(values[:, rotors] - self.start[self.recorded[rotors]]).T, rates[:, rotors].T])
         power, *demands = np.split(values[:, self.rated :].T, 3)
         saturated = (np.abs(demands) >= self._limits).any(axis=0)
-        return Trace(
+        trace = Trace(
             at.times,
             *self.frequencies(values, rates),
             # A polynomial rounds the corner at which a converter meets its rating.
@@ -133,6 +124,9 @@ class Signals:
             output_areas=self.output_areas,
             pieces=at.pieces,
         )
+        (frequency, rocof), (names, areas) = self.frequencies(values, rates, True), self._others
+        others = replace(trace, frequency_mhz=frequency, rocof_mhz_s=rocof, outputs=names, output_areas=areas)
+        return replace(trace, other_converters=others if names else None)
 
     def with_network(self, trace: Trace, at: SampleTimes, values: np.ndarray) -> Trace:
         """``values`` are of shape (times, network)."""

@@ -22,6 +22,7 @@ from ..response.quantities import (
 from .samples import SampleTimes
 
 NO_SOLUTION = "the network has no solution just after the step"
+BLACKOUT = "the grid blacks out: no machine or grid-forming converter is left that could carry it"
 
 _POINTS_PER_SAMPLE = 4
 
@@ -68,6 +69,8 @@ class Trace:
     """Why it was made with ANDES's own steps."""
     start_error_pu: float = 0.0
     """How far the system that was built for those starts from the intact one's voltages."""
+    other_converters: "Trace | None" = None
+    """With the speeds of the grid-forming converters that are not monitored as its frequencies."""
     _extremes: dict[object, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:
@@ -84,7 +87,9 @@ class Trace:
         samples = SampleTimes(self.times, self.pieces)
         weights = samples.interpolation(times)
         if is_rocof and window_s:
-            weights = (weights - samples.interpolation(np.maximum(times - window_s, 0.0))) / window_s
+            # The samples begin after the jump that an unfiltered droop's frequency makes.
+            earlier = samples.interpolation(np.maximum(times - window_s, 0.0)) * (times > window_s)[:, None]
+            weights = (weights - earlier) / window_s
         return (weights @ (rocof_mhz_s if is_rocof and not window_s else frequency_mhz).T).T
 
     def highest(self, quantity: Quantity) -> np.ndarray:

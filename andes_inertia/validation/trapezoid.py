@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse.linalg import spsolve
 
 from ..case import Case, in_service
 from ..plant.events import Event
 from ..plant.injections import stepped_buses, steps_pu
-from ..plant.linearise import started
+from ..plant.linearise import jacobian, started
 from ..plant.outage import Outage
 from ..plugin.stepping import FIRST_STEP_S, JUMP_S, advance, jump
 from ..systems import System
@@ -36,11 +37,11 @@ def by_andes(run: Run) -> Trace:
             system.PowerStep.set(parameter, steps[bus], value)
     samples: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
     followed: list[np.ndarray] = []
+    rated = signals.recorded[: signals.rated]
+    masses = np.r_[dae.Tf, np.zeros(dae.m)][rated]
 
     def sample() -> None:
-        rates = np.divide(dae.f, dae.Tf, out=np.zeros(dae.n), where=dae.Tf != 0)[
-            signals.recorded[: signals.rated]
-        ]
+        rates = np.divide(np.r_[dae.f, dae.g][rated], masses, out=np.zeros(len(rated)), where=masses != 0)
         samples.append((values := dae.xy[signals.recorded], rates, dae.xy[signals.network]))
         followed.append(
             np.vstack([*signals.frequencies(values[None], rates[None]), dae.xy[signals.powers, None]])
@@ -49,6 +50,9 @@ def by_andes(run: Run) -> Trace:
     collapse = None if jump(system) else NO_SOLUTION
     horizon, times, slip, outputs = run.timing.horizon_s, [0.0], None, len(signals.output_areas)
     sample()
+    first_rates = (
+        _algebraic_rates(system)[rated[masses == 0] - dae.n] if (masses == 0).any() and not collapse else 0.0
+    )
     peaks = np.zeros(len(followed[0]))
     while not (collapse or slip) and (time := times[-1]) < horizon:
         peaks = np.maximum(peaks, np.abs(followed[-1][:, 0]))
@@ -67,9 +71,24 @@ def by_andes(run: Run) -> Trace:
     while len(times) < POINTS:
         times, samples = [*times, times[-1] + JUMP_S], [*samples, samples[-1]]
     values, rates, network = map(np.array, zip(*samples, strict=True))
+    # A droop converter's speed is no state, so ANDES has no rate for it.
+    rates[:, masses == 0] = np.gradient(values[:, : len(rated)][:, masses == 0], times, axis=0, edge_order=2)
+    rates[0, masses == 0] = first_rates
     at = SampleTimes(np.array(times))
     trace = signals.with_network(signals.trace(at, values, rates), at, network)
     return replace(trace, failure=collapse or slip, collapsed=bool(collapse), start_error_pu=start_error_pu)
+
+
+def _algebraic_rates(system: System) -> np.ndarray:
+    """By the differentiated equations. Just after a jump, differences are too coarse."""
+    dae = system.dae
+    system.j_update(system.exist.pflow_tds)
+    system.TDS.solver.clear()
+    J, has_mass = jacobian(system), np.r_[dae.Tf, np.zeros(dae.m)] != 0
+    rates = np.zeros(len(has_mass))
+    rates[has_mass] = dae.f[dae.Tf != 0] / dae.Tf[dae.Tf != 0]
+    rates[~has_mass] = spsolve(J[~has_mass][:, ~has_mass], -J[~has_mass] @ rates)
+    return rates[dae.n :]
 
 
 def _start_error_pu(event: Event, parted: Case, system: System) -> float:

@@ -14,7 +14,8 @@ from ..parallel import blas_threads
 from ..plant import generators
 from ..plant.linearise import limits_reached, linearise
 from ..plant.monitors import add_monitors
-from ..plant.prepare import NO_MACHINES, drop_events
+from ..plant.prepare import NO_ROTORS, drop_events
+from ..plant.rotorless import hold_islands_without_rotors
 from ..response import modes
 from ..response.large.pencil import rate_bound
 from ..response.large.sweep import sweep
@@ -70,19 +71,21 @@ def check(case: Case) -> Check:
         },
     }
     drop_events(case)
+    if generators.sources(case):
+        hold_islands_without_rotors(case)
     system = systems.build(case, default_config=True)
     findings = systems.findings_of(system)
     try:
         systems.solve_power_flow(system)
         facts |= _against_stored_voltages(case, system, findings)
         findings += _overloaded_slacks(case, system, findings)
-        if generators.machines(case):
+        if generators.sources(case):
             systems.initialise(system)
             facts |= {"initialised": True, "states": int(np.count_nonzero(system.dae.Tf))}
             findings += limits_reached(system)
             facts |= _modes(case, system, findings)
         elif not any(finding.level == "error" for finding in findings):  # Else the reader has said why.
-            message = f"only the network is checked: {case.name} {NO_MACHINES}"
+            message = f"only the network is checked: {case.name} {NO_ROTORS}"
             findings.append(Finding("warning", message, grave=True))
     except InputError as error:
         findings.append(Finding("error", str(error)))

@@ -191,6 +191,14 @@ def test_a_simulated_figure_stands_beside_a_simulated_one():
     assert f"{simulated} {text.number(ours.nonlinear)}" in " ".join(str(result).split())
 
 
+def test_without_a_limit_the_worst_figures_are_the_cases_own_and_a_condensers_is_told():
+    keys = {"technologies": [CONDENSER | {"h_s": 2}], "disturbances": [{"bus": 9, "mw": 40}]}
+    units = [{"bus": 9, "technology": "condenser", "units": 1}]
+    free, held = assess(units, **keys), assess(units, requirements=[{"rocof_mhz_s": 5000}], **keys)
+    machines, condenser = (each.validation.nonlinear.rocof_max_mhz_s for each in (free, held))
+    assert f"reaches {condenser:.4g} mHz/s, against the machines' {machines:.4g}" in messages(free, "info")
+
+
 def test_the_worst_of_all_covers_a_placed_condenser_and_the_floor_its_own_mode():
     keys = {"technologies": [CONDENSER | {"h_s": 2}], "requirements": [{"rocof_mhz_s": 5000}]}
     result = assess(
@@ -215,6 +223,6 @@ def test_a_doubt_of_the_linear_model_goes_once_it_is_simulated(monkeypatch):
     monkeypatch.setattr("andes_inertia.plant.linearise._POOR_FIT", -1.0)
     keys = {"disturbances": [{"bus": 4, "mw": 30}], "technologies": [], "case": short_of_reserve()}
     linear, simulated = (assess(validate=each, **keys) for each in (False, True))
-    assert "% off; trust the nonlinear" in messages(linear, "warning")
-    assert "% off; trust the nonlinear" not in messages(simulated, "warning")
+    assert "% off, and only a simulation" in messages(linear, "warning")
+    assert "% off, and only a simulation" not in messages(simulated, "warning")
     assert andes_inertia.Result.model_validate_json(linear.to_json()) == linear

@@ -7,6 +7,7 @@ from two_areas import scenario_of, study_of, two_areas
 from two_plants import converter_plant, record, two_plants
 
 from andes_inertia.errors import InputError
+from andes_inertia.plant.aftermath import lost_islands
 from andes_inertia.plant.candidates import Ratings, add_device
 from andes_inertia.plant.linearise import jacobian, started
 from andes_inertia.plant.reserves import reserves_pu
@@ -133,9 +134,10 @@ def test_a_water_turbines_reserve_is_its_gates_travel(lack, expected):
     )
 
 
-def test_a_dead_island_gets_a_finding_and_devices_in_it_do_nothing():
+def test_an_island_that_is_left_dead_gets_a_finding_and_devices_in_it_do_nothing():
     scenario = scenario_of({"open": [[8, 9]]}, metrics__monitor=["machines", "coi", {"bus": 9}])
-    assert "30.0 MW of load and 10.0 MW of generation are lost" in told(scenario)
+    (lost,) = lost_islands(scenario.listed[0], scenario.case)
+    assert "30.0 MW of load and 10.0 MW of generation are lost" in lost.message
     assert len(scenario.plants[0].outputs) == 5
     sites = [
         Condenser(9, 8),
@@ -166,11 +168,13 @@ def test_a_trip_of_an_islands_last_machines_blacks_it_out():
     assert result.validation.passed
 
 
-def test_a_grid_forming_converter_keeps_an_island_alive_and_wants_watching():
+def test_a_grid_forming_converter_keeps_an_island_alive_and_is_watched():
     case = two_plants(record(3, "REGFMA1"))
     case.tables["PQ"][0]["p0"] -= 1.0
     case.add("PQ", {"bus": 3, "p0": 1.0})
-    assert "add { bus = 3 } to metrics.monitor" in told(scenario_of({"open": [[3, 4]]}, case=case))
+    assert scenario_of({"open": [[3, 4]]}, case=case).plants[0].outputs[-1] == "converter 3"
+    unwatched = scenario_of({"open": [[3, 4]]}, case=case, metrics__monitor=[3])
+    assert "add { bus = 1 } to metrics.monitor" in told(unwatched)
     scenario = scenario_of({"open": [[3, 4]]}, case=case, metrics__monitor=[{"bus": 3}, 1])
     assert not told(scenario)
     # It sheds 0.2 of its 2 pu, on a droop of 2 %.
@@ -180,7 +184,8 @@ def test_a_grid_forming_converter_keeps_an_island_alive_and_wants_watching():
 def test_a_converter_plant_trips_but_holds_no_island():
     plant = scenario_of({"trip": [3]}, case=converter_plant()).plants[0]
     assert plant.dynamics.B.max() == pytest.approx(1.2) and plant.disturbances == ("trip at bus 3",)
-    assert "120.0 MW of generation" in told(scenario_of({"open": [[3, 4]]}, case=converter_plant()))
+    scenario = scenario_of({"open": [[3, 4]]}, case=converter_plant())
+    assert "120.0 MW of generation" in next(lost_islands(scenario.listed[0], scenario.case)).message
 
 
 def test_the_far_end_of_a_dc_link_is_pointed_out():
@@ -188,7 +193,7 @@ def test_the_far_end_of_a_dc_link_is_pointed_out():
     assert "keeps its power" not in told(scenario_of({"trip": [3, 8]}, case=with_link()), grave=False)
 
 
-def test_the_pool_of_trips_says_what_it_leaves_out():
+def test_the_pool_of_trips_has_an_islands_only_machine_apart():
     case = two_areas()
     for row in case.tables["Line"][-2:]:
         row["u"] = 0
@@ -196,7 +201,7 @@ def test_the_pool_of_trips_says_what_it_leaves_out():
     case.add("Slack", {"idx": 5, "bus": 5, "Sn": 200.0, "v0": 1.02})
     scenario = scenario_of({"worst_trips": 1}, case=case, case__replace_generators=[6])
     assert sorted(event.bus for event in scenario.pools[0].events) == [1, 2, 6, 9]
-    assert "worst_trips leaves out bus 5" in told(scenario)
+    assert [(event.bus, event.dead) for event in scenario.listed] == [(5, (5, 6, 7, 8, 9))]
 
 
 def test_tags_gather_on_events_and_areas_follow_a_removal():

@@ -118,7 +118,7 @@ def test_a_deadband_counts_for_less_as_the_step_grows():
 def test_a_later_peak_that_the_linear_model_misses_is_a_warning(energy):
     case, findings = with_own_device(M=5, K=100, Emax=energy), []
     plant_of(case, started(case), 0.15, findings=findings, horizon_s=30)
-    assert any("trust the nonlinear" in finding.message for finding in findings) == (energy < 1)
+    assert any("only a simulation gives it" in finding.message for finding in findings) == (energy < 1)
 
 
 def test_controls_that_cannot_be_followed_are_left_free_with_a_warning(monkeypatch):

@@ -42,6 +42,36 @@ def test_each_switch_gives_the_figures_of_a_study_that_makes_it(is_on, method):
         assert max(abs(shifts[key].change_percent) for key in PEAKS) > 0.5
 
 
+@pytest.mark.parametrize(
+    ("model", "row", "is_power"),
+    [
+        ("IEEL", {"a1": 1.0, "a3": 0.0}, False),
+        ("PolynomialLoad", {"a2": 1.0, "a3": 0.0}, True),
+        ("ZIP", {"kpp": 70, "kpi": 30, "kpz": 0, "kqp": 0, "kqi": 0, "kqz": 100}, False),
+    ],
+)
+def test_loads_with_a_model_of_their_own_are_switched_too(model, row, is_power):
+    case, study = ring_case(), {"disturbances": EVENTS, "case__motor_loads": False}
+    for load in case.rows("PQ"):
+        case.add(model, {"pq": load["idx"], **({} if model == "ZIP" else {"bus": load["bus"]}), **row})
+    rated = by_name(assessed(DEVICES, case, validate=True, **study).assumptions)["load_model"]
+    ranking = by_name(
+        assessed(DEVICES, with_constant_power() if is_power else None, **study).screening.ranking
+    )
+    expected = max(ranking[each].overshoot_max_mhz for each in rated.disturbances)
+    assert by_name(rated.shifts)["overshoot_max_mhz"].switched == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_motors_switch_names_its_load_relief_and_takes_the_users():
+    def switched(**motors):
+        result = assessed(DEVICES, validate=True, case__motor_loads={"share": 0, **motors})
+        return by_name(result.assumptions)["motor_loads"]
+
+    own, by_hand = switched(damping_pu=1), assessed(DEVICES, case__motor_loads={"damping_pu": 1})
+    assert own.change.startswith("with motors and load relief of 1 %/%") and "2.5 %/%" in switched().change
+    assert by_name(own.shifts)["overshoot_max_mhz"].switched == pytest.approx(by_hand.after.overshoot_max_mhz)
+
+
 def test_a_requirement_that_rests_on_the_added_governors_is_a_warning():
     limit = 1.1 * assessed(DEVICES).after.nadir_mhz
     result = assessed(DEVICES, validate=True, requirements=[{"nadir_mhz": limit, "rocof_mhz_s": 5000}])
@@ -64,7 +94,7 @@ def test_a_switch_may_change_nothing_or_be_unstable():
     rated = by_name(result.assumptions)
     assert (rated["motor_loads"].outcome, rated["motor_loads"].shifts) == ("unstable", [])
     assert rated["governors"].outcome == "no_effect" and "no change, since every machine" in str(result)
-    assert "without the motor loads, the linear model" in messages(result, "warning")
+    assert "without motors and their load relief of 2.5 %/%, the linear model" in messages(result, "warning")
     assert "UNSTABLE; the grid is unstable without the devices too" in " ".join(str(result).split())
 
 

@@ -1,11 +1,17 @@
 """What the headline says when the linear model, the simulation and the assumptions disagree."""
 
+import re
+import tomllib
+
 import andes
+import numpy as np
 import pytest
-from ring import assessed, messages, placed, ring_case
+from ring import SERIAL, assessed, messages, placed, ring_case
 
 import andes_inertia
+from andes_inertia import Study
 from andes_inertia.report import text
+from andes_inertia.workflow import drafting, placement
 
 BIG = [{"bus": 6, "mw": 200}]
 
@@ -42,10 +48,29 @@ def test_stability_that_rests_on_the_added_motors_and_governors_is_a_warning():
 
 
 def test_no_peak_of_an_unstable_system_is_printed():
-    result = assessed(case=ring_case(damping=-8.0), case__motor_loads=False)
-    assert not result.after.stable
+    result = assessed(case=ring_case(damping=-8.0), case__motor_loads=False, limits__rocof_mhz_s=500)
+    assert not result.after.stable and not any(each.met for each in result.limits)
+    assert np.isnan([result.after.rocof_max_mhz_s, result.limits[0].linear, result.objective]).all()
     for page in (str(result), result.to_html()):
-        assert text.number(result.after.rocof_max_mhz_s) not in page
+        assert not re.search(r"\bnan\b|\de\+\d", re.sub(r'src="[^"]*"', "", page))
+
+
+def test_an_unstable_case_is_not_blamed_on_a_trip_and_gives_a_first_study_no_limit_of_its_own(
+    monkeypatch, tmp_path
+):
+    case, study = ring_case(damping=-8.0), Study(preset="planning", disturbances=[{"trip": 2}])
+    told = messages(placement.assess(study, case, None, False, SERIAL), "error")
+    assert "in the intact grid" in told and "trip" not in told
+    monkeypatch.setattr(drafting, "read_section", lambda section: case)
+    read, drafted = drafting.drafted(study.changed({"case.file": "ring"}), tmp_path, lambda message: None)
+    assert tomllib.loads(drafted)["requirements"][0]["rocof_mhz_s"] == 1000
+    assert "the case is unstable" in read.findings[-1].message
+
+
+def test_a_run_that_has_no_solution_has_no_figures():
+    result = assessed(validate=True, disturbances=[{"bus": 5, "mw": 20_000}])
+    run = result.validation.disturbances[0]
+    assert run.failure and np.isnan(run.nonlinear.rocof_max_mhz_s) and run.nonlinear.voltage_min_pu is None
 
 
 def test_a_name_cannot_steer_the_terminal():

@@ -197,7 +197,7 @@ def test_energy_is_the_droops_share_of_the_frequency_integral():
         ({"devices__min_capacity_s": 31}, "smallest size"),
         ({"case__replace_generators": [1, 2, 3]}, "leaves no synchronous machine"),
         ({"case__replace_generators": [4]}, "no generator runs at bus 4"),
-        ({"metrics__monitor": [5]}, "no running machine at bus 5"),
+        ({"metrics__monitor": [5]}, "no running machine or grid-forming converter at bus 5"),
         ({"objective__rocof": 0}, "every weight is zero"),
     ],
 )

@@ -18,7 +18,7 @@ def model_error(job: Job, proposal: Proposal) -> Evidence:
     usual = posed(job, known.active, level)
     if not is_sampled and all(engine.refined() is engine for engine in usual.problem.engines):
         return Evidence()
-    full = usual.point(proposal.plan)
+    full = usual.point(job, proposal.plan)
     modal = [each for each in full.problem.limits if not quantity_of(each.measure)]
     if is_sampled:
         is_misled = any(

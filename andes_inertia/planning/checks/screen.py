@@ -50,7 +50,7 @@ def _pressures(job: Job, proposal: Proposal) -> dict[Contingency, Pressure]:
     }
     if (
         any(ranked[each].growth_rate for each in known.in_play)
-        and not posed(job, known.active).point(plan).peaks_mean_something
+        and not posed(job, known.active).point(job, plan).peaks_mean_something
     ):
         return {}
     shares = [own for each, figures in ranked.items() for own in _shares(job, proposal, each, figures)]

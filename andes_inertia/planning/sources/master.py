@@ -16,9 +16,15 @@ from ...optimise.trust_region import Log
 from ...optimise.units import Usage
 from ...optimise.whole import best_untried, nearest_whole
 from ...optimise.working_set import with_rivals
+from ...plant.monitors import OF_NEW_DEVICES
+from ...response.plant import Plant
+from ...response.quantities import Quantity, is_monitored
+from ...validation.figures import RunFigures
+from ..contingency import Contingency
 from ..job import Job
 from ..knowledge import Knowledge, Proposal, Review
 from ..posing import Posed, posed
+from ..readings import Figures, is_blacked_out
 from ..requirements import MARGIN_KEY
 from .plenty import calls_for_plenty
 from .spare_units import is_removing, may_spare_a_unit
@@ -171,17 +177,31 @@ def _has_corrections(job: Job, known: Knowledge, anchor: Review) -> bool:
 
 def _observed(job: Job, known: Knowledge, now: Posed, review: Review) -> Observed:
     evidence = review.evidence
-    figures = (
-        {each: run.known_peaks() for each, run in evidence.runs.items() if not run.failure}
+    figures: Mapping[Contingency, Figures] = (
+        {each: run for each, run in evidence.runs.items() if not run.failure}
         if job.simulate
-        else {each: own.peaks for each, own in evidence.linear.items()}
+        else {
+            each: own for each, own in evidence.linear.items() if not is_blacked_out(job, review.plan, each)
+        }
     )
     peaks: dict[tuple[int, Measure], np.ndarray] = {}
     for (place, group), quantity in product(enumerate(now.groups), job.quantities):
-        columns = [figures.get(each, {}).get(quantity) for each in group]
+        plant = now.problem.engines[place].plant
+        columns = [
+            _as_modelled(figures[each], quantity, plant) if each in figures else None for each in group
+        ]
         missing = np.full(next((len(own) for own in columns if own is not None), 1), np.nan)
         peaks[place, quantity] = np.column_stack([missing if own is None else own for own in columns])
     return Observed(review.plan.gains, peaks, not known.misses(evidence))
+
+
+def _as_modelled(figures: Figures, quantity: Quantity, plant: Plant) -> np.ndarray | None:
+    """The peaks at the master's outputs. Its one node for a blackout stands for every frequency there."""
+    peaks = (figures.known_peaks() if isinstance(figures, RunFigures) else figures.peaks).get(quantity)
+    if peaks is None or not is_monitored(quantity) or figures.outputs == plant.outputs:
+        return peaks
+    own = dict(zip(figures.outputs, peaks, strict=True)) | {OF_NEW_DEVICES: peaks.max()}
+    return np.array([own[name] for name in plant.outputs])
 
 
 def _with_floors_eased(problem: Problem, now: Posed, incumbent: Review | None) -> Iterator[Problem]:

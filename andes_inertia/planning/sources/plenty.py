@@ -44,7 +44,29 @@ def plenty(job: Job, known: Knowledge) -> Proposal | None:
         plans = [job.plan(job.supply.within(each)) for each in (*larger, even_spread(spread))]
     if proposed and any(each.name in _CAUSED_BY_DEVICES for each in known.misses(proposed[-1].evidence)):
         plans += [_allowed(job, share * gains) for share in _SHRINKINGS]
-    return first_untried(job, known, plans)
+    if proposed:
+        plans.insert(0, proposed[-1].plan)
+    return first_untried(
+        job, known, (each for plan in plans for each in _and_with_islands_dead(job, known, plan))
+    )
+
+
+def _and_with_islands_dead(job: Job, known: Knowledge, plan: Plan) -> Iterator[Plan]:
+    """The plan; and then, without the devices in the islands that it keeps alive only to miss a limit."""
+    yield plan
+    missing = (
+        (each.contingency for each in known.misses(known.reviews[plan].evidence))
+        if plan in known.reviews
+        else ()
+    )
+    buses = {
+        bus
+        for each in missing
+        if not each.disturbance.is_blackout
+        for bus in job.event(plan, each).kept_alive
+    }
+    if buses:
+        yield _allowed(job, plan.gains * np.array([site.bus not in buses for site in job.sites])[:, None])
 
 
 def most_units(job: Job, known: Knowledge) -> Plan | None:

@@ -70,6 +70,9 @@ def ranking(axes: Axes, result: ResultData, figure: str) -> None:
             [ran.get((each.scenario, each.name)) for each in ranked],
         )
     )
+    if np.isnan(after).all():
+        nothing_to_show(axes, "No disturbance has this figure.")
+        return
     name, unit = wording.PEAK_NAMES[figure]
     is_named, places = len(ranked) <= _MOST_NAMED, np.arange(1, len(ranked) + 1)
     dot = "o" if len(ranked) <= _MOST_MARKED else ""

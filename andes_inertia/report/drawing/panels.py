@@ -12,6 +12,7 @@ from .. import lookup, wording
 from ..text import FIGURE_NAMES, LIMIT_OF_FIGURE, number, shown
 from . import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, heading, key, label, nothing_to_show
 
+BLACKED_OUT = "The grid blacks out."
 _UNSTABLE = "The system is unstable."
 _BARS = 10
 _BEFORE_SHOWN = 3
@@ -30,7 +31,7 @@ def comparison(axes: Axes, result: ResultData, figure: str) -> None:
     bars = [(name, value, colour) for name, value, colour in linear if not isinstance(value, str)]
     bars += [("Simulated", nonlinear, ORANGE)] if nonlinear is not None else []
     if not bars:
-        nothing_to_show(axes, _UNSTABLE)
+        nothing_to_show(axes, BLACKED_OUT if result.after.stable else _UNSTABLE)
         return
     names, values, colours = zip(*bars, strict=True)
     drawn = axes.barh(names, values, color=colours, height=0.7)
@@ -70,7 +71,10 @@ def response(axes: Axes, result: ResultData, responses: Responses, signal: str) 
     _finish(axes, "Time, s", name)
 
 
-def device_power(axes: Axes, result: ResultData, responses: Responses) -> None:
+def device_power(axes: Axes, result: ResultData, responses: Responses | None) -> None:
+    if responses is None:
+        nothing_to_show(axes, BLACKED_OUT)
+        return
     curves = responses.power_mw
     if not (curves and result.after.stable):
         nothing_to_show(axes, _UNSTABLE if curves else "There are no devices.")

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from ...records import Responses, ResultData
 from .. import lookup
 from ..text import LIMIT_OF_FIGURE
-from . import figure_of, overview_panels, panels
+from . import figure_of, nothing_to_show, overview_panels, panels
 from .diagram import NetworkDiagram
 
 DISTURBANCES_SHOWN = 4
@@ -46,6 +46,8 @@ def comparison(result: ResultData) -> Figure:
 
 def responses(result: ResultData, disturbance: str | None, scenario: str | None) -> Figure:
     shown = lookup.worst_responses(result, disturbance, scenario)[:DISTURBANCES_SHOWN]
+    if not shown:
+        return figure_of([partial(nothing_to_show, reason=panels.BLACKED_OUT)])
     return figure_of(
         [partial(panels.response, result=result, responses=e, signal=s) for e in shown for s in SIGNALS]
     )
@@ -57,8 +59,10 @@ def power(result: ResultData, disturbance: str | None, scenario: str | None) -> 
     return figure_of([in_time, partial(panels.peak_power, result=result)])
 
 
-def most_power(candidates: list[Responses]) -> Responses:
-    return max(candidates, key=lambda each: lookup.peak(lookup.peak(c.linear) for c in each.power_mw))
+def most_power(candidates: list[Responses]) -> Responses | None:
+    return max(
+        candidates, key=lambda each: lookup.peak(lookup.peak(c.linear) for c in each.power_mw), default=None
+    )
 
 
 def single(result: ResultData, name: str) -> Figure:

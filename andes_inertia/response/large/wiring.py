@@ -10,7 +10,7 @@ from ..descriptor import Descriptor
 from ..loop import block_starts, channels_of, condenser_speeds
 from ..plant import Bus, Plant
 from ..quantities import Quantity, condenser_rows, is_of_condensers, is_of_devices
-from ..sites import Site
+from ..sites import Hardware, Site
 from ..statespace import StateSpace
 from .elimination import with_fewer_unknowns
 
@@ -60,6 +60,9 @@ class SparseLoop:
         meters = plant.base_mva * sparse.hstack([Da, Ca], format="csr")[first_terminals]
         C = sparse.block_diag([own.C, sparse.csr_array((0, As.shape[0] + signals)), meters], format="csr")
         first_signal = len(own.E) + As.shape[0]
+        if plant.device_speeds is not None:
+            added = plant.device_speeds @ _speeds_pu(hardware, first_signal, len(E), plant.frequency_hz)
+            C = C + sparse.vstack([added, sparse.csr_array((len(sites), len(E)))])
         condensers = condenser_speeds(hardware)
         speeds = sparse.eye_array(len(E), format="csr")[[first_signal + speed for _, speed in condensers]]
         system = Descriptor(E, J, B, sparse.csr_array(sparse.vstack([C, speeds])))
@@ -78,6 +81,17 @@ class SparseLoop:
         if is_of_condensers(quantity):
             return condenser_rows(quantity, ((bus, first_speed + k) for k, bus in enumerate(self.condensers)))
         return slice(first_power, first_speed) if is_of_devices(quantity) else slice(first_power)
+
+
+def _speeds_pu(hardware: Sequence[Hardware], first: int, size: int, frequency_hz: float) -> sparse.csr_array:
+    """A row for each device, empty if it has no rotor. The signals begin at the ``first`` unknown."""
+    speeds = sparse.lil_array((len(hardware), size))
+    for place, start in enumerate(first + block_starts([len(device.sensor.D) for device in hardware])):
+        if (signal := hardware[place].speed) is not None:
+            speeds[place, start + signal] = 1 / (1000 * frequency_hz)
+        elif (signal := hardware[place].virtual_speed) is not None:
+            speeds[place, start + signal] = 1.0
+    return sparse.csr_array(speeds)
 
 
 def _side_by_side(systems: list[StateSpace]) -> list[sparse.csr_array]:
