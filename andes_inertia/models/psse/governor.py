@@ -6,6 +6,9 @@ from andes.core import ExtAlgeb, ExtParam, ExtService, ExtState, IdxParam, Model
 
 from .diagram import Diagram
 
+DEADBAND_COLUMNS = " DBH DBL Trate"
+"""What a governor's D version adds: a deadband on speed, in pu, and the turbine's own rating."""
+
 
 class GovernorDiagram(ModelData, Diagram):
     """Subclasses draw the path from the speed deviation ``SLIP`` to the power, which starts at ``p0``.
@@ -41,6 +44,13 @@ class GovernorDiagram(ModelData, Diagram):
     def power(self) -> str:
         """Mechanical power, as PSS/E's governors give it. One that works out a torque multiplies by speed."""
         raise NotImplementedError
+
+    def sensed_slip(self) -> str:
+        """What the governor acts on: the slip, beyond the deadband if the record has one. Call it once."""
+        if "DBH" not in self.num_params:
+            return self.SLIP
+        self.within("speed_band", "0", ("DBL", "DBH"))
+        return self.deadband("speed_band", self.SLIP, "DBL", "DBH")
 
     def electrical_power(self) -> str:
         self.te = ExtAlgeb(model="SynGen", src="te", indexer=self.syn)

@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from . import gate_curve
-from .governor import GovernorDiagram
+from .governor import DEADBAND_COLUMNS, GovernorDiagram
 
 VALVE_COLUMNS = tuple(f"{name}{k}" for k in range(1, 6) for name in ("GV", "PGV"))
 
@@ -15,8 +15,15 @@ class TGOV1_PSSE(GovernorDiagram):
     POSITIVE = "R"
 
     def power(self) -> str:
-        valve = self.lag("valve", f"{self.pref} - {self.SLIP} / R", "T1", "p0", ("VMIN", "VMAX"))
+        valve = self.lag("valve", f"{self.pref} - {self.sensed_slip()} / R", "T1", "p0", ("VMIN", "VMAX"))
         return f"{self.lead_lag('reheater', valve, 'T2', 'T3', 'p0')} - Dt * {self.SLIP}"
+
+
+class TGOV1D_PSSE(TGOV1_PSSE):
+    """TGOV1 with a deadband on speed (pu), and a turbine rating of its own."""
+
+    COLUMNS = TGOV1_PSSE.COLUMNS + DEADBAND_COLUMNS
+    RATING_MW = "Trate"
 
 
 class IEESGO_PSSE(GovernorDiagram):
@@ -25,12 +32,21 @@ class IEESGO_PSSE(GovernorDiagram):
     COLUMNS = "T1 T2 T3 T4 T5 T6 K1 K2 K3 PMAX PMIN"
 
     def power(self) -> str:
-        droop = self.lead_lag("servo", self.lag("relay", f"K1 * {self.SLIP}", "T1", "0"), "T2", "T3", "0")
+        droop = self.lead_lag(
+            "servo", self.lag("relay", f"K1 * {self.sensed_slip()}", "T1", "0"), "T2", "T3", "0"
+        )
         order = self.clamp("order", f"{self.pref} - {droop}", ("PMIN", "PMAX"), "p0")
         high = self.lag("high", order, "T4", "p0")
         medium = self.lag("medium", f"K2 * {high}", "T5", "K2 * p0")
         low = self.lag("low", f"K3 * {medium}", "T6", "K2 * K3 * p0")
         return f"(1 - K2) * {high} + (1 - K3) * {medium} + {low}"
+
+
+class IEESGOD_PSSE(IEESGO_PSSE):
+    """IEESGO with a deadband on speed (pu), and a turbine rating of its own."""
+
+    COLUMNS = IEESGO_PSSE.COLUMNS + DEADBAND_COLUMNS
+    RATING_MW = "Trate"
 
 
 class IEEEG1_PSSE(GovernorDiagram):
@@ -42,7 +58,7 @@ class IEEEG1_PSSE(GovernorDiagram):
 
     def power(self) -> str:
         self.constant("flow0", "p0 / (K1 + K3 + K5 + K7)")
-        return self.turbine(self.valve(self.SLIP, "flow0", ("PMIN", "PMAX")))
+        return self.turbine(self.valve(self.sensed_slip(), "flow0", ("PMIN", "PMAX")))
 
     def valve(self, slip: str, start: str, limits: tuple[str, str]) -> str:
         droop = self.lead_lag("droop", f"K * {slip}", "T2", "T1", "0")
@@ -56,6 +72,13 @@ class IEEEG1_PSSE(GovernorDiagram):
             flow = self.lag(f"stage_{time}", flow, time, "flow0")
             stages.append(f"{fraction} * {flow}")
         return " + ".join(stages)
+
+
+class IEEEG1D_PSSE(IEEEG1_PSSE):
+    """IEEEG1 with a deadband on speed (pu), and a turbine rating of its own."""
+
+    COLUMNS = IEEEG1_PSSE.COLUMNS + DEADBAND_COLUMNS
+    RATING_MW = "Trate"
 
 
 class WSIEG1_PSSE(IEEEG1_PSSE):

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from .diagram import UNLIMITED
-from .governor import GovernorDiagram
+from .governor import DEADBAND_COLUMNS, GovernorDiagram
 
 _STEP_S = 0.01
 """GGOV1's acceleration limiter adds to the last time step's fuel order. This lag stands for that step."""
@@ -18,11 +18,20 @@ class GAST_PSSE(GovernorDiagram):
     POSITIVE = "R"
 
     def power(self) -> str:
-        order = self.least("load_limit", f"{self.pref} - {self.SLIP} / R", "AT + KT * (AT - exhaust)")
+        order = self.least(
+            "load_limit", f"{self.pref} - {self.sensed_slip()} / R", "AT + KT * (AT - exhaust)"
+        )
         self.within("load", "p0", (None, "AT"))
         fuel = self.lag("fuel", self.lag("valve", order, "T1", "p0", ("VMIN", "VMAX")), "T2", "p0")
         self.lag("exhaust", fuel, "T3", "p0")
         return f"{fuel} - Dt * {self.SLIP}"
+
+
+class GASTD_PSSE(GAST_PSSE):
+    """GAST with a deadband on speed (pu), and a turbine rating of its own."""
+
+    COLUMNS = GAST_PSSE.COLUMNS + DEADBAND_COLUMNS
+    RATING_MW = "Trate"
 
 
 class GGOV1_PSSE(GovernorDiagram):
@@ -62,7 +71,7 @@ class GGOV1_PSSE(GovernorDiagram):
             f" + {by_order} * ({setting} - fsr)"
         )
         reset = self.integral("reset", f"{self.pref} - {power}", "Kimw", "0", ("-1.1 * R", "1.1 * R"))
-        error = self.symmetric_deadband("band", f"R * ({droop}) + {reset} - {self.SLIP}", "db")
+        error = self.symmetric_deadband("band", f"R * ({droop}) + {reset} - {self.sensed_slip()}", "db")
         error = self.signal("error", self.clamp("error", error, ("minerr", "maxerr"), "0"), "0")
         usual = f"Kpgov * {error} + {self.washout('derivative', error, 'Kdgov', 'Tdgov', '0')} + governed"
         # While the governor sets the fuel, fsr equals its order and this is a plain integral.
@@ -87,6 +96,12 @@ class GGOV1_PSSE(GovernorDiagram):
         self.constant("load_reset", f"Kiload * {self.inverse('Kpload')}")
         tracked = self.integral("limited", "fsr - limited", "load_reset", "fuel0")
         return f"Kpload * {margin} + {tracked} + {unused} * {UNLIMITED}"
+
+
+class GGOV1D_PSSE(GGOV1_PSSE):
+    """GGOV1 with a deadband on speed (pu)."""
+
+    COLUMNS = GGOV1_PSSE.COLUMNS + " DBH DBL"
 
 
 class DEGOV1_PSSE(GovernorDiagram):

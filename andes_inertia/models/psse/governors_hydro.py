@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from . import gate_curve
-from .governor import GovernorDiagram
+from .governor import DEADBAND_COLUMNS, GovernorDiagram
 
 CURVE_COLUMNS = ("G0", "G1", "P1", "G2", "P2", "P3")
 
@@ -26,19 +26,12 @@ class HYGOV_PSSE(GovernorDiagram):
         self.state("flow", "Tw", f"1 - {head}", start)
         return f"At * {head} * (flow - qNL) - Dturb * {gate} * {self.SLIP}"
 
-    def sensed_slip(self) -> str:
-        return self.SLIP
-
 
 class HYGOVD_PSSE(HYGOV_PSSE):
     """HYGOV with a deadband on speed (pu), and a turbine rating of its own."""
 
-    COLUMNS = HYGOV_PSSE.COLUMNS + " DBH DBL Trate"
+    COLUMNS = HYGOV_PSSE.COLUMNS + DEADBAND_COLUMNS
     RATING_MW = "Trate"
-
-    def sensed_slip(self) -> str:
-        self.within("band", "0", ("DBL", "DBH"))
-        return self.deadband("band", self.SLIP, "DBL", "DBH")
 
 
 class PIDHydro(GovernorDiagram):

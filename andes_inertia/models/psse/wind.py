@@ -4,7 +4,7 @@ They meet at the electrical control REECA1, which holds the generator's speed ``
 and the power order ``Pwanted``. So each works without the others, as in PSS/E.
 """
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from andes.core import ExtAlgeb, ExtParam, ExtService, ExtState, IdxParam, Model, ModelData
@@ -50,7 +50,6 @@ class WTTQA1_PSSE(TurbinePart):
     """Orders the torque that holds the speed on a curve (TFLAG = 0), or the power at its reference."""
 
     COLUMNS = "TFLAG Kpp Kip Tp Twref Temax Temin p1 spd1 p2 spd2 p3 spd3 p4 spd4 Trate"
-    CHOICES: ClassVar = {"TFLAG": (0, 1)}
     RATING_MW = "Trate"
 
     def __init__(self, system: Any = None, config: Any = None) -> None:

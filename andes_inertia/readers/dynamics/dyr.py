@@ -236,6 +236,8 @@ def _user_model(keyword: str, fields: list[str]) -> tuple[str, Equipment, list[s
     name, values = name.upper(), fields[before + 1 + _USER_COUNTS :]
     if equipment != "machine":
         return name, equipment, values[equipment == "load" :]  # A load model has one count more.
+    if name == "IEEEG1SDU":  # It has one shaft, and so names no second machine.
+        values = ["0", "0", *values]
     is_renewable = bool(counts) and _number(counts[0]) in _RENEWABLE_TYPES
     return USER_MODEL_NAMES.get(name, name), "converter" if is_renewable else "machine", values
 

@@ -57,6 +57,8 @@ MODELS: dict[str, Entry] = {
     "AC8B": _ours("AC8B", partial(translate.require_gains, [("KPR", "KIR")])),
     "AC7B": _ours("AC7B", partial(translate.require_gains, [("KPR", "KIR"), ("KPA", "KIA")])),
     "IEEEG1": _ours("IEEEG1", translate.steam_turbine),
+    "IEEEG1D": _ours("IEEEG1D", translate.steam_turbine),
+    "GGOV1D": _ours("GGOV1D", translate.general_governor),
     "WSIEG1": _ours("WSIEG1", translate.steam_turbine),
     "GGOV1": _ours("GGOV1", translate.general_governor),
     "PIDGOV": _ours("PIDGOV", translate.pid_hydro),
@@ -91,7 +93,8 @@ USER_MODEL_NAMES = {
     "WTPTAU1": "WTPTA1",
     "WTTQAU1": "WTTQA1",
     "GENTPJU1": "GENTPJ1",
-    "HYGOVDU": "HYGOVD",
+    **{f"{name}DU": f"{name}D" for name in ("HYGOV", "TGOV1", "GAST", "IEESGO", "GGOV1")},
+    "IEEEG1SDU": "IEEEG1D",
 }
 """Models that came as ``USRMDL`` records before they joined PSS/E's library, with the same values."""
 

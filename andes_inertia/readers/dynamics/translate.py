@@ -18,6 +18,7 @@ from ...plugin.non_windup import LEAKY_LAG_S
 _SMALLEST_SOURCE_REACTANCE = 1e-5
 _USUAL_COUPLING_REACTANCE = 0.15
 _SOON_S = 600
+_STEP_WIDTH_PU = 1e-3
 
 _WIDEST_DEADBAND = 0.005
 """A wider band of frequency, in pu, was probably meant in Hz; from ``_BLOCKING_DEADBAND`` on, to block."""
@@ -221,9 +222,13 @@ def drive_train(draft: Draft) -> None:
 def torque_control(draft: Draft) -> None:
     row = draft.row
     draft.require_not_negative("Kpp", "Kip")
-    powers = [row[f"p{k}"] for k in range(1, 5) if row[f"p{k}"] or row[f"spd{k}"]]
-    if (np.diff(powers) <= 0).any():
-        draft.warn("its curve of speed ends at the last point up to which the power rises")
+    row["TFLAG"] = float(row["TFLAG"] != 0)  # As in PSS/E.
+    for k in range(2, 5):
+        if row[f"spd{k}"] and row[f"p{k}"] <= row[f"p{k - 1}"]:
+            row[f"p{k}"] = row[f"p{k - 1}"] + _STEP_WIDTH_PU
+            draft.inform(
+                "its curve of speed has a step where the power does not rise from one point to the next"
+            )
 
 
 def wind_control(draft: Draft) -> None:

@@ -82,6 +82,8 @@ SAMPLES = {
     "WTARA1": ".007 6",
     "WTPTA1": "25 150 30 3 .2 .3 27 1 10 -9",
 }
+SAMPLES |= {f"{name}D": f"{SAMPLES[name]} 0 0 230" for name in ("TGOV1", "GAST", "IEESGO", "IEEEG1")}
+SAMPLES["GGOV1D"] = f"{SAMPLES['GGOV1']} 0 0"
 SAMPLES["REPCTA1"] = SAMPLES["REPCA1"]
 SAMPLES["REAXB1"] = f".06 .8 .9 2 -2 1.1 .05 {SAMPLES['REPCA1'].replace('1 0 .15', '.3 -.4 .15')} 400"
 SAMPLES["REECC1"] = (

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from models.psse import bench
 
-from andes_inertia.readers.dynamics import apply_swing
+from andes_inertia.readers.dynamics import apply_swing, read_dyr
 
 
 @pytest.mark.parametrize(
@@ -13,6 +13,7 @@ from andes_inertia.readers.dynamics import apply_swing
         ("WSIEG1", {"DB1": 6e-4, "T5": 0.5}, 0.01, -6e-4, 18),
         ("HYGOVD", {"DBH": 5e-4, "DBL": -8e-4, "Trate": 0, "Dturb": 0, "Tw": 0.2, "Tr": 1}, 0.01, -8e-4, 23),
         ("HYGOVD", {"DBH": 5e-4, "DBL": -8e-4, "Trate": 0, "Dturb": 0, "Tw": 0.2, "Tr": 1}, -0.01, 5e-4, 23),
+        ("TGOV1D", {"DBH": 5e-4, "DBL": -8e-4, "Dt": 0}, 0.01, -8e-4, 20 * 230 / 250),
     ],
 )
 def test_frequency_settles_one_deadband_beyond_the_droop(model, changes, step, band, gain):
@@ -48,3 +49,14 @@ def test_a_diesel_engine_at_its_limit_gives_constant_torque_in_the_power_form():
     speed, power = (path[:, bench.address(system, x, 0)] for x in (system.GENCLS.omega, system.GENCLS.tm))
     assert (power / speed).max() / 2.5 == pytest.approx(0.72, abs=1e-6)
     np.testing.assert_allclose((np.diff(speed) / np.diff(times))[-10:], (0.72 - 0.76) / 8, rtol=1e-5)
+
+
+def test_the_user_model_forms_with_a_deadband_are_their_library_models(tmp_path):
+    names = {f"{name}DU": f"{name}D" for name in ("TGOV1", "GAST", "IEESGO", "GGOV1")}
+    texts = {user: bench.SAMPLES[name] for user, name in names.items()}
+    names["IEEEG1SDU"], texts["IEEEG1SDU"] = "IEEEG1D", bench.SAMPLES["IEEEG1D"].removeprefix("0 0 ")
+    lines = [f"1 'USRMDL' 1 '{user}' 5 0 0 0 0 0 {text} /" for user, text in texts.items()]
+    (tmp_path / "c.dyr").write_text("\n".join(lines))
+    records = read_dyr(tmp_path / "c.dyr", bench.network(1))
+    found = {record.model: list(map(float, record.values)) for record in records}
+    assert found == {name: list(bench.values(name).values()) for name in names.values()}

@@ -65,7 +65,8 @@ def test_no_limit_of_any_model_leaks(seed):
     narrowed = bench.started(case)
     for owner in narrowed.exist.tds.values():
         for limit in owner.discrete.values():
-            if isinstance(limit, NonWindup) and owner.group != "SynGen":
+            # On a lag shorter than the step, Newton's method would jump between the pitch's rate limits.
+            if isinstance(limit, NonWindup) and owner.group != "SynGen" and limit.u.name != "blade":
                 starts = limit.u.v / getattr(limit.upper, "pu_coeff", 1)  # TGOV1 is on the system base.
                 for row, start in zip(case.rows(owner.class_name), starts, strict=True):
                     room = random.uniform(0.01, 0.1) * max(abs(start), 0.1)

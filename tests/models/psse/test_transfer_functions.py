@@ -146,9 +146,9 @@ def ieesgo(p):
     return -p.K1 * lag(p.T1) * lead_lag(p.T2, p.T3) * turbine
 
 
-def hygovd(p):
+def on_own_rating(model, p):
     share = p.Trate / bench.RATING_MVA
-    return share * hygov(SimpleNamespace(**vars(p) | {"power": p.power / share}))
+    return share * GOVERNORS[model](SimpleNamespace(**vars(p) | {"power": p.power / share}))
 
 
 def hydro_pid(p):
@@ -184,7 +184,8 @@ def degov1(p):
 TWO_INPUT_GOVERNORS = {"PIDGOV": pidgov, "WPIDHY": wpidhy, "DEGOV1": degov1}
 
 GOVERNORS = {
-    "HYGOVD": hygovd,
+    **{f"{name}D": partial(on_own_rating, name) for name in ("HYGOV", "TGOV1", "GAST", "IEESGO", "IEEEG1")},
+    "GGOV1D": ggov1,
     "TGOV1": lambda p: -lag(p.T1) * lead_lag(p.T2, p.T3) / p.R - p.Dt,
     "IEESGO": ieesgo,
     "IEEEG1": ieeeg1,

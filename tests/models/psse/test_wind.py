@@ -181,3 +181,10 @@ def test_a_plant_controller_and_a_converter_without_each_other_are_reported(tmp_
     assert "no plant controller" in first and "PLNTB1 at bus 2: not applied: no converter" in second
     with pytest.raises(InputError, match=r"line 1: .* 7 values, where 8"):
         read(tmp_path, ["1 'REAXB1' 1 .06 .8 .9 9 -9 9 -9 /"])
+
+
+def test_a_curve_of_speed_goes_on_past_two_points_at_one_power():
+    case = bench.bench([turbine("WTTQA1", WTTQA1={"p1": 0.4, "Trate": 0, "TFLAG": 2})], settle=True)
+    system = bench.started(case)
+    assert bench.warnings(case) == [] and system.WTTQA1_PSSE.TFLAG.v == [1]
+    assert system.REECA1_PSSE.wg.v[0] == pytest.approx(np.interp(0.7, [0.6, 0.9], [0.86, 1.05]))
