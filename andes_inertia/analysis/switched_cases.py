@@ -16,7 +16,7 @@ _POLYNOMIAL_MODELS = ("PolynomialLoad", "IEEL", "LDFR")
 
 
 class SwitchedCase(NamedTuple):
-    """The switch in words. There is no ``case`` where it would change nothing, or where it is ``untested``."""
+    """The switch in words. It has no ``case`` where it would change nothing, or is ``untested``."""
 
     change: str
     case: Case | None

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..readers.assembly.topology import components
 from . import generators
 
-AS_STEPS = "give its power as a load step at its bus"
+_AS_STEPS = "give its power as a load step at its bus"
 _HOLDS_DC_VOLTAGE = (2, 3)  # VSCShunt.control
 
 
@@ -66,25 +66,20 @@ def converters(case: Case) -> list[tuple[Named, Row]]:
     ]
 
 
-def is_outlived(case: Case, lost: list[tuple[Named, Row]], converter: Row) -> bool:
+def _is_outlived(case: Case, lost: list[tuple[Named, Row]], converter: Row) -> bool:
     """Whether the converter's DC grid runs on once the ``lost`` ones, itself among them, are gone."""
     left = [each[1] for each in _converters_with(case, [converter]) if each not in lost]
     return len(left) > 1 and any(row["control"] in _HOLDS_DC_VOLTAGE for row in left)
-
-
-def outlived(case: Case) -> dict[Named, Row]:
-    """The converters whose DC grid would run on without them."""
-    return {name: row for name, row in converters(case) if is_outlived(case, [(name, row)], row)}
 
 
 def stopped_converters(case: Case, opened: Collection[Named], dead: Collection[Idx]) -> list[Named]:
     """All converters of the DC grids that have one opened or dead."""
     lost = [(name, row) for name, row in converters(case) if name in opened or row["bus"] in dead]
     for (model, idx), row in lost:
-        if is_outlived(case, lost, row):
+        if _is_outlived(case, lost, row):
             raise InputError(
                 f"disturbances: {model} {idx} at bus {row['bus']} is lost, and its DC grid would run on "
-                f"without it, which is not modelled; {AS_STEPS}"
+                f"without it, which is not modelled; {_AS_STEPS}"
             )
     return [name for name, _ in _converters_with(case, [row for _, row in lost])]
 

@@ -9,9 +9,7 @@ from ..dependants import Named
 from ..errors import InputError
 from ..findings import listed
 from ..names import Names, as_read
-from ..readers.assembly.lone_buses import lone_buses
-from ..study import Trip
-from . import dc_links, generators
+from . import generators
 
 ALL_LOADS = "load"
 """The ``unit`` that stands for every load at a bus."""
@@ -23,7 +21,8 @@ class Feeder(NamedTuple):
     device: Named
     name: str
     is_infeed: bool
-    has_power: bool
+    power_pu: float
+    """What it feeds in."""
 
     @property
     def is_load(self) -> bool:
@@ -38,7 +37,9 @@ def feeders_by_bus(case: Case) -> dict[Idx, list[Feeder]]:
         for row in filter(in_service, case.rows(model)):
             if row["bus"] in buses:
                 power = row.get("p0", 0.0)
-                feeder = Feeder((model, row["idx"]), _name(row), not is_load or power < 0, abs(power) > 1e-6)
+                feeder = Feeder(
+                    (model, row["idx"]), _name(row), not is_load or power < 0, -power if is_load else power
+                )
                 found[row["bus"]].append(feeder)
     return found
 
@@ -78,19 +79,3 @@ def lost_at(case: Case, bus: Idx, unit: Idx | None, key: str) -> tuple[list[Idx]
     raise InputError(
         f"{key}: bus {bus} has no unit {unit!r}; it has {listed(dict.fromkeys(names)) or 'nothing that runs'}"
     )
-
-
-def trips(case: Case) -> list[Trip]:
-    """For ``worst_trips``: the infeeds of each bus together or, beside a generator, each by its name."""
-    taken = {*generators.stations(case), *(row["bus"] for row in generators.static_generators(case))}
-    # A converter that holds the DC voltage has no p0.
-    converters = {name for name, _ in dc_links.converters(case)}
-    lone, unmodelled = set(lone_buses(case)), {row["bus"] for row in dc_links.outlived(case).values()}
-    found = []
-    for bus, feeders in feeders_by_bus(case).items():
-        if bus in lone or bus in unmodelled:
-            continue
-        names = [f.name for f in feeders if f.is_infeed and (f.has_power or f.device in converters)]
-        units = dict.fromkeys(name if bus in taken else None for name in names)
-        found += [Trip(trip=bus, unit=unit) for unit in units]
-    return found

@@ -8,7 +8,7 @@ from ..case import Case, Idx, Row
 from ..errors import InputError
 from ..findings import Finding, listed
 from ..study import Listed, LoadStep, Study, Trip, WorstSteps, WorstTrips
-from . import dc_links, generators, infeeds, openings, sizing
+from . import generators, infeeds, openings, sizing
 from .events import Event
 from .prepare import load_by_bus
 from .rotorless import rotorless_islands
@@ -93,9 +93,6 @@ def left_out_of_trips(study: Study, case: Case, studied: Sequence[Event]) -> Ite
     """The losses that ``worst_trips`` does not stand for, though they may be worse than any that it does."""
     if not any(isinstance(entry, WorstTrips) for entry in study.disturbances):
         return
-    if buses := [row["bus"] for row in dc_links.outlived(case).values()]:
-        message = f"worst_trips leaves out the converter at bus {listed(buses)}, whose DC grid would run on"
-        yield Finding("warning", f"{message}; {dc_links.AS_STEPS}")
     tripped, stations, unstudied = (
         {idx for event in studied for idx in event.tripped},
         _stations(case),
@@ -106,6 +103,22 @@ def left_out_of_trips(study: Study, case: Case, studied: Sequence[Event]) -> Ite
         message = (
             f"worst_trips leaves out bus {listed(last)}, the grid's only source of inertia, whose trip "
             "leaves it no frequency of its own. It counts once the study has a grid-forming technology"
+        )
+        yield Finding("warning", message, grave=True)
+    largest = max((abs(sum(row.get("p0", 0.0) for row in rows)) for rows in stations.values()), default=0.0)
+    lost = {
+        device
+        for event in studied
+        for device in (*event.opened, *product(["FixedInjection"], event.cancelled))
+    }
+    if larger := [
+        bus
+        for bus, feeders in infeeds.feeders_by_bus(case).items()
+        if abs(sum(each.power_pu for each in feeders if each.is_infeed and each.device not in lost)) > largest
+    ]:
+        message = (
+            "worst_trips leaves out static generators, DC terminals and negative loads, and those at bus "
+            f"{listed(larger)} carry more than any station; list them as {{ trip = ... }}"
         )
         yield Finding("warning", message, grave=True)
 
@@ -138,14 +151,4 @@ def _stations_apart(case: Case) -> list[Idx]:
 
 def _trips(case: Case) -> list[Event]:
     apart = set(_stations_apart(case))
-    events = [Event.of_station(bus, rows) for bus, rows in _stations(case).items() if bus not in apart]
-    return events + _infeed_trips(case)
-
-
-def _infeed_trips(case: Case) -> list[Event]:
-    """A DC link counts once, though it can be tripped at either end."""
-    events: dict[frozenset[Idx], Event] = {}
-    unstudied = _unstudied(case)
-    for event in (Event.of(trip, case) for trip in infeeds.trips(case) if unstudied.isdisjoint(trip.buses)):
-        events.setdefault(frozenset(event.cancelled), event)
-    return list(events.values())
+    return [Event.of_station(bus, rows) for bus, rows in _stations(case).items() if bus not in apart]

@@ -200,7 +200,7 @@ def test_the_pool_of_trips_has_an_islands_only_machine_apart():
     case.tables["PV"] = [row for row in case.tables["PV"] if row["idx"] != 5]
     case.add("Slack", {"idx": 5, "bus": 5, "Sn": 200.0, "v0": 1.02})
     scenario = scenario_of({"worst_trips": 1}, case=case, case__replace_generators=[6])
-    assert sorted(event.bus for event in scenario.pools[0].events) == [1, 2, 6, 9]
+    assert sorted(event.bus for event in scenario.pools[0].events) == [1, 2, 6]
     assert [(event.bus, event.dead) for event in scenario.listed] == [(5, (5, 6, 7, 8, 9))]
 
 
@@ -211,7 +211,7 @@ def test_tags_gather_on_events_and_areas_follow_a_removal():
     tags = {event.name: own for event, own in scenario.tags.items()}
     assert tags["trip at bus 2"] == {"credible", "big"} and tags["trip at bus 5"] == {"credible"}
     assert tags["separation of area 2 (East)"] == {"a", "b"} and not tags["+5 MW at bus 3"]
-    assert len(tags) == 7 and len(scenario.listed) == 3
+    assert len(tags) == 6 and len(scenario.listed) == 3
     batch = next(batch for batch in scenario.batches if batch.events[0].bus == 5)
     own = trip_plant(6.0, (scenario.case, scenario.monitors, batch.events[0]))
     assert batch.plant.output_areas == own.output_areas == (1, 1, 2, None)

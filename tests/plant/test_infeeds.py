@@ -100,21 +100,18 @@ def test_a_dc_grid_stops_in_the_linear_model_and_in_simulation_as_a_link_of_inje
     assert (steps.min(), steps.max()) == pytest.approx((-0.2, 0.2), abs=0.005)
 
 
-def test_a_dc_grid_that_would_run_on_is_refused_and_left_out_of_the_pool():
-    case, study = with_dc_grid(7, 8), study_of({"worst_trips": 1})
+def test_a_dc_grid_that_would_run_on_is_refused():
     with pytest.raises(InputError, match="VSCShunt 8 at bus 8 is lost, and its DC grid would run on"):
-        event_of({"trip": 8}, case)
-    assert {event.bus for event in worst.pools(study, case)[0].events} == {1, 2, 5, 6, 9, 3}
-    assert "the converter at bus 7, 8" in next(worst.left_out_of_trips(study, case, [])).message
+        event_of({"trip": 8}, with_dc_grid(7, 8))
 
 
-def test_the_pool_has_each_infeed_and_each_link_once():
-    case = with_link()
-    case.add("PQ", {"bus": 7, "p0": -0.5})
-    case.add("FixedInjection", {"bus": 5, "p0": 0.2, "name": "solar"})
-    case.add("FixedInjection", {"bus": 4, "q0": 0.2, "name": "STATCOM"})
-    names = [event.name for event in worst.pools(study_of({"worst_trips": 1}), case)[0].events]
-    assert names[4:] == ["trip at bus 9", "trip at bus 3", "trip of unit solar at bus 5", "trip at bus 7"]
+def test_the_pool_of_trips_tells_of_an_infeed_that_is_larger_than_any_station():
+    case, study = two_areas(), study_of({"worst_trips": 1})
+    case.add("PQ", {"bus": 7, "p0": -3.5})
+    case.add("FixedInjection", {"bus": 4, "p0": -4.0, "name": "export"})
+    assert {event.bus for event in worst.pools(study, case)[0].events} == {1, 2, 5, 6}
+    assert "at bus 4, 7 carry more than any station" in next(worst.left_out_of_trips(study, case, [])).message
+    assert not list(worst.left_out_of_trips(study, case, [event_of({"trip": [4, 7]}, case)]))
 
 
 def test_a_load_is_never_tripped_in_place_of_a_generator():
