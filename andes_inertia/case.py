@@ -3,13 +3,14 @@
 import hashlib
 import pickle
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property, lru_cache, wraps
+from typing import Any, TypeVar
 
 from .findings import Finding, Level, Origin
 
+T = TypeVar("T")
 Idx = int | str
 """An ANDES ``idx``: a bus number, or a device's name."""
 
@@ -97,6 +98,10 @@ class FrozenCase(Case):
     def digest(self) -> bytes:
         return hashlib.sha256(self.pickled).digest()
 
+    @cached_property
+    def derived(self) -> dict[Callable[[Case], Any], Any]:
+        return {}
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self.pickled,)
 
@@ -106,6 +111,20 @@ def _unpickled(pickled: bytes) -> FrozenCase:
     case = FrozenCase(*pickle.loads(zlib.decompress(pickled)))
     vars(case)["pickled"] = pickled
     return case
+
+
+def once_if_frozen(function: Callable[[Case], T]) -> Callable[[Case], T]:
+    """Keeps a function's answer with a frozen case, since every run asks. Nobody may edit that answer."""
+
+    @wraps(function)
+    def kept(case: Case) -> T:
+        if not isinstance(case, FrozenCase):
+            return function(case)
+        if function not in case.derived:
+            case.derived[function] = function(case)
+        return case.derived[function]
+
+    return kept
 
 
 def in_service(row: Row) -> bool:

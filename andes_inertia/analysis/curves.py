@@ -9,7 +9,9 @@ from scipy.integrate import cumulative_trapezoid
 from .. import records
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
+from ..planning.job import Job
 from ..planning.plan import Plan
+from ..planning.posing import Group, grouped, plant_of
 from ..planning.readings import is_blacked_out
 from ..planning.screening import worst_first
 from ..response.engine import Response
@@ -79,15 +81,21 @@ def response_curves(finished: Finished, labels: list[str]) -> Iterator[records.R
             each.title,
         )
     )
-    for each in others[:_MOST_SIMULATED_SHOWN]:
-        after, before = (_response(finished, plan, each) for plan in (finished.plan, job.no_devices))
-        yield _curves(finished, each, 0, sampled(*after, _SHOWN), sampled(*before, _SHOWN[:2]), labels)
+    for group in _sharing_a_model(job, others[:_MOST_SIMULATED_SHOWN]):
+        after, before = (_response(job, plan, group) for plan in (finished.plan, job.no_devices))
+        samples = sampled(*after, _SHOWN), sampled(*before, _SHOWN[:2])
+        yield from (_curves(finished, each, column, *samples, labels) for column, each in enumerate(group))
 
 
-def _response(finished: Finished, plan: Plan, contingency: Contingency) -> tuple[Plant, Response]:
-    job = finished.job
-    plant = job.scenario(contingency).plant_of(contingency.disturbance)
-    loop = SparseLoop.of(plant, *job.built(plan, contingency.dispatch))
+def _sharing_a_model(job: Job, contingencies: list[Contingency]) -> list[Group]:
+    steps = grouped(job, [each for each in contingencies if each.is_step])
+    return steps + [(each,) for each in contingencies if not each.is_step]
+
+
+def _response(job: Job, plan: Plan, group: Group) -> tuple[Plant, Response]:
+    first = group[0]
+    plant = plant_of(job, group) if first.is_step else job.scenario(first).plant_of(first.disturbance)
+    loop = SparseLoop.of(plant, *job.built(plan, first.dispatch))
     return plant, SparseResponse(loop, job.study.metrics.timing).presumed_stable()
 
 

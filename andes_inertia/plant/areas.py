@@ -2,7 +2,7 @@
 
 from collections import defaultdict, deque
 
-from ..case import Case, Idx
+from ..case import Case, Idx, once_if_frozen
 from ..errors import InputError
 from ..findings import listed
 from ..names import Names
@@ -10,6 +10,7 @@ from . import generators
 from .openings import branches
 
 
+@once_if_frozen
 def bus_areas(case: Case) -> dict[Idx, Idx]:
     """The area of each bus in service; empty for a case without areas.
 

@@ -1,7 +1,7 @@
 """The case as it is studied: without its events, with sources, governors and motor loads."""
 
 from .. import systems
-from ..case import Case, Idx, Row, in_service
+from ..case import Case, Idx, Row, in_service, once_if_frozen
 from ..errors import InputError
 from ..findings import listed
 from ..readers.dynamics import apply_swing, swing_of
@@ -67,6 +67,7 @@ def drop_events(case: Case) -> None:
     case.tables.pop("Output", None)
 
 
+@once_if_frozen
 def load_by_bus(case: Case) -> dict[Idx, float]:
     """Active power in pu at each bus that consumes it."""
     running = case.running_buses()

@@ -6,7 +6,7 @@ infinite bus, and what it loses is lost at the link's other end. Its own convert
 
 from typing import NamedTuple
 
-from ..case import Case, Idx, Row, in_service
+from ..case import Case, Idx, Row, in_service, once_if_frozen
 from ..findings import listed
 from . import dc_links, generators, openings
 
@@ -46,6 +46,7 @@ def hold_islands_without_rotors(case: Case) -> None:
             )
 
 
+@once_if_frozen
 def rotorless_islands(case: Case) -> list[RotorlessIsland]:
     """Those of a prepared case."""
     held = {row["bus"] for row in case.rows("GENCLS_PSSE") if str(row["idx"]).startswith(_HOLDER)}
