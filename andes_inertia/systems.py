@@ -316,7 +316,10 @@ def initialise(system: System) -> None:
         residual = np.nan_to_num(np.abs(system.dae.fg), nan=np.inf)
         worst = [place for place in np.argsort(-residual) if residual[place] >= system.TDS.config.tol]
         names = listed((f"'{system.dae.xy_name[place]}' ({residual[place]:.3g})" for place in worst), 5)
-        raise InputError(f"{system.name}: initialisation failed; these equations are not at rest: {names}")
+        raise InputError(
+            f"{system.name}: initialisation failed; these equations are not at rest: {names}. Each is "
+            "named by its variable, model and device: correct that device's data, or switch it off"
+        )
 
 
 def _require_whole_loads(system: System) -> None:

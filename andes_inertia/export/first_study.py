@@ -1,10 +1,9 @@
 """A commented study for a case, with that case's own buses and sizes."""
 
 import json
-import math
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -17,14 +16,19 @@ from ..study import CaseSection, Study
 
 _UNIT_SHARE_OF_INERTIA = 0.01
 _STORED_PER_MVA = 6.0
-_ROCOF_SHARE, _USUAL_ROCOF_MHZ_S = 0.8, 1000.0
 
 
-def study_text(case: Case, section: CaseSection, folder: Path, rocof_mhz_s: float | None = None) -> str:
+class FirstLimit(NamedTuple):
+    """A limit on RoCoF, and what the case has ``now``, unless it is unstable."""
+
+    rocof_mhz_s: float
+    now_mhz_s: float | None = None
+
+
+def study_text(case: Case, section: CaseSection, folder: Path, limit: FirstLimit | None = None) -> str:
     """For a file in ``folder``. Lines of prose start with ``##``; any other comment is a valid key.
 
-    Given the RoCoF that the case has now, it is a planner's study, with a limit a little below that.
-    An unstable case has NaN, and gets a usual limit.
+    With a ``limit``, it is a planner's study.
     """
     require_rotors(case)
     output_pu: dict[Idx, float] = {each.row["bus"]: 0.0 for each in generators.sources(case)}
@@ -36,7 +40,6 @@ def study_text(case: Case, section: CaseSection, folder: Path, rocof_mhz_s: floa
     demand_mw = sum(demand_pu.values()) * case.base_mva
     inertia_s = generators.inertia_s(case)
     stored_mws = inertia_s / 2 * case.base_mva
-    is_unstable = math.isnan(rocof_mhz_s or 0.0)
     files = {name: getattr(section, name) for name in ("file", "dyr", "machines")}
 
     templates = Environment(
@@ -46,16 +49,11 @@ def study_text(case: Case, section: CaseSection, folder: Path, rocof_mhz_s: floa
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    return templates.get_template(
-        "study.toml.jinja" if rocof_mhz_s is None else "planning.toml.jinja"
-    ).render(
+    return templates.get_template("study.toml.jinja" if limit is None else "planning.toml.jinja").render(
         areas=list(area_names(case)),
         inertia_mws=round(stored_mws),
         unit_mva=float(f"{_UNIT_SHARE_OF_INERTIA * stored_mws / _STORED_PER_MVA:.1g}"),
-        is_unstable=is_unstable,
-        rocof_mhz_s=_USUAL_ROCOF_MHZ_S
-        if is_unstable
-        else sizing.two_digits(_ROCOF_SHARE * (rocof_mhz_s or 0.0)),
+        limit=limit,
         case=case,
         section=section,
         files={name: _relative(path, folder) for name, path in files.items() if path},

@@ -1,33 +1,66 @@
-"""A first study for a case."""
+"""A first study for a case. A planner's gets a limit on RoCoF that a modest plan is seen to keep."""
 
 import math
 import tomllib
 from pathlib import Path
 
+import numpy as np
+
 from ..case import Case
-from ..export.first_study import study_text
+from ..export.first_study import FirstLimit, study_text
 from ..findings import Finding
 from ..planning.conclusion import intact_growth
-from ..planning.job import Execution
-from ..planning.preparation import prepare_job, read_section
-from ..planning.screening import ranking
+from ..planning.job import Execution, Job
+from ..planning.plan import Plan
+from ..planning.preparation import placement_job, read_section
+from ..planning.runs import simulated
+from ..planning.screening import ranking, worst_first
+from ..planning.worst import worth_simulating
+from ..plant.openings import hops_from
 from ..progress import Listener
 from ..study import Study
 
+_UNITS, _SITES, _NEAR_TO = 24, 4, 2
+_LEAST_SHARE, _ROOM = 0.8, 1.05
+_USUAL_MHZ_S = 1000.0
+
 
 def drafted(study: Study, folder: Path, progress: Listener) -> tuple[Case, str]:
-    """The case, and the text for a file in ``folder``. A planner's study gets a limit that suits the case."""
+    """The case, and the text for a file in ``folder``."""
     case = read_section(study.case)
     if study.preset != "planning":
         return case, study_text(case, study.case, folder)
-    draft = Study(**tomllib.loads(study_text(case, study.case, folder, 1.0)))
-    job = prepare_job(
-        study.changed({"disturbances": draft.disturbances}), case, False, Execution(progress=progress)
-    )
-    rated = ranking(job, job.no_devices, ()).values()
+    draft = Study(**tomllib.loads(study_text(case, study.case, folder, FirstLimit(_USUAL_MHZ_S))))
+    keys = {"disturbances": draft.disturbances, "technologies": draft.technologies[:1]}
+    keys |= {"devices.buses": draft.devices.buses, "objective.cost": 1}
+    job = placement_job(study.changed(keys), case, True, Execution(workers=1, progress=progress))
     if mode := intact_growth(job, job.scenarios[0].name):
-        case.findings.append(
-            Finding("warning", f"the case is unstable: {mode}; the limit is a usual one", grave=True)
-        )
-    rocofs = [each.worst("rocof") for each in rated if not (mode or each.growth_rate)]
-    return case, study_text(case, study.case, folder, max(rocofs, default=math.nan))
+        told = f"the case is unstable: {mode}; the limit is a usual one"
+        case.findings.append(Finding("warning", told, grave=True))
+    return case, study_text(case, study.case, folder, FirstLimit(_USUAL_MHZ_S) if mode else _first_limit(job))
+
+
+def _first_limit(job: Job) -> FirstLimit:
+    """Halfway to what the trial plan reaches, and a fifth down at most. If that gains nothing, it is met."""
+    if math.isnan(now := _worst_rocof(job, job.no_devices)):
+        return FirstLimit(_USUAL_MHZ_S)
+    reached = _worst_rocof(job, _trial_plan(job))
+    limit = max(_LEAST_SHARE * now, (now + reached) / 2) if reached < now else _ROOM * now
+    digit = 10.0 ** (math.floor(math.log10(limit)) - 1) if limit else 1.0
+    return FirstLimit(float(f"{math.ceil(limit / digit) * digit:.2g}"), float(f"{now:.3g}"))
+
+
+def _worst_rocof(job: Job, plan: Plan) -> float:
+    """In simulation, of the contingencies that are worst in the linear model; NaN if every run fails."""
+    runs = simulated(job, plan, worth_simulating(job, plan, ranking(job, plan, ())))
+    return max((run.peaks["rocof"].max() for run in runs.values() if not run.failure), default=math.nan)
+
+
+def _trial_plan(job: Job) -> Plan:
+    """Batteries at the candidates that are nearest to the worst contingencies."""
+    ranked, counts = ranking(job, job.no_devices, ()), np.zeros(len(job.sites))
+    worst = worst_first(ranked, ranked, "rocof")[:_NEAR_TO]
+    hops = hops_from(job.scenarios[0].case, [each.disturbance.bus for each in worst])
+    nearest = np.argsort([hops.get(site.bus, math.inf) for site in job.sites], kind="stable")[:_SITES]
+    counts[nearest] = _UNITS // len(nearest)
+    return job.plan_of_units(counts)

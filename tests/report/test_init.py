@@ -5,6 +5,8 @@ import re
 import tomllib
 
 import pytest
+from plans import at_constant_power
+from ring import SERIAL
 from typer.testing import CliRunner
 
 import andes_inertia
@@ -14,6 +16,7 @@ from andes_inertia.export.first_study import study_text
 from andes_inertia.readers import read_case
 from andes_inertia.study import CaseSection
 from andes_inertia.study.section import Section
+from andes_inertia.workflow import drafting, placement
 
 
 def run(*arguments):
@@ -100,3 +103,25 @@ def test_names_and_options_reach_the_study_unchanged(two_areas, tmp_path):
     del case.tables["GENROU"]
     with pytest.raises(InputError, match="no synchronous machines"):
         study_text(case, section, tmp_path)
+
+
+@pytest.mark.parametrize("buys", [True, False])
+def test_a_planners_first_limit_is_one_that_a_modest_plan_keeps(buys, monkeypatch, tmp_path):
+    case = at_constant_power()
+    if not buys:
+        monkeypatch.setattr(drafting, "_trial_plan", lambda job: job.no_devices)
+    monkeypatch.setattr(drafting, "read_section", lambda section: case)
+    study = Study(preset="planning", case={"file": "two areas"}, metrics={"horizon_s": 4})
+    keys = tomllib.loads(drafting.drafted(study, tmp_path, lambda message: None)[1])
+    keys |= {
+        "case": {},
+        "metrics": {"horizon_s": 4},
+        "what_ifs": False,
+        "technologies": keys["technologies"][:1],
+    }
+    result = placement.place(Study(**keys), case, True, SERIAL)
+    assert (
+        result.ok
+        and result.validation.complete
+        and (0 < sum(each.units for each in result.devices) <= 24) == buys
+    )
