@@ -1,6 +1,7 @@
 """A commented study for a case, with that case's own buses and sizes."""
 
 import json
+import math
 import os
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,15 +15,16 @@ from ..plant.prepare import load_by_bus, require_rotors
 from ..readers import is_bundled
 from ..study import CaseSection, Study
 
-_UNIT_SHARE_OF_INERTIA = 0.01
+_UNIT_SHARE_OF_INERTIA, _MOST_SHARE_OF_LOAD = 0.01, 0.1
 _STORED_PER_MVA = 6.0
 
 
 class FirstLimit(NamedTuple):
-    """A limit on RoCoF, and what the case has ``now``, unless it is unstable."""
+    """A limit on RoCoF, what the case has ``now`` unless it is unstable, and the runs that it ``fails``."""
 
     rocof_mhz_s: float
     now_mhz_s: float | None = None
+    fails: tuple[str, ...] = ()
 
 
 def study_text(case: Case, section: CaseSection, folder: Path, limit: FirstLimit | None = None) -> str:
@@ -40,6 +42,10 @@ def study_text(case: Case, section: CaseSection, folder: Path, limit: FirstLimit
     demand_mw = sum(demand_pu.values()) * case.base_mva
     inertia_s = generators.inertia_s(case)
     stored_mws = inertia_s / 2 * case.base_mva
+    # A machine that stands for an infinite bus has an inertia that no unit could be a share of.
+    unit_mva = min(
+        _UNIT_SHARE_OF_INERTIA * stored_mws / _STORED_PER_MVA, _MOST_SHARE_OF_LOAD * demand_mw or math.inf
+    )
     files = {name: getattr(section, name) for name in ("file", "dyr", "machines")}
 
     templates = Environment(
@@ -52,7 +58,7 @@ def study_text(case: Case, section: CaseSection, folder: Path, limit: FirstLimit
     return templates.get_template("study.toml.jinja" if limit is None else "planning.toml.jinja").render(
         areas=list(area_names(case)),
         inertia_mws=round(stored_mws),
-        unit_mva=float(f"{_UNIT_SHARE_OF_INERTIA * stored_mws / _STORED_PER_MVA:.1g}"),
+        unit_mva=float(f"{unit_mva:.1g}"),
         limit=limit,
         case=case,
         section=section,

@@ -13,7 +13,7 @@ from ..planning.conclusion import intact_growth
 from ..planning.job import Execution, Job
 from ..planning.plan import Plan
 from ..planning.preparation import placement_job, read_section
-from ..planning.runs import simulated
+from ..planning.runs import already_simulated, simulated
 from ..planning.screening import ranking, worst_first
 from ..planning.worst import worth_simulating
 from ..plant.openings import hops_from
@@ -47,7 +47,9 @@ def _first_limit(job: Job) -> FirstLimit:
     reached = _worst_rocof(job, _trial_plan(job))
     limit = max(_LEAST_SHARE * now, (now + reached) / 2) if reached < now else _ROOM * now
     digit = 10.0 ** (math.floor(math.log10(limit)) - 1) if limit else 1.0
-    return FirstLimit(float(f"{math.ceil(limit / digit) * digit:.2g}"), float(f"{now:.3g}"))
+    runs = already_simulated(job, job.no_devices, job.contingencies)
+    fails = tuple(each.title for each, run in runs.items() if run.failure)
+    return FirstLimit(float(f"{math.ceil(limit / digit) * digit:.2g}"), float(f"{now:.3g}"), fails)
 
 
 def _worst_rocof(job: Job, plan: Plan) -> float:
