@@ -24,17 +24,23 @@ class Synchronism:
             self._islands.append((list(rotors.items()), own, start[own]))
 
     def slip(self, point: np.ndarray) -> str | None:
-        """The rotor furthest from the buses, in words. A new device at the other extreme comes first."""
+        """Which rotor has slipped, in words; None if none has."""
         for rotors, angles, at_rest in self._islands:
             moved = point.take(angles) - at_rest
             if moved.max() - moved.min() > np.pi:
                 away = moved[: len(rotors)] - np.median(moved[len(rotors) :])
-                furthest = np.abs(away).argmax()
-                one, other = rotors[furthest], rotors[np.abs(away - away[furthest]).argmax()]
-                if self._is_new(other[0]) and not self._is_new(one[0]):
-                    return f"{self._described(*other)} lost synchronism with {self._described(*one)}"
-                return f"{self._described(*one)} lost synchronism"
+                return self._blamed(rotors, away)
         return None
+
+    def _blamed(self, rotors: list[tuple[Named, Rotor]], away: np.ndarray) -> str:
+        """The rotor furthest from the buses, unless a new one has left the case's own and taken the buses."""
+        is_new, furthest = np.array([self._is_new(key) for key, _ in rotors]), np.abs(away).argmax()
+        named = self._described(*rotors[furthest])
+        if is_new.any() and not is_new[furthest]:
+            apart = is_new * np.abs(away - np.median(away[~is_new]))
+            if apart.max() > np.pi / 2:
+                return f"{self._described(*rotors[apart.argmax()])} lost synchronism with {named}"
+        return f"{named} lost synchronism"
 
     def _is_new(self, key: Named) -> bool:
         return key not in self._run.monitors.names

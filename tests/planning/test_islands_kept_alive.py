@@ -124,7 +124,10 @@ def test_a_slip_names_the_new_device_that_it_involves():
     left = left.with_rotors({("GENROU", "new"): Rotor(9, 0, 100, 5.0, 50.0, True)})
     angles, point = 101 + np.arange(len(left.places)), np.zeros(110)
     watch = Synchronism(run, left, np.arange(110), angles, point.copy())
-    point[[100, left.rotors["GENCLS", 1].angle]] = -1.0, 2.5
+    machines = [rotor.angle for key, rotor in left.rotors.items() if key[0] == "GENCLS"]
+    point[[100, machines[0]]] = -1.0, 2.5
+    assert watch.slip(point) == "the machine at bus 1 lost synchronism"
+    point[machines] = 2.5
     assert watch.slip(point) == "the new condenser at bus 9 lost synchronism with the machine at bus 1"
     point[100] = -3.0
     assert watch.slip(point) == "the new condenser at bus 9 lost synchronism"
