@@ -52,6 +52,8 @@ class Options:
     """By so many, within ``doubt``, a kriged correction may be too high."""
     far_dearer: float = 1.5
     """From this ratio of the incumbent's cost to that of a plan that failed, one between them is tried."""
+    few_sites: int = 8
+    """A plan of plenty with more sites than this first loses whole groups of them."""
     plenty: float = 4.0
     """The rating of the most units that are tried, as a multiple of the load."""
     doublings: int = 5

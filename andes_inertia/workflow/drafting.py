@@ -42,13 +42,14 @@ def drafted(study: Study, folder: Path, progress: Listener) -> tuple[Case, str]:
 
 def _first_limit(job: Job) -> FirstLimit:
     """Halfway to what the trial plan reaches, and a fifth down at most. If that gains nothing, it is met."""
-    if math.isnan(now := _worst_rocof(job, job.no_devices)):
-        return FirstLimit(_USUAL_MHZ_S)
+    now = _worst_rocof(job, job.no_devices)
+    runs = already_simulated(job, job.no_devices, job.contingencies)
+    fails = tuple(each.title for each, run in runs.items() if run.failure)
+    if math.isnan(now):
+        return FirstLimit(_USUAL_MHZ_S, fails=fails)
     reached = _worst_rocof(job, _trial_plan(job))
     limit = max(_LEAST_SHARE * now, (now + reached) / 2) if reached < now else _ROOM * now
     digit = 10.0 ** (math.floor(math.log10(limit)) - 1) if limit else 1.0
-    runs = already_simulated(job, job.no_devices, job.contingencies)
-    fails = tuple(each.title for each, run in runs.items() if run.failure)
     return FirstLimit(float(f"{math.ceil(limit / digit) * digit:.2g}"), float(f"{now:.3g}"), fails)
 
 

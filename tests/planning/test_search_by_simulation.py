@@ -1,5 +1,6 @@
 """The search does not stop short, leaves no unit to spare, and says why where it finds nothing."""
 
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import andes
@@ -22,6 +23,7 @@ from two_areas import two_areas
 from andes_inertia.planning.preparation import placement_job
 from andes_inertia.report import text
 from andes_inertia.response.quantities import NADIR
+from andes_inertia.validation.figures import run_figures
 from andes_inertia.validation.run import Run
 from andes_inertia.validation.simulation import simulate
 
@@ -192,3 +194,18 @@ def test_a_divisible_device_keeps_within_the_headroom_that_is_reported(headroom_
     result = place(validate=False, technologies=[], devices={"grid_forming": {"headroom_pu": headroom_pu}})
     shares = [device.peak_power_mw / device.capacity_mw for device in result.devices]
     assert result.ok and check(result, "headroom").linear == pytest.approx(max(shares, default=0.0))
+
+
+@pytest.mark.parametrize("needed", [{"battery": 9, "condenser": 3}, {"battery": 2, "condenser": 9}])
+def test_where_slips_decide_the_cheaper_technology_is_found(needed, monkeypatch):
+    def slipping(quantities, lag_s, run):
+        units = sum(row["M"] for row in run.added.get("GridFormer", ())) / 7.2 / needed["battery"]
+        units += sum(row["Sn"] for row in run.added.get("GENROU", ())) / 80 / needed["condenser"]
+        return replace(run_figures(quantities, lag_s, run), failure=None if units > 0.999 else "it slips")
+
+    monkeypatch.setattr("andes_inertia.planning.runs.run_figures", slipping)
+    offered = [each | {"buses": [8]} for each in (BATTERY, CONDENSER)]
+    result = place(technologies=offered, requirements=[{"rocof_mhz_s": 5000}], metrics={"horizon_s": 1})
+    assert result.ok and result.cost == min(
+        e["site_cost"] + needed[e["name"]] * e["unit_cost"] for e in offered
+    )

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from ..job import Job
 from ..knowledge import Knowledge, Proposal
 from .concession import concession
+from .exchange import exchange
 from .line_search import line_search
 from .master import master
 from .plenty import plenty
@@ -18,4 +19,4 @@ def sources_for(known: Knowledge) -> tuple[Source, ...]:
     """The sources in the order in which they are asked: for a plan that passes, or else for a better one."""
     if known.incumbent is None:
         return unfinished, master, plenty, concession
-    return unfinished, line_search, master, removal, confirmation
+    return unfinished, line_search, master, removal, exchange, confirmation

@@ -16,7 +16,7 @@ def line_search(job: Job, known: Knowledge) -> Proposal | None:
     """A plan on a line through the incumbent, so that a wide gap closes soon however the master errs."""
     if (incumbent := known.incumbent) is None:
         return None
-    ways = (_further, _scaled_up) if job.has_units else (_midpoint,)
+    ways = (_further, _scaled_up, _thinned) if job.has_units else (_midpoint,)
     return first_untried(job, known, (plan for way in ways for plan in way(job, incumbent, known)))
 
 
@@ -50,6 +50,20 @@ def _scaled_up(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
         plan = job.plan_of_units(np.ceil(np.sqrt(ratio) * job.units(failed.plan) - 0.5))
         if ratio > job.options.far_dearer and spent(job, plan) < incumbent.objective:
             yield plan
+
+
+def _thinned(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
+    """A wide spread without a half of its sites, a quarter, and so on; first those that give least power."""
+    plan, runs = incumbent.plan, incumbent.evidence.runs.values()
+    if incumbent.solution is not None or not (runs and job.is_by_cost):
+        return
+    units, parts = job.units(plan), 2
+    given = np.max([run.peaks["power"] for run in runs], axis=0) / plan.capacity_s[plan.places]
+    places = plan.places[np.argsort(np.round(given / (given.max(initial=0.0) or 1.0), 4), kind="stable")]
+    while len(places) > job.options.few_sites and parts <= len(places):
+        for part in np.array_split(places, parts):
+            yield job.plan_of_units(np.where(np.isin(np.arange(len(units)), part), 0.0, units))
+        parts *= 2
 
 
 def _midpoint(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:

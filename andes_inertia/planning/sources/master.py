@@ -70,7 +70,12 @@ def _of_whole_units(job: Job, known: Knowledge) -> Proposal | None:
     if solution is None or not known.is_solved:
         solution = relaxation(job, known, _anchor(known))
     is_open = job.supply.largest_s > 0
-    passing = [each.plan.places for each in known.unrefuted]
+    # A wide spread that has been bettered would only slow every program.
+    passing = [
+        each.plan.places
+        for each in known.unrefuted
+        if each is incumbent or len(each.plan.places) <= 2 * job.options.few_sites
+    ]
     places = with_rivals(solution.problem, np.unique(np.concatenate([solution.places, *passing])))
     places = places[is_open[places]] if is_open[places].any() else places
     stated = problem_of(job, known)
