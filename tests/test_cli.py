@@ -233,6 +233,7 @@ def test_help_and_import_leave_the_heavy_libraries_alone():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
+    assert not {"andes.routines.tds", "numba"} & set(loaded)
     assert "andes" in loaded and not {"pandas", "pandapower", "matplotlib", "pydantic", "highspy"} & set(
         loaded
     )

@@ -9,6 +9,7 @@ a cache of our own.
 import functools
 import hashlib
 import importlib.util
+import sys
 import tempfile
 import threading
 from collections import OrderedDict
@@ -50,7 +51,7 @@ def install(modules: Sequence[str], routine_names: Sequence[str]) -> None:
     _follow(andes.System, "store_existing", _attach_code)
     for method in ("prepare", "undill", "_load_calls", "_find_stale_models"):
         _hide_our_models(method)
-    importlib.import_module(f"{__name__}.journal").install()
+    _keep_journals()
     importlib.import_module(f"{__name__}.first_use").install(routine_names)
 
 
@@ -115,6 +116,22 @@ def has_our_models(system: Any) -> bool:
 def is_our_model(model: Any) -> bool:
     """By its class, since a user's own model may have the name of one of ours."""
     return _models.get(model.class_name) is type(model)
+
+
+def _keep_journals() -> None:
+    """From the first system on, created or unpickled: ANDES's simulation is slow to import."""
+    install_once = functools.cache(lambda: importlib.import_module(f"{__name__}.journal").install())
+
+    @functools.wraps(andes.System.__init__)  # So that the class keeps its signature.
+    def new(cls: type, *args: Any, **kwargs: Any) -> Any:
+        with _lists_in_use:
+            install_once()
+        return object.__new__(cls)
+
+    if "andes.routines.tds" in sys.modules:
+        install_once()
+    else:
+        andes.System.__new__ = staticmethod(new)
 
 
 def _hold_lists_while_creating() -> None:
