@@ -32,6 +32,7 @@ class Kriging:
             for table, top in zip(tables, tops, strict=True)
         ]
         self._inverses: dict[tuple[float, bytes], np.ndarray] = {}
+        self._latest: tuple[object, np.ndarray] = None, np.zeros(0)
         self._weight = min(_SITE_WEIGHTS, key=lambda weight: round(self._left_out_error(weight), 9))
 
     def at(self, number: int, plans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -73,7 +74,11 @@ class Kriging:
         return self._inverses[key]
 
     def _distances(self, plans: np.ndarray, weight: float) -> np.ndarray:
+        """To the simulated plans. The last answer is kept, since every table asks for the same."""
+
         def coordinates(each: np.ndarray) -> np.ndarray:
             return np.hstack([np.log1p(each @ self._of_kind.T), weight * np.log1p(each)])
 
-        return cdist(coordinates(plans), coordinates(self._plans))
+        if (key := (weight, plans.tobytes())) != self._latest[0]:
+            self._latest = key, cdist(coordinates(plans), coordinates(self._plans))
+        return self._latest[1]
