@@ -21,7 +21,7 @@ def job_of(problem):
     events = [Event(name, 0) for name in engine.plant.disturbances]
     group = tuple(Contingency("", event) for event in events)
     scenario = Scenario(
-        "", Case("swing"), None, [], [], [events], [engine.plant], [], [], [Batch(events, engine.plant)]
+        "", Case("swing"), None, [], [], [events], [engine.plant], [], None, [], [Batch(events, engine.plant)]
     )
     limits = [
         PeakLimit(f"limit {k}", each.quantity, each.bound)

@@ -114,5 +114,5 @@ def test_a_condenser_that_is_simulated_apart_also_joins_a_case_whose_machines_ha
     system = andes.load(str(result.write_case(tmp_path / "case.json", disturbance=run.name)), no_output=True)
     system.TDS.config.no_tqdm = 1
     assert system.GENROU.n == 6 and system.PFlow.run() and system.TDS.run()
-    speeds = 60_000 * (system.dae.ts.x[:, system.GENROU.omega.a] - 1)
+    speeds = 60_000 * (system.dae.ts.x[:, system.GENROU.omega.a[:4]] - 1)
     assert run.nonlinear.overshoot_max_mhz == pytest.approx(np.abs(speeds).max(), rel=5e-3)
