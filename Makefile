@@ -20,8 +20,9 @@ QUICK_TESTS ?= tests/test_study.py tests/optimise/test_highs.py tests/export/tes
 demo: $(VENV)/.installed
 	$(BIN)/andes-inertia place cases/studies/au14-plan.toml --out out/au14
 
+# In order of their counts of tests, the slowest files would come last and leave a core idle.
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n auto --dist loadfile
+	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
 
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/pytest --disable-warnings $(QUICK_TESTS)

@@ -34,7 +34,7 @@ print(f"{'ours (paper)':16}" + "".join(f"{column:>16}" for column in COLUMNS))
 for name, (changes, theirs) in ROWS.items():
     study = andes_inertia.Study.from_file("au14").changed(changes)
     run = andes_inertia.place if "objective" in changes else andes_inertia.assess
-    result = run(study, validate=False)
+    result = run(study, validate=False, what_ifs=False)
     after = result.after
     ours = (
         after.damping_min_percent,

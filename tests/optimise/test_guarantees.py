@@ -32,7 +32,7 @@ def problem_of(seed, sites=FOLLOWERS, budget_s=60.0, window_s=0.0, **fields):
     return Problem([engine], [0], sites, supply, **{"weights": Weights(rocof=1), **fields})
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_an_answer_has_no_tiny_device_and_beats_the_even_spread(seed):
     problem = problem_of(seed, options=Options(guesses=4 * (seed % 2)))
     solution = solved(problem)

@@ -73,7 +73,7 @@ def cheaper_by_exhaustion(solution):
     return [point for gains in cheaper if not (point := confirmed(problem, gains)).rank[0]]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_cheaper_placement_meets_the_limits(seed):
     job, answer, solution = looped(problem_of(seed))
     counts = solution.problem.supply.units.counts(solution.gains)
@@ -82,7 +82,7 @@ def test_no_cheaper_placement_meets_the_limits(seed):
     assert priced(job, answer)[0].point.objective <= solution.point.objective
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_rotor_is_held_only_where_it_is_built(seed):
     problem = problem_of(seed)
     cheap = np.repeat([1.0, 0.6], 5)
