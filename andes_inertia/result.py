@@ -16,9 +16,9 @@ from .errors import InputError
 from .export import PsseFiles, add_devices, case_file, linear_model, psse_files
 from .export.linear_model import Form, LinearModel
 from .files.text import Inputs, read_text
-from .plant.placed import PlacedSystem
 from .records import FORMAT, ResultData
 from .report import lookup, text
+from .scenarios.placed import PlacedSystem
 from .study import CaseSection, Study
 
 if TYPE_CHECKING:
@@ -165,9 +165,11 @@ class Result(ResultData):
         event = events[lookup.place_of(disturbance, (e.name for e in events), "disturbance")]
         if placed.is_blacked_out(number, event):
             raise InputError(f"the {event.name} blacks the grid out, so it has no linear model")
-        plant = placed.plant(number, event, lookup.setting(self, "metrics.horizon_s"))
+        grid_model = placed.grid_model(number, event, lookup.setting(self, "metrics.horizon_s"))
         labels = [device.label for device in self.devices]
-        return linear_model.closed_loop(plant, placed.sites, placed.gains[number], labels, studied.name, form)
+        return linear_model.closed_loop(
+            grid_model, placed.sites, placed.gains[number], labels, studied.name, form
+        )
 
     def write_linear_model(
         self,

@@ -9,9 +9,9 @@ import numpy as np
 
 import andes_inertia
 from andes_inertia import InputError, Result
-from andes_inertia.plant import areas
-from andes_inertia.plant.prepare import load_by_bus
-from andes_inertia.plant.sizing import two_digits
+from andes_inertia.grid import areas
+from andes_inertia.grid.prepare import load_by_bus
+from andes_inertia.grid.sizing import two_digits
 from andes_inertia.readers import read_case
 
 Keys = dict[str, Any]

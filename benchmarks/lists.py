@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from andes_inertia import Study
+from andes_inertia.grid import generators
+from andes_inertia.grid.prepare import load_by_bus
 from andes_inertia.planning.preparation import read_section
-from andes_inertia.plant import generators
-from andes_inertia.plant.prepare import load_by_bus
 
 from . import commands
 from .bench import Bench

@@ -21,9 +21,9 @@ from andes_inertia.planning.job import Execution, Job
 from andes_inertia.planning.posing import posed as pose
 from andes_inertia.planning.preparation import placement_job
 from andes_inertia.planning.screening import ranking
-from andes_inertia.plant.placed import PlacedSystem
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.loop import DeviceBank, Loop
+from andes_inertia.scenarios.placed import PlacedSystem
 
 from .problems import Problem
 
@@ -88,7 +88,7 @@ def optimisation(problem: Problem, effort: Effort = "thorough") -> Figures:
     ``eig`` is for the matrix that it decomposes at its answer, which has no idle states and few devices.
     """
     posed = _posed(_job(problem))
-    loop = DenseEngine(posed.engines[0].plant, posed.engines[0].timing, posed.sites).loop(posed.sites)
+    loop = DenseEngine(posed.engines[0].grid_model, posed.engines[0].timing, posed.sites).loop(posed.sites)
     eigs: list[Figures] = []
 
     def run() -> Figures:
@@ -125,9 +125,9 @@ def screening(problem: Problem) -> Figures:
 def floor(problem: Problem) -> Figures:
     """One ``numpy.linalg.eig`` of the closed loop, with the budget spread over the candidates."""
     posed = _posed(_job(problem))
-    plant = posed.engines[0].plant
-    bank = DeviceBank.of(posed.sites, plant)
-    A = Loop.around(plant.with_ports(bank.ports).reduced()[0], bank).closed(even_spread(posed)[0]).A
+    grid_model = posed.engines[0].grid_model
+    bank = DeviceBank.of(posed.sites, grid_model)
+    A = Loop.around(grid_model.with_ports(bank.ports).reduced()[0], bank).closed(even_spread(posed)[0]).A
     return _median_run(lambda: _eig(A))
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import andes
 
 from andes_inertia import Study
+from andes_inertia.grid.prepare import load_by_bus
 from andes_inertia.planning.preparation import read_section
-from andes_inertia.plant.prepare import load_by_bus
 
 BUNDLED = {"wecc": "wecc/wecc_full.xlsx", "GBnetwork": "GBnetwork/GBnetwork.xlsx"}
 FROM_FOLDER = ("illinois200", "activsg500", "activsg2000", "nem2000", "texas7k")

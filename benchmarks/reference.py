@@ -3,11 +3,11 @@
 import numpy as np
 
 from andes_inertia import systems
-from andes_inertia.plant.injections import stepped_buses, steps_pu
-from andes_inertia.plant.linearise import started
+from andes_inertia.grid.injections import stepped_buses, steps_pu
+from andes_inertia.grid.linearise import started
 from andes_inertia.response.peaks import QUANTITIES, Quantity
-from andes_inertia.validation.run import Run
-from andes_inertia.validation.trace import Trace
+from andes_inertia.simulation.run import Run
+from andes_inertia.simulation.trace import Trace
 
 _EVENT_S = 1e-3
 # ANDES crosses an event in one trapezoidal step of 0.1 ms, so in effect it comes halfway through that.

@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from andes_inertia import Study
+from andes_inertia.grid.events import Event
+from andes_inertia.grid.monitors import add_monitors
+from andes_inertia.grid.prepare import load_by_bus, prepared
 from andes_inertia.planning.preparation import read_section
-from andes_inertia.plant.events import Event
-from andes_inertia.plant.monitors import add_monitors
-from andes_inertia.plant.prepare import load_by_bus, prepared
-from andes_inertia.validation.run import Run
-from andes_inertia.validation.simulation import simulate
-from andes_inertia.validation.trapezoid import by_andes
+from andes_inertia.simulation.run import Run
+from andes_inertia.simulation.simulate import simulate
+from andes_inertia.simulation.trapezoid import by_andes
 
 from .measures import Figures, timed
 from .problems import Problem

@@ -4,6 +4,7 @@ from dataclasses import asdict, replace
 
 from andes_inertia import Study
 from andes_inertia.case import Case
+from andes_inertia.grid.events import Event
 from andes_inertia.optimise.search import Solution
 from andes_inertia.parallel import Runner
 from andes_inertia.planning.answer import answered, first_knowledge
@@ -11,17 +12,26 @@ from andes_inertia.planning.contingency import Contingency
 from andes_inertia.planning.job import Job
 from andes_inertia.planning.posing import posed
 from andes_inertia.planning.requirements import PeakLimit
-from andes_inertia.plant.events import Event
-from andes_inertia.plant.scenario import Batch, Scenario
 from andes_inertia.response.quantities import QUANTITIES
+from andes_inertia.scenarios.scenario import Batch, Scenario
 
 
 def job_of(problem):
     (engine,) = problem.engines
-    events = [Event(name, 0) for name in engine.plant.disturbances]
+    events = [Event(name, 0) for name in engine.grid_model.disturbances]
     group = tuple(Contingency("", event) for event in events)
     scenario = Scenario(
-        "", Case("swing"), None, [], [], [events], [engine.plant], [], None, [], [Batch(events, engine.plant)]
+        "",
+        Case("swing"),
+        None,
+        [],
+        [],
+        [events],
+        [engine.grid_model],
+        [],
+        None,
+        [],
+        [Batch(events, engine.grid_model)],
     )
     limits = [
         PeakLimit(f"limit {k}", each.quantity, each.bound)

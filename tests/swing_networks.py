@@ -1,15 +1,15 @@
-"""Random linear plants: rotors behind reactances on a meshed network, written down without ANDES."""
+"""Random linear grid models: rotors behind reactances on a meshed network, written down without ANDES."""
 
 import numpy as np
 from scipy import linalg, sparse
 
 from andes_inertia.response.descriptor import Descriptor
-from andes_inertia.response.plant import Plant, Port
+from andes_inertia.response.grid_model import GridModel, Port
 
 FREQUENCY_HZ = 50.0
 
 
-def swing_plant(seed, machines=3, buses=5, regulated=True):
+def swing_grid_model(seed, machines=3, buses=5, regulated=True):
     """States: each rotor's angle, speed and turbine power. Then the bus angles, and the bus voltages."""
     random = np.random.default_rng(seed)
     n, synchronous = 3 * machines, 2 * np.pi * FREQUENCY_HZ
@@ -42,7 +42,7 @@ def swing_plant(seed, machines=3, buses=5, regulated=True):
     ports = {Port(bus, "P"): n + bus for bus in range(buses)}
     ports |= {Port(bus, "Q"): n + buses + bus for bus in range(buses)}
     names = tuple(f"machine {machine}" for machine in range(machines))
-    return Plant(
+    return GridModel(
         Descriptor(E, sparse.csc_array(J), sparse.csc_array(B), sparse.csr_array(C)),
         ports,
         dict.fromkeys(range(buses), 1.02),

@@ -18,8 +18,8 @@ PACKAGE = Path(__file__).parents[1] / "andes_inertia"
 # A part may import only itself and those before it.
 ORDER = """
 former errors findings names atomic caches progress parallel kernel response optimise case records
-device_table plugin models systems dependants files readers envelope study plant validation report export
-answers result planning analysis workflow routine api commands cli __init__ __main__
+device_table plugin models systems dependants files readers envelope study grid scenarios simulation
+report export answers result planning analysis workflow routine api commands cli __init__ __main__
 """.split()  # noqa: SIM905
 
 

@@ -6,11 +6,11 @@ from australian import THREE_DEVICES, study
 from swing_networks import distance_to_nearest
 
 import andes_inertia
+from andes_inertia.grid.linearise import linearise, started
 from andes_inertia.optimise.trust_region import Log
 from andes_inertia.planning.answer import answered, first_knowledge
 from andes_inertia.planning.job import Execution
 from andes_inertia.planning.preparation import placement_job
-from andes_inertia.plant.linearise import linearise, started
 from andes_inertia.records import PeakFigures
 
 KEYS = (
@@ -93,8 +93,11 @@ def test_the_five_studies_reach_their_targets_and_more_buses_never_hurt(changes,
 def test_andes_with_the_placed_devices_has_the_optimisers_eigenvalues():
     placed, solution = solved()
     case = placed.case(0)[0]
-    plant = linearise(case, started(case), placed.scenarios[0].monitors, [])
-    theirs, ours = np.linalg.eigvals(plant.dynamics.reduced()[0].A), solution.point.responses[0].eigenvalues
+    grid_model = linearise(case, started(case), placed.scenarios[0].monitors, [])
+    theirs, ours = (
+        np.linalg.eigvals(grid_model.dynamics.reduced()[0].A),
+        solution.point.responses[0].eigenvalues,
+    )
     assert distance_to_nearest(ours, theirs) < 1e-6
     assert distance_to_nearest(theirs[~np.isclose(theirs, -1)], ours) < 1e-6
 

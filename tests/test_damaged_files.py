@@ -18,10 +18,10 @@ from ring import SERIAL, ring_case, ring_study
 from andes_inertia.envelope import fit_envelope
 from andes_inertia.errors import InputError
 from andes_inertia.planning.preparation import prepare_job
-from andes_inertia.plant import given_devices
 from andes_inertia.readers.assembly import equipment
 from andes_inertia.readers.assembly.equipment import equip_generators
 from andes_inertia.readers.dynamics import read_dyr
+from andes_inertia.scenarios import given_devices
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -13,7 +13,7 @@ import json, resource, sys, time
 from andes_inertia.case import Case
 from andes_inertia.envelope import fit_envelope
 from andes_inertia.errors import InputError
-from andes_inertia.plant import given_devices
+from andes_inertia.scenarios import given_devices
 from andes_inertia.readers import read_case
 from andes_inertia.readers.dynamics import read_dyr
 from andes_inertia.readers.text import read_text

@@ -13,10 +13,10 @@ from two_areas import two_areas
 
 from andes_inertia import InputError, Study, device_table
 from andes_inertia.case import Case
+from andes_inertia.grid.areas import area_named
+from andes_inertia.grid.infeeds import lost_at
+from andes_inertia.grid.monitors import add_monitors
 from andes_inertia.names import Names
-from andes_inertia.plant.areas import area_named
-from andes_inertia.plant.infeeds import lost_at
-from andes_inertia.plant.monitors import add_monitors
 from andes_inertia.readers import read_case
 from andes_inertia.readers.dynamics.attach import generators_by_name
 from andes_inertia.readers.formats.andes_files import complete_generators

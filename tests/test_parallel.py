@@ -15,9 +15,9 @@ from ring import messages, placed
 from two_areas import two_areas
 
 from andes_inertia import InputError
+from andes_inertia.grid import resting
 from andes_inertia.parallel import Runner, dask_executor
 from andes_inertia.planning.job import Execution
-from andes_inertia.plant import resting
 
 OPTIONS = {
     "scenarios": [{"name": "all running"}, {"name": "one replaced", "replace_generators": [2]}],

@@ -7,12 +7,12 @@ from ring import ring_case
 from two_plants import OUTPUT, record, two_plants
 
 from andes_inertia import systems
-from andes_inertia.plant.events import Event
-from andes_inertia.plant.monitors import add_monitors
-from andes_inertia.plant.prepare import prepared
+from andes_inertia.grid.events import Event
+from andes_inertia.grid.monitors import add_monitors
+from andes_inertia.grid.prepare import prepared
+from andes_inertia.simulation.run import Run
+from andes_inertia.simulation.simulate import simulate
 from andes_inertia.study import CaseSection, Metrics, Trip
-from andes_inertia.validation.run import Run
-from andes_inertia.validation.simulation import simulate
 
 
 def run_of(case, event, devices=(), horizon_s=20, monitor="coi"):

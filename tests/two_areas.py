@@ -1,7 +1,7 @@
 """Two areas of our own. West exports to East over two ties; bus 9 is a spur with load and wind."""
 
 from andes_inertia.case import Case
-from andes_inertia.plant.scenario import linearised
+from andes_inertia.scenarios.scenario import linearised
 from andes_inertia.study import Study
 
 BARE = {"case.governor": False, "case.motor_loads": False, "metrics.horizon_s": 6}

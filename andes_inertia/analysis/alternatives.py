@@ -18,7 +18,7 @@ from ..planning.job import Job
 from ..planning.knowledge import Knowledge, Proposal, Review
 from ..planning.loop import search
 from ..planning.sources.plenty import most_units
-from ..plant.technologies import purchase, technology_of, unit_gains
+from ..scenarios.technologies import purchase, technology_of, unit_gains
 
 EASED = 0.1
 """The share by which a limit is relaxed, to see what that saves."""

@@ -12,25 +12,25 @@ from .. import records
 from ..case import Case
 from ..errors import InputError, NumericalError
 from ..findings import Finding, listed
+from ..grid import areas
+from ..grid.events import Event
+from ..grid.linearise import linearise
+from ..grid.monitors import Monitors
+from ..grid.resting import resting
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
 from ..planning.job import Job
 from ..planning.readings import adrift, is_blacked_out
 from ..planning.requirements import PeakLimit
 from ..planning.screening import Ranking
-from ..plant import areas
-from ..plant.events import Event
-from ..plant.linearise import linearise
-from ..plant.monitors import Monitors
-from ..plant.resting import resting
-from ..plant.scenario import Scenario, trip_plant
 from ..response.dense import DenseEngine
+from ..response.grid_model import GridModel
 from ..response.large.engine import ReducedEngine
 from ..response.margin import Margin
-from ..response.plant import Plant
 from ..response.quantities import NADIR, ZENITH, Quantity, Timing, is_monitored, kind_of
 from ..response.severity import Severity, severities, severities_of
 from ..response.sites import Site
+from ..scenarios.scenario import Scenario, trip_grid_model
 from .switched_cases import SWITCHES, WHY_NO_EFFECT
 
 _MOST_DISTURBANCES = 2
@@ -48,7 +48,7 @@ _HEADLINES: dict[str, Quantity] = {
 
 @dataclass(frozen=True)
 class _SwitchedGrid:
-    """Each of the ``events`` comes with those that shared its plant, which set the gains of deadbands."""
+    """Each of the ``events`` comes with those that shared its grid model, and so set its deadbands' gains."""
 
     case: Case
     monitors: Monitors
@@ -176,18 +176,20 @@ def _ratings(
         for grid in grids:
             area_of, rated = areas.bus_areas(grid.case), {}
             held = {area_of.get(s.bus) for s, (_, damping) in zip(sites, grid.gains, strict=True) if damping}
-            for events, plant in _plants(grid, sites, timing.horizon_s):
+            for events, grid_model in _grid_models(grid, sites, timing.horizon_s):
                 if with_modes:
                     engine = (
-                        DenseEngine(plant, timing, sites)
-                        if plant.device_speeds is None
-                        else ReducedEngine(plant, timing)
+                        DenseEngine(grid_model, timing, sites)
+                        if grid_model.device_speeds is None
+                        else ReducedEngine(grid_model, timing)
                     )
                     response = engine.respond(sites, grid.gains)
-                    each = severities_of(plant, response, quantities, Margin())
+                    each = severities_of(grid_model, response, quantities, Margin())
                 else:
-                    each = severities(plant, timing, quantities, sites, grid.gains, with_modes=False)
-                drifts = np.array(plant.unsettled) & np.array([a not in held for a in plant.output_areas])
+                    each = severities(grid_model, timing, quantities, sites, grid.gains, with_modes=False)
+                drifts = np.array(grid_model.unsettled) & np.array(
+                    [a not in held for a in grid_model.output_areas]
+                )
                 rated.update({e: _Rating(own, drifts) for e, own in zip(events, each, strict=True)})
             found += [rated[event] for event in grid.events]
     except (InputError, NumericalError) as error:
@@ -195,20 +197,20 @@ def _ratings(
     return found
 
 
-def _plants(
+def _grid_models(
     grid: _SwitchedGrid, sites: Sequence[Site], horizon_s: float
-) -> Iterator[tuple[list[Event], Plant]]:
+) -> Iterator[tuple[list[Event], GridModel]]:
     steps = [event for event in grid.events if event.is_step]
     if steps:
         system = resting(grid.case).system
         for group in dict.fromkeys(tuple(grid.events[event]) for event in steps):
             own = [event for event in steps if event in group]
-            plant = linearise(grid.case, system, grid.monitors, group, horizon_s=horizon_s)
-            yield own, plant.with_inputs([group.index(event) for event in own])
+            grid_model = linearise(grid.case, system, grid.monitors, group, horizon_s=horizon_s)
+            yield own, grid_model.with_inputs([group.index(event) for event in own])
     for event in grid.events:
         if not event.is_step:
             trip = grid.case, grid.monitors, event if sites else event.keeping_alive((), grid.case)
-            yield [event], trip_plant(horizon_s, trip, None, (sites, grid.gains))
+            yield [event], trip_grid_model(horizon_s, trip, None, (sites, grid.gains))
 
 
 def _is_unstable(switched: Severity, studied: Severity) -> bool:

@@ -13,9 +13,9 @@ from ..optimise.siting import is_combinatorial
 from ..optimise.small_devices import small_devices
 from ..planning.conclusion import Finished
 from ..planning.job import Job
-from ..plant.candidates import Ratings, most_damping_per_inertia
 from ..response.delay import EXACT_RADIANS
 from ..response.engine import Response
+from ..scenarios.candidates import Ratings, most_damping_per_inertia
 
 _USUAL_DELAY_S = 0.02
 _REMEDY = (

@@ -8,10 +8,10 @@ import numpy as np
 from ..findings import Finding, listed
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
-from ..plant.scenario import Batch
 from ..response.quantities import is_monitored, kind_of
 from ..response.severity import severities
-from ..validation.figures import ConverterPeaks
+from ..scenarios.scenario import Batch
+from ..simulation.figures import ConverterPeaks
 
 _ROUNDING = 1.001
 
@@ -60,17 +60,21 @@ def _in_linear_model(finished: Finished) -> Iterator[tuple[Contingency, Converte
         }
         listed_trips = (
             Batch(*each)
-            for each in zip(scenario.events, scenario.plants, strict=True)
+            for each in zip(scenario.events, scenario.grid_models, strict=True)
             if not each[0][0].is_step
         )
         for batch in (
             own for each in (*scenario.batches, *listed_trips) if (own := each.only(wanted)).events
         ):
-            plant, rows = batch.plant, matrix.copy()
-            rows.resize(len(names), len(plant.dynamics.E))
-            plant = replace(plant, dynamics=replace(plant.dynamics, C=rows), outputs=names, output_areas=())
+            grid_model, rows = batch.grid_model, matrix.copy()
+            rows.resize(len(names), len(grid_model.dynamics.E))
+            grid_model = replace(
+                grid_model, dynamics=replace(grid_model.dynamics, C=rows), outputs=names, output_areas=()
+            )
             given = job.study.metrics.timing, quantities, *job.built(finished.plan, scenario.name)
-            for event, found in zip(batch.events, severities(plant, *given, with_modes=False), strict=True):
+            for event, found in zip(
+                batch.events, severities(grid_model, *given, with_modes=False), strict=True
+            ):
                 is_other = ~np.isin(names, finished.ranked[each := Contingency(scenario.name, event)].outputs)
                 peaks = {quantity: table * is_other for quantity, table in found.peaks.items()}
                 yield each, ConverterPeaks(names, others.areas(scenario.case), peaks)

@@ -11,15 +11,15 @@ from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
 from ..planning.job import Job
 from ..planning.plan import Plan
-from ..planning.posing import Group, grouped, plant_of
+from ..planning.posing import Group, grid_model_of, grouped
 from ..planning.readings import is_blacked_out
 from ..planning.screening import worst_first
 from ..response.engine import Response
+from ..response.grid_model import GridModel
 from ..response.large.engine import SparseResponse
 from ..response.large.wiring import SparseLoop
-from ..response.plant import Plant
 from ..response.quantities import Quantity
-from ..validation.figures import RunFigures, curve_times
+from ..simulation.figures import RunFigures, curve_times
 
 _POINTS_FOR_ENERGY = 1500
 _DEVICES_SHOWN, _MOST_SIMULATED_SHOWN = 6, 12
@@ -53,14 +53,14 @@ def response_curves(finished: Finished, labels: list[str]) -> Iterator[records.R
     job, groups = finished.job, finished.posed.groups
     times = curve_times(job.study.metrics.horizon_s)
 
-    def sampled(plant: Plant, response: Response, quantities: tuple[Quantity, ...]) -> _Samples:
+    def sampled(grid_model: GridModel, response: Response, quantities: tuple[Quantity, ...]) -> _Samples:
         return _Samples(
-            plant.outputs, {quantity: response.sampled(quantity, times) for quantity in quantities}
+            grid_model.outputs, {quantity: response.sampled(quantity, times) for quantity in quantities}
         )
 
     for place, group in enumerate(groups):
         after, before = (
-            (each.problem.engines[place].plant, each.responses[place])
+            (each.problem.engines[place].grid_model, each.responses[place])
             for each in (finished.after, finished.before)
         )
         if not is_blacked_out(job, finished.plan, group[0]):
@@ -92,11 +92,13 @@ def _sharing_a_model(job: Job, contingencies: list[Contingency]) -> list[Group]:
     return steps + [(each,) for each in contingencies if not each.is_step]
 
 
-def _response(job: Job, plan: Plan, group: Group) -> tuple[Plant, Response]:
+def _response(job: Job, plan: Plan, group: Group) -> tuple[GridModel, Response]:
     first = group[0]
-    plant = plant_of(job, group) if first.is_step else job.scenario(first).plant_of(first.disturbance)
-    loop = SparseLoop.of(plant, *job.built(plan, first.dispatch))
-    return plant, SparseResponse(loop, job.study.metrics.timing).presumed_stable()
+    grid_model = (
+        grid_model_of(job, group) if first.is_step else job.scenario(first).grid_model_of(first.disturbance)
+    )
+    loop = SparseLoop.of(grid_model, *job.built(plan, first.dispatch))
+    return grid_model, SparseResponse(loop, job.study.metrics.timing).presumed_stable()
 
 
 def _curves(

@@ -6,10 +6,10 @@ import numpy as np
 
 from .. import records
 from ..findings import Finding, listed
+from ..grid.linearise import LinearDoubt
 from ..optimise.point import Point
 from ..planning.conclusion import Finished, intact_growth
 from ..planning.readings import STABILITY, SYNCHRONISM, LimitReading
-from ..plant.linearise import LinearDoubt
 from ..response.engine import Response
 from ..response.participation import describe_mode
 from .limits import after_trip
@@ -50,7 +50,7 @@ def _of_preparation(finished: Finished) -> Iterator[Finding]:
     """A doubt about a linear peak is settled once that disturbance has been simulated."""
     job = finished.job
     of_trips = (
-        own for group in finished.posed.groups for own in job.cache.plants.get(group[0], (None, []))[1]
+        own for group in finished.posed.groups for own in job.cache.grid_models.get(group[0], (None, []))[1]
     )
     unsettled = {each.disturbance.name for each in finished.ranked if each not in finished.runs}
     for each in dict.fromkeys([*job.findings, *of_trips]):
@@ -64,16 +64,24 @@ def _stability(finished: Finished) -> Iterator[Finding]:
     before, after = finished.before, finished.after
 
     def fastest(point: Point[Response]) -> str:
-        plant = max(range(len(point.responses)), key=point.growth_at)
-        eigenvalues, contingency = point.responses[plant].eigenvalues, finished.posed.groups[plant][0]
-        mode = describe_mode(point.problem.engines[plant].plant, eigenvalues[eigenvalues.real.argmax()])
+        grid_model = max(range(len(point.responses)), key=point.growth_at)
+        eigenvalues, contingency = (
+            point.responses[grid_model].eigenvalues,
+            finished.posed.groups[grid_model][0],
+        )
+        mode = describe_mode(
+            point.problem.engines[grid_model].grid_model, eigenvalues[eigenvalues.real.argmax()]
+        )
         where = f" in {contingency.dispatch}" if contingency.dispatch else ""
         return f"{mode} grows at {point.growth_rate:.3g} 1/s{after_trip(contingency)}{where}"
 
     def without_devices() -> str:
         """The intact grid's own mode, if it has one that grows: no trip is then to blame."""
-        plant = max(range(len(before.responses)), key=before.growth_at)
-        dispatch, is_step = (contingency := finished.posed.groups[plant][0]).dispatch, contingency.is_step
+        grid_model = max(range(len(before.responses)), key=before.growth_at)
+        dispatch, is_step = (
+            (contingency := finished.posed.groups[grid_model][0]).dispatch,
+            contingency.is_step,
+        )
         if not is_step and (intact := intact_growth(finished.job, dispatch)):
             return f"{intact} in the intact grid" + f" of {dispatch}" * bool(dispatch)
         return fastest(before)
@@ -102,7 +110,9 @@ def _stability(finished: Finished) -> Iterator[Finding]:
 def _hidden_instability(finished: Finished) -> Iterator[Finding]:
     for scenario in finished.job.scenarios:
         own = [
-            plant for plant, group in enumerate(finished.posed.groups) if group[0].dispatch == scenario.name
+            grid_model
+            for grid_model, group in enumerate(finished.posed.groups)
+            if group[0].dispatch == scenario.name
         ]
         if scenario.unaided_growth and not all(map(finished.before.growth_at, own)):
             message = (

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import records
 from ..case import Idx
+from ..grid.islanding import lost_load_mw
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
 from ..planning.job import Job
@@ -18,14 +19,13 @@ from ..planning.readings import Figures, adrift, is_blacked_out
 from ..planning.requirements import REPORTED
 from ..planning.runs import Runs
 from ..planning.screening import Ranking
-from ..plant.aftermath import lost_load_mw
 from ..plugin.stepping import JUMP_S
 from ..response import modes
 from ..response.modes import drowns_peaks
 from ..response.quantities import Quantity
 from ..response.sites import Condenser
-from ..validation.figures import RunFigures
-from ..validation.samples import POINTS
+from ..simulation.figures import RunFigures
+from ..simulation.samples import POINTS
 
 T = TypeVar("T")
 

@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 
 from ..findings import Finding
+from ..grid import islanding
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
-from ..plant import aftermath
-from ..plant.survival import Offer, shortages
 from ..response.sites import has_rotor
+from ..scenarios.survival import Offer, shortages
 
 
 def findings(finished: Finished) -> Iterator[Finding]:
     for each in (each for each in finished.ranked if each.disturbance.dead):
         event, case = finished.event(each), finished.job.scenario(each).case
-        own = [*aftermath.lost_islands(event, case), *_of_new_devices(finished, each)]
+        own = [*islanding.lost_islands(event, case), *_of_new_devices(finished, each)]
         prefix = f"{each.dispatch}: " * bool(each.dispatch)
         yield from (Finding(told.level, prefix + told.message, grave=told.grave) for told in own)
 
@@ -25,7 +25,7 @@ def _of_new_devices(finished: Finished, contingency: Contingency) -> Iterator[Fi
         return
     for island in shortages(contingency.disturbance, case):
         inside: list[Offer] = [each for each in offers if each[0].bus in island.buses]
-        subject = f"after the {event.name}, the new devices in {aftermath.described(island.buses, case)}"
+        subject = f"after the {event.name}, the new devices in {islanding.described(island.buses, case)}"
         size = f"{abs(island.lack_mw):.1f} MW {'short' if island.lack_mw > 0 else 'in surplus'}"
         if island.buses[0] in event.kept_alive:
             yield Finding("info", f"{subject}, which is {size}, keep it alive")

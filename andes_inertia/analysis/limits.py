@@ -6,13 +6,13 @@ import numpy as np
 
 from .. import records
 from ..findings import Finding
+from ..grid.islanding import lost_load_mw
 from ..optimise.defaults import damping_floor_percent
 from ..optimise.point import OBJECTIVE_MEASURES
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
 from ..planning.readings import ADRIFT, LimitReading, linear_readings, simulated_readings
 from ..planning.requirements import DAMPING_KEY, ENERGY_KEY, HEADROOM_KEY, MARGIN_KEY
-from ..plant.aftermath import lost_load_mw
 from ..response import modes
 from ..response.margin import LONGEST_S
 from ..response.participation import describe_mode
@@ -86,12 +86,14 @@ def binding_scenario(finished: Finished, limits: Sequence[records.LimitCheck]) -
         return max(finished.misses, key=lambda each: each.excess).contingency.dispatch
     if binding := [check for check in limits if check.binding and not check.is_default]:
         return binding[0].scenario
-    point, plants = finished.after, range(len(finished.posed.groups))
+    point, grid_models = finished.after, range(len(finished.posed.groups))
     measure = max(
         reversed(OBJECTIVE_MEASURES),
         key=lambda each: point.problem.weights.on_worst(each) * abs(point.worst(each)),
     )
-    worst = max(plants, key=lambda plant: point.items(plant, measure).values.max(initial=-100.0))
+    worst = max(
+        grid_models, key=lambda grid_model: point.items(grid_model, measure).values.max(initial=-100.0)
+    )
     return finished.posed.groups[worst][0].dispatch
 
 
@@ -188,31 +190,33 @@ def _damping_check(finished: Finished) -> records.LimitCheck:
         damping_floor_percent(finished.posed.problem, each) if stated is None else stated for each in before
     ]
     rounding = 2e-4 if stated is None else 0.0
-    plant = min(range(len(groups)), key=lambda each: (after[each] >= floors[each] - rounding, after[each]))
-    items = finished.after.items(plant, "damping")
-    engine = finished.posed.problem.engines[plant]
+    grid_model = min(
+        range(len(groups)), key=lambda each: (after[each] >= floors[each] - rounding, after[each])
+    )
+    items = finished.after.items(grid_model, "damping")
+    engine = finished.posed.problem.engines[grid_model]
     where = (
-        describe_mode(engine.plant, items.eigenvalues[items.values.argmax()])
+        describe_mode(engine.grid_model, items.eigenvalues[items.values.argmax()])
         if len(items.values)
         else "no oscillatory mode"
     )
     return records.LimitCheck(
         name=DAMPING_KEY,
-        limit=floors[plant],
-        linear=after[plant],
-        linear_before=before[plant],
-        met=after[plant] >= floors[plant] - rounding,
-        binding=after[plant] < floors[plant] + _BINDING_WITHIN * max(floors[plant], 5.0)
+        limit=floors[grid_model],
+        linear=after[grid_model],
+        linear_before=before[grid_model],
+        met=after[grid_model] >= floors[grid_model] - rounding,
+        binding=after[grid_model] < floors[grid_model] + _BINDING_WITHIN * max(floors[grid_model], 5.0)
         or _keeps_a_unit(finished, DAMPING_KEY),
         is_default=stated is None,
-        scenario=groups[plant][0].dispatch,
-        where=where + after_trip(groups[plant][0]),
+        scenario=groups[grid_model][0].dispatch,
+        where=where + after_trip(groups[grid_model][0]),
     )
 
 
 def _margin_check(finished: Finished, least_s: float) -> records.LimitCheck:
-    plant = int(np.argmin([margin.delay_s for margin in finished.after.margins]))
-    margin, contingency = finished.after.margins[plant], finished.posed.groups[plant][0]
+    grid_model = int(np.argmin([margin.delay_s for margin in finished.after.margins]))
+    margin, contingency = finished.after.margins[grid_model], finished.posed.groups[grid_model][0]
     where = (
         f"the devices' loop at {margin.crossover / (2 * np.pi):.3g} Hz"
         if margin.crossover

@@ -14,7 +14,7 @@ _MOST_SITES, _MOST_SITES_FOR_A_MISS = 400, 2500
 
 
 def bounds(finished: Finished, limits: Sequence[records.LimitCheck]) -> records.LowerBounds | None:
-    """From the plant whose frequencies fall furthest on average, which is the one with the largest loss."""
+    """Lower bounds, from the grid model with the largest loss: its frequencies fall furthest on average."""
     problem, before = finished.posed.problem, finished.before
     if not min(problem.supply.budget_s, problem.supply.largest_s.sum()):
         return records.LowerBounds(
@@ -29,14 +29,14 @@ def bounds(finished: Finished, limits: Sequence[records.LimitCheck]) -> records.
         for batch in (
             each
             for each in scenario.batches
-            if each.removal is None and each.intact.is_same_grid(engine.plant)
+            if each.removal is None and each.intact.is_same_grid(engine.grid_model)
         ):
             counted = batch.only(
                 each for each in batch.events if Contingency(scenario.name, each) in finished.ranked
             )
             engine = (
                 engine.disturbed_by(counted.intact)
-                if len(counted.events) > len(engine.plant.disturbances)
+                if len(counted.events) > len(engine.grid_model.disturbances)
                 else engine
             )
     least = lower_bounds(problem, engine)

@@ -15,7 +15,7 @@ from ..planning.job import Job
 from ..planning.knowledge import Evidence, Proposal
 from ..planning.readings import STABILITY
 from ..planning.requirements import DAMPING_KEY, MARGIN_KEY
-from ..plant.technologies import purchase
+from ..scenarios.technologies import purchase
 
 _MOST_DEVICES, _MOST_BUSES = 3, 2
 _MOST_RATIO = 4.0  # Beyond it a price says nothing of a whole device.

@@ -6,8 +6,8 @@ import numpy as np
 
 from .. import records
 from ..case import Idx
+from ..grid import areas
 from ..planning.conclusion import Finished
-from ..plant import areas
 from ..response.sites import Condenser, GridForming
 from .figures import OutputPeaks, of_dispatch, output_peaks, peaks_of
 

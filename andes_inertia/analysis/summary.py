@@ -7,16 +7,16 @@ import numpy as np
 
 from .. import records
 from ..findings import Finding, gravest_first
+from ..grid.outline import network_outline
 from ..optimise.point import Point
 from ..optimise.search import Solution
 from ..optimise.working_set import MarginalValues
 from ..planning.conclusion import Finished
 from ..planning.preparation import versions
-from ..plant.outline import network_outline
-from ..plant.technologies import purchase
 from ..response import modes
 from ..response.engine import Response
 from ..response.sites import HvdcLink, Site
+from ..scenarios.technologies import purchase
 from . import (
     buildability,
     converters,
@@ -104,8 +104,8 @@ def summarise(
 
 
 def durations(finished: Finished) -> records.Durations:
-    job, plant = finished.job, finished.posed.problem.engines[0].plant
-    hardware = [site.hardware(plant) for site in job.sites]
+    job, grid_model = finished.job, finished.posed.problem.engines[0].grid_model
+    hardware = [site.hardware(grid_model) for site in job.sites]
     device_states = sum(device.sensor.order + device.actuator.order for device in hardware)
     seconds: dict = {f"{stage}_s": job.seconds.get(stage, 0.0) for stage in records.STAGES}
     return records.Durations(

@@ -5,8 +5,8 @@ from itertools import product
 from typing import NamedTuple
 
 from ..case import Case, Idx, in_service
+from ..grid.prepare import prepared
 from ..models.loads import ZIP_EXPONENTS
-from ..plant.prepare import prepared
 from ..readers.dynamics import swing_of
 from ..study import CaseSection, Governor, MotorLoads
 

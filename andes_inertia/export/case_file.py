@@ -16,10 +16,10 @@ import numpy as np
 from .. import atomic, systems
 from ..case import Case, Row
 from ..errors import InputError
-from ..plant.injections import steps_pu
-from ..plant.linearise import started
-from ..plant.placed import PlacedSystem
+from ..grid.injections import steps_pu
+from ..grid.linearise import started
 from ..report import lookup
+from ..scenarios.placed import PlacedSystem
 
 STEP_TIME_S = 1.0
 

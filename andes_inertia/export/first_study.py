@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..case import Case, Idx
-from ..plant import generators, sizing
-from ..plant.areas import area_names
-from ..plant.prepare import load_by_bus, require_rotors
+from ..grid import generators, sizing
+from ..grid.areas import area_names
+from ..grid.prepare import load_by_bus, require_rotors
 from ..readers import is_bundled
 from ..study import CaseSection, Study
 

@@ -11,8 +11,8 @@ from scipy.io import savemat
 
 from .. import atomic
 from ..errors import InputError, NumericalError
+from ..response.grid_model import GridModel
 from ..response.large.wiring import SparseLoop
-from ..response.plant import Plant
 from ..response.sites import Site
 
 Form = Literal["auto", "dense", "sparse"]
@@ -41,16 +41,21 @@ class LinearModel:
 
 
 def closed_loop(
-    plant: Plant, sites: Sequence[Site], gains: np.ndarray, labels: Sequence[str], scenario: str, form: Form
+    grid_model: GridModel,
+    sites: Sequence[Site],
+    gains: np.ndarray,
+    labels: Sequence[str],
+    scenario: str,
+    form: Form,
 ) -> LinearModel:
     """``labels`` name the sites."""
     if form not in ("auto", "dense", "sparse"):
         raise InputError(f"form must be 'auto', 'dense' or 'sparse', not {form!r}")
-    loop = SparseLoop.of(plant, sites, gains).system
-    inputs = list(plant.disturbances)
-    outputs = [f"frequency of {name}, mHz" for name in plant.outputs]
+    loop = SparseLoop.of(grid_model, sites, gains).system
+    inputs = list(grid_model.disturbances)
+    outputs = [f"frequency of {name}, mHz" for name in grid_model.outputs]
     outputs += [f"power of device {label}, MW" for label in labels]
-    states = _unknowns(plant, sites, labels, loop.E)
+    states = _unknowns(grid_model, sites, labels, loop.E)
 
     if form == "dense" or (form == "auto" and loop.order <= LARGEST_DENSE_ORDER):
         try:
@@ -66,16 +71,18 @@ def closed_loop(
     return LinearModel("sparse", matrices, inputs, outputs, states, scenario)
 
 
-def _unknowns(plant: Plant, sites: Sequence[Site], labels: Sequence[str], E: np.ndarray) -> list[str]:
-    """The loop's states are the plant's, then the devices' sensors', then their actuators'."""
-    own = len(plant.dynamics.E)
+def _unknowns(
+    grid_model: GridModel, sites: Sequence[Site], labels: Sequence[str], E: np.ndarray
+) -> list[str]:
+    """The loop's states are the grid model's, then the devices' sensors', then their actuators'."""
+    own = len(grid_model.dynamics.E)
     added = [
         f"{part} state {number + 1} of device {label}"
         for part in ("sensor", "actuator")
         for site, label in zip(sites, labels, strict=True)
-        for number in range(getattr(site.hardware(plant), part).order)
+        for number in range(getattr(site.hardware(grid_model), part).order)
     ]
-    names = plant.state_names | dict(zip((own + np.flatnonzero(E[own:])).tolist(), added, strict=True))
+    names = grid_model.state_names | dict(zip((own + np.flatnonzero(E[own:])).tolist(), added, strict=True))
     return [names.get(place, f"algebraic {place + 1}") for place in range(len(E))]
 
 

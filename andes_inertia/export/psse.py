@@ -12,7 +12,7 @@ from ..case import Case, Idx
 from ..errors import InputError
 from ..files.tables import WORKBOOK_SUFFIXES
 from ..findings import listed
-from ..plant.openings import power_flow
+from ..grid.openings import power_flow
 from ..readers.assembly.network import BusKind
 from ..readers.dynamics import read_dyr
 from ..readers.dynamics.record import machine_name

@@ -12,10 +12,10 @@ from ..case import Case
 from ..errors import InputError
 from ..files.text import Inputs, read_bytes
 from ..findings import printable
-from ..plant.placed import PlacedSystem
-from ..plant.technologies import technology_of, unit_count
 from ..readers.formats import is_raw_name
 from ..response.sites import GridFollowing, GridForming, HvdcLink
+from ..scenarios.placed import PlacedSystem
+from ..scenarios.technologies import technology_of, unit_count
 from ..study import CaseSection
 from . import PlacedUnits, PsseFiles, write_psse
 

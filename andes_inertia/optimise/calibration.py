@@ -19,7 +19,7 @@ _TELLS_ITS_RATIO = 0.1
 
 @dataclass(frozen=True)
 class Observed:
-    """The true ``peaks`` of one plan, by plant and quantity, and whether it passed.
+    """The true ``peaks`` of one plan, by grid model and quantity, and whether it passed.
 
     Each table is by output and disturbance, with NaN for a disturbance that has no figures.
     """
@@ -45,7 +45,7 @@ def calibrated(problem: Problem, modelled: Point[Response], observed: Observed, 
     """The problem with each limited peak scaled to the observed one, and by ``1 + room``."""
     factors = {}
     for limit in problem.limits:
-        key = limit.plant, limit.measure
+        key = limit.grid_model, limit.measure
         if limit.quantity is not None and key in observed.peaks and (own := modelled.items(*key).peaks):
             table = ratios(limit.quantity, observed.peaks[key], own.highest)
             factors[key] = (1 + room) * np.nan_to_num(table, nan=1.0)

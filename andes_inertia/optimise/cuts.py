@@ -185,7 +185,8 @@ class Cuts:
         scope = True if criterion.limit is None or criterion.limit.scope is None else criterion.limit.scope
         modelled = [tangent.table for own in simulated.values() if (tangent := own[number])]
         true = (
-            self._observed[counts].peaks[criterion.plant, criterion.quantity] * scope for counts in simulated
+            self._observed[counts].peaks[criterion.grid_model, criterion.quantity] * scope
+            for counts in simulated
         )
         tables = np.array(np.broadcast_arrays(*map(partial(ratios, criterion.quantity), true, modelled)))
         tops = [

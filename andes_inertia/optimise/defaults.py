@@ -20,7 +20,7 @@ _DELAY_ROOM = 1.01
 
 def completed(problem: Problem, before: Point[Response]) -> Problem:
     """The problem with all that follows from the grid without devices, which is ``before``."""
-    dampings = (-before.items(plant, "damping").values for plant in range(len(problem.engines)))
+    dampings = (-before.items(grid_model, "damping").values for grid_model in range(len(problem.engines)))
     counts = [max(int((damping < _SWINGING_PERCENT).sum()), 1) for damping in dampings]
     counted = replace(before.problem, mode_counts=counts, weights=problem.weights)
     supply = problem.supply
@@ -44,16 +44,16 @@ def damping_floor_percent(problem: Problem, least_percent: float) -> float:
 
 
 def with_damping_floor(problem: Problem, start: Point[Response]) -> Problem:
-    """The problem with a floor on each plant that has no limit on damping, in place of any earlier floor."""
+    """The problem with a new floor on each grid model that has no limit on damping."""
     stated = [limit for limit in problem.limits if not limit.is_default]
-    limited = {limit.plant for limit in stated if limit.measure == "damping"}
+    limited = {limit.grid_model for limit in stated if limit.measure == "damping"}
 
     def floors() -> Iterator[Limit]:
-        for plant, response in enumerate(start.responses):
+        for grid_model, response in enumerate(start.responses):
             least = modes.least_damping_percent(response.eigenvalues)
             floor = damping_floor_percent(problem, least)
-            limit = replace(Limit.on(plant, "damping", floor), is_default=True)
-            if plant not in limited:
+            limit = replace(Limit.on(grid_model, "damping", floor), is_default=True)
+            if grid_model not in limited:
                 # At the starting value there may be no room inside, so the margin goes outside.
                 yield limit if -least <= limit.aim else replace(limit, aim=-floor, bound=1e-4 - floor)
 
@@ -64,9 +64,9 @@ def _with_probes(problem: Problem) -> Problem:
     followers = [site for site in problem.sites if delay_of(site) is not None]
     is_delayed = problem.least_margin_s or any(map(delay_of, followers))
     is_prompt = any(not getattr(site, "lag_s", 0.0) for site in followers)
-    for plant in range(len(problem.engines)) if followers else ():
+    for grid_model in range(len(problem.engines)) if followers else ():
         if problem.least_margin_s:
-            problem = problem.probing(Probe(plant, _DELAY_ROOM * problem.least_margin_s))
+            problem = problem.probing(Probe(grid_model, _DELAY_ROOM * problem.least_margin_s))
         if is_delayed and is_prompt:
-            problem = problem.probing(Probe(plant, None), _INSTANT_DAMPING_PERCENT)
+            problem = problem.probing(Probe(grid_model, None), _INSTANT_DAMPING_PERCENT)
     return problem

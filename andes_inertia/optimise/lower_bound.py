@@ -27,7 +27,7 @@ _SINGLE_OUTPUTS = 4
 
 
 def lower_bounds(problem: Problem, engine: Engine) -> dict[Quantity, float]:
-    """Of the worst peak on the engine's plant; 0 where nothing is proven."""
+    """Of the worst peak on the engine's grid model; 0 where nothing is proven."""
     bounds: dict[Quantity, float] = {"rocof": 0.0, "overshoot": 0.0}
     if min(problem.supply.budget_s, problem.supply.largest_s.sum()) == np.inf:
         return bounds
@@ -41,12 +41,12 @@ def lower_bounds(problem: Problem, engine: Engine) -> dict[Quantity, float]:
 
 def _least_transfers(problem: Problem, engine: Engine) -> Iterator[tuple[float, float]]:
     """Values of s, each with the least |y| of the worst disturbance."""
-    plant, supply = engine.plant, problem.supply
+    grid_model, supply = engine.grid_model, problem.supply
     if not problem.sites:
         return
-    bank = DeviceBank.of(problem.sites, plant)
-    grid, ports, steps = engine.transfer(bank.ports), len(bank.ports), len(plant.disturbances)
-    weights = abs(plant.dynamics.C) @ plant.dynamics.E
+    bank = DeviceBank.of(problem.sites, grid_model)
+    grid, ports, steps = engine.transfer(bank.ports), len(bank.ports), len(grid_model.disturbances)
+    weights = abs(grid_model.dynamics.C) @ grid_model.dynamics.E
     leading = np.unique(bank.command, return_index=True)[1]  # One channel of each command.
     owner = bank.gain[leading] // 2
     for s in _FORGOTTEN / engine.timing.horizon_s * np.array(_RATES):

@@ -26,7 +26,7 @@ OBJECTIVE_MEASURES: tuple[Measure, ...] = ("damping", "rocof", "overshoot")
 
 @dataclass(frozen=True)
 class Items:
-    """The modes or the peaks behind a measure on one plant, with values of which less is better."""
+    """The modes or the peaks behind a measure on one grid model, with values of which less is better."""
 
     values: np.ndarray
     eigenvalues: np.ndarray
@@ -80,46 +80,53 @@ class Point(Generic[R]):
     def response(self, loop: int) -> R:
         return [*self.responses, *self.probed][loop]
 
-    def items(self, plant: int, measure: Measure) -> Items:
-        if (plant, measure) not in self._items:
+    def items(self, grid_model: int, measure: Measure) -> Items:
+        if (grid_model, measure) not in self._items:
             if is_of_condensers(measure) and not self.problem.supply.is_whole:
-                return Items.no_peaks(len(self.problem.engines[plant].plant.disturbances))
-            items = Items.of(self.response(plant), measure)
-            values = items.values * self.per_height(plant, measure, items)
-            self._items[plant, measure] = replace(items, values=values)
-        return self._items[plant, measure]
+                return Items.no_peaks(len(self.problem.engines[grid_model].grid_model.disturbances))
+            items = Items.of(self.response(grid_model), measure)
+            values = items.values * self.per_height(grid_model, measure, items)
+            self._items[grid_model, measure] = replace(items, values=values)
+        return self._items[grid_model, measure]
 
-    def per_height(self, plant: int, measure: Measure, items: Items) -> np.ndarray:
+    def per_height(self, grid_model: int, measure: Measure, items: Items) -> np.ndarray:
         """What turns each peak's height into its value: its correction, or one over its device's rating."""
         if isinstance(measure, Usage) and items.peaks is not None:
-            return 1 / self.allowed(plant, measure)[items.peaks.output]
-        return items.read(self.problem.factors.get((plant, measure)))
+            return 1 / self.allowed(grid_model, measure)[items.peaks.output]
+        return items.read(self.problem.factors.get((grid_model, measure)))
 
-    def allowed(self, plant: int, usage: Usage) -> np.ndarray:
+    def allowed(self, grid_model: int, usage: Usage) -> np.ndarray:
         """What each device is rated for."""
         assert self.problem.supply.units is not None
-        return self.problem.supply.units.allowed(usage.quantity, self.gains[self.problem.schedule_of[plant]])
+        return self.problem.supply.units.allowed(
+            usage.quantity, self.gains[self.problem.schedule_of[grid_model]]
+        )
 
     def worst(self, measure: Measure) -> float:
         best_possible = -100.0 if measure in ("damping", "growth") else 0.0
-        plants = range(len(self.responses))
-        return max(float(self.items(plant, measure).values.max(initial=best_possible)) for plant in plants)
+        grid_models = range(len(self.responses))
+        return max(
+            float(self.items(grid_model, measure).values.max(initial=best_possible))
+            for grid_model in grid_models
+        )
 
     def mean(self, measure: Measure) -> float:
         if measure == "damping":
             # A fixed number of modes keeps this continuous when a pair turns real, and so counts as 100 %.
             counts = self.problem.mode_counts
-            weakest = [self.items(plant, measure).values[:count] for plant, count in enumerate(counts)]
+            weakest = [
+                self.items(grid_model, measure).values[:count] for grid_model, count in enumerate(counts)
+            ]
             return float((np.concatenate(weakest) + 100).sum() / max(sum(counts), 1) - 100)
         assert measure == "rocof" or measure == "overshoot"
         tables = (
-            response.peaks(measure).highest * self.problem.factors.get((plant, measure), 1.0)
-            for plant, response in enumerate(self.responses)
+            response.peaks(measure).highest * self.problem.factors.get((grid_model, measure), 1.0)
+            for grid_model, response in enumerate(self.responses)
         )
         return float(np.concatenate([table.ravel() for table in tables]).mean())
 
     def limited_value(self, limit: Limit) -> float:
-        items = self.items(limit.plant, limit.measure)
+        items = self.items(limit.grid_model, limit.measure)
         values = (
             items.values
             * items.in_scope(limit)
@@ -162,16 +169,16 @@ class Point(Generic[R]):
     def growth_rate(self) -> float:
         return max(map(self.growth_at, range(len(self.responses))))
 
-    def growth_at(self, plant: int) -> float:
-        return modes.growth_rate(self.responses[plant].eigenvalues)
+    def growth_at(self, grid_model: int) -> float:
+        return modes.growth_rate(self.responses[grid_model].eigenvalues)
 
     @cached_property
     def margins(self) -> list[Margin]:
-        """The delay margin on each plant."""
-        plants = zip(self.problem.engines, self.problem.schedule_of, self.responses, strict=True)
+        """The delay margin on each grid model."""
+        grid_models = zip(self.problem.engines, self.problem.schedule_of, self.responses, strict=True)
         return [
             delay_margin(engine, self.problem.sites, self.gains[schedule], response.eigenvalues)
-            for engine, schedule, response in plants
+            for engine, schedule, response in grid_models
         ]
 
     @property

@@ -50,14 +50,14 @@ class Weights:
 
 @dataclass(frozen=True)
 class Limit:
-    """``value <= bound`` on one plant, where damping's value is negated so that less is better.
+    """``value <= bound`` on one grid model, where damping's value is negated so that less is better.
 
     Steps aim at ``aim``, just inside the bound, since each misses by the curvature that it ignores.
     ``scope`` marks the outputs and disturbances that the limit is for, if not all; those with one ``name``
-    are the same limit on several plants.
+    are the same limit on several grid models.
     """
 
-    plant: int
+    grid_model: int
     measure: Measure
     bound: float
     aim: float
@@ -67,11 +67,11 @@ class Limit:
     name: str = ""
 
     @classmethod
-    def on(cls, plant: int, measure: Measure, value: float) -> "Limit":
+    def on(cls, grid_model: int, measure: Measure, value: float) -> "Limit":
         is_damping = measure in ("damping", "delay")
         bound = -value if is_damping else value
         scale = max(abs(value), 5.0) if is_damping else value
-        return cls(plant, measure, bound, bound - 1e-4 * scale, scale)
+        return cls(grid_model, measure, bound, bound - 1e-4 * scale, scale)
 
     def eased(self, excess: float) -> "Limit":
         """The same limit, if it may be missed by this share."""
@@ -187,13 +187,13 @@ class Supply:
 
 @dataclass(frozen=True)
 class Probe:
-    """A plant once more, with every delay ``further_s`` longer.
+    """A grid model once more, with every delay ``further_s`` longer.
 
     Without ``further_s``, converters that have no lag get a very short delay instead. That shows their loop
     at the highest frequencies, where the approximant of a long delay is blind.
     """
 
-    plant: int
+    grid_model: int
     further_s: float | None
 
     def applied(self, site: Site) -> Site:
@@ -203,7 +203,7 @@ class Probe:
 
 
 class Closure(NamedTuple):
-    """A plant closed by the devices of one schedule, as they are or as a probe changes them."""
+    """A grid model closed by the devices of one schedule, as they are or as a probe changes them."""
 
     engine: Engine
     schedule: int
@@ -215,12 +215,12 @@ class Closure(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """One engine for each plant; ``schedule_of[plant]`` says which gains it runs with.
+    """One engine for each grid model; ``schedule_of[grid_model]`` says which gains it runs with.
 
-    ``mode_counts`` is the number of modes in each plant's mean damping. A point that grows faster than
+    ``mode_counts`` is the number of modes in each grid model's mean damping. A point that grows faster than
     ``growth_allowed`` is never accepted. ``first_sites`` are tried before the other candidates.
-    Limits count the ``probes`` on after the plants; they keep ``least_margin_s``.
-    ``factors`` scale the peaks of a plant and a measure, by output and disturbance, to the true ones.
+    Limits count the ``probes`` on after the grid models; they keep ``least_margin_s``.
+    ``factors`` scale the peaks of a grid model and a measure, by output and disturbance, to the true ones.
     """
 
     engines: Sequence[Engine]
@@ -241,8 +241,8 @@ class Problem:
 
     @property
     def loops(self) -> list[Closure]:
-        plants = [Closure(*pair) for pair in zip(self.engines, self.schedule_of, strict=True)]
-        return plants + [plants[probe.plant]._replace(probe=probe) for probe in self.probes]
+        grid_models = [Closure(*pair) for pair in zip(self.engines, self.schedule_of, strict=True)]
+        return grid_models + [grid_models[probe.grid_model]._replace(probe=probe) for probe in self.probes]
 
     def probing(self, probe: Probe, damping_percent: float = 0.0) -> "Problem":
         """With the limit that this probe be stable."""

@@ -24,12 +24,12 @@ _MOST_ROWS_PER_BOUND = 120
 
 @dataclass(frozen=True)
 class Rows:
-    """``items.values + gradient · step`` predicts one measure on one plant.
+    """``items.values + gradient · step`` predicts one measure on one grid model.
 
     ``in_mean`` marks the rows that the objective's mean needs; those with equal ``pair`` compete for it.
     """
 
-    plant: int
+    grid_model: int
     measure: Measure
     items: Items
     gradient: np.ndarray
@@ -39,11 +39,11 @@ class Rows:
 
 
 def near_rows(point: Point[SensitiveResponse]) -> list[Rows]:
-    weights, plants = point.problem.weights, range(len(point.responses))
+    weights, grid_models = point.problem.weights, range(len(point.responses))
     weighted = [m for m in OBJECTIVE_MEASURES if weights.on_worst(m) or weights.on_mean(m)]
-    wanted = [(plant, measure) for plant in plants for measure in weighted]
-    wanted += [(limit.plant, limit.measure) for limit in point.problem.limits]
-    return [_rows(point, plant, measure) for plant, measure in dict.fromkeys(wanted)]
+    wanted = [(grid_model, measure) for grid_model in grid_models for measure in weighted]
+    wanted += [(limit.grid_model, limit.measure) for limit in point.problem.limits]
+    return [_rows(point, grid_model, measure) for grid_model, measure in dict.fromkeys(wanted)]
 
 
 def eigenvalue_slopes(measure: Measure, eigenvalues: np.ndarray) -> np.ndarray:
@@ -51,22 +51,22 @@ def eigenvalue_slopes(measure: Measure, eigenvalues: np.ndarray) -> np.ndarray:
     return -modes.damping_slope(eigenvalues) if measure != "growth" else np.ones_like(eigenvalues)
 
 
-def _rows(point: Point[SensitiveResponse], plant: int, measure: Measure) -> Rows:
-    problem, items = point.problem, point.items(plant, measure)
+def _rows(point: Point[SensitiveResponse], grid_model: int, measure: Measure) -> Rows:
+    problem, items = point.problem, point.items(grid_model, measure)
     in_mean = np.zeros(len(items.values), dtype=bool)
     if problem.weights.on_mean(measure) and items.peaks is None:
-        in_mean[: problem.mode_counts[plant]] = True
+        in_mean[: problem.mode_counts[grid_model]] = True
     elif problem.weights.on_mean(measure) and items.peaks is not None:
         in_mean = items.peaks.height >= _RIVAL_IN_MEAN * items.read(items.peaks.highest)
 
     chosen, reach = in_mean.copy(), np.zeros(len(in_mean))
     if items.peaks is None:
-        gradient = gradients(point, plant, measure, items)
+        gradient = gradients(point, grid_model, measure, items)
         reach = _NEAR_SHARE * problem.supply.reference_s * np.abs(gradient).max(axis=1, initial=0.0)
     if problem.weights.on_worst(measure):
         chosen[_near(measure, items.values + reach, point.worst(measure))] = True
     for limit in problem.limits:
-        if (limit.plant, limit.measure) == (plant, measure):
+        if (limit.grid_model, limit.measure) == (grid_model, measure):
             chosen[_near(measure, items.values * items.in_scope(limit) + reach, limit.aim)] = True
     which = np.flatnonzero(chosen)
 
@@ -74,29 +74,30 @@ def _rows(point: Point[SensitiveResponse], plant: int, measure: Measure) -> Rows
     if items.peaks is None:
         gradient, pair, names = gradient[which], which, np.round(items.eigenvalues.imag)
     else:
-        gradient = gradients(point, plant, measure, items)
+        gradient = gradients(point, grid_model, measure, items)
         pair = names = items.peaks.output * items.peaks.shape[1] + items.peaks.disturbance
     seen: Counter[float] = Counter()
     keys: list[Hashable] = []
     for name in names.tolist():
-        keys.append((plant, measure, name, seen[name]))
+        keys.append((grid_model, measure, name, seen[name]))
         seen[name] += 1
-    return Rows(plant, measure, items, gradient, keys, in_mean[which], pair)
+    return Rows(grid_model, measure, items, gradient, keys, in_mean[which], pair)
 
 
-def gradients(point: Point[SensitiveResponse], plant: int, measure: Measure, items: Items) -> np.ndarray:
-    """The gradient of each of the items' values by the gains of the plant's schedule."""
-    response, quantity, units = point.response(plant), quantity_of(measure), point.problem.supply.units
+def gradients(point: Point[SensitiveResponse], grid_model: int, measure: Measure, items: Items) -> np.ndarray:
+    """The gradient of each of the items' values by the gains of the grid model's schedule."""
+    response, quantity, units = point.response(grid_model), quantity_of(measure), point.problem.supply.units
     if not len(items.values):
         return np.zeros((0, point.gains[0].size))
     if quantity is None or items.peaks is None:
         slopes = eigenvalue_slopes(measure, items.eigenvalues)[:, None]
         return (slopes * response.eigenvalue_gradients(items.eigenvalues)).real
     gradient = (
-        response.height_gradients(quantity, items.peaks) * point.per_height(plant, measure, items)[:, None]
+        response.height_gradients(quantity, items.peaks)
+        * point.per_height(grid_model, measure, items)[:, None]
     )
     if isinstance(measure, Usage) and units is not None:  # A device's rating grows with its gains.
-        sites, counts = items.peaks.output, units.counts(point.gains[point.problem.schedule_of[plant]])
+        sites, counts = items.peaks.output, units.counts(point.gains[point.problem.schedule_of[grid_model]])
         growth = (counts > 1 - 1e-9)[:, None] * units.per_gain / np.maximum(counts, 1.0)[:, None]
         own = 2 * sites[:, None] + np.arange(2)
         gradient[np.arange(len(sites))[:, None], own] -= items.values[:, None] * growth[sites]

@@ -119,7 +119,9 @@ def _stabilised(problem: Problem, start: np.ndarray, log: Log) -> Solution:
     given = Solution(problem, start, np.flatnonzero(start.any(axis=(0, 2))), "step")
     if start.any() and not given.point.growth_rate:
         return given
-    limits = [Limit(plant, "growth", 0.0, _STABILISED_RATE, 1.0) for plant in range(len(problem.engines))]
+    limits = [
+        Limit(grid_model, "growth", 0.0, _STABILISED_RATE, 1.0) for grid_model in range(len(problem.engines))
+    ]
     thrifty = replace(problem, weights=Weights(capacity=1e-3), limits=limits, probes=[], least_margin_s=0.0)
     return _built(thrifty, descend(thrifty, problem.no_gains(), log), log)
 

@@ -68,9 +68,9 @@ def _overloaded(problem: Problem, outcome: Outcome) -> np.ndarray:
         return found
     point = Descent(problem.at(outcome.places), outcome.gains[:, outcome.places], Log()).best
     for limit in limits:
-        items = point.items(limit.plant, limit.measure)
+        items = point.items(limit.grid_model, limit.measure)
         assert items.peaks is not None
         places = outcome.places[items.peaks.output]
-        counts = units.counts(outcome.gains[problem.schedule_of[limit.plant]])[places]
+        counts = units.counts(outcome.gains[problem.schedule_of[limit.grid_model]])[places]
         found[places[(counts < 1) & (items.values > limit.bound * counts)]] = True
     return found & (problem.supply.needed_s(outcome.gains) > 0)

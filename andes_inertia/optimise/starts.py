@@ -25,7 +25,7 @@ def from_each_start(problem: Problem, start: np.ndarray, log: Log, runner: Runne
         return _from_guesses(problem, descend(problem, start, log), log), log.iterations, log.evaluations
 
     limits = [(limit.name, limit.bound) for limit in problem.limits]
-    models = [(engine.method, engine.plant.disturbances) for engine in problem.engines]
+    models = [(engine.method, engine.grid_model.disturbances) for engine in problem.engines]
     posed = models, limits, problem.supply.budget_s, problem.supply.largest_s.tolist(), start.tolist()
     best, log.iterations, log.evaluations = runner.here(f"start 0 {posed}", first)
     starts = {f"start {number} {posed}": number for number in range(1, problem.options.starts)}
@@ -127,5 +127,5 @@ def _not_above_even_spread(problem: Problem, best: Outcome, log: Log) -> Outcome
 
 def _disturbed(problem: Problem) -> np.ndarray:
     """Which sites are at the bus of a disturbance."""
-    buses = {bus for engine in problem.engines for bus in engine.plant.disturbed_buses}
+    buses = {bus for engine in problem.engines for bus in engine.grid_model.disturbed_buses}
     return np.array([site.bus in buses for site in problem.sites])

@@ -166,7 +166,7 @@ class StepProgram:
 
     def _range(self, place: int) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that each of a block's rows can become within the trust region."""
-        schedule = self._schedule_of[self._rows[place].plant]
+        schedule = self._schedule_of[self._rows[place].grid_model]
         rising, falling = np.maximum(self._gradients[place], 0.0), np.maximum(-self._gradients[place], 0.0)
         up, down = self._up[schedule].ravel(), self._down[schedule].ravel()
         values = self._rows[place].items.values
@@ -183,7 +183,7 @@ class StepProgram:
     ) -> None:
         """``factors · prediction - offset <= x[bound]`` for some of a block's rows."""
         block, count = self._rows[place], len(which)
-        steps = self._steps[self._schedule_of[block.plant]].ravel()
+        steps = self._steps[self._schedule_of[block.grid_model]].ravel()
         columns = [np.broadcast_to(steps, (count, len(steps))), np.broadcast_to(bound, count)]
         values = [factors[:, None] * self._gradients[place][which], -np.ones(count)]
         upper = offset - factors * block.items.values[which]
@@ -212,12 +212,12 @@ class StepProgram:
             which = np.flatnonzero(block.in_mean)
             pairs, pair_of, rivals = np.unique(block.pair[which], return_inverse=True, return_counts=True)
             alone = which[rivals[pair_of] == 1]
-            steps = self._steps[self._schedule_of[block.plant]].ravel()
+            steps = self._steps[self._schedule_of[block.grid_model]].ravel()
             self._program.cost[steps] += factor * self._gradients[place][alone].sum(axis=0)
             self._uses.append((place, alone, np.full(len(alone), factor), None))
 
             contested = np.zeros(len(pairs), dtype=int)
-            keys = [("mean", block.plant, measure, pair) for pair in pairs[rivals > 1].tolist()]
+            keys = [("mean", block.grid_model, measure, pair) for pair in pairs[rivals > 1].tolist()]
             contested[rivals > 1] = self._program.add_columns(keys, 1.0, -np.inf)
             shared = rivals[pair_of] > 1
             factors = np.full(shared.sum(), factor)
@@ -226,11 +226,13 @@ class StepProgram:
     def _mean_count(self, measure: Measure) -> int:
         if measure == "damping":
             return max(sum(self._problem.mode_counts), 1)
-        plants = [engine.plant for engine in self._problem.engines]
-        return sum(len(plant.outputs) * len(plant.disturbances) for plant in plants)
+        grid_models = [engine.grid_model for engine in self._problem.engines]
+        return sum(len(grid_model.outputs) * len(grid_model.disturbances) for grid_model in grid_models)
 
     def _block_of(self, limit: Limit) -> int:
-        return next(place for place in self._blocks(limit.measure) if self._rows[place].plant == limit.plant)
+        return next(
+            place for place in self._blocks(limit.measure) if self._rows[place].grid_model == limit.grid_model
+        )
 
     def _add_limit(self, number: int, limit: Limit, penalty: float) -> None:
         place = self._block_of(limit)
@@ -247,7 +249,7 @@ class StepProgram:
 
         def values(place: int) -> np.ndarray:
             block = self._rows[place]
-            return block.items.values + steps[:, self._schedule_of[block.plant]] @ block.gradient.T
+            return block.items.values + steps[:, self._schedule_of[block.grid_model]] @ block.gradient.T
 
         objective = point.objective + weights.capacity * (
             supply.spent(placements) - supply.spent(point.gains)
@@ -280,11 +282,12 @@ class StepProgram:
             )
         gradient = np.zeros_like(self._here)
         for block, weight in zip(self._rows, weights, strict=True):
-            gradient[self._schedule_of[block.plant]] += (weight @ block.gradient).reshape(-1, 2)
+            gradient[self._schedule_of[block.grid_model]] += (weight @ block.gradient).reshape(-1, 2)
         blocks = list(zip(self._rows, weights, strict=True))
-        plants = range(len(self._schedule_of))
+        grid_models = range(len(self._schedule_of))
         return [
-            _lagrangian(self._point, [item for item in blocks if item[0].plant == plant]) for plant in plants
+            _lagrangian(self._point, [item for item in blocks if item[0].grid_model == grid_model])
+            for grid_model in grid_models
         ], gradient
 
 
@@ -307,6 +310,6 @@ def _lagrangian(point: Point[SensitiveResponse], blocks: list[tuple[Rows, np.nda
             slopes.append(weights * eigenvalue_slopes(block.measure, items.eigenvalues))
         elif items.peaks is not None and len(binding):
             peaks.append(
-                (quantity, items.peaks, weights * point.per_height(block.plant, block.measure, items))
+                (quantity, items.peaks, weights * point.per_height(block.grid_model, block.measure, items))
             )
     return Lagrangian(peaks, np.concatenate(eigenvalues), np.concatenate(slopes))

@@ -18,12 +18,12 @@ _DIGITS = 6
 
 
 class Criterion(NamedTuple):
-    """A measure on one plant that has a ``limit``, or else a ``weight`` in the objective.
+    """A measure on one grid model that has a ``limit``, or else a ``weight`` in the objective.
 
     Criteria with the same ``term`` share the objective's term, which is the worst of them.
     """
 
-    plant: int
+    grid_model: int
     measure: Measure
     limit: Limit | None = None
     weight: float = 0.0
@@ -44,15 +44,17 @@ class Criterion(NamedTuple):
         return (
             (self.measure, self.is_mean)
             if self.limit is None
-            else (self.plant, self.limit.name, self.measure)
+            else (self.grid_model, self.limit.name, self.measure)
         )
 
 
 def criteria_of(problem: Problem) -> list[Criterion]:
-    weights, plants = problem.weights, range(len(problem.engines))
-    found = [Criterion(limit.plant, limit.measure, limit) for limit in problem.limits]
+    weights, grid_models = problem.weights, range(len(problem.engines))
+    found = [Criterion(limit.grid_model, limit.measure, limit) for limit in problem.limits]
     for measure in OBJECTIVE_MEASURES:
-        found += [Criterion(plant, measure, None, weights.on_worst(measure)) for plant in plants]
+        found += [
+            Criterion(grid_model, measure, None, weights.on_worst(measure)) for grid_model in grid_models
+        ]
         found.append(Criterion(0, measure, None, weights.on_mean(measure), True))
     return [each for each in found if each.limit is not None or each.weight]
 
@@ -74,7 +76,7 @@ class Tangent:
 
     @classmethod
     def at(cls, point: Point[SensitiveResponse], criterion: Criterion) -> "Tangent":
-        problem, (plant, measure, limit, _, is_mean) = point.problem, criterion
+        problem, (grid_model, measure, limit, _, is_mean) = point.problem, criterion
         units = problem.supply.units
         assert units is not None
 
@@ -84,19 +86,19 @@ class Tangent:
         if is_mean:
             value, first = _rounded(np.array([point.mean(measure)])), np.zeros(1, dtype=int)
             return cls(value[None], first, first, value, by_units(_mean_gradient(point, measure)), first - 1)
-        items = point.items(plant, measure)
+        items = point.items(grid_model, measure)
         if (peaks := items.peaks) is None:
             values = _rounded(items.values)
             which = np.argsort(-values, kind="stable")[:_PER_DISTURBANCE]
             table, first = np.array([[values.max(initial=-100.0)]]), np.zeros(len(which), dtype=int)
-            slopes = by_units(gradients(point, plant, measure, items.subset(which)))
+            slopes = by_units(gradients(point, grid_model, measure, items.subset(which)))
             return cls(table, first, first, values[which], slopes, first - 1)
         counted = problem.counted(measure, peaks, point.gains) * (items.in_scope(limit) if limit else 1.0)
         values, table = _rounded(items.values * counted), np.zeros(peaks.shape)
         np.maximum.at(table, (peaks.output, peaks.disturbance), values)
         which = _highest(items, values, table)
         owners = peaks.output if isinstance(measure, Usage) else problem.owners(measure, peaks)
-        slopes = by_units(gradients(point, plant, measure, items.subset(which)))
+        slopes = by_units(gradients(point, grid_model, measure, items.subset(which)))
         owners = np.full(len(which), -1) if owners is None else owners[which]
         return cls(table, peaks.output[which], peaks.disturbance[which], values[which], slopes, owners)
 
@@ -112,16 +114,19 @@ def _highest(items: Items, values: np.ndarray, table: np.ndarray) -> np.ndarray:
 
 def _mean_gradient(point: Point[SensitiveResponse], measure: Measure) -> np.ndarray:
     total, count = np.zeros((1, point.gains[0].size)), 0
-    for plant in range(len(point.responses)):
-        items = point.items(plant, measure)
+    for grid_model in range(len(point.responses)):
+        items = point.items(grid_model, measure)
         if items.peaks is None:
             own, size = (
-                np.arange(len(items.values)) < point.problem.mode_counts[plant],
-                point.problem.mode_counts[plant],
+                np.arange(len(items.values)) < point.problem.mode_counts[grid_model],
+                point.problem.mode_counts[grid_model],
             )
         else:
             own, size = items.peaks.height == items.read(items.peaks.highest), items.peaks.highest.size
-        total, count = total + gradients(point, plant, measure, items.subset(own)).sum(axis=0), count + size
+        total, count = (
+            total + gradients(point, grid_model, measure, items.subset(own)).sum(axis=0),
+            count + size,
+        )
     return total / max(count, 1)
 
 

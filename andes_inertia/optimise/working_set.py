@@ -161,7 +161,7 @@ def _helpers(problem: Problem, point: Point[SensitiveResponse], step: Step, idle
     supply, others = problem.supply.at(idle), [problem.sites[place] for place in idle]
     found: list[tuple[float, int]] = []
     for quantity in binding:
-        tables = [_nearness(point, plant, quantity) for plant in range(len(problem.engines))]
+        tables = [_nearness(point, grid_model, quantity) for grid_model in range(len(problem.engines))]
         highest = np.concatenate([table.max(axis=1) for table in tables])
         least = max(np.sort(highest)[-_PEAKS_HELPED:][0], _ABOUT_TO_BIND * highest.max())
         for loop, response, table in zip(problem.loops, point.responses, tables, strict=False):
@@ -178,16 +178,16 @@ def _helpers(problem: Problem, point: Point[SensitiveResponse], step: Step, idle
     return [site for _, site in sorted(found)]
 
 
-def _nearness(point: Point[SensitiveResponse], plant: int, quantity: Quantity) -> np.ndarray:
+def _nearness(point: Point[SensitiveResponse], grid_model: int, quantity: Quantity) -> np.ndarray:
     """Each pair's highest peak over the objective's worst, or over the nearest limit on it."""
-    highest = point.responses[plant].peaks(quantity).highest * point.problem.factors.get(
-        (plant, quantity), 1.0
+    highest = point.responses[grid_model].peaks(quantity).highest * point.problem.factors.get(
+        (grid_model, quantity), 1.0
     )
     shares = [np.zeros_like(highest)]
     if point.problem.weights.on_worst(quantity) or point.problem.weights.on_mean(quantity):
         shares.append(highest / point.worst(quantity))
     for limit in point.problem.limits:
-        if (limit.plant, limit.measure) == (plant, quantity):
+        if (limit.grid_model, limit.measure) == (grid_model, quantity):
             shares.append(highest * (True if limit.scope is None else limit.scope) / limit.bound)
     return np.max(shares, axis=0)
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from ..grid.events import Event
+from ..grid.unaided import growing_mode
 from ..optimise.point import Point
-from ..plant.events import Event
-from ..plant.placed import PlacedSystem
-from ..plant.unaided import growing_mode
 from ..response.engine import Response
 from ..response.participation import describe_mode
+from ..scenarios.placed import PlacedSystem
 from .contingency import Contingency, Exclusion
 from .job import Job
 from .knowledge import Knowledge
@@ -139,7 +139,9 @@ def _unstable_whatever_is_built(
         ):
             continue
         if intact_growth(job, trip.dispatch) is None:
-            mode = describe_mode(problem.problem.engines[place].plant, eigenvalues[eigenvalues.real.argmax()])
+            mode = describe_mode(
+                problem.problem.engines[place].grid_model, eigenvalues[eigenvalues.real.argmax()]
+            )
             failure = simulated(job, job.no_devices, [trip])[trip].failure
             reason = (
                 f"its linear model is unstable, with the devices and without ({mode} grows at "
@@ -152,4 +154,4 @@ def _unstable_whatever_is_built(
 
 def intact_growth(job: Job, dispatch: str) -> str | None:
     """The mode that grows fastest in the grid with no disturbance and no devices, in words; or None."""
-    return growing_mode(job.scenarios[job.numbers[dispatch]].intact_plant(), job.study)
+    return growing_mode(job.scenarios[job.numbers[dispatch]].intact_grid_model(), job.study)

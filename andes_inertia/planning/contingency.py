@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..plant.events import Event
+from ..grid.events import Event
 
 
 class Contingency(NamedTuple):

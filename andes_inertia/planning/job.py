@@ -12,23 +12,23 @@ from typing import Any, Literal
 import numpy as np
 
 from ..findings import Finding
+from ..grid.events import Event
 from ..optimise.options import Options
 from ..optimise.problem import Supply, Weights
 from ..optimise.trust_region import Log
 from ..parallel import Runner, blas_threads
-from ..plant.candidates import Ratings
-from ..plant.events import Event
-from ..plant.placed import PlacedSystem
-from ..plant.scenario import Scenario
 from ..response.engine import Engine
-from ..response.plant import Plant
+from ..response.grid_model import GridModel
 from ..response.quantities import Quantity, is_of_condensers
 from ..response.selection import Method, is_dense
 from ..response.severity import Severity
 from ..response.sites import Site
+from ..scenarios.candidates import Ratings
+from ..scenarios.placed import PlacedSystem
+from ..scenarios.scenario import Scenario
+from ..simulation.figures import RunFigures
+from ..simulation.run import FrequencyLimit
 from ..study import Study
-from ..validation.figures import RunFigures
-from ..validation.run import FrequencyLimit
 from .contingency import Contingency, Exclusion
 from .plan import Plan
 from .requirements import PeakLimit, condenser_figures
@@ -49,7 +49,7 @@ class Execution:
 
 @dataclass(frozen=True)
 class Cache:
-    plants: dict[Contingency, tuple[Plant, list[Finding]]] = field(default_factory=dict)
+    grid_models: dict[Contingency, tuple[GridModel, list[Finding]]] = field(default_factory=dict)
     engines: dict[tuple[tuple[Contingency, ...], int], Engine] = field(default_factory=dict)
     events: dict[tuple[Plan, Contingency], Event] = field(default_factory=dict)
     posed: dict[object, Any] = field(default_factory=dict)
@@ -173,7 +173,7 @@ class Job:
         """The runner for so many linear runs. Small work is done sooner than a worker starts."""
         return (
             self.runner
-            if self.scenarios[0].any_plant.dynamics.order * runs > _WORTH_WORKERS
+            if self.scenarios[0].any_grid_model.dynamics.order * runs > _WORTH_WORKERS
             else Runner(workers=1)
         )
 
@@ -181,8 +181,8 @@ class Job:
     def timed(self, stage: str) -> Iterator[None]:
         """Time a stage, with as many BLAS threads as its matrices can use."""
         start, others = time.perf_counter(), sum(self.seconds.values())
-        plants = [scenario.any_plant for scenario in self.scenarios]
-        dense = [plant.dynamics.order for plant in plants if is_dense(plant, *self.path)]
+        grid_models = [scenario.any_grid_model for scenario in self.scenarios]
+        dense = [grid_model.dynamics.order for grid_model in grid_models if is_dense(grid_model, *self.path)]
         try:
             with blas_threads(max(dense, default=0)):
                 yield

@@ -10,7 +10,7 @@ import numpy as np
 from ..optimise.cuts import Tangents
 from ..optimise.search import Effort, Solution
 from ..response.severity import Severity
-from ..validation.figures import RunFigures
+from ..simulation.figures import RunFigures
 from .contingency import Contingency, Exclusion
 from .plan import Plan
 from .readings import Figures, LimitReading

@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from ..plant.events import Event
-from ..plant.scenario import Batch
+from ..grid.events import Event
 from ..response.severity import strains
+from ..scenarios.scenario import Batch
 
 # Of the most that the network can deliver, by its estimate. In between, a simulation decides.
 _SURELY_CARRIED, _SURELY_NOT = 0.5, 1.5

@@ -8,16 +8,16 @@ import numpy as np
 
 from ..case import Case
 from ..findings import Finding
+from ..grid.events import Event
+from ..grid.monitors import Monitors
 from ..optimise.defaults import completed
 from ..optimise.point import Point, confirmed
 from ..optimise.problem import Limit, Probe, Problem
-from ..plant.events import Event
-from ..plant.monitors import Monitors
-from ..plant.scenario import Scenario, trip_plant
 from ..response.engine import Engine, Response
+from ..response.grid_model import GridModel
 from ..response.large.engine import ReducedEngine
-from ..response.plant import Plant
 from ..response.selection import engine_for
+from ..scenarios.scenario import Scenario, trip_grid_model
 from .contingency import Contingency
 from .job import Job
 from .plan import Plan
@@ -31,7 +31,7 @@ _KEPT = 4
 
 @dataclass(frozen=True)
 class Posed:
-    """``problem`` has every candidate, and a plant for each of the ``groups``. ``before`` has no devices."""
+    """The ``problem`` with every candidate and a grid model for each group, and its point ``before`` any."""
 
     problem: Problem
     groups: list[Group]
@@ -39,8 +39,8 @@ class Posed:
 
     def first_of(self, limit: Limit) -> Contingency:
         """A contingency of the linear model that the limit is on, itself or with a longer delay."""
-        probe = limit.plant - len(self.groups)
-        return self.groups[limit.plant if probe < 0 else self.problem.probes[probe].plant][0]
+        probe = limit.grid_model - len(self.groups)
+        return self.groups[limit.grid_model if probe < 0 else self.problem.probes[probe].grid_model][0]
 
     def point(self, job: Job, plan: Plan) -> Point[Response]:
         """The plan on the full linear models. One with an island kept alive has outputs of its own."""
@@ -49,7 +49,7 @@ class Posed:
             place: each for place, group in enumerate(self.groups) if (each := _kept_alive(job, plan, group))
         }
         engines = [own.get(place, each) for place, each in enumerate(problem.engines)]
-        limits = [each for each in problem.limits if each.plant not in own or each.scope is None]
+        limits = [each for each in problem.limits if each.grid_model not in own or each.scope is None]
         return confirmed(replace(problem, engines=engines, limits=limits), plan.gains)
 
 
@@ -97,7 +97,9 @@ def _limits(job: Job, place: int, group: Group, engine: Engine) -> Iterator[Limi
     scenario, events = job.scenario(group[0]), [each.disturbance for each in group]
     if (least := job.study.limits.damping_percent) is not None:
         yield replace(Limit.on(place, "damping", least), name=DAMPING_KEY)
-    yield from filter(None, (each.on_plant(place, scenario, events, engine.plant) for each in job.limits))
+    yield from filter(
+        None, (each.on_grid_model(place, scenario, events, engine.grid_model) for each in job.limits)
+    )
     yield from usage_limits(job.study, job.supply.units, place)
 
 
@@ -116,27 +118,31 @@ def grouped(job: Job, contingencies: Collection[Contingency]) -> list[Group]:
     return [group for group in groups if group]
 
 
-def plant_of(job: Job, group: Group) -> Plant:
+def grid_model_of(job: Job, group: Group) -> GridModel:
     first, scenario = group[0], job.scenario(group[0])
     if first.is_step:
         batch = next(batch for batch in scenario.batches if first.disturbance in batch.events)
         return batch.only(each.disturbance for each in group).intact
-    return scenario.plant_of(first.disturbance) if first in job.listed else job.cache.plants[first][0]
+    return (
+        scenario.grid_model_of(first.disturbance) if first in job.listed else job.cache.grid_models[first][0]
+    )
 
 
 def engine_of(job: Job, group: Group, refinements: int = 0) -> Engine:
     engines, key = job.cache.engines, (group, refinements)
     if key not in engines:
-        plant = plant_of(job, group)
+        grid_model = grid_model_of(job, group)
         alike = [
-            each for each, own in engines.items() if each[1] == refinements and own.plant.is_same_grid(plant)
+            each
+            for each, own in engines.items()
+            if each[1] == refinements and own.grid_model.is_same_grid(grid_model)
         ]
         if alike:
-            engines[key] = engines[alike[-1]].disturbed_by(plant)
+            engines[key] = engines[alike[-1]].disturbed_by(grid_model)
         elif refinements:
             engines[key] = engine_of(job, group, refinements - 1).refined()
         else:
-            engines[key] = engine_for(plant, job.study.metrics.timing, job.sites, *job.path)
+            engines[key] = engine_for(grid_model, job.study.metrics.timing, job.sites, *job.path)
         for stale in alike[:-_KEPT]:
             del engines[stale]
     return engines[key]
@@ -152,18 +158,18 @@ def _kept_alive(job: Job, plan: Plan, group: Group) -> Engine | None:
     if not job.event(plan, first := group[0]).kept_alive:
         return None
     timing = job.study.metrics.timing
-    plant = job.placed(plan).plant(job.numbers[first.dispatch], first.disturbance, timing.horizon_s)
-    return ReducedEngine(plant, timing)
+    grid_model = job.placed(plan).grid_model(job.numbers[first.dispatch], first.disturbance, timing.horizon_s)
+    return ReducedEngine(grid_model, timing)
 
 
 def scenarios_with(job: Job, groups: Iterable[Group]) -> list[Scenario]:
-    """The scenarios, each with the plants of these groups."""
+    """The scenarios, each with the grid models of these groups."""
     groups = list(groups)
     return [
         replace(
             scenario,
             events=[[each.disturbance for each in group] for group in own],
-            plants=[plant_of(job, group) for group in own],
+            grid_models=[grid_model_of(job, group) for group in own],
         )
         for scenario in job.scenarios
         for own in [[group for group in groups if group[0].dispatch == scenario.name]]
@@ -171,8 +177,8 @@ def scenarios_with(job: Job, groups: Iterable[Group]) -> list[Scenario]:
 
 
 def _linearise(job: Job, trips: Collection[Contingency]) -> None:
-    """Give each pooled trip a plant of its own, with deadbands and limits as that trip meets them."""
-    missing = [each for each in trips if each not in job.listed and each not in job.cache.plants]
+    """Give each pooled trip a grid model of its own, with deadbands and limits as that trip meets them."""
+    missing = [each for each in trips if each not in job.listed and each not in job.cache.grid_models]
     tasks = {
         f"linearise {each.title}": (job.scenario(each).case, job.scenario(each).monitors, each.disturbance)
         for each in missing
@@ -180,11 +186,11 @@ def _linearise(job: Job, trips: Collection[Contingency]) -> None:
     if tasks:
         with job.timed("linearise"):
             done = job.runner_for(10 * len(tasks)).map(
-                partial(_told_plant, job.study.metrics.horizon_s), tasks
+                partial(_told_grid_model, job.study.metrics.horizon_s), tasks
             )
-        job.cache.plants.update(zip(missing, done.values(), strict=True))
+        job.cache.grid_models.update(zip(missing, done.values(), strict=True))
 
 
-def _told_plant(horizon_s: float, trip: tuple[Case, Monitors, Event]) -> tuple[Plant, list[Finding]]:
+def _told_grid_model(horizon_s: float, trip: tuple[Case, Monitors, Event]) -> tuple[GridModel, list[Finding]]:
     findings: list[Finding] = []
-    return trip_plant(horizon_s, trip, findings), [each for each in findings if each.level != "info"]
+    return trip_grid_model(horizon_s, trip, findings), [each for each in findings if each.level != "info"]

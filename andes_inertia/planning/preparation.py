@@ -16,24 +16,24 @@ from ..case import Case
 from ..errors import InputError
 from ..export import matching_damping_ratio
 from ..findings import Finding, refuse_warnings
+from ..grid.events import Event
+from ..grid.prepare import load_by_bus
 from ..optimise.options import Options
 from ..optimise.problem import Supply
 from ..optimise.trust_region import Iterate, Log
 from ..parallel import Runner, blas_threads
-from ..plant import candidates, given_devices
-from ..plant.candidates import Ratings
-from ..plant.events import Event
-from ..plant.prepare import load_by_bus
-from ..plant.scenario import Scenario, linearised
-from ..plant.technologies import with_units
 from ..progress import Counted, counting
 from ..readers import read_case
 from ..readers.dynamics import swing_of
 from ..response.quantities import Timing
 from ..response.sites import Site
+from ..scenarios import candidates, given_devices
+from ..scenarios.candidates import Ratings
+from ..scenarios.scenario import Scenario, linearised
+from ..scenarios.technologies import with_units
+from ..simulation.run import Run
+from ..simulation.simulate import simulate
 from ..study import CaseSection, Devices, Study
-from ..validation.run import Run
-from ..validation.simulation import simulate
 from .contingency import Contingency, Exclusion
 from .job import Execution, Job
 from .loadability import beyond_network, loadings

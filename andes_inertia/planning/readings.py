@@ -10,9 +10,9 @@ from ..optimise.units import Usage
 from ..response.quantities import Quantity, is_monitored, is_of_condensers, kind_of
 from ..response.severity import Severity
 from ..response.sites import condenser_places
-from ..validation.ending import deviation
-from ..validation.figures import RunFigures
-from ..validation.trace import BLACKOUT
+from ..simulation.ending import deviation
+from ..simulation.figures import RunFigures
+from ..simulation.trace import BLACKOUT
 from .contingency import Contingency
 from .job import Job
 from .plan import Plan
@@ -99,13 +99,13 @@ def adrift(job: Job, plan: Plan, contingency: Contingency, outputs: Sequence[str
     if not contingency.disturbance.splits:
         return np.zeros(len(outputs), dtype=bool)
     scenario = job.scenario(contingency)
-    plant, area_of = scenario.plant_of(contingency.disturbance), scenario.area_of
+    grid_model, area_of = scenario.grid_model_of(contingency.disturbance), scenario.area_of
     held = {
         area_of.get(site.bus)
         for site, gains in zip(*job.built(plan, contingency.dispatch), strict=True)
         if gains[1]
     }
-    marks = zip(plant.outputs, plant.unsettled, plant.output_areas, strict=True)
+    marks = zip(grid_model.outputs, grid_model.unsettled, grid_model.output_areas, strict=True)
     return np.isin(outputs, [name for name, is_unsettled, area in marks if is_unsettled and area not in held])
 
 

@@ -8,14 +8,14 @@ import numpy as np
 from ..case import Idx
 from ..errors import InputError
 from ..findings import listed
+from ..grid import areas
+from ..grid.events import Event
 from ..names import as_read
 from ..optimise.problem import Limit
 from ..optimise.units import Units, Usage
-from ..plant import areas
-from ..plant.events import Event
-from ..plant.scenario import Scenario
-from ..response.plant import Plant
+from ..response.grid_model import GridModel
 from ..response.quantities import NADIR, QUANTITIES, SETTLED, ZENITH, Gauge, Quantity, is_of_devices
+from ..scenarios.scenario import Scenario
 from ..study import Study
 
 LIMIT_KEYS: dict[Quantity, str] = {
@@ -55,9 +55,13 @@ class PeakLimit:
         is_wider = all(own is None or (theirs is not None and own >= theirs) for own, theirs in scopes)
         return self.quantity == other.quantity and self.bound <= other.bound and is_wider
 
-    def on_plant(self, place: int, scenario: Scenario, events: Sequence[Event], plant: Plant) -> Limit | None:
-        """This limit on one of the problem's plants, if it applies there."""
-        scope = np.outer(self.watches(plant.output_areas), [self.is_for(scenario, event) for event in events])
+    def on_grid_model(
+        self, place: int, scenario: Scenario, events: Sequence[Event], grid_model: GridModel
+    ) -> Limit | None:
+        """This limit on one of the problem's grid models, if it applies there."""
+        scope = np.outer(
+            self.watches(grid_model.output_areas), [self.is_for(scenario, event) for event in events]
+        )
         own = replace(Limit.on(place, self.quantity, self.bound), name=self.name)
         return own if scope.all() else replace(own, scope=scope) if scope.any() else None
 
@@ -134,7 +138,7 @@ def _monitors_condensers(study: Study) -> bool:
 
 
 def usage_limits(study: Study, units: Units | None, place: int) -> Iterator[Limit]:
-    """That no device on this plant gives more power or energy than its units can."""
+    """That no device on this grid model gives more power or energy than its units can."""
     if units is not None and np.isfinite(units.power_mw).any():
         yield replace(Limit.on(place, Usage("power"), 1.0), name=HEADROOM_KEY)
     for energy in _energies(study) if units is not None else ():
@@ -155,12 +159,12 @@ def _require_something(limit: PeakLimit, name: str, scenarios: Sequence[Scenario
     watched = {
         area
         for scenario in scenarios
-        for events, plant in (
-            *zip(scenario.events, scenario.plants, strict=True),
+        for events, grid_model in (
+            *zip(scenario.events, scenario.grid_models, strict=True),
             *((batch.events, batch.intact) for batch in scenario.batches),
         )
         if any(limit.is_for(scenario, event) for event in events)
-        for area in plant.output_areas
+        for area in grid_model.output_areas
     }
     if blind := sorted((limit.areas or frozenset()) - watched, key=str):
         raise InputError(

@@ -5,8 +5,8 @@ from functools import partial
 
 from ..progress import counting
 from ..response.quantities import is_monitored, kind_of
-from ..validation.figures import RunFigures, run_figures
-from ..validation.run import FrequencyLimit, Run
+from ..simulation.figures import RunFigures, run_figures
+from ..simulation.run import FrequencyLimit, Run
 from .contingency import Contingency, Exclusion
 from .job import Job
 from .plan import Plan

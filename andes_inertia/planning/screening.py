@@ -1,4 +1,4 @@
-"""A plan on the full linear model: on a contingency's own plant, or, for a whole pool, by quicker ways."""
+"""A plan on the full linear model: on a contingency's own grid model, or a whole list by quicker ways."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import partial
@@ -7,13 +7,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..plant.scenario import Batch
 from ..progress import counting
 from ..response.margin import delay_margin
 from ..response.quantities import Quantity, Timing
 from ..response.selection import is_dense
-from ..response.severity import Severity, severities, severities_of, sifted_losses, sifted_steps
+from ..response.severity import Severity, screened_losses, screened_steps, severities, severities_of
 from ..response.sites import Site, is_slow
+from ..scenarios.scenario import Batch
 from .contingency import Contingency
 from .job import Job
 from .loadability import loadings
@@ -28,7 +28,7 @@ _TRIPS_IN_A_TASK = {"modes": 8, "integration": 8, "samples": 32}
 
 
 class _Screening(NamedTuple):
-    """One task: batches that share an intact plant, and the devices in it."""
+    """One task: batches that share an intact grid model, and the devices in it."""
 
     batches: list[Batch]
     way: Way
@@ -37,13 +37,13 @@ class _Screening(NamedTuple):
 
 
 def exact(job: Job, plan: Plan, contingencies: Collection[Contingency]) -> Ranking:
-    """The peaks, modes and delay margin of each, on its own plant."""
+    """The peaks, modes and delay margin of each, on its own grid model."""
     known = job.cache.exact
     for group in grouped(job, [each for each in contingencies if (plan, each) not in known]):
         engine, devices = engine_with(job, plan, group), job.built(plan, group[0].dispatch)
         response = engine.respond(*devices)
         own = severities_of(
-            engine.plant, response, job.quantities, delay_margin(engine, *devices, response.eigenvalues)
+            engine.grid_model, response, job.quantities, delay_margin(engine, *devices, response.eigenvalues)
         )
         known.update(zip(((plan, each) for each in group), own, strict=True))
     return {each: known[plan, each] for each in contingencies}
@@ -139,7 +139,9 @@ def _severities(timing: Timing, quantities: Sequence[Quantity], task: _Screening
     given, intact = (timing, quantities, task.sites, task.gains), task.batches[0].intact
     if task.way != "samples":
         return [
-            each for batch in task.batches for each in severities(batch.plant, *given, task.way == "modes")
+            each
+            for batch in task.batches
+            for each in severities(batch.grid_model, *given, task.way == "modes")
         ]
-    losses = [(batch.plant, batch.removal.held) for batch in task.batches if batch.removal is not None]
-    return sifted_losses(intact, losses, *given) if losses else sifted_steps(intact, *given)
+    losses = [(batch.grid_model, batch.removal.held) for batch in task.batches if batch.removal is not None]
+    return screened_losses(intact, losses, *given) if losses else screened_steps(intact, *given)

@@ -7,11 +7,11 @@ import numpy as np
 
 from .curvature import Curvature
 from .engine import Engine, Lagrangian, Model
+from .grid_model import GridModel, Port
 from .large.sampled import SampledEngine
 from .loop import DeviceBank, Loop
 from .observers import expand_watched
 from .peaks import Peaks, Quantity, StepResponses, Timing
-from .plant import Plant, Port
 from .sensitivity import Sensitivity
 from .sites import Site
 from .statespace import StateSpace
@@ -74,26 +74,28 @@ class ModalResponse:
 
 
 class DenseEngine:
-    """Reduces the plant to a dense state space once, with the ports of every site that may be asked for."""
+    """Reduces the grid model to a dense state space once, with the ports of every candidate site."""
 
     method = "dense"
 
-    def __init__(self, plant: Plant, timing: Timing, candidates: Sequence[Site]) -> None:
-        self.plant, self.timing, self._candidates = plant, timing, candidates
-        ports = dict.fromkeys(port for site in candidates for port in site.hardware(plant).ports)
+    def __init__(self, grid_model: GridModel, timing: Timing, candidates: Sequence[Site]) -> None:
+        self.grid_model, self.timing, self._candidates = grid_model, timing, candidates
+        ports = dict.fromkeys(port for site in candidates for port in site.hardware(grid_model).ports)
         self._coarse: Engine | None = None
         self._responses: dict[bool, tuple[object, ModalResponse]] = {}
         self._ports = {port: place for place, port in enumerate(ports)}
-        self._grid, self._fixed_modes = plant.with_ports(list(self._ports)).reduced()[0].without_idle_states()
+        self._grid, self._fixed_modes = (
+            grid_model.with_ports(list(self._ports)).reduced()[0].without_idle_states()
+        )
 
     def grid(self, ports: Sequence[Port]) -> StateSpace:
         """(disturbances, ports) → (frequencies, ports)."""
         places = np.array([self._ports[port] for port in ports], dtype=int)
-        outputs, inputs = len(self.plant.outputs), len(self.plant.disturbances)
+        outputs, inputs = len(self.grid_model.outputs), len(self.grid_model.disturbances)
         return self._grid.select(np.r_[:outputs, outputs + places], np.r_[:inputs, inputs + places])
 
     def loop(self, sites: Sequence[Site]) -> Loop:
-        bank = DeviceBank.of(sites, self.plant)
+        bank = DeviceBank.of(sites, self.grid_model)
         return Loop.around(self.grid(bank.ports), bank)
 
     def model(self, sites: Sequence[Site]) -> Model:
@@ -103,7 +105,9 @@ class DenseEngine:
         return self
 
     def coarse(self) -> Engine:
-        sensors = sum(site.hardware(self.plant).sensor.order for site in self._candidates[:_SITES_PER_BATCH])
+        sensors = sum(
+            site.hardware(self.grid_model).sensor.order for site in self._candidates[:_SITES_PER_BATCH]
+        )
         if (
             self._grid.order < _LEAST_STATES_WORTH_SAMPLING
             or self._grid.order + sensors < _STATES_WORTH_SAMPLING
@@ -112,8 +116,8 @@ class DenseEngine:
         self._coarse = self._coarse or SampledEngine(self)
         return self._coarse
 
-    def disturbed_by(self, plant: Plant) -> "DenseEngine":
-        return DenseEngine(plant, self.timing, self._candidates)
+    def disturbed_by(self, grid_model: GridModel) -> "DenseEngine":
+        return DenseEngine(grid_model, self.timing, self._candidates)
 
     def transfer(self, ports: Sequence[Port]) -> Callable[[complex], np.ndarray]:
         return self.grid(ports).quick_transfer()

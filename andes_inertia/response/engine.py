@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
+from .grid_model import GridModel, Port
 from .peaks import Peaks, Quantity, Timing
-from .plant import Plant, Port
 from .sites import Site
 
 
@@ -63,12 +63,12 @@ Model = Callable[[np.ndarray], SensitiveResponse]
 
 
 class Engine(Protocol):
-    plant: Plant
+    grid_model: GridModel
     timing: Timing
     method: str
 
     def model(self, sites: Sequence[Site]) -> Model:
-        """A model of the plant with these sites, that is quick to evaluate many times."""
+        """A model of the grid model with these sites, that is quick to evaluate many times."""
 
     def refined(self) -> "Engine":
         """An engine whose models are nearer to the full one; this one, if there is none."""
@@ -76,8 +76,8 @@ class Engine(Protocol):
     def coarse(self) -> "Engine":
         """An engine whose models are quicker and rougher; this one, if there is none."""
 
-    def disturbed_by(self, plant: Plant) -> "Engine":
-        """An engine for a plant that differs from this one's in its disturbances alone."""
+    def disturbed_by(self, grid_model: GridModel) -> "Engine":
+        """An engine for a grid model that differs from this one's in its disturbances alone."""
 
     def transfer(self, ports: Sequence[Port]) -> Callable[[complex], np.ndarray]:
         """s → the open grid's transfer matrix, from (disturbances, ports) to (frequencies, ports)."""

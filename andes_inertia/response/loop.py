@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import NumericalError
-from .plant import Bus, Plant, Port
+from .grid_model import Bus, GridModel, Port
 from .quantities import Quantity, condenser_rows, is_of_condensers, is_of_devices
 from .sites import Hardware, Site
 from .statespace import StateSpace
@@ -58,15 +58,15 @@ class DeviceBank:
     condensers: tuple[tuple[Bus, int], ...] = ()
 
     @classmethod
-    def of(cls, sites: Sequence[Site], plant: Plant) -> "DeviceBank":
-        hardware = [site.hardware(plant) for site in sites]
+    def of(cls, sites: Sequence[Site], grid_model: GridModel) -> "DeviceBank":
+        hardware = [site.hardware(grid_model) for site in sites]
         terminals = [port for device in hardware for port in device.ports]
         ports = {port: place for place, port in enumerate(dict.fromkeys(terminals))}
         wiring = np.zeros((len(terminals), len(ports)))
         wiring[np.arange(len(terminals)), [ports[port] for port in terminals]] = 1.0
         meters = np.zeros((len(sites), len(terminals)))
         meters[np.arange(len(sites)), block_starts([len(device.ports) for device in hardware])] = (
-            plant.base_mva
+            grid_model.base_mva
         )
         sensors = StateSpace.static(wiring).then(StateSpace.side_by_side([d.sensor for d in hardware]))
         actuators = StateSpace.side_by_side([device.actuator for device in hardware])

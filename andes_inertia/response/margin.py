@@ -77,10 +77,10 @@ def delay_margin(engine: Engine, sites: Sequence[Site], gains: np.ndarray, eigen
 
 class _Loci:
     def __init__(self, engine: Engine, sites: Sequence[Site], gains: np.ndarray) -> None:
-        plant, prompt = engine.plant, [with_delay(site, 0.0) for site in sites]
-        self._bank = DeviceBank.of(prompt, plant)
+        grid_model, prompt = engine.grid_model, [with_delay(site, 0.0) for site in sites]
+        self._bank = DeviceBank.of(prompt, grid_model)
         self._grid, self._feedback = engine.transfer(self._bank.ports), self._bank.feedback(gains)
-        commands = [site.hardware(plant).actuator.D.shape[1] for site in prompt]
+        commands = [site.hardware(grid_model).actuator.D.shape[1] for site in prompt]
         self._follows = np.repeat([delay_of(site) is not None for site in sites], commands)
         self._delays = np.repeat([delay_of(site) or 0.0 for site in sites], commands)[self._follows]
         self._known: dict[float, np.ndarray] = {}

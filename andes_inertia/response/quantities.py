@@ -6,7 +6,7 @@ from typing import Literal, TypeGuard
 
 import numpy as np
 
-from .plant import Bus
+from .grid_model import Bus
 
 _ENERGY_NODES, _ENERGY_WEIGHTS = np.polynomial.legendre.leggauss(40)
 _ENERGY_GRADING = 2
@@ -45,7 +45,7 @@ def is_of_condensers(quantity: object) -> TypeGuard[Gauge]:
 
 
 def is_monitored(quantity: Quantity) -> bool:
-    """Whether its outputs are the plant's monitored frequencies."""
+    """Whether its outputs are the grid model's monitored frequencies."""
     return not (is_of_devices(quantity) or is_of_condensers(quantity))
 
 

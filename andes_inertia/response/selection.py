@@ -1,4 +1,4 @@
-"""The choice of an engine for a plant."""
+"""The choice of an engine for a grid model."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -6,9 +6,9 @@ from typing import Literal
 from ..errors import InputError
 from .dense import DenseEngine
 from .engine import Engine
+from .grid_model import GridModel
 from .large.engine import ReducedEngine
 from .peaks import Timing
-from .plant import Plant
 from .sites import Site
 
 Method = Literal["auto", "dense", "reduced"]
@@ -18,20 +18,25 @@ MOST_DENSE_STATES = 400
 _MOST_STATES_FOR_ALL_MODES = 3000
 
 
-def is_dense(plant: Plant, method: Method, all_modes: bool = False) -> bool:
+def is_dense(grid_model: GridModel, method: Method, all_modes: bool = False) -> bool:
     """``all_modes`` says that the objective needs every mode, which only the dense path has."""
     most = _MOST_STATES_FOR_ALL_MODES if all_modes else MOST_DENSE_STATES
-    return method == "dense" or (method == "auto" and plant.dynamics.order <= most)
+    return method == "dense" or (method == "auto" and grid_model.dynamics.order <= most)
 
 
 def engine_for(
-    plant: Plant, timing: Timing, candidates: Sequence[Site], method: Method = "auto", all_modes: bool = False
+    grid_model: GridModel,
+    timing: Timing,
+    candidates: Sequence[Site],
+    method: Method = "auto",
+    all_modes: bool = False,
 ) -> Engine:
-    if is_dense(plant, method, all_modes):
-        return DenseEngine(plant, timing, candidates)
+    if is_dense(grid_model, method, all_modes):
+        return DenseEngine(grid_model, timing, candidates)
     if all_modes:
         raise InputError(
-            f"objective.mean_damping needs all modes of the {plant.dynamics.order} states, and the path for "
+            f"objective.mean_damping needs all modes of the {grid_model.dynamics.order} states, "
+            "and the path for "
             'large grids finds only the weak ones. Use objective.damping, or set optimiser.method = "dense"'
         )
-    return ReducedEngine(plant, timing)
+    return ReducedEngine(grid_model, timing)

@@ -1,6 +1,6 @@
-"""How hard each of many disturbances hits a plant, with the devices in place.
+"""How hard each of many disturbances hits a grid model, with the devices in place.
 
-Steps share one plant. The response of one output to all of them is a single run of the transposed
+Steps share one grid model. The response of one output to all of them is a single run of the transposed
 equations, so the work grows with the outputs or with the steps, whichever are fewer.
 """
 
@@ -16,13 +16,13 @@ from . import modes
 from .dense import DenseEngine
 from .descriptor import Descriptor
 from .engine import Response
+from .grid_model import Bus, GridModel, Port
 from .large.collocation import Collocation
 from .large.pencil import Resolvent, rate_bound
 from .large.piecewise import Curves
-from .large.sifting import loss_tables, step_tables
+from .large.screening import loss_tables, step_tables
 from .large.wiring import SparseLoop
 from .margin import Margin, delay_margin
-from .plant import Bus, Plant, Port
 from .quantities import Quantity, Timing, sign_of
 from .sites import Site
 
@@ -50,7 +50,7 @@ class Severity:
 
 
 def severities_of(
-    plant: Plant, response: Response, quantities: Sequence[Quantity], margin: Margin
+    grid_model: GridModel, response: Response, quantities: Sequence[Quantity], margin: Margin
 ) -> list[Severity]:
     tables = {quantity: response.peaks(quantity).highest for quantity in quantities}
     damping, growth = (
@@ -58,12 +58,12 @@ def severities_of(
         modes.growth_rate(response.eigenvalues),
     )
     return _by_disturbance(
-        plant, tables, damping, growth or (np.inf if margin.is_overrun else 0.0), margin.delay_s
+        grid_model, tables, damping, growth or (np.inf if margin.is_overrun else 0.0), margin.delay_s
     )
 
 
 def severities(
-    plant: Plant,
+    grid_model: GridModel,
     timing: Timing,
     quantities: Sequence[Quantity],
     sites: Sequence[Site],
@@ -72,12 +72,12 @@ def severities(
 ) -> list[Severity]:
     """``with_modes`` takes a dense eigendecomposition; otherwise the sparse equations are integrated."""
     if with_modes:
-        engine = DenseEngine(plant, timing, sites)
+        engine = DenseEngine(grid_model, timing, sites)
         response = engine.respond(sites, gains)
         margin = delay_margin(engine, sites, gains, response.eigenvalues)
-        return severities_of(plant, response, quantities, margin)
+        return severities_of(grid_model, response, quantities, margin)
 
-    loop = SparseLoop.of(plant, sites, gains).for_responses()
+    loop = SparseLoop.of(grid_model, sites, gains).for_responses()
     system, rows = loop.system, {quantity: loop.rows(quantity) for quantity in quantities}
     fastest, backwards = rate_bound(system), system.C.shape[0] < system.B.shape[1]
     if backwards:
@@ -96,29 +96,33 @@ def severities(
     for quantity in quantities:
         whole = np.hstack([part[quantity] for part in parts])
         tables[quantity] = (whole.T if backwards else whole)[rows[quantity]]
-    return _by_disturbance(plant, tables)
+    return _by_disturbance(grid_model, tables)
 
 
-def sifted_steps(
-    plant: Plant, timing: Timing, quantities: Sequence[Quantity], sites: Sequence[Site], gains: np.ndarray
+def screened_steps(
+    grid_model: GridModel,
+    timing: Timing,
+    quantities: Sequence[Quantity],
+    sites: Sequence[Site],
+    gains: np.ndarray,
 ) -> list[Severity]:
     """Quicker than ``severities`` on a large grid, and good to about a per cent."""
     return [
         replace(each, is_rough=True)
-        for each in _by_disturbance(plant, step_tables(plant, timing, quantities, sites, gains))
+        for each in _by_disturbance(grid_model, step_tables(grid_model, timing, quantities, sites, gains))
     ]
 
 
-def sifted_losses(
-    intact: Plant,
-    losses: Sequence[tuple[Plant, np.ndarray]],
+def screened_losses(
+    intact: GridModel,
+    losses: Sequence[tuple[GridModel, np.ndarray]],
     timing: Timing,
     quantities: Sequence[Quantity],
     sites: Sequence[Site],
     gains: np.ndarray,
 ) -> list[Severity]:
     tables = zip(losses, loss_tables(intact, losses, timing, quantities, sites, gains), strict=True)
-    return [replace(_by_disturbance(plant, own)[0], is_rough=True) for (plant, _), own in tables]
+    return [replace(_by_disturbance(grid_model, own)[0], is_rough=True) for (grid_model, _), own in tables]
 
 
 def _tables(curves: Curves, timing: Timing, quantities: Sequence[Quantity]) -> dict[Quantity, np.ndarray]:
@@ -133,31 +137,37 @@ def _tables(curves: Curves, timing: Timing, quantities: Sequence[Quantity]) -> d
     return tables
 
 
-def strains(plant: Plant, buses: Sequence[int | str], powers_pu: np.ndarray) -> np.ndarray:
+def strains(grid_model: GridModel, buses: Sequence[int | str], powers_pu: np.ndarray) -> np.ndarray:
     """Each step, P + jQ at its bus, as a share of the most that the network can deliver there at once.
 
     The grid is taken as a source behind the impedance that its first instant shows, which carries a load
     while ``2 Re(S* Z) + 2 |S| |Z| <= V²``. That is an estimate: a simulation decides the close cases.
     """
-    resolvent, seen = Resolvent(plant.dynamics, _INSTANT_RATE), np.zeros((len(buses), 2, 2))
-    places = np.array([[plant.ports[Port(bus, "P")], plant.ports[Port(bus, "Q")]] for bus in buses])
+    resolvent, seen = Resolvent(grid_model.dynamics, _INSTANT_RATE), np.zeros((len(buses), 2, 2))
+    places = np.array([[grid_model.ports[Port(bus, "P")], grid_model.ports[Port(bus, "Q")]] for bus in buses])
     for start in range(0, len(buses), _BUSES_AT_ONCE):
         own = places[start : start + _BUSES_AT_ONCE]
-        columns, injections = np.arange(own.size).reshape(-1, 2), np.zeros((len(plant.dynamics.E), own.size))
+        columns, injections = (
+            np.arange(own.size).reshape(-1, 2),
+            np.zeros((len(grid_model.dynamics.E), own.size)),
+        )
         injections[own, columns] = -1.0
         seen[start : start + len(own)] = resolvent.solve(injections)[own[:, :, None], columns[:, None, :]]
-    voltages = np.array([plant.voltages_pu[bus] for bus in buses])
+    voltages = np.array([grid_model.voltages_pu[bus] for bus in buses])
     angle_x, voltage_x, r = np.abs(seen[:, 0, 0]), np.abs(seen[:, 1, 1]) / voltages, seen[:, 1, 0] / voltages
     # Where something holds the voltage, only the angle's limit is left, which is twice as far.
     impedance = np.sqrt(r**2 + angle_x * (angle_x + 3 * voltage_x) / 4)
     return 2 * (powers_pu.real * r + powers_pu.imag * voltage_x + np.abs(powers_pu) * impedance)
 
 
-def _by_disturbance(plant: Plant, tables: dict[Quantity, np.ndarray], *modal: Any) -> list[Severity]:
-    areas = plant.output_areas or (None,) * len(plant.outputs)
+def _by_disturbance(grid_model: GridModel, tables: dict[Quantity, np.ndarray], *modal: Any) -> list[Severity]:
+    areas = grid_model.output_areas or (None,) * len(grid_model.outputs)
     return [
         Severity(
-            {quantity: table[:, column] for quantity, table in tables.items()}, plant.outputs, areas, *modal
+            {quantity: table[:, column] for quantity, table in tables.items()},
+            grid_model.outputs,
+            areas,
+            *modal,
         )
         for column in range(tables["rocof"].shape[1])
     ]

@@ -12,7 +12,7 @@ import numpy as np
 
 from .condenser import condenser_sensor
 from .delay import delay
-from .plant import Bus, Plant, Port
+from .grid_model import Bus, GridModel, Port
 from .quantities import Quantity, condenser_rows
 from .statespace import StateSpace
 
@@ -52,8 +52,8 @@ class GridFollowing:
     delay_s: float = 0.0
     technology: str = ""
 
-    def hardware(self, plant: Plant) -> Hardware:
-        return Hardware((Port(self.bus, "P"),), _follower(self, plant), StateSpace.identity(1))
+    def hardware(self, grid_model: GridModel) -> Hardware:
+        return Hardware((Port(self.bus, "P"),), _follower(self, grid_model), StateSpace.identity(1))
 
 
 @dataclass(frozen=True)
@@ -70,13 +70,13 @@ class HvdcLink:
     flow_pu: float = 0.0
     delay_s: float = 0.0
 
-    def hardware(self, plant: Plant) -> Hardware:
+    def hardware(self, grid_model: GridModel) -> Hardware:
         difference = StateSpace.static(np.array([[1.0, -1.0]]))
-        is_live = plant.dead_buses.isdisjoint((self.bus, self.from_bus))
+        is_live = grid_model.dead_buses.isdisjoint((self.bus, self.from_bus))
         drawn = 1 + 2 * self.resistance_pu * self.flow_pu
         return Hardware(
             (Port(self.bus, "P"), Port(self.from_bus, "P")),
-            difference.then(_follower(self, plant)),
+            difference.then(_follower(self, grid_model)),
             StateSpace.static(is_live * np.array([[1.0], [-drawn]])),
         )
 
@@ -92,8 +92,8 @@ class GridForming:
     damping_ratio: float
     technology: str = ""
 
-    def hardware(self, plant: Plant) -> Hardware:
-        voltage, synchronous = plant.voltages_pu[self.bus], 2 * np.pi * plant.frequency_hz
+    def hardware(self, grid_model: GridModel) -> Hardware:
+        voltage, synchronous = grid_model.voltages_pu[self.bus], 2 * np.pi * grid_model.frequency_hz
         stiffness = voltage**2 / (self.reactance_pu * self.machine_inertia_s)
         damper = 2 * self.damping_ratio * np.sqrt(synchronous * stiffness)
         sag = voltage / (self.reactance_pu * self.machine_inertia_s)
@@ -118,8 +118,10 @@ class Condenser:
     machine_inertia_s: float
     technology: str = ""
 
-    def hardware(self, plant: Plant) -> Hardware:
-        sensor = condenser_sensor(self.machine_inertia_s, plant.voltages_pu[self.bus], plant.frequency_hz)
+    def hardware(self, grid_model: GridModel) -> Hardware:
+        sensor = condenser_sensor(
+            self.machine_inertia_s, grid_model.voltages_pu[self.bus], grid_model.frequency_hz
+        )
         ports = Port(self.bus, "P"), Port(self.bus, "Q")
         channels = (Channel(INERTIA, 0, 0), Channel(INERTIA, 1, 1))
         return Hardware(ports, sensor, StateSpace.identity(2), channels, speed=2)
@@ -154,13 +156,13 @@ def with_delay(site: Site, delay_s: float) -> Site:
     return site if isinstance(site, GridForming | Condenser) else replace(site, delay_s=delay_s)
 
 
-def _follower(site: GridFollowing | HvdcLink, plant: Plant) -> StateSpace:
+def _follower(site: GridFollowing | HvdcLink, grid_model: GridModel) -> StateSpace:
     """Bus angle → (RoCoF, frequency), as the converter will deliver them.
 
     The delay and the lag commute with the gains. Ahead of them, they leave an idle site with no states that
     drive the grid.
     """
-    measured = _frequency_filter(site.t1_s, site.t2_s, plant.frequency_hz)
+    measured = _frequency_filter(site.t1_s, site.t2_s, grid_model.frequency_hz)
     return delay(site.delay_s).then(_lag(site.lag_s)).then(measured)
 
 

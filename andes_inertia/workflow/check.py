@@ -10,12 +10,12 @@ from ..analysis.figures import mode
 from ..case import Case, in_service
 from ..errors import InputError, NumericalError
 from ..findings import Finding
+from ..grid import generators
+from ..grid.linearise import limits_reached, linearise
+from ..grid.monitors import add_monitors
+from ..grid.prepare import NO_ROTORS, drop_events
+from ..grid.rotorless import hold_islands_without_rotors
 from ..parallel import blas_threads
-from ..plant import generators
-from ..plant.linearise import limits_reached, linearise
-from ..plant.monitors import add_monitors
-from ..plant.prepare import NO_ROTORS, drop_events
-from ..plant.rotorless import hold_islands_without_rotors
 from ..response import modes
 from ..response.large.pencil import rate_bound
 from ..response.large.sweep import sweep
@@ -132,28 +132,30 @@ def _against_stored_voltages(
 
 
 def _modes(case: Case, system: systems.System, findings: list[Finding]) -> dict[str, object]:
-    plant = linearise(case, system, add_monitors(case, Metrics()), [])
-    is_large = plant.dynamics.order > MOST_STATES
+    grid_model = linearise(case, system, add_monitors(case, Metrics()), [])
+    is_large = grid_model.dynamics.order > MOST_STATES
     if is_large:
         findings.append(Finding("info", f"above {MOST_STATES} states, only the weakest modes are computed"))
         with blas_threads():
-            eigenvalues = sweep(plant.dynamics, rate_bound(plant.dynamics), _MODES_SHOWN, 100.0).eigenvalues
+            eigenvalues = sweep(
+                grid_model.dynamics, rate_bound(grid_model.dynamics), _MODES_SHOWN, 100.0
+            ).eigenvalues
     else:
-        with blas_threads(plant.dynamics.order):
-            eigenvalues = np.linalg.eigvals(plant.dynamics.reduced()[0].A).astype(complex)
+        with blas_threads(grid_model.dynamics.order):
+            eigenvalues = np.linalg.eigvals(grid_model.dynamics.reduced()[0].A).astype(complex)
     weakest = modes.weakest_first(eigenvalues)[:_MODES_SHOWN]
     if rate := modes.growth_rate(eigenvalues):
-        fastest = describe_mode(plant, eigenvalues[eigenvalues.real.argmax()])
+        fastest = describe_mode(grid_model, eigenvalues[eigenvalues.real.argmax()])
         message = f"the case is unstable: {fastest} grows at {rate:.3g} 1/s"
         findings.insert(0, Finding("warning", message, grave=True))
     elif (least := modes.least_damping_percent(eigenvalues)) < _WEAK_DAMPING_PERCENT:
         findings.append(
-            Finding("info", f"{describe_mode(plant, weakest[0])} is damped by only {least:.2f} %")
+            Finding("info", f"{describe_mode(grid_model, weakest[0])} is damped by only {least:.2f} %")
         )
     return {
         "stable": not rate,
         "eigenvalues": None
         if is_large
         else [(value.real, value.imag) for value in np.sort_complex(eigenvalues)[::-1]],
-        "weakest_modes": [mode(value, machines=participants(plant, value)) for value in weakest],
+        "weakest_modes": [mode(value, machines=participants(grid_model, value)) for value in weakest],
     }

@@ -9,6 +9,7 @@ import numpy as np
 from ..case import Case
 from ..export.first_study import FirstLimit, study_text
 from ..findings import Finding
+from ..grid.openings import hops_from
 from ..planning.conclusion import intact_growth
 from ..planning.job import Execution, Job
 from ..planning.plan import Plan
@@ -16,7 +17,6 @@ from ..planning.preparation import placement_job, read_section
 from ..planning.runs import already_simulated, simulated
 from ..planning.screening import ranking, worst_first
 from ..planning.worst import worth_simulating
-from ..plant.openings import hops_from
 from ..progress import Listener
 from ..study import Study
 

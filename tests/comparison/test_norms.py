@@ -1,15 +1,15 @@
-"""The two norms and their optimiser on random plants, against integrals, sweeps and differences."""
+"""The two norms and their optimiser on random grid models, against integrals, sweeps and differences."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import integrate, optimize
-from swing_networks import swing_plant
+from swing_networks import swing_grid_model
 
 from andes_inertia.optimise.problem import Problem, Supply, Weights
 from andes_inertia.optimise.rivals import hinf
-from andes_inertia.optimise.rivals.closed_loop import Plants, rated_channel
+from andes_inertia.optimise.rivals.closed_loop import GridModels, rated_channel
 from andes_inertia.optimise.rivals.h2 import H2Norm
 from andes_inertia.optimise.rivals.hinf import HInfinityNorm
 from andes_inertia.optimise.rivals.minimax import minimise
@@ -30,7 +30,7 @@ both_norms = pytest.mark.parametrize("kind", [H2Norm, HInfinityNorm])
 def problem_of(seeds, sites="identical", scheduled=False, regulated=True, **supply):
     sites = SITES[sites]
     engines = [
-        DenseEngine(swing_plant(seed, regulated=regulated), Timing(10.0, 0.0), sites) for seed in seeds
+        DenseEngine(swing_grid_model(seed, regulated=regulated), Timing(10.0, 0.0), sites) for seed in seeds
     ]
     bought = replace(Supply(np.full(3, np.inf), np.ones(3), 60.0, 60.0, h=2.0), **supply)
     schedules = list(range(len(seeds))) if scheduled else [0] * len(seeds)
@@ -41,9 +41,9 @@ def some_gains(problem, seed=0):
     return np.random.default_rng(seed).uniform(2, 20, problem.no_gains().shape)
 
 
-def responses(plants, gains):
+def responses(grid_models, gains):
     """From the closed loop as it stands, with its zero eigenvalue."""
-    loops = zip(plants.loops, plants.schedule_of, strict=True)
+    loops = zip(grid_models.loops, grid_models.schedule_of, strict=True)
     return [rated_channel(loop, loop.closed(gains[schedule])).transfer for loop, schedule in loops]
 
 
@@ -51,14 +51,14 @@ def responses(plants, gains):
 @pytest.mark.parametrize("scale", [0.0, 1.0])
 def test_norms_match_an_integral_and_a_sweep(sites, scale):
     problem = problem_of([1, 2], sites)
-    plants, gains = Plants.of(problem), scale * some_gains(problem)
+    grid_models, gains = GridModels.of(problem), scale * some_gains(problem)
     frequencies = np.geomspace(1e-6, 1e6, 3001)
-    swept = np.array([[at(1j * each) for each in frequencies] for at in responses(plants, gains)])
+    swept = np.array([[at(1j * each) for each in frequencies] for at in responses(grid_models, gains)])
     density = np.sum(np.abs(swept) ** 2, axis=(0, 2, 3))
     energy = integrate.simpson(density * frequencies, x=np.log(frequencies)) / np.pi
-    assert H2Norm(plants).value(gains) == pytest.approx(np.sqrt(energy), rel=1e-4)
+    assert H2Norm(grid_models).value(gains) == pytest.approx(np.sqrt(energy), rel=1e-4)
     highest = np.linalg.norm(swept, 2, axis=(2, 3)).max()
-    assert highest * (1 - 1e-7) <= HInfinityNorm(plants).value(gains) <= highest * (1 + 1e-3)
+    assert highest * (1 - 1e-7) <= HInfinityNorm(grid_models).value(gains) <= highest * (1 + 1e-3)
 
 
 @both_norms
@@ -66,14 +66,14 @@ def test_norms_match_an_integral_and_a_sweep(sites, scale):
 @pytest.mark.parametrize(("scale", "scheduled"), [(0.0, False), (1.0, False), (1.0, True)])
 def test_gradients_match_central_differences(kind, sites, scale, scheduled):
     problem = problem_of([3, 4], sites, scheduled)
-    plants, gains = Plants.of(problem), scale * some_gains(problem)
-    norm = kind(plants)
+    grid_models, gains = GridModels.of(problem), scale * some_gains(problem)
+    norm = kind(grid_models)
     value = norm.value(gains)
     values, gradients = norm.pieces(gains)
     assert values.max() == pytest.approx(value, rel=1e-7)
     gradient = gradients[values.argmax()]
     for step in 1e-2 * np.random.default_rng(1).standard_normal((2, *gains.shape)):
-        difference = (kind(plants).value(gains + step) - kind(plants).value(gains - step)) / 2
+        difference = (kind(grid_models).value(gains + step) - kind(grid_models).value(gains - step)) / 2
         allowed = 1e-4 * np.linalg.norm(gradient) * np.linalg.norm(step)
         assert np.sum(gradient * step) == pytest.approx(difference, abs=allowed)
 
@@ -92,16 +92,16 @@ def test_the_hamiltonian_test_finds_a_peak_that_the_sweep_misses(monkeypatch):
 @both_norms
 def test_norms_are_infinite_where_frequency_drifts_or_grows(kind):
     drifting = problem_of([1], regulated=False)
-    assert kind(Plants.of(drifting)).value(drifting.no_gains()) == np.inf
+    assert kind(GridModels.of(drifting)).value(drifting.no_gains()) == np.inf
     problem = problem_of([1])
-    assert kind(Plants.of(problem)).value(problem.no_gains() - [0, 1e3]) == np.inf
+    assert kind(GridModels.of(problem)).value(problem.no_gains() - [0, 1e3]) == np.inf
 
 
 @both_norms
 @pytest.mark.parametrize("region", ["box", "ellipse", "diamond"])
 def test_a_search_without_gradients_cannot_improve_the_minimum(kind, region):
     problem = problem_of([5, 6], norm=region, largest_s=np.array([40.0, np.inf, 25.0]))
-    supply, norm = problem.supply, kind(Plants.of(problem))
+    supply, norm = problem.supply, kind(GridModels.of(problem))
     least = minimise(norm, problem, even_spread(problem) if region == "box" else problem.no_gains())
     assert least.converged
     capacity = supply.needed_s(least.gains)
@@ -123,7 +123,7 @@ def test_unstable_gains_are_never_the_answer(kind):
     slow = [GridFollowing(bus, 0.5, 0.5, 0.5) for bus in (0, 2, 4)]
     problem = problem_of([7], budget_s=2e4)
     problem = replace(problem, sites=slow)
-    norm = kind(Plants.of(problem))
+    norm = kind(GridModels.of(problem))
     assert norm.value(even_spread(problem)) == np.inf
     least = minimise(norm, problem, problem.no_gains())
     assert least.value < 0.99 * norm.value(problem.no_gains())

@@ -11,17 +11,17 @@ from readers.small_cases import TRIANGLE_DYR, TRIANGLE_M, bus, generator, raw_te
 
 from andes_inertia.errors import InputError
 from andes_inertia.export import PlacedUnits, matching_damping_ratio, write_psse
-from andes_inertia.plant.condensers import add_condenser
-from andes_inertia.plant.events import Event
-from andes_inertia.plant.monitors import add_monitors
-from andes_inertia.plant.prepare import prepared
+from andes_inertia.grid.condensers import add_condenser
+from andes_inertia.grid.events import Event
+from andes_inertia.grid.monitors import add_monitors
+from andes_inertia.grid.prepare import prepared
 from andes_inertia.readers import read_case
 from andes_inertia.readers.formats.raw.lines import split_fields, with_field
 from andes_inertia.response.peaks import Timing
 from andes_inertia.response.sites import Condenser
+from andes_inertia.simulation.run import Run
+from andes_inertia.simulation.simulate import simulate
 from andes_inertia.study import CaseSection, Metrics
-from andes_inertia.validation.run import Run
-from andes_inertia.validation.simulation import simulate
 
 DYR = TRIANGLE_DYR + "".join(
     f"{at} 'SEXS' 1 0.2 10 100 0.05 -5 6 /\n{at} 'TGOV1' 1 0.05 0.5 1.2 0 2.1 7 0 /\n" for at in (1, 2)

@@ -13,17 +13,17 @@ from ring import SERIAL, messages
 from two_plants import two_plants
 
 from andes_inertia.case import Case
-from andes_inertia.plant.events import Event
-from andes_inertia.plant.monitors import add_monitors
-from andes_inertia.plant.prepare import prepared
+from andes_inertia.grid.events import Event
+from andes_inertia.grid.monitors import add_monitors
+from andes_inertia.grid.prepare import prepared
 from andes_inertia.readers import read_case
 from andes_inertia.readers.assembly.loads import apply_load_records
 from andes_inertia.readers.dynamics import DynamicRecord, add_dynamics
 from andes_inertia.readers.dynamics.composite import COLUMNS
+from andes_inertia.simulation.loads import LoadTerms
+from andes_inertia.simulation.run import Run
+from andes_inertia.simulation.simulate import simulate
 from andes_inertia.study import CaseSection, Metrics, Study
-from andes_inertia.validation.loads import LoadTerms
-from andes_inertia.validation.run import Run
-from andes_inertia.validation.simulation import simulate
 from andes_inertia.workflow import placement
 
 _MOTOR = "3 .73 .035 1.65 .17 .12 .16 .006 .31 1.3 .68 .04 .18 .88 .21 .48 .06 .22 .79 .24 "

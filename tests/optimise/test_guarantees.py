@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from swing_jobs import solved
-from swing_networks import swing_plant
+from swing_networks import swing_grid_model
 
 from andes_inertia.optimise.lower_bound import lower_bounds
 from andes_inertia.optimise.options import Options
@@ -28,7 +28,7 @@ MIXED = [
 
 def problem_of(seed, sites=FOLLOWERS, budget_s=60.0, window_s=0.0, **fields):
     supply = Supply(np.full(len(sites), np.inf), np.ones(len(sites)), budget_s, budget_s)
-    engine = DenseEngine(swing_plant(seed), Timing(20.0, window_s), sites)
+    engine = DenseEngine(swing_grid_model(seed), Timing(20.0, window_s), sites)
     return Problem([engine], [0], sites, supply, **{"weights": Weights(rocof=1), **fields})
 
 

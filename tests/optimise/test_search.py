@@ -1,4 +1,4 @@
-"""The optimiser on generated plants, against SciPy's SLSQP, exhaustive search and re-solving."""
+"""The optimiser on generated grid models, against SciPy's SLSQP, exhaustive search and re-solving."""
 
 import itertools
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import swing_jobs
 from scipy import optimize, sparse
-from swing_networks import swing_plant
+from swing_networks import swing_grid_model
 
 from andes_inertia.optimise import trust_region
 from andes_inertia.optimise.defaults import completed
@@ -24,13 +24,13 @@ from andes_inertia.response.sites import GridFollowing
 ROCOF = Weights(rocof=1)
 
 
-def problem_of(seed=0, weights=ROCOF, limits=None, buses=5, plant=None, **supply):
-    plant = plant or swing_plant(seed, buses=buses)
+def problem_of(seed=0, weights=ROCOF, limits=None, buses=5, grid_model=None, **supply):
+    grid_model = grid_model or swing_grid_model(seed, buses=buses)
     sites = [GridFollowing(bus, 0.05, 0.02) for bus in range(buses)]
     supply = {"largest_s": np.full(buses, np.inf), "cost": np.ones(buses), "budget_s": 60.0, **supply}
     limits = [Limit.on(0, measure, bound) for measure, bound in (limits or {}).items()]
     return Problem(
-        [DenseEngine(plant, Timing(8.0), sites)],
+        [DenseEngine(grid_model, Timing(8.0), sites)],
         [0],
         sites,
         Supply(reference_s=60.0, **supply),
@@ -216,19 +216,19 @@ def test_more_starts_are_repeatable_and_never_worse():
 
 
 def negatively_damped(rate):
-    plant = swing_plant(0)
-    J = plant.dynamics.J.toarray()
-    J[1, 1] = rate * plant.dynamics.E[1]
-    return replace(plant, dynamics=replace(plant.dynamics, J=sparse.csc_array(J)))
+    grid_model = swing_grid_model(0)
+    J = grid_model.dynamics.J.toarray()
+    J[1, 1] = rate * grid_model.dynamics.E[1]
+    return replace(grid_model, dynamics=replace(grid_model.dynamics, J=sparse.csc_array(J)))
 
 
 def test_an_unstable_start_is_stabilised_where_the_budget_allows():
-    problem = problem_of(plant=negatively_damped(2.0), budget_s=600.0)
+    problem = problem_of(grid_model=negatively_damped(2.0), budget_s=600.0)
     assert bare(problem).growth_rate and not solved(problem).point.growth_rate
 
 
 def test_a_hopeless_start_ends_unstable_and_no_worse():
-    problem = problem_of(plant=negatively_damped(30.0), budget_s=1.0)
+    problem = problem_of(grid_model=negatively_damped(30.0), budget_s=1.0)
     assert 0 < solved(problem).point.growth_rate <= bare(problem).growth_rate
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.integrate import cumulative_simpson, simpson
 from swing_jobs import looped, solved
-from swing_networks import swing_plant
+from swing_networks import swing_grid_model
 
 from andes_inertia import Study
 from andes_inertia.optimise.cuts import Cuts
@@ -18,11 +18,11 @@ from andes_inertia.optimise.trust_region import Log
 from andes_inertia.optimise.units import Usage
 from andes_inertia.optimise.whole import best_untried
 from andes_inertia.planning.answer import priced
-from andes_inertia.plant.technologies import site_of, with_units
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.large.engine import ReducedEngine
 from andes_inertia.response.quantities import NADIR, SETTLED, ZENITH, Gauge, Timing
-from andes_inertia.response.severity import severities, sifted_steps
+from andes_inertia.response.severity import screened_steps, severities
+from andes_inertia.scenarios.technologies import site_of, with_units
 
 TIMING = Timing(8.0, 0.5)
 CONDENSER_ROCOF = TIMING.of_condensers("rocof", frozenset(range(5)))
@@ -48,7 +48,7 @@ def problem_of(seed, rocof_share=0.72, weights=None, **supply):
     ]
     study = Study(technologies=technologies, objective={"cost": 1})
     sites = [site_of(each, bus, study.devices) for each in study.technologies for bus in range(5)]
-    engine = DenseEngine(swing_plant(seed), TIMING, sites)
+    engine = DenseEngine(swing_grid_model(seed), TIMING, sites)
     bare = engine.respond([], np.zeros((0, 2)))
     limits = [
         Limit.on(0, "rocof", rocof_share * bare.peaks("rocof").highest.max()),
@@ -135,7 +135,7 @@ def test_every_model_reads_the_gauges_off_the_response(seed):
         2 * problem.supply.units.gains,
         np.union1d(8 * np.linspace(0, 1, 4001) ** 2, [0.2]),
     )
-    exact, large = engine.respond(problem.sites, gains), ReducedEngine(engine.plant, TIMING)
+    exact, large = engine.respond(problem.sites, gains), ReducedEngine(engine.grid_model, TIMING)
     frequency = exact.sampled("overshoot", times)
     expected = {
         NADIR: -frequency.min(axis=2),
@@ -154,10 +154,14 @@ def test_every_model_reads_the_gauges_off_the_response(seed):
 def test_every_model_has_a_rotor_slow_by_the_energy_that_it_gives():
     problem = problem_of(0).at(np.array([0, 6, 3, 9]))
     engine, sites, gains = problem.engines[0], problem.sites, 2 * problem.supply.units.gains
-    plant, times, exact = engine.plant, 8 * np.linspace(0, 1, 4001) ** 2, engine.respond(sites, gains)
-    energy_pu_s = cumulative_simpson(exact.sampled("power", times), x=times, initial=0) / plant.base_mva
-    falls = 1000 * plant.frequency_hz * energy_pu_s.max(axis=2) / gains[:, :1]
-    large = ReducedEngine(plant, TIMING)
+    grid_model, times, exact = (
+        engine.grid_model,
+        8 * np.linspace(0, 1, 4001) ** 2,
+        engine.respond(sites, gains),
+    )
+    energy_pu_s = cumulative_simpson(exact.sampled("power", times), x=times, initial=0) / grid_model.base_mva
+    falls = 1000 * grid_model.frequency_hz * energy_pu_s.max(axis=2) / gains[:, :1]
+    large = ReducedEngine(grid_model, TIMING)
     for buses, places in (({0, 1, 4}, [1, 3]), ({4}, [3]), ({0}, [])):
         gauge = TIMING.of_condensers(NADIR, frozenset(buses))
         responses = (
@@ -167,8 +171,8 @@ def test_every_model_has_a_rotor_slow_by_the_energy_that_it_gives():
             large.coarse().model(sites)(gains),
         )
         tables = [response.peaks(gauge).highest for response in responses]
-        rating = plant, TIMING, ["rocof", gauge], sites, gains
-        for rated in (severities(*rating, with_modes=False), sifted_steps(*rating)):
+        rating = grid_model, TIMING, ["rocof", gauge], sites, gains
+        for rated in (severities(*rating, with_modes=False), screened_steps(*rating)):
             tables.append(np.column_stack([each.peaks[gauge] for each in rated]))
         for table, tolerance in zip(tables, (1e-4, 1e-4, 1e-2, 1e-2, 1e-3, 1e-2), strict=True):
             assert table == pytest.approx(falls[places], abs=tolerance * falls.max())

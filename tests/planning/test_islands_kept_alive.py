@@ -10,11 +10,11 @@ from plans import BATTERY, CONDENSER, RESERVE, at_constant_power
 from two_areas import scenario_of, two_areas
 
 from andes_inertia import InputError, Result
-from andes_inertia.plant.resting import resting
-from andes_inertia.plant.topology import Rotor, Topology
+from andes_inertia.grid.resting import resting
+from andes_inertia.grid.topology import Rotor, Topology
 from andes_inertia.response.quantities import Timing
-from andes_inertia.validation.run import Run
-from andes_inertia.validation.synchronism import Synchronism
+from andes_inertia.simulation.run import Run
+from andes_inertia.simulation.synchronism import Synchronism
 
 SPUR = {"disturbances": [{"open": [[8, 9]]}], "technologies": [BATTERY, CONDENSER, RESERVE]}
 LAST_MACHINE = {"disturbances": [{"trip": 3}], "metrics": {"horizon_s": 3}}

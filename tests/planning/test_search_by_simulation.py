@@ -23,9 +23,9 @@ from two_areas import two_areas
 from andes_inertia.planning.preparation import placement_job
 from andes_inertia.report import text
 from andes_inertia.response.quantities import NADIR
-from andes_inertia.validation.figures import run_figures
-from andes_inertia.validation.run import Run
-from andes_inertia.validation.simulation import simulate
+from andes_inertia.simulation.figures import run_figures
+from andes_inertia.simulation.run import Run
+from andes_inertia.simulation.simulate import simulate
 
 
 def passes_in_simulation(job, units, rocof_mhz_s, nadir_mhz):

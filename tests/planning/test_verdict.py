@@ -11,7 +11,7 @@ from two_plants import record, two_plants
 import andes_inertia
 from andes_inertia import InputError, Study
 from andes_inertia.report import text
-from andes_inertia.validation.ending import heading_mhz
+from andes_inertia.simulation.ending import heading_mhz
 
 UNIT = [{"bus": 7, "technology": "battery", "units": 1}]
 
@@ -220,7 +220,7 @@ def test_the_worst_of_all_covers_a_placed_condenser_and_the_floor_its_own_mode()
 
 
 def test_a_doubt_of_the_linear_model_goes_once_it_is_simulated(monkeypatch):
-    monkeypatch.setattr("andes_inertia.plant.linearise._POOR_FIT", -1.0)
+    monkeypatch.setattr("andes_inertia.grid.linearise._POOR_FIT", -1.0)
     keys = {"disturbances": [{"bus": 4, "mw": 30}], "technologies": [], "case": short_of_reserve()}
     linear, simulated = (assess(validate=each, **keys) for each in (False, True))
     assert "% off, and only a simulation" in messages(linear, "warning")

@@ -7,16 +7,16 @@ from readers import small_cases as small
 from readers.small_cases import branch, bus, generator, raw_text, triangle, voltages, write
 
 from andes_inertia.errors import InputError
-from andes_inertia.plant.events import Event
-from andes_inertia.plant.injections import steps_pu
-from andes_inertia.plant.linearise import started
-from andes_inertia.plant.openings import power_flow
-from andes_inertia.plant.scenario import linearised
+from andes_inertia.grid.events import Event
+from andes_inertia.grid.injections import steps_pu
+from andes_inertia.grid.linearise import started
+from andes_inertia.grid.openings import power_flow
 from andes_inertia.readers import read_case
 from andes_inertia.response.peaks import Timing
+from andes_inertia.scenarios.scenario import linearised
+from andes_inertia.simulation.run import Run
+from andes_inertia.simulation.simulate import simulate
 from andes_inertia.study import Study
-from andes_inertia.validation.run import Run
-from andes_inertia.validation.simulation import simulate
 
 
 def raw_case(tmp_path, **changes):

@@ -7,7 +7,7 @@ from readers import small_cases as small
 from readers.small_cases import generator, raw_text, triangle
 
 from andes_inertia.errors import InputError
-from andes_inertia.plant.generators import inertia_s
+from andes_inertia.grid.generators import inertia_s
 from andes_inertia.readers import load, read_case
 
 FIRST = "1 'GENCLS' 1 3 0 /\n"

@@ -6,13 +6,13 @@ from readers.small_cases import raw_text, triangle, write
 from scipy.optimize import brentq
 
 from andes_inertia.errors import InputError
-from andes_inertia.plant.linearise import started
-from andes_inertia.plant.scenario import linearised
+from andes_inertia.grid.linearise import started
 from andes_inertia.readers import read_case
 from andes_inertia.response.peaks import Timing
+from andes_inertia.scenarios.scenario import linearised
+from andes_inertia.simulation.run import Run
+from andes_inertia.simulation.simulate import simulate
 from andes_inertia.study import Study
-from andes_inertia.validation.run import Run
-from andes_inertia.validation.simulation import simulate
 
 HEAD = "3, 'M', 1, 1, 0, 1, 1, 1"
 BRANCHES = [f"{ends}, '1', 0.01, 0.1" for ends in ("1, 2", "2, 3", "1, 3")]

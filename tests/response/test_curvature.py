@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from swing_networks import swing_plant
+from swing_networks import swing_grid_model
 
 from andes_inertia.response import modes
 from andes_inertia.response.dense import DenseEngine
@@ -17,7 +17,7 @@ NONE = np.zeros(0, dtype=complex)
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("measure", ["rocof", "overshoot", "damping"])
 def test_the_curvature_is_the_change_of_the_gradient(seed, measure):
-    model = DenseEngine(swing_plant(seed), Timing(8.0, 0.5), SITES).model(SITES)
+    model = DenseEngine(swing_grid_model(seed), Timing(8.0, 0.5), SITES).model(SITES)
     gains = np.random.default_rng(seed).uniform(5, 20, (3, 2))
 
     def lagrangian(response):

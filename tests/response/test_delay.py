@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from swing_networks import swing_plant
+from swing_networks import swing_grid_model
 
 from andes_inertia.response import modes
 from andes_inertia.response.delay import EXACT_RADIANS, delay
@@ -24,14 +24,14 @@ def test_the_approximant_is_the_exponential_up_to_half_a_turn():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_margin_is_where_a_mode_crosses_the_axis(seed):
-    random, plant = np.random.default_rng(seed), swing_plant(seed)
+    random, grid_model = np.random.default_rng(seed), swing_grid_model(seed)
     own_s = 0.002 * (seed % 2)
     sites = [
         GridFollowing(3, 0.05, 0.02, 0.02, own_s),
         HvdcLink(4, 1, 0.05, 0.02, 0.02, delay_s=own_s),
         GridForming(2, 8.0, 0.15, 0.7),
     ]
-    gains, engine = random.uniform(15, 40, (3, 2)), DenseEngine(plant, Timing(8.0), sites)
+    gains, engine = random.uniform(15, 40, (3, 2)), DenseEngine(grid_model, Timing(8.0), sites)
     margin = margin_of(engine, sites, gains)
     assert 0 < margin.delay_s < 1
 
@@ -40,13 +40,13 @@ def test_the_margin_is_where_a_mode_crosses_the_axis(seed):
         return modes.growth_rate(engine.respond(later, gains).eigenvalues)
 
     assert not any(growth(share) for share in (0.25, 0.5, 0.99)) and growth(1.01)
-    sparse = margin_of(ReducedEngine(plant, Timing(8.0)), sites, gains)
+    sparse = margin_of(ReducedEngine(grid_model, Timing(8.0)), sites, gains)
     assert sparse.delay_s == pytest.approx(margin.delay_s, rel=1e-4)
 
 
 def test_a_prompt_device_with_a_loop_gain_above_one_bears_no_delay():
     site = GridFollowing(3, 0.05, 0.02)
-    engine = DenseEngine(swing_plant(0), Timing(8.0), [site])
+    engine = DenseEngine(swing_grid_model(0), Timing(8.0), [site])
     per_second = margin_of(engine, [site], np.array([[1.0, 0.0]])).instant_gain
     below, above = (np.array([[share / per_second, 0.0]]) for share in (0.9, 1.1))
     assert margin_of(engine, [site], below).delay_s > 0
@@ -56,5 +56,5 @@ def test_a_prompt_device_with_a_loop_gain_above_one_bears_no_delay():
 
 def test_grid_forming_devices_have_no_delay_to_bear():
     site = GridForming(3, 8.0, 0.15, 0.7)
-    engine = DenseEngine(swing_plant(0), Timing(8.0), [site])
+    engine = DenseEngine(swing_grid_model(0), Timing(8.0), [site])
     assert margin_of(engine, [site], np.array([[50.0, 50.0]])).delay_s == np.inf

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import linalg, sparse
-from swing_networks import distance_to_nearest, swing_plant
+from swing_networks import distance_to_nearest, swing_grid_model
 
 from andes_inertia.response import modes
 from andes_inertia.response.dense import DenseEngine
@@ -29,12 +29,12 @@ GAINS = np.array([[12.0, 30.0], [6.0, 0.0], [5.0, 10.0], [9.0, 14.0]])
 NO_GAINS = np.zeros((0, 2))
 
 
-def with_hidden(plant, eigenvalues):
-    """The plant beside modes that no input reaches and no output sees."""
+def with_hidden(grid_model, eigenvalues):
+    """The grid model beside modes that no input reaches and no output sees."""
     blocks = [
         [[e.real, e.imag], [-e.imag, e.real]] if e.imag else [[e.real]] for e in map(complex, eigenvalues)
     ]
-    A, own = sparse.csc_array(linalg.block_diag(*blocks)), plant.dynamics
+    A, own = sparse.csc_array(linalg.block_diag(*blocks)), grid_model.dynamics
     size = A.shape[0]
     dynamics = Descriptor(
         np.r_[own.E, np.ones(size)],
@@ -42,7 +42,7 @@ def with_hidden(plant, eigenvalues):
         sparse.vstack([own.B, sparse.csc_array((size, own.B.shape[1]))], format="csc"),
         sparse.hstack([own.C, sparse.csr_array((own.C.shape[0], size))], format="csr"),
     )
-    return replace(plant, dynamics=dynamics)
+    return replace(grid_model, dynamics=dynamics)
 
 
 def crowd(seed):
@@ -52,8 +52,8 @@ def crowd(seed):
     return [*np.zeros(20), *-np.geomspace(1e-3, 2e3, 100), *np.full(30, -0.14), *motors]
 
 
-def engines(plant, timing, sites=SITES):
-    return DenseEngine(plant, timing, sites), ReducedEngine(plant, timing)
+def engines(grid_model, timing, sites=SITES):
+    return DenseEngine(grid_model, timing, sites), ReducedEngine(grid_model, timing)
 
 
 def assert_same_peaks(response, exact, tolerance, quantities=QUANTITIES):
@@ -76,8 +76,8 @@ def assert_same_peaks(response, exact, tolerance, quantities=QUANTITIES):
     ],
 )
 def test_a_planted_mode_that_nothing_sees_is_found(planted):
-    plant = with_hidden(swing_plant(0), [*crowd(0), *planted])
-    found = ReducedEngine(plant, Timing()).respond([], NO_GAINS).eigenvalues
+    grid_model = with_hidden(swing_grid_model(0), [*crowd(0), *planted])
+    found = ReducedEngine(grid_model, Timing()).respond([], NO_GAINS).eigenvalues
     for mode in planted:
         assert np.abs(found - mode).min() < 1e-6 * max(abs(mode), 0.1)
 
@@ -87,7 +87,7 @@ def test_the_sweep_finds_every_weak_mode_and_invents_none(seed):
     random = np.random.default_rng(seed)
     planted = random.uniform(2, 15, 60) * (1j - random.uniform(-0.01, 0.1, 60))
     planted = [*planted, planted[0], planted[1] + 1e-4, *crowd(seed)]
-    system = with_hidden(swing_plant(seed, machines=20, buses=30, regulated=seed > 0), planted).dynamics
+    system = with_hidden(swing_grid_model(seed, machines=20, buses=30, regulated=seed > 0), planted).dynamics
     exact = np.linalg.eigvals(system.reduced()[0].A)
     found = sweep(system, rate_bound(system)).eigenvalues
     weak = modes.weakest_first(exact)
@@ -100,7 +100,7 @@ def test_the_sweep_finds_every_weak_mode_and_invents_none(seed):
 @pytest.mark.parametrize("others", [crowd(1), [-3 + 1j, *-np.geomspace(0.01, 100, 80)]])
 def test_the_least_damped_mode_is_found_however_well_damped(others):
     lags = Descriptor(np.ones(1), *(sparse.csc_array([[value]]) for value in (-1.0, 1.0, 1.0)))
-    system = with_hidden(replace(swing_plant(0), dynamics=lags), others).dynamics
+    system = with_hidden(replace(swing_grid_model(0), dynamics=lags), others).dynamics
     found = sweep(system, rate_bound(system)).eigenvalues
     assert modes.least_damping_percent(found) == pytest.approx(modes.least_damping_percent(np.array(others)))
 
@@ -108,7 +108,7 @@ def test_the_least_damped_mode_is_found_however_well_damped(others):
 @pytest.mark.parametrize("timing", [Timing(8.0), Timing(6.4, 0.1)])
 @pytest.mark.parametrize("regulated", [True, False])
 def test_the_full_response_is_the_dense_one(timing, regulated):
-    dense, large = engines(swing_plant(1, machines=8, buses=12, regulated=regulated), timing)
+    dense, large = engines(swing_grid_model(1, machines=8, buses=12, regulated=regulated), timing)
     exact, response = dense.respond(SITES, GAINS), large.respond(SITES, GAINS)
     assert_same_peaks(response, exact, 1e-5)
     times = np.r_[0.0, np.geomspace(1e-3, 1.5 * timing.horizon_s, 40)]
@@ -122,10 +122,12 @@ def test_the_full_response_is_the_dense_one(timing, regulated):
 
 @pytest.mark.parametrize("rate", [0.3, 400.0])
 def test_an_unstable_response_grows_as_it_should_and_stays_finite(rate):
-    plant = swing_plant(2)
-    J = plant.dynamics.J.tolil()
-    J[2, 2] = (rate + 1) * plant.dynamics.E[2]
-    dense, large = engines(replace(plant, dynamics=replace(plant.dynamics, J=J.tocsc())), Timing(8.0), [])
+    grid_model = swing_grid_model(2)
+    J = grid_model.dynamics.J.tolil()
+    J[2, 2] = (rate + 1) * grid_model.dynamics.E[2]
+    dense, large = engines(
+        replace(grid_model, dynamics=replace(grid_model.dynamics, J=J.tocsc())), Timing(8.0), []
+    )
     exact, response = dense.respond([], NO_GAINS), large.respond([], NO_GAINS)
     assert modes.growth_rate(response.eigenvalues) == pytest.approx(modes.growth_rate(exact.eigenvalues))
     times = np.array([8.0 / (rate + 1)])
@@ -135,7 +137,7 @@ def test_an_unstable_response_grows_as_it_should_and_stays_finite(rate):
 
 @pytest.mark.parametrize("regulated", [True, False])
 def test_the_reduced_model_is_smaller_and_close_with_exact_jumps(regulated):
-    dense, large = engines(swing_plant(3, machines=80, buses=100, regulated=regulated), Timing(8.0))
+    dense, large = engines(swing_grid_model(3, machines=80, buses=100, regulated=regulated), Timing(8.0))
     exact, response = dense.respond(SITES, GAINS), large.model(SITES)(GAINS)
     assert response.working_order < 0.9 * response.order
     assert_same_peaks(response, exact, 5e-3)
@@ -149,15 +151,15 @@ def test_the_reduced_model_is_smaller_and_close_with_exact_jumps(regulated):
 
 
 def test_refinement_lessens_the_error_and_ends():
-    dense, large = engines(swing_plant(3, machines=60, buses=70), Timing(8.0))
+    dense, large = engines(swing_grid_model(3, machines=60, buses=70), Timing(8.0))
     finest = large.refined().refined()
     assert finest.refined() is finest
     assert_same_peaks(finest.model(SITES)(GAINS), dense.respond(SITES, GAINS), 2e-4)
 
 
 def test_each_copy_of_a_repeated_weak_mode_is_kept():
-    plant = with_hidden(swing_plant(0), [-0.1 + 9j] * 5)
-    eigenvalues = ReducedEngine(plant, Timing(8.0)).model(SITES)(GAINS).eigenvalues
+    grid_model = with_hidden(swing_grid_model(0), [-0.1 + 9j] * 5)
+    eigenvalues = ReducedEngine(grid_model, Timing(8.0)).model(SITES)(GAINS).eigenvalues
     assert (np.abs(eigenvalues - (-0.1 + 9j)) < 1e-8).sum() == 5
 
 
@@ -165,7 +167,7 @@ def test_each_copy_of_a_repeated_weak_mode_is_kept():
 def test_the_adjoint_prices_idle_sites_as_the_dense_path_does(timing):
     others = [GridFollowing(5, 0.05, 0.02), GridFollowing(0, 0.03, 0.03), GridForming(6, 8.0, 0.15, 0.7)]
     others.append(HvdcLink(7, 2, 0.05, 0.02))
-    dense, large = engines(swing_plant(4, machines=6, buses=9), timing, [*SITES, *others])
+    dense, large = engines(swing_grid_model(4, machines=6, buses=9), timing, [*SITES, *others])
     response, random = dense.respond(SITES, GAINS), np.random.default_rng(0)
     weakest = modes.weakest_first(response.eigenvalues)[:2]
     lagrangians = [Lagrangian([], weakest, modes.damping_slope(weakest))]
@@ -181,8 +183,8 @@ def test_the_adjoint_prices_idle_sites_as_the_dense_path_does(timing):
 
 
 def test_a_model_is_the_same_after_other_models_and_after_pickling():
-    plant = swing_plant(5, machines=20, buses=25)
-    fresh, used = ReducedEngine(plant, Timing(8.0)), ReducedEngine(plant, Timing(8.0))
+    grid_model = swing_grid_model(5, machines=20, buses=25)
+    fresh, used = ReducedEngine(grid_model, Timing(8.0)), ReducedEngine(grid_model, Timing(8.0))
     used.model(SITES[:2])
     used.respond([], NO_GAINS).peaks("rocof")
     used = pickle.loads(pickle.dumps(used))

@@ -9,7 +9,7 @@ import pytest
 import ring
 from scipy import sparse
 from swing_jobs import looped
-from swing_networks import swing_plant
+from swing_networks import swing_grid_model
 
 import andes_inertia
 from andes_inertia.errors import InputError
@@ -20,10 +20,10 @@ from andes_inertia.planning.job import Execution
 from andes_inertia.response import modes, selection
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.descriptor import Descriptor
+from andes_inertia.response.grid_model import Port
 from andes_inertia.response.large.engine import ReducedEngine
 from andes_inertia.response.large.sampled import GridSamples, SampledEngine
 from andes_inertia.response.peaks import Timing
-from andes_inertia.response.plant import Port
 from andes_inertia.response.sites import GridFollowing
 
 METHODS = ("dense", "reduced")
@@ -81,11 +81,11 @@ def test_the_paths_agree_where_bypassed_filters_make_the_index_two():
 
 
 def test_the_paths_agree_where_candidates_enter_by_price():
-    plant = swing_plant(1, machines=12, buses=60)
+    grid_model = swing_grid_model(1, machines=12, buses=60)
     sites = [GridFollowing(bus, 0.05, 0.02) for bus in range(60)]
     dense, reduced = (
         solved(engine, Weights(rocof=1, overshoot=1), budget_s=200.0, sites=sites)
-        for engine in (DenseEngine(plant, TIMING, sites), ReducedEngine(plant, TIMING))
+        for engine in (DenseEngine(grid_model, TIMING, sites), ReducedEngine(grid_model, TIMING))
     )
     assert len(reduced.places) < len(sites)
     assert reduced.point.objective == pytest.approx(dense.point.objective, rel=0.01)
@@ -109,14 +109,14 @@ def test_a_large_grid_is_never_made_dense_and_refuses_mean_damping(monkeypatch):
 
 
 class Misled(ReducedEngine):
-    """Its models are those of another plant, until it is refined, if it ``learns``."""
+    """Its models are those of another grid model, until it is refined, if it ``learns``."""
 
-    def __init__(self, plant, believed, learns):
-        super().__init__(plant, TIMING)
+    def __init__(self, grid_model, believed, learns):
+        super().__init__(grid_model, TIMING)
         self.model, self._learns = DenseEngine(believed, TIMING, SITES).model, learns
 
     def refined(self):
-        return ReducedEngine(self.plant, TIMING) if self._learns else self
+        return ReducedEngine(self.grid_model, TIMING) if self._learns else self
 
 
 def searched(engine, weights, limits=(), budget_s=np.inf, sites=SITES, **options):
@@ -130,13 +130,13 @@ def solved(*problem, **keys):
 
 @pytest.mark.parametrize(("seen", "learns"), [(0.999, False), (0.95, False), (0.95, True), (1.05, True)])
 def test_a_model_that_misjudges_the_peaks_still_ends_on_the_full_limit(seen, learns):
-    plant = swing_plant(0)
-    exact = DenseEngine(plant, TIMING, SITES)
+    grid_model = swing_grid_model(0)
+    exact = DenseEngine(grid_model, TIMING, SITES)
     bound = 0.7 * exact.respond([], np.zeros((0, 2))).peaks("overshoot").highest.max()
-    believed = replace(plant, dynamics=replace(plant.dynamics, B=seen * plant.dynamics.B))
+    believed = replace(grid_model, dynamics=replace(grid_model.dynamics, B=seen * grid_model.dynamics.B))
     best, found = (
         solved(engine, Weights(capacity=1), [Limit.on(0, "overshoot", bound)])
-        for engine in (exact, Misled(plant, believed, learns))
+        for engine in (exact, Misled(grid_model, believed, learns))
     )
     assert exact.respond(SITES, found.gains[0]).peaks("overshoot").highest.max() <= bound
     assert found.point.objective == pytest.approx(best.point.objective, rel=0.01)
@@ -145,7 +145,7 @@ def test_a_model_that_misjudges_the_peaks_still_ends_on_the_full_limit(seen, lea
 
 @pytest.mark.parametrize("learns", [True, False])
 def test_a_mode_that_the_model_lacks_is_not_made_unstable(learns):
-    believed = swing_plant(0)
+    believed = swing_grid_model(0)
     own, bus = believed.dynamics, believed.ports[Port(0, "P")]
     # A resonance that only the swings of bus 0 damp, so that a device there makes it unstable.
     J = sparse.block_diag([own.J, [[0.0, 30.0], [-30.0, 0.2]]], format="lil")
@@ -153,20 +153,20 @@ def test_a_mode_that_the_model_lacks_is_not_made_unstable(learns):
     B, C = own.B.copy(), own.C.copy()
     B.resize(J.shape[0], 2)
     C.resize(C.shape[0], J.shape[0])
-    plant = replace(believed, dynamics=Descriptor(np.r_[own.E, 1.0, 1.0], J.tocsc(), B, C))
-    exact = DenseEngine(plant, TIMING, SITES)
+    grid_model = replace(believed, dynamics=Descriptor(np.r_[own.E, 1.0, 1.0], J.tocsc(), B, C))
+    exact = DenseEngine(grid_model, TIMING, SITES)
     blind = solved(DenseEngine(believed, TIMING, SITES), Weights(rocof=1), budget_s=300.0)
     assert not modes.growth_rate(exact.respond(SITES, 0 * blind.gains[0]).eigenvalues)
     assert modes.growth_rate(exact.respond(SITES, blind.gains[0]).eigenvalues)
-    found = solved(Misled(plant, believed, learns), Weights(rocof=1), budget_s=300.0)
+    found = solved(Misled(grid_model, believed, learns), Weights(rocof=1), budget_s=300.0)
     assert found.gains.any() and not modes.growth_rate(exact.respond(SITES, found.gains[0]).eigenvalues)
 
 
 class Sifting(ReducedEngine):
-    """Its samples are those of another plant. It counts the reduced models that are asked of it."""
+    """Its samples are those of another grid model. It counts the reduced models that are asked of it."""
 
-    def __init__(self, plant, believed):
-        super().__init__(plant, TIMING)
+    def __init__(self, grid_model, believed):
+        super().__init__(grid_model, TIMING)
         self._coarse, self.models = SampledEngine(self), 0
         self._coarse._samples = GridSamples(believed, self._coarse._points)
 
@@ -177,9 +177,14 @@ class Sifting(ReducedEngine):
 
 @pytest.mark.parametrize(("seen", "is_coarse"), [(1.0, True), (0.97, False)])
 def test_a_large_grid_gets_no_reduced_model_if_the_samples_are_borne_out(seen, is_coarse):
-    plant, sites = swing_plant(1, machines=6, buses=12), [GridFollowing(bus, 0.05, 0.02) for bus in range(12)]
-    engine = Sifting(plant, replace(plant, dynamics=replace(plant.dynamics, B=seen * plant.dynamics.B)))
-    dense = solved(DenseEngine(plant, TIMING, sites), Weights(rocof=1), budget_s=100.0, sites=sites)
+    grid_model, sites = (
+        swing_grid_model(1, machines=6, buses=12),
+        [GridFollowing(bus, 0.05, 0.02) for bus in range(12)],
+    )
+    engine = Sifting(
+        grid_model, replace(grid_model, dynamics=replace(grid_model.dynamics, B=seen * grid_model.dynamics.B))
+    )
+    dense = solved(DenseEngine(grid_model, TIMING, sites), Weights(rocof=1), budget_s=100.0, sites=sites)
     job, answer, found = searched(
         engine, Weights(rocof=1), budget_s=100.0, sites=sites, states_dear_to_reduce=0
     )
@@ -191,8 +196,11 @@ def test_a_large_grid_gets_no_reduced_model_if_the_samples_are_borne_out(seen, i
 @pytest.mark.parametrize("dear_from", [0, np.inf])
 @pytest.mark.parametrize("share", [0.998, 1.05])
 def test_sifting_finds_the_dense_answer_where_the_bare_grid_misses_a_limit_on_damping(dear_from, share):
-    plant, sites = swing_plant(1, machines=6, buses=12), [GridFollowing(bus, 0.05, 0.02) for bus in range(12)]
-    exact = DenseEngine(plant, TIMING, sites)
+    grid_model, sites = (
+        swing_grid_model(1, machines=6, buses=12),
+        [GridFollowing(bus, 0.05, 0.02) for bus in range(12)],
+    )
+    exact = DenseEngine(grid_model, TIMING, sites)
     least = share * -solved(exact, Weights(rocof=1), budget_s=100.0, sites=sites).point.worst("damping")
     assert modes.least_damping_percent(exact.respond([], np.zeros((0, 2))).eigenvalues) < least
     (_, _, dense), (_, answer, found) = (
@@ -204,7 +212,7 @@ def test_sifting_finds_the_dense_answer_where_the_bare_grid_misses_a_limit_on_da
             sites,
             states_dear_to_reduce=dear_from,
         )
-        for engine in (exact, ReducedEngine(plant, TIMING))
+        for engine in (exact, ReducedEngine(grid_model, TIMING))
     )
     assert not found.point.broken_limits and answer.known.solution.is_sampled == (share < 1 and not dear_from)
     assert found.point.objective == pytest.approx(dense.point.objective, rel=0.01)
@@ -213,13 +221,13 @@ def test_sifting_finds_the_dense_answer_where_the_bare_grid_misses_a_limit_on_da
 @pytest.mark.parametrize("seed", [5, 8])
 def test_the_guesses_are_made_again_where_damping_binds(seed):
     """Without them these end 8 and 10 % above the dense path, in an optimum that the limit makes."""
-    plant = swing_plant(seed, machines=6, buses=12)
+    grid_model = swing_grid_model(seed, machines=6, buses=12)
     sites = [GridFollowing(bus, 0.05, 0.02) for bus in range(12)]
-    exact = DenseEngine(plant, TIMING, sites)
+    exact = DenseEngine(grid_model, TIMING, sites)
     least = 1.3 * -solved(exact, Weights(rocof=1), budget_s=100.0, sites=sites).point.worst("damping")
     dense, found = (
         solved(engine, Weights(rocof=1), [Limit.on(0, "damping", least)], 100.0, sites)
-        for engine in (exact, ReducedEngine(plant, TIMING))
+        for engine in (exact, ReducedEngine(grid_model, TIMING))
     )
     assert not found.point.broken_limits
     assert found.point.objective == pytest.approx(dense.point.objective, rel=1e-3)

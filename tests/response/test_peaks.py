@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import linalg
-from swing_networks import FREQUENCY_HZ, step_response, swing_plant
+from swing_networks import FREQUENCY_HZ, step_response, swing_grid_model
 
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.exponentials import divided_differences, pole_responses
@@ -25,7 +25,7 @@ def finely_sampled(system, derivative, step=5e-4, until=HORIZON_S):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_peaks_are_those_of_the_matrix_exponential(seed):
-    plant = swing_plant(seed, regulated=seed != 5)
+    grid_model = swing_grid_model(seed, regulated=seed != 5)
     t2 = 0.05 if seed % 2 else 0.02
     sites = [
         GridFollowing(1, 0.05, t2),
@@ -35,7 +35,7 @@ def test_peaks_are_those_of_the_matrix_exponential(seed):
     ]
     gains = np.random.default_rng(seed).uniform(0, 30, (4, 2)) * np.array([[1], [1], [seed > 1], [seed > 2]])
     for window in (0.0, 0.5):
-        engine = DenseEngine(plant, Timing(HORIZON_S, window), sites)
+        engine = DenseEngine(grid_model, Timing(HORIZON_S, window), sites)
         loop, response = engine.loop(sites), engine.respond(sites, gains)
         closed = loop.closed(gains).select(np.r_[loop.frequencies, loop.powers], np.arange(2))
         values = finely_sampled(closed, 0)
@@ -49,9 +49,9 @@ def test_peaks_are_those_of_the_matrix_exponential(seed):
 
 
 def test_the_device_has_the_papers_transfer_function():
-    plant, site, (M, K), s = swing_plant(0), GridFollowing(4, 0.05, 0.02), (40.0, 25.0), 0.3 + 4j
-    engine = DenseEngine(plant, Timing(), [site])
-    grid = engine.grid(site.hardware(plant).ports).transfer(s)
+    grid_model, site, (M, K), s = swing_grid_model(0), GridFollowing(4, 0.05, 0.02), (40.0, 25.0), 0.3 + 4j
+    engine = DenseEngine(grid_model, Timing(), [site])
+    grid = engine.grid(site.hardware(grid_model).ports).transfer(s)
     device = -(M * s + K) / ((0.05 * s + 1) * (0.02 * s + 1)) * s / (2 * np.pi * FREQUENCY_HZ)
     power = device * grid[3, :2] / (1 - device * grid[3, 2])
     closed = engine.loop([site]).closed(np.array([[M, K]])).transfer(s)
@@ -60,16 +60,16 @@ def test_the_device_has_the_papers_transfer_function():
 
 
 def test_a_load_step_lowers_the_frequency_and_an_unregulated_one_ramps():
-    plant = swing_plant(1, regulated=False)
-    response = DenseEngine(plant, Timing(30.0), []).respond([], np.zeros((0, 2)))
-    inertia = plant.dynamics.E[list(plant.rotors)]
+    grid_model = swing_grid_model(1, regulated=False)
+    response = DenseEngine(grid_model, Timing(30.0), []).respond([], np.zeros((0, 2)))
+    inertia = grid_model.dynamics.E[list(grid_model.rotors)]
     centre = inertia @ response.sampled("overshoot", np.array([30.0]))[:, 0, 0] / inertia.sum()
     assert centre == pytest.approx(-1.0 * 30 / inertia.sum() * 1000 * FREQUENCY_HZ, rel=1e-6)
 
 
 def test_samples_match_the_matrix_exponential():
     sites, times = [GridFollowing(3, 0.05, 0.05)], np.array([0.0, 0.01, 1.0, 30.0])
-    engine = DenseEngine(swing_plant(2), Timing(), sites)
+    engine = DenseEngine(swing_grid_model(2), Timing(), sites)
     expected = step_response(engine.loop(sites).closed(np.zeros((1, 2))), times, 1)[:3, :2]
     assert engine.respond(sites, np.zeros((1, 2))).sampled("rocof", times) == pytest.approx(
         expected, abs=1e-5

@@ -2,13 +2,13 @@ import andes
 import numpy as np
 import pytest
 from scipy import linalg, sparse
-from swing_networks import distance_to_nearest, swing_plant
+from swing_networks import distance_to_nearest, swing_grid_model
 
 from andes_inertia import NumericalError, systems
-from andes_inertia.plant.events import Event
-from andes_inertia.plant.linearise import linearise, started
-from andes_inertia.plant.monitors import add_monitors
-from andes_inertia.plant.prepare import drop_events, load_by_bus
+from andes_inertia.grid.events import Event
+from andes_inertia.grid.linearise import linearise, started
+from andes_inertia.grid.monitors import add_monitors
+from andes_inertia.grid.prepare import drop_events, load_by_bus
 from andes_inertia.response import modes
 from andes_inertia.response.descriptor import Descriptor
 from andes_inertia.response.statespace import StateSpace
@@ -35,7 +35,7 @@ def pencil_eigenvalues(dynamics, shift=0.5):
     return shift - 1 / inverses[np.abs(inverses) > 1e-5]
 
 
-def bundled_plant(name):
+def bundled_grid_model(name):
     case = systems.snapshot(andes.load(andes.get_case(name), no_output=True, default_config=True))
     drop_events(case)
     events = [Event("step", bus, 0.1) for bus in list(load_by_bus(case))[:3]]
@@ -44,8 +44,8 @@ def bundled_plant(name):
 
 @pytest.mark.parametrize("name", BUNDLED)
 def test_reduction_agrees_with_the_unreduced_pencil(name):
-    plant = bundled_plant(name)
-    dynamics = plant.with_ports(list(plant.ports)[:6])
+    grid_model = bundled_grid_model(name)
+    dynamics = grid_model.with_ports(list(grid_model.ports)[:6])
     system = dynamics.reduced()[0]
     for s in (0.1 + 0.3j, 0.2 + 7j, 40j):
         exact = pencil_transfer(dynamics, s)
@@ -67,7 +67,9 @@ def test_false_modes_of_stock_eig_are_not_passed_on():
     system.EIG.run()
     assert (system.EIG.mu.real > 0.5).any(), "ANDES has mended EIG"
     assert (
-        modes.growth_rate(linalg.eigvals(bundled_plant("ieee39/ieee39_full.xlsx").dynamics.reduced()[0].A))
+        modes.growth_rate(
+            linalg.eigvals(bundled_grid_model("ieee39/ieee39_full.xlsx").dynamics.reduced()[0].A)
+        )
         == 0
     )
 
@@ -102,7 +104,7 @@ def test_an_undetermined_variable_is_refused():
 
 
 def test_idle_states_keep_their_eigenvalues_and_leave_the_transfer_function():
-    live = swing_plant(0).dynamics.reduced()[0]
+    live = swing_grid_model(0).dynamics.reduced()[0]
     idle = StateSpace(np.diag([-7.0, 0.3]), np.zeros((2, 0)), np.zeros((0, 2)), np.zeros((0, 0)))
     smaller, fixed = StateSpace.side_by_side([live, idle]).without_idle_states()
     assert sorted(fixed.real) == [-7.0, 0.3]

@@ -3,7 +3,7 @@
 import australian
 import numpy as np
 import pytest
-from swing_networks import step_response, swing_plant
+from swing_networks import step_response, swing_grid_model
 
 from andes_inertia.response import modes
 from andes_inertia.response.dense import DenseEngine
@@ -52,7 +52,7 @@ def mixed_sites(t2):
 def test_peak_heights_on_generated_systems(seed, t2, share_in_use):
     random, sites = np.random.default_rng(seed), mixed_sites(t2)
     gains = random.uniform(1, 20, (len(sites), 2)) * (random.random((len(sites), 1)) < share_in_use)
-    engine = DenseEngine(swing_plant(seed), Timing(10.0, 0.5 * (seed == 2)), sites)
+    engine = DenseEngine(swing_grid_model(seed), Timing(10.0, 0.5 * (seed == 2)), sites)
     model = engine.model(sites)
     for quantity in ("rocof", "overshoot") + ("power",) * (share_in_use == 1):
         analytic = model(gains).height_gradients(quantity, highest_peaks(model(gains), quantity))
@@ -63,7 +63,7 @@ def test_peak_heights_on_generated_systems(seed, t2, share_in_use):
 @pytest.mark.parametrize("t2", [0.02, 0.05])
 def test_peaks_at_the_start_and_at_the_horizon_with_a_double_zero_eigenvalue(t2):
     sites, gains = mixed_sites(t2), np.zeros((6, 2))
-    engine = DenseEngine(swing_plant(4, regulated=False), Timing(5.0), sites)
+    engine = DenseEngine(swing_grid_model(4, regulated=False), Timing(5.0), sites)
     loop, response = engine.loop(sites), engine.respond(sites, gains)
     assert (highest_peaks(response, "overshoot").time_s == 5.0).any()
     for derivative, quantity in enumerate(["overshoot", "rocof"]):
@@ -91,7 +91,9 @@ def by_exponential(loop, gains, peaks, derivative):
 )
 def test_the_australian_system(t2, gains):
     sites = [GridFollowing(bus, 0.05, t2) for bus in (406, 504, 508)]
-    model = DenseEngine(australian.low_inertia_job().scenarios[0].plants[0], Timing(1.0), sites).model(sites)
+    model = DenseEngine(australian.low_inertia_job().scenarios[0].grid_models[0], Timing(1.0), sites).model(
+        sites
+    )
     response = model(gains)
     weakest = modes.weakest_first(response.eigenvalues)
     watched = weakest[weakest.imag < 5][:3]  # The inter-area modes; these devices barely reach the others.

@@ -5,8 +5,8 @@ import pytest
 from australian import THREE_DEVICES, low_inertia_job
 from ring import assessed, messages, placed, ring_case
 
-from andes_inertia.plant.linearise import started
-from andes_inertia.plant.prepare import prepared
+from andes_inertia.grid.linearise import started
+from andes_inertia.grid.prepare import prepared
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.margin import delay_margin
 from andes_inertia.response.peaks import Timing
@@ -25,7 +25,7 @@ def test_the_margins_of_an_independent_implementation(devices, margins_ms):
     for lag_s, expected in zip((0.0, 0.02, 0.05), margins_ms, strict=True):
         sites = [GridFollowing(bus, 0.05, 0.02, lag_s) for bus, _, _ in devices]
         engine, gains = (
-            DenseEngine(low_inertia_job().scenarios[0].plants[0], Timing(), sites),
+            DenseEngine(low_inertia_job().scenarios[0].grid_models[0], Timing(), sites),
             np.array(devices)[:, 1:],
         )
         margin = delay_margin(engine, sites, gains, engine.respond(sites, gains).eigenvalues)

@@ -8,7 +8,7 @@ import andes_inertia
 from andes_inertia import InputError, Result, Study
 from andes_inertia.cli import app
 from andes_inertia.export.case_file import write as write_case
-from andes_inertia.plant.condensers import add_condenser
+from andes_inertia.grid.condensers import add_condenser
 from andes_inertia.response.sites import Condenser
 from andes_inertia.workflow import placement, tradeoff
 

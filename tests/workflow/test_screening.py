@@ -7,7 +7,7 @@ from ring import SERIAL, assessed, messages, placed, ring_case, ring_study
 
 from andes_inertia import InputError, Result, Study
 from andes_inertia.planning.preparation import prepare_job
-from andes_inertia.plant.scenario import trip_plant
+from andes_inertia.scenarios.scenario import trip_grid_model
 from andes_inertia.workflow.compare import compare
 from andes_inertia.workflow.tradeoff import tradeoff
 
@@ -56,9 +56,13 @@ def test_a_screened_trip_has_the_transfer_of_its_own_andes_system(name):
     )
     scenario = prepare_job(study, None, False, SERIAL).scenarios[0]
     for batch in scenario.batches[-3:]:
-        own = trip_plant(30.0, (batch.events[0].case_for(scenario.case), scenario.monitors, batch.events[0]))
-        assert batch.plant.outputs == own.outputs
-        ours, theirs = (plant.dynamics.reduced()[0].transfer(0.5 + 3j) for plant in (batch.plant, own))
+        own = trip_grid_model(
+            30.0, (batch.events[0].case_for(scenario.case), scenario.monitors, batch.events[0])
+        )
+        assert batch.grid_model.outputs == own.outputs
+        ours, theirs = (
+            grid_model.dynamics.reduced()[0].transfer(0.5 + 3j) for grid_model in (batch.grid_model, own)
+        )
         assert ours == pytest.approx(theirs, rel=1e-5)
 
 

@@ -5,8 +5,8 @@ import pytest
 from ring import STEPS, assessed, messages, placed, ring_case
 
 from andes_inertia import InputError, Result
-from andes_inertia.plant.linearise import started
-from andes_inertia.plant.prepare import prepared
+from andes_inertia.grid.linearise import started
+from andes_inertia.grid.prepare import prepared
 from andes_inertia.records import PeakFigures
 from andes_inertia.study import CaseSection
 

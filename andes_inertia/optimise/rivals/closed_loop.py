@@ -18,23 +18,25 @@ _HIDDEN = 1e-6
 
 
 @dataclass(frozen=True)
-class Plants:
-    """A dense loop for each plant, and the schedule of gains that it runs with."""
+class GridModels:
+    """A dense loop for each grid model, and the schedule of gains that it runs with."""
 
     loops: Sequence[Loop]
     schedule_of: Sequence[int]
 
     @classmethod
-    def of(cls, problem: Problem) -> "Plants":
+    def of(cls, problem: Problem) -> "GridModels":
         sites = problem.sites
         engines = [
-            engine if isinstance(engine, DenseEngine) else DenseEngine(engine.plant, engine.timing, sites)
+            engine
+            if isinstance(engine, DenseEngine)
+            else DenseEngine(engine.grid_model, engine.timing, sites)
             for engine in problem.engines
         ]
         return cls([engine.loop(sites) for engine in engines], problem.schedule_of)
 
     def stable_parts(self, gains: np.ndarray) -> list[StateSpace] | None:
-        """None if any plant's norms are infinite."""
+        """None if any grid model's norms are infinite."""
         parts = []
         for loop, schedule in zip(self.loops, self.schedule_of, strict=True):
             if (part := stable_part(loop, gains[schedule])) is None:
@@ -44,11 +46,11 @@ class Plants:
 
 
 def largest_order(problem: Problem) -> int:
-    """The states of the largest plant with a device at every site, counted without building it."""
-    plants = [engine.plant for engine in problem.engines]
-    hardware = [site.hardware(plants[0]) for site in problem.sites]
+    """The states of the largest grid model with a device at every site, counted without building it."""
+    grid_models = [engine.grid_model for engine in problem.engines]
+    hardware = [site.hardware(grid_models[0]) for site in problem.sites]
     devices = sum(device.sensor.order + device.actuator.order for device in hardware)
-    return devices + max(plant.dynamics.order for plant in plants)
+    return devices + max(grid_model.dynamics.order for grid_model in grid_models)
 
 
 def rated_channel(loop: Loop, system: StateSpace) -> StateSpace:

@@ -17,7 +17,7 @@ from ..problem import Problem, Weights
 from ..search import Solution, optimise
 from ..starts import even_spread
 from ..trust_region import Log, Stop
-from .closed_loop import Plants, largest_order
+from .closed_loop import GridModels, largest_order
 from .h2 import H2Norm
 from .hinf import HInfinityNorm
 from .minimax import SystemNorm, minimise
@@ -25,7 +25,7 @@ from .minimax import SystemNorm, minimise
 Method = Literal["none", "ours", "even", "damping", "h2", "hinf"]
 
 MOST_STATES = 1000
-_NORMS: dict[Method, Callable[[Plants], SystemNorm]] = {"h2": H2Norm, "hinf": HInfinityNorm}
+_NORMS: dict[Method, Callable[[GridModels], SystemNorm]] = {"h2": H2Norm, "hinf": HInfinityNorm}
 _TIE = 1e-9
 
 
@@ -52,7 +52,7 @@ class Contest:
             supply = replace(supply, budget_s=float(ours.problem.supply.capacity_s(ours.gains).sum()))
         self.problem = replace(ours.problem, supply=supply)
         self.order = largest_order(problem)
-        self._plants = Plants.of(problem) if self.order <= MOST_STATES else None
+        self._grid_models = GridModels.of(problem) if self.order <= MOST_STATES else None
         alone = replace(
             problem, supply=supply, weights=Weights(damping=1.0), limits=[], probes=[], least_margin_s=0.0
         )
@@ -62,7 +62,7 @@ class Contest:
 
     @property
     def has_norms(self) -> bool:
-        return self._plants is not None
+        return self._grid_models is not None
 
     @property
     def allows_even_spread(self) -> bool:
@@ -111,8 +111,8 @@ class Contest:
             ]
             found = [self._rated(solution.gains, solution.stop) for solution in solutions]
         else:
-            assert self._plants is not None
-            norm = _NORMS[method](self._plants)
+            assert self._grid_models is not None
+            norm = _NORMS[method](self._grid_models)
             least = min((minimise(norm, self.problem, start) for start in starts), key=lambda end: end.value)
             self.evaluations[method] += norm.evaluations
             found = [self._rated(least.gains, "improvement" if least.converged else "iterations")]
@@ -137,6 +137,6 @@ class Contest:
         built = replace(supply, floor=(supply.needed_s(gains) > 0) * supply.smallest_s)
         point = confirmed(replace(self.problem, supply=built), gains)
         measures: dict[Method, float] = {"damping": point.worst("damping") if point.is_admissible else np.inf}
-        if self._plants is not None:
-            measures.update({method: norm(self._plants).value(gains) for method, norm in _NORMS.items()})
+        if self._grid_models is not None:
+            measures.update({method: norm(self._grid_models).value(gains) for method, norm in _NORMS.items()})
         return Contestant(gains, point, measures, stop)

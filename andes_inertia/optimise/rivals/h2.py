@@ -2,17 +2,17 @@
 
 With the Gramians ``A P + P Aᵀ + B Bᵀ = 0`` and ``Aᵀ Q + Q A + Cᵀ C = 0``, the squared norm is
 ``tr(C P Cᵀ)``. A gain feeds a signal ``c x + d w`` back to a command that enters by b, so it changes A by
-``-b c`` and B by ``-b d``, and the squared norm by ``-2 (c P + d Bᵀ) Q b``. Plants add in squares.
+``-b c`` and B by ``-b d``, and the squared norm by ``-2 (c P + d Bᵀ) Q b``. Grid models add in squares.
 """
 
 import numpy as np
 
-from .closed_loop import Plants, rated_channel, sylvester
+from .closed_loop import GridModels, rated_channel, sylvester
 
 
 class H2Norm:
-    def __init__(self, plants: Plants) -> None:
-        self._plants = plants
+    def __init__(self, grid_models: GridModels) -> None:
+        self._grid_models = grid_models
         self._last: tuple[np.ndarray, tuple[np.ndarray, np.ndarray]] | None = None
         self.evaluations = 0
 
@@ -32,9 +32,11 @@ class H2Norm:
     def _with_gradient(self, gains: np.ndarray) -> tuple[float, np.ndarray]:
         self.evaluations += 1
         squared, half_slope = 0.0, np.zeros_like(gains)
-        if (parts := self._plants.stable_parts(gains)) is None:
+        if (parts := self._grid_models.stable_parts(gains)) is None:
             return np.inf, half_slope
-        for loop, schedule, part in zip(self._plants.loops, self._plants.schedule_of, parts, strict=True):
+        for loop, schedule, part in zip(
+            self._grid_models.loops, self._grid_models.schedule_of, parts, strict=True
+        ):
             rated = rated_channel(loop, part)
             A, B, C = rated.A, rated.B, rated.C
             P = sylvester(A, A, -B @ B.T, tranb="T")

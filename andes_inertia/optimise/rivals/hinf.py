@@ -1,4 +1,4 @@
-"""The H-infinity norm: the highest singular value over all frequencies and plants.
+"""The H-infinity norm: the highest singular value over all frequencies and grid models.
 
 It has a kink wherever two peaks are level, as they are at its minimum. So the optimiser is given smooth
 pieces: the singular values at each frequency where a peak has been seen. The open loop's response there is
@@ -16,7 +16,7 @@ from scipy.optimize import minimize_scalar
 from ...errors import NumericalError
 from ...response.loop import Loop
 from ...response.statespace import StateSpace
-from .closed_loop import Plants, rated_channel
+from .closed_loop import GridModels, rated_channel
 
 # Angular frequencies, in 1/s. The lowest stands for zero, where the open loop's angle reference has a pole.
 _SWEEP = np.r_[np.geomspace(1e-7, 1e-2, 20, endpoint=False), np.geomspace(1e-2, 1e3, 101)]
@@ -29,17 +29,17 @@ _SINGULAR_VALUES = 2
 
 
 class HInfinityNorm:
-    def __init__(self, plants: Plants) -> None:
-        self._plants = plants
-        self._samples: list[dict[float, np.ndarray]] = [{} for _ in plants.loops]
+    def __init__(self, grid_models: GridModels) -> None:
+        self._grid_models = grid_models
+        self._samples: list[dict[float, np.ndarray]] = [{} for _ in grid_models.loops]
         self.evaluations = 0
 
     def value(self, gains: np.ndarray) -> float:
         """The true norm. The frequencies of its peaks join the pieces."""
         self.evaluations += 1
-        if (parts := self._plants.stable_parts(gains)) is None:
+        if (parts := self._grid_models.stable_parts(gains)) is None:
             return np.inf
-        loops = self._plants.loops
+        loops = self._grid_models.loops
         found = [peaks(rated_channel(loop, part)) for loop, part in zip(loops, parts, strict=True)]
         norm = max(heights.max() for _, heights in found)
         for loop, samples, (frequencies, heights) in zip(loops, self._samples, found, strict=True):
@@ -51,8 +51,8 @@ class HInfinityNorm:
     def pieces(self, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         self.evaluations += 1
         values, gradients = [], []
-        plants = zip(self._plants.loops, self._plants.schedule_of, self._samples, strict=True)
-        for loop, schedule, samples in plants:
+        grid_models = zip(self._grid_models.loops, self._grid_models.schedule_of, self._samples, strict=True)
+        for loop, schedule, samples in grid_models:
             if samples:
                 heights, slopes = _singular_values(loop, np.array(list(samples.values())), gains[schedule])
                 values.append(heights)

@@ -59,7 +59,7 @@ def _pressures(job: Job, proposal: Proposal) -> dict[Contingency, Pressure]:
         allowed[each.name] = max(allowed.get(each.name, 0.0), each.excess)
     pressures: dict[Contingency, Pressure] = dict.fromkeys(ranked, (0.0, ()))
     for each in (each for each in shares if each.name != STABILITY or STABILITY not in allowed):
-        # Screening is less exact than a contingency's own plant, so one just inside counts as beyond.
+        # Screening is less exact than a contingency's own grid model, so one just inside counts as beyond.
         error = job.options.sampled_error if ranked[each.contingency].is_rough else 2 * job.options.agreement
         limit = (
             0.0

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from ...grid.monitors import OF_NEW_DEVICES
 from ...optimise.calibration import Observed, calibrated, shifted
 from ...optimise.point import confirmed, is_clearly_better
 from ...optimise.problem import Limit, Measure, Problem, quantity_of
@@ -16,10 +17,9 @@ from ...optimise.trust_region import Log
 from ...optimise.units import Usage
 from ...optimise.whole import best_untried, nearest_whole
 from ...optimise.working_set import with_rivals
-from ...plant.monitors import OF_NEW_DEVICES
-from ...response.plant import Plant
+from ...response.grid_model import GridModel
 from ...response.quantities import Quantity, is_monitored
-from ...validation.figures import RunFigures
+from ...simulation.figures import RunFigures
 from ..contingency import Contingency
 from ..job import Job
 from ..knowledge import Knowledge, Proposal, Review
@@ -97,7 +97,7 @@ def _of_whole_units(job: Job, known: Knowledge) -> Proposal | None:
     key = (
         list(map(id, problem.engines)),
         places.tolist(),
-        [(each.plant, each.name, each.measure) for each in limits],
+        [(each.grid_model, each.name, each.measure) for each in limits],
     )
     tangents = known.tangents[1] if known.tangents[0] == key else {}
     for own in _with_floors_eased(problem, now, incumbent):
@@ -142,7 +142,9 @@ def problem_of(job: Job, known: Knowledge) -> Problem:
         and not (is_conceded and each.measure == "delay")
     ]
     limits = [each for place, each in enumerate(limits) if not _is_implied(place, limits)]
-    is_large = max(each.plant.dynamics.order for each in problem.engines) >= job.options.states_dear_to_reduce
+    is_large = (
+        max(each.grid_model.dynamics.order for each in problem.engines) >= job.options.states_dear_to_reduce
+    )
     is_dear = job.has_units or (is_large and not problem.is_exact and not is_combinatorial(job.supply))
     return replace(problem, limits=limits, may_stay_sampled=is_dear and known.refinements is None)
 
@@ -191,22 +193,22 @@ def _observed(job: Job, known: Knowledge, now: Posed, review: Review) -> Observe
     )
     peaks: dict[tuple[int, Measure], np.ndarray] = {}
     for (place, group), quantity in product(enumerate(now.groups), job.quantities):
-        plant = now.problem.engines[place].plant
+        grid_model = now.problem.engines[place].grid_model
         columns = [
-            _as_modelled(figures[each], quantity, plant) if each in figures else None for each in group
+            _as_modelled(figures[each], quantity, grid_model) if each in figures else None for each in group
         ]
         missing = np.full(next((len(own) for own in columns if own is not None), 1), np.nan)
         peaks[place, quantity] = np.column_stack([missing if own is None else own for own in columns])
     return Observed(review.plan.gains, peaks, not known.misses(evidence))
 
 
-def _as_modelled(figures: Figures, quantity: Quantity, plant: Plant) -> np.ndarray | None:
+def _as_modelled(figures: Figures, quantity: Quantity, grid_model: GridModel) -> np.ndarray | None:
     """The peaks at the master's outputs. Its one node for a blackout stands for every frequency there."""
     peaks = (figures.known_peaks() if isinstance(figures, RunFigures) else figures.peaks).get(quantity)
-    if peaks is None or not is_monitored(quantity) or figures.outputs == plant.outputs:
+    if peaks is None or not is_monitored(quantity) or figures.outputs == grid_model.outputs:
         return peaks
     own = dict(zip(figures.outputs, peaks, strict=True)) | {OF_NEW_DEVICES: peaks.max()}
-    return np.array([own[name] for name in plant.outputs])
+    return np.array([own[name] for name in grid_model.outputs])
 
 
 def _with_floors_eased(problem: Problem, now: Posed, incumbent: Review | None) -> Iterator[Problem]:
@@ -215,7 +217,7 @@ def _with_floors_eased(problem: Problem, now: Posed, incumbent: Review | None) -
     linear: Mapping = incumbent.evidence.linear if incumbent else {}
 
     def excess(limit: Limit) -> float:
-        own = linear.get(now.groups[limit.plant][0]) if limit.is_default else None
+        own = linear.get(now.groups[limit.grid_model][0]) if limit.is_default else None
         return (
             0.0
             if own is None or own.damping_percent is None
@@ -235,7 +237,7 @@ def _with_floors_eased(problem: Problem, now: Posed, incumbent: Review | None) -
 def _is_implied(place: int, limits: list[Limit]) -> bool:
     own = limits[place]
     return any(
-        (each.plant, each.measure) == (own.plant, own.measure)
+        (each.grid_model, each.measure) == (own.grid_model, own.measure)
         and (each.bound, other) < (own.bound, place)
         and (each.scope is None or (own.scope is not None and (each.scope >= own.scope).all()))
         for other, each in enumerate(limits)

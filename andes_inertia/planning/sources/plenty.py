@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...grid import openings
 from ...optimise.problem import Supply
 from ...optimise.siting import largest_devices, most_sites
 from ...optimise.starts import even_spread
-from ...plant import openings
 from ..job import Job
 from ..knowledge import Knowledge, Proposal
 from ..plan import Plan

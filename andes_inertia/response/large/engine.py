@@ -10,9 +10,9 @@ from scipy import sparse
 from .. import modes
 from ..dense import ModalResponse
 from ..engine import Engine, Lagrangian, Model
+from ..grid_model import GridModel, Port
 from ..loop import DeviceBank, Loop
 from ..peaks import Peaks, Quantity, Timing
-from ..plant import Plant, Port
 from ..sites import Site
 from ..statespace import StateSpace
 from .collocation import Collocation
@@ -109,18 +109,18 @@ class ReducedEngine:
 
     method = "reduced"
 
-    def __init__(self, plant: Plant, timing: Timing, refinements: int = 0) -> None:
-        self.plant, self.timing = plant, timing
+    def __init__(self, grid_model: GridModel, timing: Timing, refinements: int = 0) -> None:
+        self.grid_model, self.timing = grid_model, timing
         self._refinements, self._accuracy = refinements, ACCURACIES[refinements]
-        self._bare = SparseResponse(SparseLoop.of(plant, [], np.zeros((0, 2))), timing)
+        self._bare = SparseResponse(SparseLoop.of(grid_model, [], np.zeros((0, 2))), timing)
         self._coarse: Engine | None = None
         self._grids: dict[tuple[Port, ...], StateSpace] = {}
-        self._latest: dict[tuple[tuple[Site, ...], bytes], tuple[Plant, SparseResponse]] = {}
+        self._latest: dict[tuple[tuple[Site, ...], bytes], tuple[GridModel, SparseResponse]] = {}
 
     def refined(self) -> "ReducedEngine":
         if self._accuracy == ACCURACIES[-1]:
             return self
-        engine = ReducedEngine(self.plant, self.timing, self._refinements + 1)
+        engine = ReducedEngine(self.grid_model, self.timing, self._refinements + 1)
         engine._bare, engine._latest = self._bare, self._latest
         return engine
 
@@ -129,11 +129,11 @@ class ReducedEngine:
         return self._coarse
 
     def model(self, sites: Sequence[Site]) -> Model:
-        bank, weak = DeviceBank.of(sites, self.plant), self._weak_modes
+        bank, weak = DeviceBank.of(sites, self.grid_model), self._weak_modes
         if bank.ports not in self._grids:
             self._grids = dict(list(self._grids.items())[1 - _GRIDS_KEPT :])
             self._grids[bank.ports] = reduced_grid(
-                self.plant, bank.ports, self._bare.fastest, weak, self._accuracy
+                self.grid_model, bank.ports, self._bare.fastest, weak, self._accuracy
             )
         order = self._bare.order + bank.sensors.order + bank.actuators.order
         slow_rate = min(SLOW_RATE, np.abs(weak.eigenvalues).min(initial=np.inf) / 2)
@@ -141,8 +141,8 @@ class ReducedEngine:
             ReducedResponse, Loop.around(self._grids[bank.ports], bank), order, slow_rate, self.timing
         )
 
-    def disturbed_by(self, plant: Plant) -> "ReducedEngine":
-        engine = ReducedEngine(plant, self.timing, self._refinements)
+    def disturbed_by(self, grid_model: GridModel) -> "ReducedEngine":
+        engine = ReducedEngine(grid_model, self.timing, self._refinements)
         engine._bare, engine._latest = (
             SparseResponse(engine._bare._whole, self.timing, self._bare),
             self._latest,
@@ -151,17 +151,17 @@ class ReducedEngine:
         return engine
 
     def transfer(self, ports: Sequence[Port]) -> Callable[[complex], np.ndarray]:
-        system = self.plant.with_ports(ports)
+        system = self.grid_model.with_ports(ports)
         inputs = system.B.toarray(order="F").astype(complex)
         return lambda s: system.C @ Resolvent(system, complex(s)).solve(inputs)
 
     def respond(self, sites: Sequence[Site], gains: np.ndarray) -> SparseResponse:
         if not sites:
             return self._bare
-        plant, response = self._latest.pop(key := (tuple(sites), gains.tobytes()), (None, None))
-        if response is None or plant is not self.plant:
-            response = SparseResponse(SparseLoop.of(self.plant, sites, gains), self.timing, response)
-        self._latest[key] = self.plant, response
+        grid_model, response = self._latest.pop(key := (tuple(sites), gains.tobytes()), (None, None))
+        if response is None or grid_model is not self.grid_model:
+            response = SparseResponse(SparseLoop.of(self.grid_model, sites, gains), self.timing, response)
+        self._latest[key] = self.grid_model, response
         for stale in list(self._latest)[:-_RESPONSES_KEPT]:
             del self._latest[stale]
         return response
@@ -193,7 +193,7 @@ class ReducedEngine:
         return np.reshape(by_gain, (count, -1, 2))[:, len(sites) :]
 
     def _beside(self, sites: Sequence[Site], gains: np.ndarray, idle: Sequence[Site]) -> SparseLoop:
-        return SparseLoop.of(self.plant, [*sites, *idle], np.vstack([gains, np.zeros((len(idle), 2))]))
+        return SparseLoop.of(self.grid_model, [*sites, *idle], np.vstack([gains, np.zeros((len(idle), 2))]))
 
     def _through_peaks(
         self, loop: SparseLoop, inputs: sparse.csc_array, weighted: list[tuple[Quantity, Peaks, np.ndarray]]
@@ -233,7 +233,7 @@ class ReducedEngine:
 
     @cached_property
     def _weak_modes(self) -> WeakModes:
-        system, count = self.plant.dynamics, self._accuracy.exact_modes
+        system, count = self.grid_model.dynamics, self._accuracy.exact_modes
         spectrum = sweep(
             self._bare._loop.system, self._bare.fastest, count, _EXACT_WITHIN_PERCENT, self._bare.spectrum
         )

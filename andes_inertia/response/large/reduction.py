@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ..descriptor import Descriptor
-from ..plant import Plant, Port
+from ..grid_model import GridModel, Port
 from ..statespace import StateSpace
 from .eigenspaces import Eigenspace
 from .pencil import Resolvent, first_instant
@@ -62,16 +62,16 @@ class WeakModes:
 
 
 def reduced_grid(
-    plant: Plant, ports: Sequence[Port], fastest: float, weak: WeakModes, accuracy: Accuracy
+    grid_model: GridModel, ports: Sequence[Port], fastest: float, weak: WeakModes, accuracy: Accuracy
 ) -> StateSpace:
     """(disturbances, ports) → (frequencies, ports), of which the exact modes are the first states."""
-    system = plant.with_ports(ports)
+    system = grid_model.with_ports(ports)
     jump, rate = first_instant(system, fastest)
     right, left = weak.space.right, weak.space.left
     exact = StateSpace(
         left.T @ (system.J @ right), left.T @ (system.E[:, None] * rate), system.C @ right, system.C @ jump
     )
-    space = _Space(system, _observability(system, len(plant.outputs)), weak.space)
+    space = _Space(system, _observability(system, len(grid_model.outputs)), weak.space)
     pushes = space.without_weak_modes(rate[space.rows])
     sizes = np.linalg.norm(space.weighted(rate[space.rows]), axis=0)
     # An input that no output sees needs no accuracy.

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..engine import Engine, Lagrangian, Model
+from ..grid_model import GridModel, Port
 from ..loop import DeviceBank
 from ..peaks import Peaks
-from ..plant import Plant, Port
 from ..quantities import Quantity, Timing
 from ..sites import Site
 from .condensed import transfer_of
@@ -28,8 +28,8 @@ _MOST_PORTS_KEPT = 200
 class GridSamples:
     """(disturbances, ports) → (frequencies, ports) at each point. A new port adds a row and a column."""
 
-    def __init__(self, plant: Plant, points: np.ndarray) -> None:
-        self._plant, self._points = plant, points
+    def __init__(self, grid_model: GridModel, points: np.ndarray) -> None:
+        self._grid_model, self._points = grid_model, points
         self._ports: list[Port] = []
         self._values = np.zeros((len(points), 0, 0), dtype=complex)
 
@@ -49,10 +49,10 @@ class GridSamples:
 
     def _extend(self, new: list[Port]) -> None:
         self._ports += new
-        system, (rows, columns) = self._plant.with_ports(self._ports), self._values.shape[1:]
+        system, (rows, columns) = self._grid_model.with_ports(self._ports), self._values.shape[1:]
         values = np.zeros((len(self._points), system.C.shape[0], system.B.shape[1]), dtype=complex)
         values[:, :rows, :columns] = self._values
-        transfer_at = transfer_of(system, self._plant.ports.values())
+        transfer_at = transfer_of(system, self._grid_model.ports.values())
         for transfer, matrix in zip(map(transfer_at, self._points), values, strict=True):
             matrix[:, columns:] = transfer.part(columns=slice(columns, None))
             matrix[rows:, :columns] = transfer.part(slice(rows, None), slice(columns))
@@ -181,16 +181,16 @@ class SampledEngine:
     method = "sampled"
 
     def __init__(self, engine: Engine) -> None:
-        self.plant, self.timing, self._engine = engine.plant, engine.timing, engine
+        self.grid_model, self.timing, self._engine = engine.grid_model, engine.timing, engine
         self._points = inversion(self.timing.horizon_s).points
-        self._samples = GridSamples(self.plant, self._points)
+        self._samples = GridSamples(self.grid_model, self._points)
         bare = engine.respond([], np.zeros((0, 2)))
         self._modes, self._order = bare.eigenvalues, bare.order
         self._latest: tuple[list[Site], Model] | None = None
 
     def model(self, sites: Sequence[Site]) -> Model:
         if self._latest is None or self._latest[0] != list(sites):
-            bank = DeviceBank.of(sites, self.plant)
+            bank = DeviceBank.of(sites, self.grid_model)
             loop = SampledLoop.around(self._samples.at(bank.ports), bank, self._points)
             order = self._order + bank.sensors.order
             self._latest = list(sites), partial(SampledResponse, loop, self._modes, order, self.timing)

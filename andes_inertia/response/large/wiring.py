@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ..descriptor import Descriptor
+from ..grid_model import Bus, GridModel
 from ..loop import block_starts, channels_of, condenser_speeds
-from ..plant import Bus, Plant
 from ..quantities import Quantity, condenser_rows, is_of_condensers, is_of_devices
 from ..sites import Hardware, Site
 from ..statespace import StateSpace
@@ -30,13 +30,13 @@ class SparseLoop:
     condensers: tuple[Bus, ...] = ()
 
     @classmethod
-    def of(cls, plant: Plant, sites: Sequence[Site], gains: np.ndarray) -> "SparseLoop":
-        own, frequencies = plant.dynamics, len(plant.outputs)
-        hardware = [site.hardware(plant) for site in sites]
+    def of(cls, grid_model: GridModel, sites: Sequence[Site], gains: np.ndarray) -> "SparseLoop":
+        own, frequencies = grid_model.dynamics, len(grid_model.outputs)
+        hardware = [site.hardware(grid_model) for site in sites]
         gain, signal, command = channels_of(hardware)
         if not sites:
             return cls(own, frequencies, gain, signal, command)
-        grid = plant.with_ports([port for device in hardware for port in device.ports])
+        grid = grid_model.with_ports([port for device in hardware for port in device.ports])
         taps, feeds = grid.C[frequencies:], grid.B[:, own.B.shape[1] :]
         As, Bs, Cs, Ds = _side_by_side([device.sensor for device in hardware])
         Aa, Ba, Ca, Da = _side_by_side([device.actuator for device in hardware])
@@ -57,11 +57,13 @@ class SparseLoop:
         E = np.r_[own.E, np.ones(As.shape[0]), np.zeros(signals + commands), np.ones(Aa.shape[0])]
         B = sparse.vstack([own.B, sparse.csc_array((len(E) - len(own.E), own.B.shape[1]))], format="csc")
         first_terminals = block_starts([len(device.ports) for device in hardware])
-        meters = plant.base_mva * sparse.hstack([Da, Ca], format="csr")[first_terminals]
+        meters = grid_model.base_mva * sparse.hstack([Da, Ca], format="csr")[first_terminals]
         C = sparse.block_diag([own.C, sparse.csr_array((0, As.shape[0] + signals)), meters], format="csr")
         first_signal = len(own.E) + As.shape[0]
-        if plant.device_speeds is not None:
-            added = plant.device_speeds @ _speeds_pu(hardware, first_signal, len(E), plant.frequency_hz)
+        if grid_model.device_speeds is not None:
+            added = grid_model.device_speeds @ _speeds_pu(
+                hardware, first_signal, len(E), grid_model.frequency_hz
+            )
             C = C + sparse.vstack([added, sparse.csr_array((len(sites), len(E)))])
         condensers = condenser_speeds(hardware)
         speeds = sparse.eye_array(len(E), format="csr")[[first_signal + speed for _, speed in condensers]]

@@ -1,0 +1,227 @@
+"""An initialised ANDES system as a sparse linear grid model, from ANDES's own Jacobians."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from .. import systems
+from ..case import Case, Idx
+from ..dependants import Named
+from ..errors import InputError
+from ..findings import Finding, listed
+from ..response.descriptor import Descriptor
+from ..response.grid_model import GridModel, Port
+from ..response.sites import Condenser, Site, has_rotor
+from ..systems import System
+from . import dead_islands
+from .controls import Lost, limits_reached, switched_controls
+from .equivalent import Equivalent, equivalent_jacobian
+from .events import Event
+from .monitors import OF_NEW_DEVICES, Monitors
+from .moved_limits import violated_limits
+from .outage import Outage
+from .removal import Removal
+from .topology import Rotor, Topology
+
+__all__ = ["depends_on_disturbance", "jacobian", "limits_reached", "linearise", "started"]
+
+_POOR_FIT = 0.05
+
+BuiltDevices = tuple[Sequence[Site], np.ndarray]
+"""The sites that are built, and their gains."""
+NO_DEVICES: BuiltDevices = (), np.zeros((0, 2))
+
+
+@dataclass(frozen=True)
+class LinearDoubt(Finding):
+    """A doubt about the linear peaks of one ``disturbance``, which its simulation settles."""
+
+    disturbance: str = ""
+
+
+class _Intact(NamedTuple):
+    """What all grid models of one system share."""
+
+    J: sparse.csc_array
+    ports: dict[Port, int]
+    voltages_pu: dict[Idx, float]
+    state_names: dict[int, str]
+
+
+_intact_by_system: WeakKeyDictionary[System, _Intact] = WeakKeyDictionary()
+
+
+def started(case: Case) -> System:
+    """The case built and initialised, with none of the user's own files or settings for output."""
+    system = systems.build(case, is_lean=True, default_config=True)
+    try:
+        systems.initialise(system)
+    except InputError as error:
+        if not (system.TDS.initialized and (names := violated_limits(system))):
+            raise
+        cause = f"{case.name}: the operating point is beyond {names}; change the dispatch or the limit"
+        raise InputError(f"{cause}\n{error}") from error
+    return system
+
+
+def depends_on_disturbance(system: System) -> bool:
+    """Whether some size or sign of disturbance could meet a deadband or a limit of a frequency control."""
+    return bool(switched_controls(system))
+
+
+def jacobian(system: System) -> sparse.csc_array:
+    dae = system.dae
+    blocks = [[_to_scipy(dae.fx), _to_scipy(dae.fy)], [_to_scipy(dae.gx), _to_scipy(dae.gy)]]
+    J = sparse.block_array(blocks, format="csc")
+    J.eliminate_zeros()
+    return J
+
+
+def linearise(
+    case: Case,
+    system: System,
+    monitors: Monitors,
+    events: Sequence[Event],
+    *,
+    horizon_s: float = 30.0,
+    findings: list[Finding] | None = None,
+    devices: BuiltDevices = NO_DEVICES,
+) -> GridModel:
+    """The grid model for steps of one sign, or for one other event.
+
+    Deadbands and limits are as the largest meets them; without events the frequency controls are free.
+    What was assumed is appended to ``findings``. ``devices`` are those that keep the event's islands alive.
+    """
+    dae, (J, ports, voltages_pu, state_names) = system.dae, _intact(case, system)
+    J = J.copy()  # Grid models that hold the same matrix are taken to be one grid with the same outputs.
+    if lone := [event.bus for event in events if Port(event.bus, "P") not in ports]:
+        raise InputError(f"disturbances: bus {lone[0]} is connected to nothing in {case.name}")
+    masses = np.r_[dae.Tf, np.zeros(dae.m)]
+    lost: Lost = ()
+    outage, left, B = None, Topology.of(system), _steps(events, ports, len(masses))
+    whole = J
+    if not all(event.is_step for event in events):
+        (event,) = events
+        removal = Removal.of(outage := Outage.of(event.keeping_alive((), case), case, system), system)
+        lost, left, B, J = outage.devices, outage.left, sparse.csc_array(removal.lost), removal.jacobian(J)
+
+    equivalent = equivalent_jacobian(system, J, B, horizon_s, left, lost)
+    if findings is not None:
+        findings += _gain_findings(equivalent, events)
+    fitted = equivalent.J
+    if outage is not None:
+        if event.kept_alive:  # Such an island has no response without the devices, so its controls stay free.
+            removal = Removal.of(outage := Outage.of(event, case, system), system)
+            left, B = outage.left, sparse.csc_array(removal.lost)
+            fitted = sparse.csc_array(fitted + (removal.jacobian(whole) - J))
+        masses = masses * removal.free()
+
+    size = len(masses)
+    left = left.with_rotors(_new_rotors(*devices, size, float(system.config.freq)))
+    outputs = monitors.outputs(system, left, size + len(devices[0]))
+    grid_model = GridModel(
+        dynamics=Descriptor(masses, fitted, B, outputs.matrix[:, :size]),
+        ports=ports,
+        voltages_pu=voltages_pu,
+        frequency_hz=float(system.config.freq),
+        base_mva=float(system.config.mva),
+        outputs=outputs.names,
+        disturbances=tuple(event.name for event in events),
+        rotors={place: name for place, name in _rotors(monitors, system, left).items() if masses[place]},
+        state_names=state_names,
+        output_areas=outputs.areas(case),
+        unsettled=(False,) * len(outputs.names),
+        dead_buses=left.dead,
+        device_speeds=outputs.matrix[:, size:] if left.kept_alive else None,
+    )
+    if left.is_blackout and not left.kept_alive:
+        lacks_pu = Outage.of(event.keeping_alive(event.dead, case), case, system).lacks_pu
+        return dead_islands.as_one_node(
+            grid_model, outputs.names.index(OF_NEW_DEVICES), float(lacks_pu[0].sum())
+        )
+    return dead_islands.with_stiff_ports(dead_islands.with_references(grid_model, left.kept_alive))
+
+
+def _new_rotors(
+    sites: Sequence[Site], gains: np.ndarray, first: int, frequency_hz: float
+) -> dict[Named, Rotor]:
+    """Those of the devices, with the sites' speeds counted on from the ``first`` place."""
+    return {
+        (site.kind, place): Rotor(
+            site.bus, first + place, -1, own[0], frequency_hz, isinstance(site, Condenser)
+        )
+        for place, (site, own) in enumerate(zip(sites, gains, strict=True))
+        if has_rotor(site) and own[0]
+    }
+
+
+def _intact(case: Case, system: System) -> _Intact:
+    if system in _intact_by_system:
+        return _intact_by_system[system]
+    dae, buses, J = system.dae, system.Bus, jacobian(system)
+    if not np.isfinite(J.data).all():
+        rows = np.unique(J.indices[~np.isfinite(J.data)])
+        raise InputError(
+            f"{case.name}: ANDES's Jacobian is not finite at {listed(dae.xy_name[row] for row in rows)}"
+        )
+    ports = {}
+    for place in np.setdiff1d(np.arange(buses.n), buses.islanded_buses):
+        ports[Port(buses.idx.v[place], "P")] = dae.n + int(buses.a.a[place])
+        ports[Port(buses.idx.v[place], "Q")] = dae.n + int(buses.v.a[place])
+    voltages_pu = dict(zip(buses.idx.v, buses.v.v.tolist(), strict=True))
+    return _intact_by_system.setdefault(system, _Intact(J, ports, voltages_pu, dict(enumerate(dae.x_name))))
+
+
+def _steps(events: Sequence[Event], ports: dict[Port, int], size: int) -> sparse.csc_array:
+    rows = [ports[Port(event.bus, power)] for event in events for power in ("P", "Q")]
+    powers = np.array([power for event in events for power in (event.p_pu, event.q_pu)], dtype=float)
+    B = sparse.csc_array((powers, rows, 2 * np.arange(len(events) + 1)), (size, len(events)))
+    B.eliminate_zeros()
+    return B
+
+
+def _gain_findings(equivalent: Equivalent, events: Sequence[Event]) -> list[Finding]:
+    _, gains, misfit = equivalent
+    if not gains and misfit <= _POOR_FIT:
+        return []
+    largest = max(events, key=lambda event: abs(event.p_pu)).name
+    if not misfit < 1:
+        message = (
+            f"the deadbands and limits of frequency controls could not be followed through the {largest}, "
+            "so only a simulation shows what they do"
+        )
+        return [LinearDoubt("warning", message, disturbance=largest)]
+    shares = (f"{idx} {100 * gain:.0f} %" for (_, idx), gain in sorted(gains.items(), key=lambda x: x[1]))
+    message = (
+        f"for the {largest}, deadbands and limits leave {len(gains)} frequency controls this share of their "
+        f"gain in the linear model: {listed(shares, 5)}"
+    )
+    doubt = (
+        f"no gains stand well for the deadbands and limits that the {largest} meets: the linear peak of "
+        f"frequency is about {100 * misfit:.0f} % off, and only a simulation gives it"
+    )
+    told = [Finding("info", message)] * bool(gains)
+    return [*told, LinearDoubt("warning", doubt, disturbance=largest)] if misfit > _POOR_FIT else told
+
+
+def _to_scipy(matrix: Any) -> sparse.csc_array:
+    starts, rows, values = (np.array(part).ravel() for part in matrix.CCS)
+    return sparse.csc_array((values.astype(float), rows.astype(int), starts.astype(int)), shape=matrix.size)
+
+
+def _rotors(monitors: Monitors, system: System, left: Topology) -> dict[int, str]:
+    """A droop converter's speed is no state, so its angle stands for it."""
+    rotors = {
+        rotor.speed if rotor.speed < system.dae.n else rotor.angle: monitors.names[key]
+        for key, rotor in left.rotors.items()
+        if key in monitors.names
+    }
+    motors = system.MotorLoad
+    rotors.update(
+        {int(address): f"motor {bus}" for address, bus in zip(motors.omega.a, motors.bus.v, strict=True)}
+    )
+    return rotors

@@ -1,0 +1,227 @@
+"""One operating point, prepared and linearised: for its listed disturbances, and for its whole pool."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain, groupby
+
+import numpy as np
+
+from .. import systems
+from ..case import Case, Idx
+from ..findings import Finding
+from ..grid import islanding
+from ..grid.areas import bus_areas
+from ..grid.events import Event
+from ..grid.linearise import NO_DEVICES, BuiltDevices, depends_on_disturbance, limits_reached, linearise
+from ..grid.monitors import Monitors, Outputs, add_monitors
+from ..grid.outage import Outage
+from ..grid.prepare import load_by_bus, prepared
+from ..grid.removal import Removal
+from ..grid.resting import resting
+from ..grid.topology import Topology
+from ..grid.unaided import unaided_growth
+from ..response.grid_model import GridModel, Port
+from ..study import CaseSection, Listed, Study
+from . import worst
+
+# Deadbands and limits meet disturbances alike whose sizes differ by less than this factor.
+_LIKE_SIZE = 1.3
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Events that share a grid model: steps on the intact grid, or one trip with its ``removal``."""
+
+    events: list[Event]
+    intact: GridModel
+    removal: Removal | None = None
+
+    @property
+    def grid_model(self) -> GridModel:
+        return self.intact if self.removal is None else self.removal.applied(self.intact, self.events[0].name)
+
+    def only(self, events: Iterable[Event]) -> "Batch":
+        wanted = set(events)
+        columns = [column for column, event in enumerate(self.events) if event in wanted]
+        intact = self.intact if self.removal or not columns else self.intact.with_inputs(columns)
+        return replace(self, events=[self.events[column] for column in columns], intact=intact)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """``events`` holds those of each of the ``grid_models``: the listed ones, and those taken from ``pools``.
+
+    Load steps share a grid model, unless deadbands or limits tell them apart, and any other event has its
+    own.
+    ``batches`` has the listed steps and all of the pools; ``elsewhere`` a listed step's size at other buses.
+    ``unaided_growth`` names a mode that grows without the added governors and motors.
+    ``other_converters`` are the grid-forming ones that are not monitored in the intact grid.
+    ``tags`` has those of every listed and pooled event.
+    """
+
+    name: str
+    case: Case
+    monitors: Monitors
+    load_buses: list[Idx]
+    disturbances: list[Listed]
+    events: list[list[Event]]
+    grid_models: list[GridModel]
+    findings: list[Finding]
+    other_converters: Outputs
+    pools: list[worst.Choice] = field(default_factory=list)
+    batches: list[Batch] = field(default_factory=list)
+    elsewhere: Batch | None = None
+    unaided_growth: str | None = None
+    tags: dict[Event, frozenset[str]] = field(default_factory=dict)
+
+    @cached_property
+    def area_of(self) -> dict[Idx, Idx]:
+        return bus_areas(self.case)
+
+    @cached_property
+    def listed(self) -> list[Event]:
+        return list(dict.fromkeys(Event.of(disturbance, self.case) for disturbance in self.disturbances))
+
+    @property
+    def any_grid_model(self) -> GridModel:
+        """One of its linear models, for their size and their ports."""
+        return (self.grid_models or [self.batches[0].intact])[0]
+
+    @property
+    def ports(self) -> Collection[Port]:
+        return self.any_grid_model.ports
+
+    def intact_grid_model(self) -> GridModel:
+        """The grid with no disturbance, and its frequency controls free."""
+        return linearise(self.case, resting(self.case).system, self.monitors, [])
+
+    def grid_model_of(self, event: Event) -> GridModel:
+        """A linear model that has this event, listed or pooled, among its inputs."""
+        own = (
+            grid_model
+            for events, grid_model in zip(self.events, self.grid_models, strict=True)
+            if event in events
+        )
+        return next(
+            chain(own, (batch.only([event]).grid_model for batch in self.batches if event in batch.events))
+        )
+
+
+def linearised(study: Study, point: tuple[str, CaseSection, Case], may_be_held: bool = False) -> Scenario:
+    """The scenario with grid models for its listed disturbances alone.
+
+    It ``may_be_held`` if there are new grid-forming devices, which can outlive the last of the case's rotors.
+    """
+    name, section, original = point
+    case = prepared(original, section)
+    monitors, horizon_s = add_monitors(case, study.metrics), study.metrics.horizon_s
+    case = case.frozen()
+    given = (each for each in study.disturbances if isinstance(each, Listed))
+    disturbances = list(dict.fromkeys([*given, *worst.trips_apart(study, case, may_be_held)]))
+    tagged = [(Event.of(each, case), each.tag) for each in disturbances]
+    listed, pools = list(dict.fromkeys(event for event, _ in tagged)), worst.pools(study, case)
+    tags: dict[Event, frozenset[str]] = {}
+    for event, tag in (*tagged, *((event, pool.tag) for pool in pools for event in pool.events)):
+        tags[event] = tags.get(event, frozenset()).union([tag] if tag else [])
+    pooled = [
+        event for event in dict.fromkeys(e for pool in pools for e in pool.events) if event not in listed
+    ]
+    system = resting(case).system
+    findings, is_switched = (
+        [
+            *systems.findings_of(system),
+            *limits_reached(system),
+            *monitors.jumping(system),
+            *worst.left_out_of_trips(study, case, listed),
+        ],
+        depends_on_disturbance(system),
+    )
+
+    def grid_model_of(events: list[Event], told: list[Finding] | None = None) -> GridModel:
+        return linearise(case, system, monitors, events, horizon_s=horizon_s, findings=told)
+
+    steps = [[event for event in events if event.is_step] for events in (listed, pooled)]
+    groups = [steps[0] + steps[1]]
+    if (
+        is_switched
+    ):  # A pool's smaller steps are rarely its worst, so they share the grid model of its largest.
+        groups = _alike({event: event.p_pu for event in steps[0]})
+        groups += _alike({event: np.sign(event.p_pu) for event in steps[1]})
+    batches = [Batch(events, grid_model_of(events, findings)) for events in groups if events]
+
+    removals = {
+        event: Removal.of(Outage.of(event, case, system), system) for event in pooled if not event.is_step
+    }
+    balances = system.dae.n + system.Bus.a.a
+    sizes = {event: float(removal.lost.tocsr()[balances].sum()) for event, removal in removals.items()}
+    for events in _alike(sizes if is_switched else dict.fromkeys(sizes, 1.0)):
+        largest = max(events, key=lambda event: abs(sizes[event]))
+        intact = grid_model_of([Event(largest.name, largest.bus, sizes[largest])])
+        batches += [Batch([event], intact, removals[event]) for event in events]
+
+    others = [] if steps[1] else worst.steps_elsewhere(disturbances, case)
+    elsewhere = Batch(others, grid_model_of(others)) if others else None
+    loads = list(load_by_bus(original))
+    scenario = Scenario(
+        name,
+        case,
+        monitors,
+        loads,
+        disturbances,
+        [],
+        [],
+        findings,
+        monitors.other_converters(
+            Topology.of(system), monitors.outputs(system).names, system.dae.n + system.dae.m
+        ),
+        pools,
+        batches,
+        elsewhere,
+        unaided_growth(study, section, original, case),
+        tags,
+    )
+    own = [part for batch in batches if batch.removal is None and (part := batch.only(listed)).events]
+    trips = [event for event in listed if not event.is_step]
+    return replace(
+        scenario,
+        events=[batch.events for batch in own] + [[event] for event in trips],
+        grid_models=[batch.intact for batch in own]
+        + [trip_grid_model(horizon_s, (case, monitors, each), findings) for each in trips],
+    )
+
+
+def trip_grid_model(
+    horizon_s: float,
+    trip: tuple[Case, Monitors, Event],
+    findings: list[Finding] | None = None,
+    devices: BuiltDevices = NO_DEVICES,
+) -> GridModel:
+    """The grid that a trip or an opening leaves, with deadbands and limits as that event meets them."""
+    case, monitors, event = trip
+    system = resting(case).system
+    grid_model = linearise(
+        case, system, monitors, [event], horizon_s=horizon_s, findings=findings, devices=devices
+    )
+    outage = Outage.of(event := event.keeping_alive((), case), case, system)
+    names, _, measured = monitors.outputs(system, outage.left)
+    adrift, told = islanding.unsettled_islands(event, case, system, outage)
+    if findings is not None:
+        findings += [
+            *told,
+            *islanding.unwatched_islands(event, case, outage.left, set().union(*measured)),
+            *islanding.sources_left_running(event, case),
+        ]
+    unsettled = {name for name, buses in zip(names, measured, strict=True) if not adrift.isdisjoint(buses)}
+    return replace(grid_model, unsettled=tuple(name in unsettled for name in grid_model.outputs))
+
+
+def _alike(sizes: Mapping[Event, float]) -> list[list[Event]]:
+    """In groups of one sign and of like size."""
+    largest = max(map(abs, sizes.values()), default=0.0)
+
+    def kind(event: Event) -> tuple[float, int]:
+        share = max(abs(sizes[event]) / (largest or 1.0), 0.05)
+        return -np.sign(sizes[event]), int(-np.log(share) / np.log(_LIKE_SIZE))
+
+    return [list(group) for _, group in groupby(sorted(sizes, key=kind), kind)]

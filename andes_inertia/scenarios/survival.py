@@ -1,0 +1,52 @@
+"""Which islands new devices keep alive, where an event leaves them no rotor of the case's own.
+
+One needs a new rotor, real or virtual, and converters whose power covers what it is short or in surplus. A
+condenser gives it a frequency, but no power. Whether it then holds is for the simulation to show.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ..case import Case, Idx
+from ..grid.events import Event
+from ..grid.outage import Outage
+from ..grid.resting import resting
+from ..response.sites import Condenser, Site, has_rotor
+
+_BALANCED_MW = 1e-4
+
+Offer = tuple[Site, float]
+"""A device, and the most MW that it gives or takes."""
+
+
+class Shortage(NamedTuple):
+    """An island without a rotor of the case's own, and the MW that it lacks; negative for a surplus."""
+
+    buses: list[Idx]
+    lack_mw: float
+
+    def power_mw(self, offers: Sequence[Offer]) -> float:
+        """What the converters in it can give or take."""
+        return sum(mw for site, mw in offers if site.bus in self.buses and not isinstance(site, Condenser))
+
+    def is_covered_by(self, offers: Sequence[Offer]) -> bool:
+        is_formed = any(has_rotor(site) and site.bus in self.buses for site, _ in offers)
+        return is_formed and self.power_mw(offers) + _BALANCED_MW >= abs(self.lack_mw)
+
+
+def with_islands_kept_alive(event: Event, case: Case, offers: Sequence[Offer]) -> Event:
+    if not any(has_rotor(site) and site.bus in event.dead for site, _ in offers):
+        return event
+    covered = (each for each in shortages(event, case) if each.is_covered_by(offers))
+    return event.keeping_alive({bus for each in covered for bus in each.buses}, case)
+
+
+def shortages(event: Event, case: Case) -> Iterator[Shortage]:
+    """Those of the event's dead islands."""
+    outage = Outage.of(event.keeping_alive(event.dead, case), case, resting(case).system)
+    left = outage.left
+    for bus in {left.island_of[left.places[bus]]: bus for bus in event.dead}.values():
+        buses = left.buses_with(bus)
+        yield Shortage(
+            buses, case.base_mva * float(outage.lacks_pu[0, [left.places[b] for b in buses]].sum())
+        )

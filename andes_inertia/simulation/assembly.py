@@ -1,0 +1,100 @@
+"""A run's equations, with no new system of the grid: its own are traced once, and the rest is numbers.
+
+Added devices start at zero output, so they leave the operating point as it is. ANDES initialises them apart,
+each at an infinite bus with its site's voltage, and their equations are joined to the grid's.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..case import Case
+from ..grid import openings
+from ..grid.linearise import started
+from ..grid.outage import Outage
+from ..grid.resting import RestingSystem, resting
+from ..kernel.factors import Pivots
+from ..plugin.equations import Equations
+from ..plugin.traced_system import TracedSystem, traced
+from ..plugin.tracing import UntraceableError
+from ..readers.assembly.lone_buses import join_to_itself
+from ..systems import System
+from .newton import first_pivots
+from .run import Run
+from .signals import measured_addresses
+
+_PLANS_KEPT = 2
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """The ``systems`` of the grid and of the added devices, if any, and their joint, undisturbed equations.
+
+    Every run starts from the same ``pivots``, so none depends on those that its process made before.
+    """
+
+    systems: list[System]
+    equations: Equations
+    pivots: Pivots
+
+    @classmethod
+    def of(cls, run: Run) -> "Assembly":
+        grid, key = resting(run.case), repr((run.added, run.devices))
+        kept = grid.derived("assemblies", dict[str, Assembly])
+        kept[key] = found = kept.pop(key, None) or _assembled(grid, run)
+        for stale in list(kept)[:-_PLANS_KEPT]:
+            del kept[stale]
+        return found
+
+    def disturbed(self, run: Run, outage: Outage) -> tuple[Equations, np.ndarray]:
+        """The equations after the event, and the load that it adds to them."""
+        grid, places = self.systems[0], self.equations.places[0]
+        links = openings.links_at(run.added.get("HVDCInertia", ()), run.event.dead)
+        devices = [(0, *each) for each in outage.devices]
+        devices += [(1, "HVDCInertia", self.systems[1].HVDCInertia.idx2uid(link["idx"])) for link in links]
+        held, load = places[outage.held], np.zeros(len(self.equations.start))
+        if (bus := outage.left.places[run.event.bus]) not in grid.Bus.islanded_buses:
+            load[places[_bus_addresses(grid)[:, bus]]] = run.event.p_pu, run.event.q_pu
+        return self.equations.without(devices, held[held >= 0]), load
+
+
+def _assembled(grid: RestingSystem, run: Run) -> Assembly:
+    kept = measured_addresses(grid.system, run.devices)
+    found = grid.derived(("traced", *kept), lambda: _or_why_not(lambda: traced(grid.system, kept)))
+    if isinstance(found, str):
+        raise UntraceableError(found)
+    systems, attached = [grid.system], []
+    if run.added:
+        systems.append(own := started(_at_infinite_buses(run, grid.system)))
+        theirs = _bus_addresses(grid.system)[:, grid.system.Bus.idx2uid(own.Bus.idx.v)]
+        shared = dict(zip(_bus_addresses(own).ravel().tolist(), theirs.ravel().tolist(), strict=True))
+        attached.append((traced(own, measured_addresses(own, run.devices), ("Slack", "Line")), shared))
+    equations = Equations.of(found, *attached)
+    return Assembly(systems, equations, first_pivots(equations))
+
+
+def _or_why_not(trace: Callable[[], TracedSystem]) -> TracedSystem | str:
+    try:
+        return trace()
+    except UntraceableError as error:
+        return str(error)
+
+
+def _at_infinite_buses(run: Run, grid: System) -> Case:
+    # ANDES's criterion of stability fails where no island has two buses.
+    case, buses = Case(run.case.name, config=run.case.config | {"TDS": {"criteria": 0}}), grid.Bus
+    rows = [row for table in run.added.values() for row in table]
+    for bus in dict.fromkeys(row[key] for row in rows for key in ("bus", "from_bus") if key in row):
+        place = buses.idx2uid(bus)
+        solved = {"Vn": buses.Vn.v[place], "v0": buses.v.v[place], "a0": buses.a.v[place]}
+        case.add("Bus", {"idx": bus, **solved})
+        case.add("Slack", {"bus": bus, **solved})
+        join_to_itself(case, bus)
+    case.tables.update({model: list(table) for model, table in run.added.items()})
+    return case
+
+
+def _bus_addresses(system: System) -> np.ndarray:
+    """Of each angle and each voltage, of shape (2, buses)."""
+    return system.dae.n + np.array([system.Bus.a.a, system.Bus.v.a], dtype=int)

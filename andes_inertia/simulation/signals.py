@@ -1,0 +1,179 @@
+"""Where among a run's unknowns the recorded signals are, and the trace that is made of them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ..case import Idx
+from ..grid.outage import Outage
+from ..grid.prepare import load_by_bus
+from ..grid.topology import rotors_of
+from ..systems import System
+from .loads import LoadTerms
+from .run import Run
+from .samples import SampleTimes
+from .synchronism import Synchronism
+from .trace import NetworkFigures, Trace
+
+_COLLAPSED = 0.5
+
+Part = tuple[System, np.ndarray]
+"""A system at rest, and the unknown at each address of its ``dae.xy``. The first part is the grid."""
+
+
+def measured_addresses(system: System, devices: Sequence[tuple[str, Idx]]) -> list[int]:
+    """Those that a run reads in this system, beside the buses'."""
+    rotors = [address for rotor in rotors_of(system).values() for address in (rotor.speed, rotor.angle)]
+    return rotors + [
+        address for each in devices if _holds(system, *each) for address in _powers(system, *each)
+    ]
+
+
+def _holds(system: System, model: str, idx: Idx) -> bool:
+    return model in system.models and idx in system.models[model].uid
+
+
+def _powers(system: System, model: str, idx: Idx) -> list[int]:
+    """A device's power, the power asked of it, and the energy that it will have given."""
+    variables = ("Pe",) * 3 if model in system.SynGen.models else ("P", "Pref", "ahead")
+    return [system.dae.n + int(system.models[model].get(variable, idx, "a")) for variable in variables]
+
+
+class Signals:
+    """A run records the unknowns at ``recorded`` and ``network``, and the rates of the first ``rated``."""
+
+    def __init__(self, run: Run, parts: Sequence[Part], start: np.ndarray, outage: Outage) -> None:
+        (grid, places), left = parts[0], outage.left
+        self._run, self.start = run, start
+        self.mhz_per_pu, self._base_mva = 1000.0 * grid.config.freq, float(grid.config.mva)
+        self.angles, self.voltages = (places[grid.dae.n + each.a] for each in (grid.Bus.a, grid.Bus.v))
+        unknowns = places  # By address, which counts on through the parts.
+        for system, own in parts[1:]:
+            left, unknowns = left.with_rotors(rotors_of(system, len(unknowns))), np.r_[unknowns, own]
+        outputs = run.monitors.outputs(grid, left, len(unknowns))
+        others = run.monitors.other_converters(left, outputs.names, len(unknowns))
+        self._outputs, self.output_areas = outputs.names, outputs.areas(run.case)
+        self._others = others.names, others.areas(run.case)
+        self.monitors, beside = (
+            sparse.csr_array((each.data, unknowns[each.indices], each.indptr), (each.shape[0], len(start)))
+            for each in (outputs.matrix, others.matrix)
+        )
+        monitored = np.union1d(self.monitors.indices, beside.indices)
+        self._from_recorded, self._others_from_recorded = self.monitors[:, monitored], beside[:, monitored]
+        machines = [rotor.speed for rotor in left.rotors.values() if rotor.is_machine]
+        self.speeds = np.union1d(unknowns[machines], self.monitors.indices).astype(int)
+        self._synchronism = Synchronism(run, left, unknowns, self.angles, start)
+
+        powers, limits = np.zeros((3, len(run.devices)), dtype=int), np.full((2, len(run.devices)), np.inf)
+        condensers: list[tuple[Idx, int]] = []
+        for column, (name, idx) in enumerate(run.devices):
+            system, own = next(part for part in reversed(parts) if _holds(part[0], name, idx))
+            powers[:, column], model = own[_powers(system, name, idx)], system.models[name]
+            if name not in system.SynGen.models:
+                limits[:, column] = model.get("Pmax", idx), model.get("Emax", idx)
+            if name == "CondenserMeter":
+                machine = model.get("syn", idx)
+                condensers.append(
+                    (system.SynGen.get("bus", machine), own[int(system.SynGen.get("omega", machine, "a"))])
+                )
+        self.powers, self._limits = powers[0], limits[:, :, None]
+        self._condenser_buses = tuple(bus for bus, _ in condensers)
+        self.recorded = np.r_[monitored, [speed for _, speed in condensers], powers.ravel()].astype(int)
+        self.rated = len(monitored) + len(condensers)
+        self._network = _Network(grid, run, replace(outage, left=left))
+        self.network = np.r_[self.angles[self._network.loaded], self.voltages[self._network.live]]
+
+    def loss_of_synchronism(self, point: np.ndarray, time: float) -> str | None:
+        slip = self._synchronism.slip(point)
+        return slip and f"{slip} at t = {time:.2f} s"
+
+    def halved_voltage(self, point: np.ndarray) -> int | None:
+        """The place of the bus whose voltage has fallen furthest, if it has halved."""
+        live = self._network.live
+        shares = point[self.voltages[live]] / self.start[self.voltages[live]]
+        return int(live[shares.argmin()]) if shares.min() < _COLLAPSED else None
+
+    def frequencies(
+        self, values: np.ndarray, rates: np.ndarray, of_others: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """In mHz and mHz/s, of shape (outputs or other converters, times), from the recorded columns."""
+        gains = self._others_from_recorded if of_others else self._from_recorded
+        deviations = values[:, : gains.shape[1]] - self.start[self.recorded[: gains.shape[1]]]
+        return gains @ deviations.T, gains @ rates[:, : gains.shape[1]].T
+
+    def trace(self, at: SampleTimes, values: np.ndarray, rates: np.ndarray) -> Trace:
+        """Without the network's figures. The arrays are of shape (times, recorded)."""
+        values, rates = np.nan_to_num(values), np.nan_to_num(rates)
+        rotors = slice(self._from_recorded.shape[1], self.rated)
+        speeds = np.array([(values[:, rotors] - self.start[self.recorded[rotors]]).T, rates[:, rotors].T])
+        power, *demands = np.split(values[:, self.rated :].T, 3)
+        saturated = (np.abs(demands) >= self._limits).any(axis=0)
+        trace = Trace(
+            at.times,
+            *self.frequencies(values, rates),
+            # A polynomial rounds the corner at which a converter meets its rating.
+            np.clip(power, -self._limits[0], self._limits[0]) * self._base_mva,
+            np.trapezoid(saturated.astype(float), at.times, axis=1),
+            self._run.timing,
+            None,
+            condenser_buses=self._condenser_buses,
+            condensers=self.mhz_per_pu * speeds,
+            outputs=self._outputs,
+            output_areas=self.output_areas,
+            pieces=at.pieces,
+        )
+        (frequency, rocof), (names, areas) = self.frequencies(values, rates, True), self._others
+        others = replace(trace, frequency_mhz=frequency, rocof_mhz_s=rocof, outputs=names, output_areas=areas)
+        return replace(trace, other_converters=others if names else None)
+
+    def with_network(self, trace: Trace, at: SampleTimes, values: np.ndarray) -> Trace:
+        """``values`` are of shape (times, network)."""
+        count, network = len(self._network.loaded), self._network
+        values = values if np.isfinite(values[-1]).all() else np.nan_to_num(values)
+        return replace(
+            trace,
+            network=network.figures(values[:, count:]),
+            load_buses=tuple(network.buses[place] for place in network.loaded),
+            load_angles=(at, values[:, :count] - self.start[self.network[:count]]),
+        )
+
+
+class _Network:
+    """The ``live`` buses of a system at rest, by their places, and the loads on them."""
+
+    def __init__(self, system: System, run: Run, outage: Outage) -> None:
+        left = outage.left
+        self.buses, self._base_mva = system.Bus.idx.v, float(system.config.mva)
+        is_live = system.Bus.u.v != 0
+        is_live[[*system.Bus.islanded_buses, *(left.places[bus] for bus in left.dead)]] = False
+        self.live = np.flatnonzero(is_live)
+        self.loaded = np.intersect1d(self.live, [left.places[bus] for bus in load_by_bus(run.case)]).astype(
+            int
+        )
+        terms, self._start = LoadTerms.of(system), system.Bus.v.v[self.live]
+        terms = terms.only(is_live[terms.places])
+        self._of_island = np.array(
+            [np.isin(terms.places, each.buses) for each in left.islands], dtype=float
+        ).T
+        self._terms = replace(terms, places=np.searchsorted(self.live, terms.places))
+        self._loss_pu = sum(max(outage.lacks_pu[0, each.buses].sum(), 0.0) for each in left.islands)
+
+    def figures(self, voltages: np.ndarray) -> NetworkFigures:
+        """From the live buses' voltages, of shape (times, buses)."""
+        lowest, highest = (
+            np.minimum(self._start, voltages.min(axis=0)),
+            np.maximum(self._start, voltages.max(axis=0)),
+        )
+        at_rest, drawn = (
+            self._terms.power_pu(each, self._of_island) for each in (self._start[None], voltages)
+        )
+        return NetworkFigures(
+            float(lowest.min()),
+            self.buses[self.live[lowest.argmin()]],
+            float(highest.max()),
+            self.buses[self.live[highest.argmax()]],
+            float(np.maximum(at_rest - drawn, 0.0).sum(axis=1).max()) * self._base_mva,
+            float(self._loss_pu) * self._base_mva,
+        )

@@ -1,0 +1,120 @@
+"""A run in ANDES's own trapezoidal steps. It is slow, and takes any model."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse.linalg import spsolve
+
+from ..case import Case, in_service
+from ..grid.events import Event
+from ..grid.injections import stepped_buses, steps_pu
+from ..grid.linearise import jacobian, started
+from ..grid.outage import Outage
+from ..plugin.stepping import FIRST_STEP_S, JUMP_S, advance, jump
+from ..systems import System
+from .ending import next_end_s
+from .run import Run
+from .samples import POINTS, SampleTimes
+from .signals import Signals
+from .trace import NO_SOLUTION, Trace
+
+_STEPS_PER_ELAPSED_TIME = 8
+_SHORTEST, _LONGEST = 0.05, 10
+"""In units of ``step_s``."""
+# Its many steps add their errors up, so each gets a share of the tolerance.
+_GROWTH, _SHARE = 1.5, 0.1
+
+
+def by_andes(run: Run) -> Trace:
+    case = run.event.case_for(run.whole_case())
+    case.config.setdefault("TDS", {}).update(method="trapezoid")
+    steps = {bus: case.add("PowerStep", {"bus": bus, "t": -1}) for bus in stepped_buses(run.event, case)}
+    system = started(case)
+    dae, start_error_pu = system.dae, _start_error_pu(run.event, case, system)
+    signals = Signals(run, [(system, np.arange(dae.n + dae.m))], dae.xy, Outage.of(run.event, case, system))
+    for bus, power in steps_pu(run.event, system).items():
+        for parameter, value in zip("pq", power, strict=True):
+            system.PowerStep.set(parameter, steps[bus], value)
+    samples: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+    followed: list[np.ndarray] = []
+    rated = signals.recorded[: signals.rated]
+    masses = np.r_[dae.Tf, np.zeros(dae.m)][rated]
+
+    def sample() -> None:
+        rates = np.divide(np.r_[dae.f, dae.g][rated], masses, out=np.zeros(len(rated)), where=masses != 0)
+        samples.append((values := dae.xy[signals.recorded], rates, dae.xy[signals.network]))
+        followed.append(
+            np.vstack([*signals.frequencies(values[None], rates[None]), dae.xy[signals.powers, None]])
+        )
+
+    collapse = None if jump(system) else NO_SOLUTION
+    horizon, times, slip, outputs = run.timing.horizon_s, [0.0], None, len(signals.output_areas)
+    sample()
+    first_rates = (
+        _algebraic_rates(system)[rated[masses == 0] - dae.n] if (masses == 0).any() and not collapse else 0.0
+    )
+    peaks = np.zeros(len(followed[0]))
+    while not (collapse or slip) and (time := times[-1]) < horizon:
+        peaks = np.maximum(peaks, np.abs(followed[-1][:, 0]))
+        size = min(
+            _next_size(times, followed, _scales(peaks, outputs), run), max(horizon - time, FIRST_STEP_S)
+        )
+        if (taken := advance(system, size, is_first=not time)) is None:
+            collapse = f"the simulation did not converge at t = {time:.3f} s"
+        else:
+            times.append(time + taken)
+            sample()
+            slip = signals.loss_of_synchronism(dae.xy, times[-1])
+        if times[-1] >= horizon:
+            frequency = np.hstack(followed)[:outputs]
+            horizon = next_end_s(run, signals.output_areas, np.array(times), frequency) or horizon
+    while len(times) < POINTS:
+        times, samples = [*times, times[-1] + JUMP_S], [*samples, samples[-1]]
+    values, rates, network = map(np.array, zip(*samples, strict=True))
+    # A droop converter's speed is no state, so ANDES has no rate for it.
+    rates[:, masses == 0] = np.gradient(values[:, : len(rated)][:, masses == 0], times, axis=0, edge_order=2)
+    rates[0, masses == 0] = first_rates
+    at = SampleTimes(np.array(times))
+    trace = signals.with_network(signals.trace(at, values, rates), at, network)
+    return replace(trace, failure=collapse or slip, collapsed=bool(collapse), start_error_pu=start_error_pu)
+
+
+def _algebraic_rates(system: System) -> np.ndarray:
+    """By the differentiated equations. Just after a jump, differences are too coarse."""
+    dae = system.dae
+    system.j_update(system.exist.pflow_tds)
+    system.TDS.solver.clear()
+    J, has_mass = jacobian(system), np.r_[dae.Tf, np.zeros(dae.m)] != 0
+    rates = np.zeros(len(has_mass))
+    rates[has_mass] = dae.f[dae.Tf != 0] / dae.Tf[dae.Tf != 0]
+    rates[~has_mass] = spsolve(J[~has_mass][:, ~has_mass], -J[~has_mass] @ rates)
+    return rates[dae.n :]
+
+
+def _start_error_pu(event: Event, parted: Case, system: System) -> float:
+    """Controls of the power flow, such as switched shunts, may settle otherwise in the opened network."""
+    if not (event.opened or event.dead):
+        return 0.0
+    rows = list(filter(in_service, parted.rows("Bus")))
+    return float(
+        np.abs(system.Bus.get("v", [row["idx"] for row in rows]) - [row["v0"] for row in rows]).max()
+    )
+
+
+def _scales(peaks: np.ndarray, outputs: int) -> np.ndarray:
+    """For the frequencies, RoCoFs and powers: each one's peak, or a tenth of the highest of its kind."""
+    kinds = np.split(peaks, [outputs, 2 * outputs])
+    return np.concatenate([np.maximum(kind, 0.1 * kind.max(initial=0.0) + 1e-6) for kind in kinds])
+
+
+def _next_size(times: list[float], samples: list[np.ndarray], peaks: np.ndarray, run: Run) -> float:
+    """From the third derivative of the recorded signals, which the trapezoidal rule's error goes with."""
+    size = min(_LONGEST * run.step_s, max(FIRST_STEP_S, times[-1] / _STEPS_PER_ELAPSED_TIME))
+    if len(times) < 5:
+        return size
+    recent, differences = np.array(times[-4:]), np.hstack(samples[-4:])
+    for order in (1, 2, 3):
+        differences = np.diff(differences) / (recent[order:] - recent[:-order])
+    allowed = _SHARE * run.tolerance * peaks
+    fitting = np.cbrt(2 * np.min(allowed / np.maximum(np.abs(differences[:, 0]), 1e-300)))
+    return min(size, _GROWTH * (times[-1] - times[-2]), max(fitting, _SHORTEST * run.step_s))
