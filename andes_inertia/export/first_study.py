@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ..case import Case, Idx
 from ..grid import generators, sizing
 from ..grid.areas import area_names
+from ..grid.load_model import has_load_model
 from ..grid.prepare import load_by_bus, require_rotors
 from ..readers import is_bundled
 from ..study import CaseSection, Study
@@ -64,6 +65,7 @@ def study_text(case: Case, section: CaseSection, folder: Path, limit: FirstLimit
         section=section,
         files={name: _relative(path, folder) for name, path in files.items() if path},
         default=Study(),
+        has_load_model=has_load_model(case),
         has_load=bool(load_pu),
         buses=sorted(demand_pu, key=lambda bus: -demand_pu[bus]),
         stations=sorted(output_pu, key=lambda bus: -output_pu[bus]),

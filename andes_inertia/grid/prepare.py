@@ -8,6 +8,7 @@ from ..readers.dynamics import apply_swing, swing_of
 from ..study import CaseSection, Governor, MotorLoads
 from . import generators
 from .idle import drop_idle_devices
+from .load_model import replace_load_models
 from .rotorless import hold_islands_without_rotors
 
 NO_ROTORS = (
@@ -37,10 +38,12 @@ def prepared(original: Case, section: CaseSection) -> Case:
             "grid has no frequency; keep one, and study its trip to see whether new devices hold the grid"
         )
     hold_islands_without_rotors(case)
+    if section.loads:
+        replace_load_models(case, section.loads)
     if section.governor:
         _add_governors(case, section.governor, has_own=any(original.rows(*systems.models_of("TurbineGov"))))
     if section.motor_loads and section.motor_loads.share:
-        _add_motor_loads(case, section.motor_loads)
+        _add_motor_loads(case, section.motor_loads, bool(section.loads and section.loads.relief))
     return case
 
 
@@ -116,7 +119,7 @@ def _add_governors(case: Case, governor: Governor, has_own: bool) -> None:
         )
 
 
-def _add_motor_loads(case: Case, motors: MotorLoads) -> None:
+def _add_motor_loads(case: Case, motors: MotorLoads, has_relief: bool) -> None:
     running = case.running_buses()
     has_one_at = {row["bus"] for row in case.rows("MotorLoad")}
     loads = [
@@ -136,15 +139,16 @@ def _add_motor_loads(case: Case, motors: MotorLoads) -> None:
             f"{100 * motors.share:g} % of each of {len(loads)} loads is modelled as a motor; "
             "case.motor_loads = false leaves them static",
         )
-        _note_loads_counted_twice(case, loads)
+        _note_loads_counted_twice(case, loads, has_relief)
 
 
-def _note_loads_counted_twice(case: Case, with_motor: list[Row]) -> None:
+def _note_loads_counted_twice(case: Case, with_motor: list[Row], is_stated: bool) -> None:
     answering = {row["pq"] for row in case.rows(*_FREQUENCY_DEPENDENT_LOADS)}
     motor_buses = {row["bus"] for row in case.rows(*systems.models_of("Motor")) if in_service(row)}
     if buses := [row["bus"] for row in with_motor if row["idx"] in answering or row["bus"] in motor_buses]:
+        cause = "case.loads.relief makes" if is_stated else "the case's own data make"
         case.note(
             "warning",
-            f"the case's own data make the load at buses {listed(dict.fromkeys(buses))} depend on frequency, "
+            f"{cause} the load at buses {listed(dict.fromkeys(buses))} depend on frequency, "
             "and the added motors count that again; case.motor_loads = false leaves them out",
         )

@@ -14,7 +14,7 @@ ZIP_EXPONENTS = (0.0, 1.0, 2.0)
 """Constant power, current and impedance."""
 
 _TERMS = {"p": (1, 2, 3), "q": (4, 5, 6)}
-_CONFIG_SHARES = {"p": ("p2p", "p2i", "p2z"), "q": ("q2q", "q2i", "q2z")}
+CONFIG_SHARES = {"p": ("p2p", "p2i", "p2z"), "q": ("q2q", "q2i", "q2z")}
 
 
 class PolynomialLoad(ModelData, Model):
@@ -68,13 +68,13 @@ def borrow_load(model: Any) -> None:
     model.p0 = ExtService(model="PQ", src="Ppf", indexer=model.pq, tex_name="P_0")
     model.q0 = ExtService(model="PQ", src="Qpf", indexer=model.pq, tex_name="Q_0")
     model.v0 = ExtService(model="Bus", src="v", indexer=model.bus, tex_name="V_0")
-    for name in (*_CONFIG_SHARES["p"], *_CONFIG_SHARES["q"]):
+    for name in (*CONFIG_SHARES["p"], *CONFIG_SHARES["q"]):
         setattr(model, name, ConstService(v_numeric=_ConfigShare(model, name), info="of PQ.config"))
 
 
 def static_power(part: str) -> str:
     """What the ``PQ`` itself draws of ``p`` or ``q``."""
-    power, current, impedance = _CONFIG_SHARES[part]
+    power, current, impedance = CONFIG_SHARES[part]
     return f"{part}0 * ({power} + {current} * v / v0 + {impedance} * (v / v0)**2)"
 
 

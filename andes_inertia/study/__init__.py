@@ -1,8 +1,9 @@
 """The validated study: what to place, against which disturbances, and within which limits."""
 
+from .case_section import CaseSection, Governor, Loads, MotorLoads
 from .disturbances import Listed, LoadStep, Opening, Separation, Trip, WorstSteps, WorstTrips
 from .planning import Requirement, Technology
-from .tables import BusMonitor, CaseSection, Devices, Governor, Link, Metrics, MotorLoads
+from .tables import BusMonitor, Devices, Link, Metrics
 from .whole import GivenStudy, Study
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "Link",
     "Listed",
     "LoadStep",
+    "Loads",
     "Metrics",
     "MotorLoads",
     "Opening",

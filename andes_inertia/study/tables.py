@@ -1,8 +1,5 @@
 """The tables of a study. ``docs/study.md`` describes each key."""
 
-import os
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -13,74 +10,13 @@ from pydantic import (
 )
 
 from ..optimise.options import Options
-from ..readers import is_bundled
 from ..response.margin import LONGEST_S
 from ..response.peaks import Timing
+from . import case_section
+from .case_section import Kind
 from .section import BusName, Count, NotNegative, Number, Positive, Section, Word, not_a_flag
 
-Kind = Annotated[Literal["grid_following", "grid_forming"], Word]
 Delay = Annotated[NotNegative, Field(le=LONGEST_S)]
-
-
-class Governor(Section):
-    """TGOV1 on the machine's base."""
-
-    R: Positive = 0.05
-    T1: Positive = 0.5
-    T2: NotNegative = 2.1
-    T3: Positive = 7.0
-
-
-class MotorLoads(Section):
-    share: Annotated[Number, Field(ge=0, le=1)] = 0.1
-    inertia_s: Positive = 1.5
-    damping_pu: NotNegative = 2.5
-    reactance_pu: Annotated[Number, Field(gt=0, lt=1)] = 0.1
-
-
-class CaseSection(Section):
-    file: Path | None = None
-    dyr: Path | None = None
-    machines: Path | None = None
-    typical_dynamics: bool = False
-    frequency_hz: Positive | None = None
-    strict: bool = False
-    swing: Annotated[Literal["torque", "power"], Word] = "torque"
-    replace_generators: list[BusName] = []
-    governor: Governor | Literal[False] = Governor()
-    add_governors: Annotated[Literal["where_missing", "if_none"], Word] = "where_missing"
-    motor_loads: MotorLoads | Literal[False] = MotorLoads()
-
-    @field_validator("governor", "motor_loads", mode="before")
-    @classmethod
-    def _true_means_default(cls, value: Any) -> Any:
-        return {} if value is True else value
-
-    def relative_to(self, folder: Path) -> Self:
-        paths = {name: getattr(self, name) for name in ("file", "dyr", "machines")}
-        return self.model_copy(update={name: _locate(path, folder) for name, path in paths.items() if path})
-
-
-class ScenarioSection(CaseSection):
-    """An operating point: a name, and the keys of ``case`` in which it differs."""
-
-    name: Annotated[str, BeforeValidator(str)] | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _match_keys(cls, values: Any) -> Any:
-        if isinstance(values, Mapping) and isinstance(values.get("case"), Mapping):
-            values = {**{key: value for key, value in values.items() if key != "case"}, **values["case"]}
-        return super()._match_keys(values)  # type: ignore[operator]
-
-    def over(self, base: CaseSection) -> CaseSection:
-        changes = {name: getattr(self, name) for name in self.model_fields_set - {"name"}}
-        for name in ("governor", "motor_loads"):
-            if changes.get(name) and getattr(base, name):
-                changes[name] = getattr(base, name).model_copy(
-                    update=changes[name].model_dump(exclude_unset=True)
-                )
-        return base.model_copy(update=changes)
 
 
 class Converter(Section):
@@ -225,10 +161,6 @@ class ValidationSection(Section):
     step_s: Annotated[Number, Field(ge=1e-4, le=0.1)] = 0.02
 
 
-def _locate(path: Path, folder: Path) -> Path:
-    candidate = Path(os.path.normpath(folder / Path(str(path).replace("\\", "/")).expanduser()))
-    return path if not candidate.is_file() and is_bundled(str(path)) else candidate
-
-
 # Former names, kept for programs that import them.
-Scenario = ScenarioSection
+CaseSection, Governor, MotorLoads = case_section.CaseSection, case_section.Governor, case_section.MotorLoads
+Scenario = ScenarioSection = case_section.ScenarioSection

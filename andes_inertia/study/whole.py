@@ -19,17 +19,16 @@ from ..findings import Finding
 from ..names import repeated
 from ..readers import bundled_folder, is_bundled
 from .buses import CaseNames
+from .case_section import CaseSection, ScenarioSection
 from .disturbances import Disturbance, WorstSteps
 from .planning import PRESETS, Preset, Requirement, Technology, with_defaults
 from .section import Section
 from .tables import (
-    CaseSection,
     Devices,
     Limits,
     Metrics,
     Objective,
     Optimiser,
-    ScenarioSection,
     ValidationSection,
 )
 from .toml import parsed_toml

@@ -32,7 +32,7 @@ def drafted(study: Study, folder: Path, progress: Listener) -> tuple[Case, str]:
         return case, study_text(case, study.case, folder)
     draft = Study(**tomllib.loads(study_text(case, study.case, folder, FirstLimit(_USUAL_MHZ_S))))
     keys = {"disturbances": draft.disturbances, "technologies": draft.technologies[:1]}
-    keys |= {"devices.buses": draft.devices.buses, "objective.cost": 1}
+    keys |= {"devices.buses": draft.devices.buses, "objective.cost": 1, "case.loads": draft.case.loads}
     job = placement_job(study.changed(keys), case, True, Execution(workers=1, progress=progress))
     if mode := intact_growth(job, job.scenarios[0].name):
         told = f"the case is unstable: {mode}; the limit is a usual one"

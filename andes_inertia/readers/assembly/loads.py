@@ -17,6 +17,8 @@ from ..dynamics.record import DynamicRecord, Notes, machine_name
 from ..dynamics.translate import Unusable
 from .network import LoadLabel, NetworkBuilder
 
+STATED_IMPEDANCE = "it gives constant impedance, as PQ.config does by default; the loads follow that"
+
 _COLUMNS = {
     "IEEL": (*(f"a{k}" for k in range(1, 9)), *(f"n{k}" for k in range(1, 7))),
     "LDFR": LDFR.EXPONENTS,
@@ -206,7 +208,7 @@ def _static_load(case: Case, load: Row, row: Row) -> tuple[str | None, Row, str,
         return (
             None,
             {},
-            "it gives constant impedance, as PQ.config does by default; the loads follow that",
+            STATED_IMPEDANCE,
             False,
         )
     return "PolynomialLoad", {key: row[key] for key in row if key not in ("a7", "a8")}, remark, is_loss

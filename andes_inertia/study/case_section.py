@@ -1,0 +1,121 @@
+"""The table ``case`` of a study, and a scenario's changes to it."""
+
+import os
+from collections.abc import Mapping
+from numbers import Real
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from ..readers import is_bundled
+from .section import BusName, NotNegative, Number, Positive, Section, Word, as_word
+
+LOAD_KINDS = ("power", "current", "impedance")
+_ROUNDED_SHARES = 2e-3  # Three times 0.333 will do.
+
+
+def _dependence(value: Any) -> Any:
+    if isinstance(value, str) and (word := as_word(value).removeprefix("constant_")) in LOAD_KINDS:
+        return word
+    is_numbers = isinstance(value, list | tuple) and all(isinstance(each, Real) for each in value)
+    if not is_numbers or len(value) != len(LOAD_KINDS):
+        raise ValueError('should be "power", "current", "impedance", or three shares in that order')
+    if min(value) < 0 or not abs(sum(value) - 1) <= _ROUNDED_SHARES:
+        raise ValueError("the three shares should be 0 or more, and add up to 1")
+    return value
+
+
+Kind = Annotated[Literal["grid_following", "grid_forming"], Word]
+Dependence = Annotated[Literal["power", "current", "impedance"] | list[Number], BeforeValidator(_dependence)]
+
+
+class Governor(Section):
+    """TGOV1 on the machine's base."""
+
+    R: Positive = 0.05
+    T1: Positive = 0.5
+    T2: NotNegative = 2.1
+    T3: Positive = 7.0
+
+
+class MotorLoads(Section):
+    share: Annotated[Number, Field(ge=0, le=1)] = 0.1
+    inertia_s: Positive = 1.5
+    damping_pu: NotNegative = 2.5
+    reactance_pu: Annotated[Number, Field(gt=0, lt=1)] = 0.1
+
+
+class Loads(Section):
+    """One model for every load. ``p`` and ``q`` are a word, or shares of power, current and impedance."""
+
+    p: Dependence | None = None
+    """How active power goes with voltage. By default as ANDES's ``PQ.config`` says, which is an impedance."""
+    q: Dependence | None = None
+    """The same for reactive power."""
+    relief: Annotated[NotNegative, Field(le=100)] = 0.0
+    """By how many % the active power of a load falls when the frequency of its bus falls by 1 %."""
+
+    def shares(self, part: str) -> tuple[float, ...] | None:
+        """Those of constant power, current and impedance in ``"p"`` or ``"q"``, if they are stated."""
+        stated = getattr(self, part)
+        if isinstance(stated, str):
+            return tuple(float(word == stated) for word in LOAD_KINDS)
+        return stated and tuple(share / sum(stated) for share in stated)
+
+
+class CaseSection(Section):
+    file: Path | None = None
+    dyr: Path | None = None
+    machines: Path | None = None
+    typical_dynamics: bool = False
+    frequency_hz: Positive | None = None
+    strict: bool = False
+    swing: Annotated[Literal["torque", "power"], Word] = "torque"
+    replace_generators: list[BusName] = []
+    governor: Governor | Literal[False] = Governor()
+    add_governors: Annotated[Literal["where_missing", "if_none"], Word] = "where_missing"
+    motor_loads: MotorLoads | Literal[False] = MotorLoads()
+    loads: Loads | None = None
+    """Replaces the model of every load. Without it, or with false, each keeps what the case gives it."""
+
+    @field_validator("loads", mode="before")
+    @classmethod
+    def _false_means_none(cls, value: Any) -> Any:
+        return None if value is False else value
+
+    @field_validator("governor", "motor_loads", mode="before")
+    @classmethod
+    def _true_means_default(cls, value: Any) -> Any:
+        return {} if value is True else value
+
+    def relative_to(self, folder: Path) -> Self:
+        paths = {name: getattr(self, name) for name in ("file", "dyr", "machines")}
+        return self.model_copy(update={name: _locate(path, folder) for name, path in paths.items() if path})
+
+
+class ScenarioSection(CaseSection):
+    """An operating point: a name, and the keys of ``case`` in which it differs."""
+
+    name: Annotated[str, BeforeValidator(str)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _match_keys(cls, values: Any) -> Any:
+        if isinstance(values, Mapping) and isinstance(values.get("case"), Mapping):
+            values = {**{key: value for key, value in values.items() if key != "case"}, **values["case"]}
+        return super()._match_keys(values)  # type: ignore[operator]
+
+    def over(self, base: CaseSection) -> CaseSection:
+        changes = {name: getattr(self, name) for name in self.model_fields_set - {"name"}}
+        for name in ("governor", "motor_loads", "loads"):
+            if changes.get(name) and getattr(base, name):
+                changes[name] = getattr(base, name).model_copy(
+                    update=changes[name].model_dump(exclude_unset=True)
+                )
+        return base.model_copy(update=changes)
+
+
+def _locate(path: Path, folder: Path) -> Path:
+    candidate = Path(os.path.normpath(folder / Path(str(path).replace("\\", "/")).expanduser()))
+    return path if not candidate.is_file() and is_bundled(str(path)) else candidate
