@@ -1,104 +1,18 @@
 """The answer to a study, with its tables, plots and files."""
 
-import json
-import logging
-import os
-from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING
 
-from pydantic import PrivateAttr, ValidationError
-
-from . import atomic, device_table
-from .answers.result_files import PSSE_NAMES, RESULT_FILES
-from .case import Case
-from .errors import InputError
-from .export import PsseFiles, add_devices, case_file, linear_model, psse_files
-from .export.linear_model import Form, LinearModel
-from .files.text import Inputs, read_text
-from .records import FORMAT, ResultData
-from .report import lookup, text
-from .scenarios.placed import PlacedSystem
-from .study import CaseSection, Study
+from .answers.result_exports import ResultExports
+from .answers.result_plots import ResultPlots
+from .report import text
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
     from pandas import DataFrame
     from rich.console import RenderableType
 
-FileName = str | os.PathLike[str]
 
-# Above this, a workbook takes many times longer than JSON to write and to read.
-_MOST_BUSES_IN_WORKBOOK = 1000
-
-logger = logging.getLogger(__name__)
-
-
-class Result(ResultData):
+class Result(ResultExports, ResultPlots):
     """``devices``, ``before``, ``after`` and ``validation`` are the answer. See ``docs/results.md``."""
-
-    _placed: PlacedSystem | None = PrivateAttr(default=None)
-    _inputs: Inputs = PrivateAttr(default_factory=Inputs)
-
-    @classmethod
-    def of(cls, data: ResultData, placed: PlacedSystem, inputs: Inputs | None = None) -> Self:
-        result = cls(**dict(data))
-        result._placed, result._inputs = placed, inputs or Inputs()
-        return result
-
-    @classmethod
-    def read(cls, path: FileName) -> Self:
-        """Read a ``result.json``, or the one in a folder.
-
-        Args:
-            path: The file or its folder.
-        """
-        file = Path(path, "result.json") if Path(path).is_dir() else Path(path)
-        try:
-            fields = json.loads(read_text(file))
-        except json.JSONDecodeError as error:
-            raise InputError(f"{file} is not valid JSON: {error}") from None
-        version = fields.get("format") if isinstance(fields, dict) else None
-        if not isinstance(version, int):
-            raise InputError(f"{file} is not a result of andes_inertia: it has no 'format'")
-        if version > FORMAT:
-            raise InputError(f"{file} has format {version}, and this version reads up to {FORMAT}; upgrade")
-        if isinstance(runs := fields.get("validation"), dict) and isinstance(
-            counts := fields.get("screening"), dict
-        ):
-            runs.setdefault("complete", counts.get("simulated") == counts.get("considered"))
-        try:
-            return cls.model_validate(fields)
-        except ValidationError as error:
-            first = error.errors()[0]
-            raise InputError(f"{file}: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
-
-    def write(self, folder: FileName) -> list[Path]:
-        """Write ``result.json``, ``devices.csv``, ``report.html``, and the placed cases and linear models.
-
-        They replace an earlier result's files all at once, and never a file of your own. A result that was
-        read from JSON has only the first three.
-
-        Args:
-            folder: Where the files go. It is created if need be.
-        """
-        folder, places = Path(folder), set(self._inputs.places.values())
-        texts = {
-            "result.json": lambda: self.to_json() + "\n",
-            "devices.csv": lambda: device_table.to_csv(self.devices),
-            "report.html": self.to_html,
-        }
-        if self._inputs.is_unchanged(table := folder / "devices.csv"):  # It has these very devices.
-            places.remove(table.resolve())
-            if table.name not in RESULT_FILES.of_earlier_run(folder):
-                del texts[table.name]
-        has_exports_there = self._placed is None and self._is_in(folder)
-        with RESULT_FILES.writing(folder, places, lambda name: has_exports_there) as new:
-            for name, text_of in texts.items():
-                atomic.write_text(new / name, text_of())
-            scenarios = range(len(self._placed.scenarios) if self._placed else 0)
-            exports = [file.relative_to(new) for own in scenarios for file in self._write_exports(new, own)]
-        return [folder / name for name in (*map(Path, texts), *exports)]
 
     def summary(self, verbose: bool = False) -> "RenderableType":
         """The terminal's summary, for ``rich.print``.
@@ -107,90 +21,6 @@ class Result(ResultData):
             verbose: Add every row, the defaults used and the minor findings, however many screens that takes.
         """
         return text.summary(self, verbose)
-
-    def to_html(self) -> str:
-        """The text of ``report.html``."""
-        from .report import page
-
-        return page.page(self)
-
-    def write_case(
-        self, path: FileName, *, scenario: str | None = None, disturbance: str | None = None
-    ) -> Path:
-        """Write the placed system as an ANDES .xlsx or .json case, with the named disturbance at t = 1 s.
-
-        Args:
-            path: The file, whose suffix gives the format.
-            scenario: A scenario's name. An export needs it if the study has several.
-            disturbance: A name as the report shows it, such as ``"trip at bus 501"``.
-        """
-        case_file.write(self._case(self._scenario_number(scenario), disturbance), Path(path))
-        return Path(path)
-
-    def write_psse(self, folder: FileName, *, scenario: str | None = None) -> PsseFiles:
-        """Write the devices in PSS/E's standard models, as ``placed.raw`` and ``placed.dyr``.
-
-        They are the case's own files with the new records; a case of another format gets the records alone.
-        The ``notes`` that come back say where the files differ from what was studied.
-
-        Args:
-            folder: Where the files go. It is created if need be.
-            scenario: A scenario's name. An export needs it if the study has several.
-        """
-        folder, number = Path(folder), self._scenario_number(scenario)
-        places = set(self._inputs.places.values())
-        with RESULT_FILES.writing(folder, places, lambda name: name not in PSSE_NAMES) as new:
-            files = self._write_psse(new, number)
-        if (folder / "result.json").exists() and not self._is_in(folder):
-            logger.warning("The result.json beside these PSS/E files is of another run.")
-        return replace(files, raw=folder / files.raw.name, dyr=folder / files.dyr.name)
-
-    def linear_model(
-        self, *, scenario: str | None = None, disturbance: str | None = None, form: Form = "auto"
-    ) -> LinearModel:
-        """The closed loop that has the named disturbance as an input; by default that of the load steps.
-
-        Each trip has a model of its own. ``form="auto"`` is dense up to 1,000 states, and sparse above.
-
-        Args:
-            scenario: A scenario's name. An export needs it if the study has several.
-            disturbance: A name as the report shows it, such as ``"trip at bus 501"``.
-            form: ``"dense"``, ``"sparse"`` or ``"auto"``.
-        """
-        placed, number = self._placed_system(), self._scenario_number(scenario)
-        studied = placed.scenarios[number]
-        events = list(dict.fromkeys([*(event for group in studied.events for event in group), *studied.tags]))
-        if disturbance is None and studied.events[0][0].is_step:
-            disturbance = studied.events[0][0].name
-        event = events[lookup.place_of(disturbance, (e.name for e in events), "disturbance")]
-        if placed.is_blacked_out(number, event):
-            raise InputError(f"the {event.name} blacks the grid out, so it has no linear model")
-        grid_model = placed.grid_model(number, event, lookup.setting(self, "metrics.horizon_s"))
-        labels = [device.label for device in self.devices]
-        return linear_model.closed_loop(
-            grid_model, placed.sites, placed.gains[number], labels, studied.name, form
-        )
-
-    def write_linear_model(
-        self,
-        path: FileName,
-        *,
-        scenario: str | None = None,
-        disturbance: str | None = None,
-        form: Form = "auto",
-    ) -> Path:
-        """Write ``linear_model`` as .npz or .mat.
-
-        Args:
-            path: The file, whose suffix gives the format.
-            scenario: A scenario's name. An export needs it if the study has several.
-            disturbance: A name as the report shows it, such as ``"trip at bus 501"``.
-            form: ``"dense"``, ``"sparse"`` or ``"auto"``.
-        """
-        linear_model.write(
-            self.linear_model(scenario=scenario, disturbance=disturbance, form=form), Path(path)
-        )
-        return Path(path)
 
     def to_frame(self, table: str = "devices") -> "DataFrame":
         """One of the tables of ``to_frames``.
@@ -208,73 +38,6 @@ class Result(ResultData):
 
         return frames.all_frames(self)
 
-    def plot_network(self) -> "Figure":
-        """The devices, machines and disturbances on a diagram of the network."""
-        return _plots().network(self)
-
-    def plot_areas(self) -> "Figure":
-        """Each area's inertia before and after."""
-        return _plots().areas(self)
-
-    def plot_ranking(self) -> "Figure":
-        """Every disturbance's RoCoF and deviation of frequency before and after, worst first."""
-        return _plots().ranking(self)
-
-    def plot_comparison(self) -> "Figure":
-        """Damping, RoCoF and overshoot before and after."""
-        return _plots().comparison(self)
-
-    def plot_responses(self, disturbance: str | None = None, scenario: str | None = None) -> "Figure":
-        """Frequency and RoCoF, linear and nonlinear, for the named disturbance or the four worst.
-
-        Args:
-            disturbance: A name as the report shows it, such as ``"trip at bus 501"``.
-            scenario: A scenario's name. An export needs it if the study has several.
-        """
-        return _plots().responses(self, disturbance, scenario)
-
-    def plot_power(self, disturbance: str | None = None, scenario: str | None = None) -> "Figure":
-        """The devices' power in the named disturbance, or the one that asks most of them, and their peaks.
-
-        Args:
-            disturbance: A name as the report shows it, such as ``"trip at bus 501"``.
-            scenario: A scenario's name. An export needs it if the study has several.
-        """
-        return _plots().power(self, disturbance, scenario)
-
-    def plot_modes(self) -> "Figure":
-        """The least damped modes before and after, with the damping limit."""
-        return _plots().single(self, "modes")
-
-    def plot_prices(self) -> "Figure":
-        """The value of more inertia and damping at the best buses."""
-        return _plots().single(self, "prices")
-
-    def plot_convergence(self) -> "Figure":
-        """The objective at each iteration."""
-        return _plots().single(self, "convergence")
-
-    def to_pandapower(self, net: Any) -> Any:
-        """Add the devices, except links, to a pandapower net as idle storage or condensers. Returns it.
-
-        Args:
-            net: A pandapower net with the case's buses. It is changed in place.
-        """
-        stores = {each["name"]: each.get("energy_mwh") for each in self.study.get("technologies", [])}
-        common_mwh = self.study.get("devices", {}).get("converter", {}).get("energy_mwh")
-        devices = (
-            {
-                **dict(device),
-                "energy_mwh": (stores.get(device.technology) or 0) * (device.units or 0)
-                or common_mwh
-                or device.energy_mwh,
-            }
-            for device in self.devices
-            if device.from_bus is None
-        )
-        add_devices(net, devices)
-        return net
-
     def __str__(self) -> str:
         return text.plain(text.summary(self))
 
@@ -289,64 +52,3 @@ class Result(ResultData):
         from .report import page
 
         return page.notebook(self)
-
-    def _placed_system(self) -> PlacedSystem:
-        if self._placed is None:
-            raise InputError(
-                "a result read from JSON holds no system to export; "
-                "andes_inertia.assess(result.study, result.devices, validate=False) gives one that does"
-            )
-        return self._placed
-
-    def _is_in(self, folder: Path) -> bool:
-        try:
-            return self.read(folder).to_json() == self.to_json()
-        except InputError:
-            return False
-
-    def _section(self, scenario: int) -> CaseSection:
-        return list(Study(**self.study).operating_points().values())[scenario]
-
-    def _write_psse(self, folder: Path, scenario: int) -> PsseFiles:
-        return psse_files.write(
-            self._placed_system(), scenario, self._section(scenario), self._inputs, folder
-        )
-
-    def _scenario_number(self, name: str | None) -> int:
-        return lookup.place_of(name, (each.name for each in self._placed_system().scenarios), "scenario")
-
-    def _case(self, scenario: int, disturbance: str | None) -> Case:
-        step_s, horizon_s = (lookup.setting(self, key) for key in ("validation.step_s", "metrics.horizon_s"))
-        return case_file.placed_case(self._placed_system(), scenario, disturbance, step_s, horizon_s)
-
-    def _write_exports(self, folder: Path, scenario: int) -> list[Path]:
-        """Files are numbered, since a user's name for a scenario need not be fit for one."""
-        studied, case = self._placed_system().scenarios[scenario], self._case(scenario, None)
-        tag = f"-scenario{scenario + 1}" if self.scenarios else ""
-        is_small = len(case.tables["Bus"]) <= _MOST_BUSES_IN_WORKBOOK
-        suffix = "xlsx" if is_small and case_file.idx_lost_in_workbook(case) is None else "json"
-        files, trips, steps = [folder / f"placed{tag}.{suffix}"], 0, 0
-        case_file.write(case, files[0])
-        has_raw_file = psse_files.has_raw_file(self._section(scenario), self._inputs)
-        if self.cost is not None and self.devices and has_raw_file:
-            own = folder / f"psse{tag}" if tag else folder
-            written = self._write_psse(own, scenario)
-            files += [written.raw, written.dyr, own / psse_files.NOTES_FILE]
-        for first, *_ in studied.events:
-            if self._placed_system().is_blacked_out(scenario, first):
-                continue
-            trips += not first.is_step
-            steps += first.is_step
-            stem = f"linear{tag}" + (f"-trip{trips}" if not first.is_step else f"-steps{steps}" * (steps > 1))
-            model = self.linear_model(scenario=studied.name, disturbance=first.name)
-            for file in (folder / f"{stem}.npz", folder / f"{stem}.mat"):
-                linear_model.write(model, file)
-                files.append(file)
-        return files
-
-
-def _plots() -> Any:
-    """Importing matplotlib takes a while, so it waits until a plot is asked for."""
-    from .report.drawing import plots
-
-    return plots

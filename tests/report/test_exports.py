@@ -147,7 +147,7 @@ def test_a_folder_holds_one_result_and_nothing_stale(validated, scheduled, unsta
 
 
 def test_a_large_grid_is_written_as_json(placed, tmp_path, monkeypatch, without_page):
-    monkeypatch.setattr("andes_inertia.result._MOST_BUSES_IN_WORKBOOK", 9)
+    monkeypatch.setattr("andes_inertia.answers.result_exports._MOST_BUSES_IN_WORKBOOK", 9)
     file = placed.write(tmp_path)[3]
     assert file.name == "placed.json"
     assert [row["bus"] for row in read_case(file).rows("SynInertia")] == [each.bus for each in placed.devices]

@@ -11,7 +11,7 @@ from andes_inertia import Result, records
 from andes_inertia.report import drawing
 from andes_inertia.report.drawing import layout
 
-PLOTS = [name for name in vars(Result) if name.startswith("plot_")]
+PLOTS = [name for name in dir(Result) if name.startswith("plot_")]
 
 
 def lines(axes):
@@ -109,7 +109,7 @@ def test_the_manual_names_every_key_table_and_method(placed):
     manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
     schema = records.ResultData.model_json_schema()
     keys = {key for part in (schema, *schema["$defs"].values()) for key in part["properties"]}
-    methods = {name for name in vars(Result) if re.match("plot_|to_|write|read|linear_", name)}
+    methods = {name for name in dir(Result) if re.match("plot_|to_|write|read|linear_", name)}
     words = set(re.findall(r"\w+", " ".join(re.findall("`([^`\n]+)`", manual))))
     missing = (keys | methods | set(placed.to_frames())) - words
     assert not missing

@@ -1,0 +1,65 @@
+"""A result's plots."""
+
+from typing import TYPE_CHECKING, Any
+
+from ..records import ResultData
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ResultPlots(ResultData):
+    """The methods of ``Result`` that draw."""
+
+    def plot_network(self) -> "Figure":
+        """The devices, machines and disturbances on a diagram of the network."""
+        return _plots().network(self)
+
+    def plot_areas(self) -> "Figure":
+        """Each area's inertia before and after."""
+        return _plots().areas(self)
+
+    def plot_ranking(self) -> "Figure":
+        """Every disturbance's RoCoF and deviation of frequency before and after, worst first."""
+        return _plots().ranking(self)
+
+    def plot_comparison(self) -> "Figure":
+        """Damping, RoCoF and overshoot before and after."""
+        return _plots().comparison(self)
+
+    def plot_responses(self, disturbance: str | None = None, scenario: str | None = None) -> "Figure":
+        """Frequency and RoCoF, linear and nonlinear, for the named disturbance or the four worst.
+
+        Args:
+            disturbance: A name as the report shows it, such as ``"trip at bus 501"``.
+            scenario: A scenario's name. An export needs it if the study has several.
+        """
+        return _plots().responses(self, disturbance, scenario)
+
+    def plot_power(self, disturbance: str | None = None, scenario: str | None = None) -> "Figure":
+        """The devices' power in the named disturbance, or the one that asks most of them, and their peaks.
+
+        Args:
+            disturbance: A name as the report shows it, such as ``"trip at bus 501"``.
+            scenario: A scenario's name. An export needs it if the study has several.
+        """
+        return _plots().power(self, disturbance, scenario)
+
+    def plot_modes(self) -> "Figure":
+        """The least damped modes before and after, with the damping limit."""
+        return _plots().single(self, "modes")
+
+    def plot_prices(self) -> "Figure":
+        """The value of more inertia and damping at the best buses."""
+        return _plots().single(self, "prices")
+
+    def plot_convergence(self) -> "Figure":
+        """The objective at each iteration."""
+        return _plots().single(self, "convergence")
+
+
+def _plots() -> Any:
+    """Importing matplotlib takes a while, so it waits until a plot is asked for."""
+    from ..report.drawing import plots
+
+    return plots
