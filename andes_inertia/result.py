@@ -33,10 +33,30 @@ class Result(ResultExports, ResultPlots):
         return frames.frame(self, table)
 
     def to_frames(self) -> dict[str, "DataFrame"]:
-        """Every table by name: devices, figures, limits, disturbances, prices, modes and others."""
+        """Every table by name: devices, figures, limits, disturbances, peaks, prices, modes and others."""
         from .report import frames
 
         return frames.all_frames(self)
+
+    def sensitivities(self, within_percent: float = 0.1) -> "DataFrame":
+        """The derivatives of the least damping, the steepest RoCoF and the largest overshoot by the gains.
+
+        They are the linear model's, with the devices in place, and are worked out when asked for. There is a
+        row for each mode or peak and each site: the study's candidates, and those of the devices.
+
+        ``figure`` is ``damping_percent``, ``rocof_mhz_s`` or ``overshoot_mhz``, and ``value`` its size.
+        ``scenario``, ``disturbance``, ``frequency``, ``time_s`` and ``mode_hz`` say which mode or peak it is;
+        ``bus``, ``kind``, ``from_bus`` and ``technology`` which site. ``by_inertia_s`` and ``by_damping_pu``
+        are the derivatives by M and K there, and ``by_units`` is that by the number of a technology's units.
+
+        Args:
+            within_percent: How near to the worst a mode or a peak must come to be listed. At an optimum
+                several tie, and the worst figure improves only as far as all of them do. 100 lists every
+                peak, and every mode that was found.
+        """
+        from .answers.sensitivities import sensitivities
+
+        return sensitivities(self, self._placed_system(), within_percent)
 
     def __str__(self) -> str:
         return text.plain(text.summary(self))

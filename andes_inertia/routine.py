@@ -19,6 +19,10 @@ from .errors import InputError, NumericalError
 
 # Every system that is built here has this routine, so what it needs only to run is imported then.
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from .answers.comparison import Comparison
+    from .answers.tradeoff import Tradeoff
     from .planning.job import Execution
     from .result import Result
     from .study import GivenStudy, Study
@@ -134,6 +138,39 @@ class Placement(BaseRoutine):
         self.summary()
         return self.result
 
+    def compare(self, study: GivenStudy | None = None, *, executor: Executor | None = None) -> Comparison:
+        """Rate our placement in this system against the other methods, as :func:`andes_inertia.compare` does.
+
+        Args:
+            study: As for :meth:`run`.
+            executor: As for :func:`place`.
+        """
+        from .workflow.compare import compare
+
+        case = self._case()
+        return compare(self._study(study, case), case, self._execution(executor, None))
+
+    def tradeoff(
+        self,
+        study: GivenStudy | None = None,
+        budgets_s: Iterable[float] | None = None,
+        *,
+        points: int | None = None,
+        executor: Executor | None = None,
+    ) -> Tradeoff:
+        """Solve a study of this system for a range of values, as :func:`andes_inertia.tradeoff` does.
+
+        Args:
+            study: As for :meth:`run`.
+            budgets_s: As for :func:`andes_inertia.tradeoff`.
+            points: As for :func:`andes_inertia.tradeoff`.
+            executor: As for :func:`place`.
+        """
+        from .workflow.tradeoff import tradeoff
+
+        case = self._case()
+        return tradeoff(self._study(study, case), case, budgets_s, points, self._execution(executor, None))
+
     def summary(self, **_: Any) -> str:
         """Log the last result, as ANDES's routines do, and return the text."""
         text = "Placement has not been run." if self.result is None else str(self.result)
@@ -161,18 +198,18 @@ class Placement(BaseRoutine):
 
     def hand_over(self, fresh: systems.System) -> None:
         """Add the last result's devices to the same case, loaded anew and not set up, for later routines."""
+        from .export import users_system
+
         if self.result is None:
             raise InputError("there are no devices to add: call Placement.run() first")
-        placed = self.result._placed_system()
-        for model, rows in placed.added(0)[0].items():
-            for row in rows:
-                fresh.add(model, dict(row))
+        first = next((each.name for each in self.result.scenarios), None)
+        users_system.add_in_place(fresh, self.result, self.result._placed, first)
         fresh.Placement.result, fresh.Placement.exec_time = self.result, self.exec_time
         logger.info(
             "\n-> The later routines run on the case as you gave it, with the %d placed devices%s. It "
             "keeps its own events, and lacks what the study assumed, which the result's placed case has.",
             len(self.result.devices),
-            f", set as for {placed.scenarios[0].name}" if len(placed.scenarios) > 1 else "",
+            f", set as for {first}" if len(self.result.scenarios) > 1 else "",
         )
 
     def _case(self) -> Case:

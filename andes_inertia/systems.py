@@ -136,15 +136,19 @@ def models_of(*groups: str) -> list[str]:
 
 
 @_without_collecting()
-def build(case: Case, setup: bool = True, is_lean: bool = False, **options: Any) -> System:
+def build(
+    case: Case, setup: bool = True, is_lean: bool = False, is_stock: bool = False, **options: Any
+) -> System:
     """The case as an ANDES system. ``options`` are those of ``andes.System``.
 
     One that ``is_lean`` lacks the models that the case does not use, so it is not for a user's hands.
+    One that ``is_stock`` is as ``andes.load`` would give it: with ANDES's own limiters, and no findings.
     """
     with andes_log() as log:
         with plugin.leaving_out(_unused_models(case) if is_lean else ()):
             system = new_system(case.config, name=case.name, **options)
-        mend_stock_limits(system)
+        if not is_stock:
+            mend_stock_limits(system)
         for model, table in case.tables.items():
             if model not in system.models:
                 hint = "a model of your own must be registered in each process; workers = 1 uses no other"
@@ -155,7 +159,8 @@ def build(case: Case, setup: bool = True, is_lean: bool = False, **options: Any)
                 except (ValueError, KeyError, IndexError, TypeError) as error:
                     where = case.origins.get((model, row["idx"]), case.name)
                     raise InputError(f"{where}: {model} {row['idx']}: {error}") from error
-        setattr(system, _PROVENANCE, Provenance(case.name, list(case.findings), dict(case.origins)))
+        if not is_stock:
+            setattr(system, _PROVENANCE, Provenance(case.name, list(case.findings), dict(case.origins)))
         if setup:
             _set_up(system, log)
     return system

@@ -30,6 +30,7 @@ from . import (
 )
 from .curves import energy_mwh, response_curves
 from .limits import binding_scenario, limit_checks, missed_limits
+from .peak_table import peak_table
 from .regions import area_figures
 
 _MODES_KEPT = 400
@@ -100,6 +101,7 @@ def summarise(
         lower_bounds=bounds,
         cost=sum(device.cost or 0.0 for device in devices) if job.study.technologies else None,
         areas=list(area_figures(finished)),
+        peaks=peak_table(finished, devices),
     )
 
 

@@ -3,16 +3,17 @@
 import json
 import logging
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import PrivateAttr, ValidationError
 
-from .. import atomic, device_table
-from ..case import Case
+from .. import atomic, device_table, systems
+from ..case import Case, Idx
 from ..errors import InputError
-from ..export import PsseFiles, add_devices, case_file, linear_model, psse_files
+from ..export import PsseFiles, add_devices, case_file, linear_model, psse_files, users_system
 from ..export.linear_model import Form, LinearModel
 from ..files.text import Inputs, read_text
 from ..records import FORMAT, ResultData
@@ -133,7 +134,12 @@ class ResultExports(ResultData):
         return replace(files, raw=folder / files.raw.name, dyr=folder / files.dyr.name)
 
     def linear_model(
-        self, *, scenario: str | None = None, disturbance: str | None = None, form: Form = "auto"
+        self,
+        *,
+        scenario: str | None = None,
+        disturbance: str | None = None,
+        form: Form = "auto",
+        ports: Iterable[Idx] = (),
     ) -> LinearModel:
         """The closed loop that has the named disturbance as an input; by default that of the load steps.
 
@@ -143,6 +149,8 @@ class ResultExports(ResultData):
             scenario: A scenario's name. An export needs it if the study has several.
             disturbance: A name as the report shows it, such as ``"trip at bus 501"``.
             form: ``"dense"``, ``"sparse"`` or ``"auto"``.
+            ports: Buses at which the injected P and Q, in MW and Mvar, are further inputs, and the angle and
+                voltage, in rad and pu, further outputs.
         """
         placed, number = self._placed_system(), self._scenario_number(scenario)
         studied = placed.scenarios[number]
@@ -155,7 +163,7 @@ class ResultExports(ResultData):
         grid_model = placed.grid_model(number, event, lookup.setting(self, "metrics.horizon_s"))
         labels = [device.label for device in self.devices]
         return linear_model.closed_loop(
-            grid_model, placed.sites, placed.gains[number], labels, studied.name, form
+            grid_model, placed.sites, placed.gains[number], labels, studied.name, form, ports
         )
 
     def write_linear_model(
@@ -165,6 +173,7 @@ class ResultExports(ResultData):
         scenario: str | None = None,
         disturbance: str | None = None,
         form: Form = "auto",
+        ports: Iterable[Idx] = (),
     ) -> Path:
         """Write ``linear_model`` as .npz or .mat.
 
@@ -173,11 +182,30 @@ class ResultExports(ResultData):
             scenario: A scenario's name. An export needs it if the study has several.
             disturbance: A name as the report shows it, such as ``"trip at bus 501"``.
             form: ``"dense"``, ``"sparse"`` or ``"auto"``.
+            ports: As for ``linear_model``.
         """
         linear_model.write(
-            self.linear_model(scenario=scenario, disturbance=disturbance, form=form), Path(path)
+            self.linear_model(scenario=scenario, disturbance=disturbance, form=form, ports=ports), Path(path)
         )
         return Path(path)
+
+    def added_to(
+        self, system: systems.System, *, scenario: str | None = None, setup: bool = True
+    ) -> systems.System:
+        """A new ``andes.System``: yours, with its events and config, plus the devices. Yours is not changed.
+
+        It has none of the study's assumptions, such as added governors or replaced generators; ``write_case``
+        gives the system that has. The names of its output files begin with ``placed_``.
+
+        Args:
+            system: From ``andes.load`` or :func:`load`. It may have been set up, edited and simulated.
+            scenario: A scenario's name. It is needed where the gains are scheduled, and differ.
+            setup: Whether to set the new system up. Pass false to add to it first.
+
+        Raises:
+            InputError: The system lacks a device's bus, or has another base or frequency.
+        """
+        return users_system.placed_copy(system, self, self._placed, scenario, setup)
 
     def to_pandapower(self, net: Any) -> Any:
         """Add the devices, except links, to a pandapower net as idle storage or condensers. Returns it.
@@ -203,7 +231,7 @@ class ResultExports(ResultData):
     def _placed_system(self) -> PlacedSystem:
         if self._placed is None:
             raise InputError(
-                "a result read from JSON holds no system to export; "
+                "a result read from JSON holds no system to export or linearise; "
                 "andes_inertia.assess(result.study, result.devices, validate=False) gives one that does"
             )
         return self._placed

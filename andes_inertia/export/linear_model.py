@@ -1,7 +1,7 @@
 """The full linear closed loop with named inputs, outputs and states, and its .npz and .mat files."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,7 +11,9 @@ from scipy.io import savemat
 
 from .. import atomic
 from ..errors import InputError, NumericalError
-from ..response.grid_model import GridModel
+from ..findings import listed
+from ..names import Names
+from ..response.grid_model import Bus, GridModel, Port
 from ..response.large.wiring import SparseLoop
 from ..response.sites import Site
 
@@ -19,10 +21,15 @@ Form = Literal["auto", "dense", "sparse"]
 
 LARGEST_DENSE_ORDER = 1000
 
+_PORT_INPUTS = {"P": "P into bus {}, MW", "Q": "Q into bus {}, Mvar"}
+_PORT_OUTPUTS = {"P": "angle of bus {}, rad", "Q": "voltage of bus {}, pu"}
+
 
 @dataclass(frozen=True, repr=False)
 class LinearModel:
     """A unit step of an input is that disturbance. The outputs are frequencies in mHz, then powers in MW.
+
+    The ports' inputs and outputs come last, bus by bus: P and Q, and angle and voltage.
 
     ``matrices`` holds A, B, C and D of ``x' = A x + B u``, ``y = C x + D u`` in the dense form, and E, J, B
     and C of ``E x' = J x + B u``, ``y = C x`` in the sparse one. J is not called A, lest E be overlooked.
@@ -47,14 +54,21 @@ def closed_loop(
     labels: Sequence[str],
     scenario: str,
     form: Form,
+    buses: Iterable[Bus] = (),
 ) -> LinearModel:
-    """``labels`` name the sites."""
+    """``labels`` name the sites. The ``buses`` get ports."""
     if form not in ("auto", "dense", "sparse"):
         raise InputError(f"form must be 'auto', 'dense' or 'sparse', not {form!r}")
     loop = SparseLoop.of(grid_model, sites, gains).system
     inputs = list(grid_model.disturbances)
     outputs = [f"frequency of {name}, mHz" for name in grid_model.outputs]
     outputs += [f"power of device {label}, MW" for label in labels]
+    if ports := _ports(grid_model, buses):  # The loop's first unknowns are the grid model's.
+        loop = replace(grid_model, dynamics=loop).with_ports(ports)
+        per_mw = np.r_[np.ones(len(inputs)), np.full(len(ports), 1 / grid_model.base_mva)]
+        loop = replace(loop, B=sparse.csc_array(loop.B @ sparse.diags_array(per_mw)))
+        inputs += [_PORT_INPUTS[power].format(bus) for bus, power in ports]
+        outputs += [_PORT_OUTPUTS[power].format(bus) for bus, power in ports]
     states = _unknowns(grid_model, sites, labels, loop.E)
 
     if form == "dense" or (form == "auto" and loop.order <= LARGEST_DENSE_ORDER):
@@ -69,6 +83,22 @@ def closed_loop(
     matrices = {"E": sparse.diags_array(loop.E), "J": loop.J, "B": loop.B, "C": loop.C}
     matrices = {name: sparse.csc_array(matrix) for name, matrix in matrices.items()}
     return LinearModel("sparse", matrices, inputs, outputs, states, scenario)
+
+
+def _ports(grid_model: GridModel, buses: Iterable[Bus]) -> list[Port]:
+    if isinstance(buses, str | bytes) or not isinstance(buses, Iterable):
+        raise InputError(f"ports must be a list of buses, not {buses!r}")
+    known = Names(dict.fromkeys(port.bus for port in grid_model.ports))
+    ports: list[Port] = []
+    for given in buses:
+        if (place := known.place(given, "ports")) is None:
+            raise InputError(f"ports: the grid has no connected bus {given!r}; it has {listed(known)}")
+        if known[place] in grid_model.dead_buses:
+            raise InputError(f"ports: bus {given} has no supply after the {grid_model.disturbances[0]}")
+        if Port(known[place], "P") in ports:
+            raise InputError(f"ports: bus {given} is listed twice")
+        ports += [Port(known[place], "P"), Port(known[place], "Q")]
+    return ports
 
 
 def _unknowns(

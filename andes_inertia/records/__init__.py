@@ -27,6 +27,9 @@ from .figures import ScenarioFigures as ScenarioFigures
 from .figures import Screening as Screening
 from .figures import SetAside as SetAside
 from .figures import SimulatedPeaks as SimulatedPeaks
+from .peak_table import DisturbancePeaks as DisturbancePeaks
+from .peak_table import FrequencyPeaks as FrequencyPeaks
+from .peak_table import PeakTable as PeakTable
 from .plotted import Curve as Curve
 from .plotted import Mode as Mode
 from .plotted import Modes as Modes
@@ -112,6 +115,8 @@ class ResultData(Record):
     areas: list[AreaFigures] = Field(default_factory=list)
     assumptions: list[Assumption] = Field(default_factory=list)
     next_sites: list[NextSite] = Field(default_factory=list)
+    peaks: PeakTable | None = None
+    """The peaks of each monitored frequency after each disturbance. Earlier releases did not store them."""
 
     @property
     def ok(self) -> bool:

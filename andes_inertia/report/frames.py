@@ -1,9 +1,11 @@
 """A result's tables as pandas frames. An empty one still has its columns."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, fields
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import records
@@ -13,6 +15,8 @@ from ..findings import Finding
 from ..records import ResultData
 from . import lookup, wording
 from .text import FIGURE_NAMES, LIMIT_OF_FIGURE
+
+logger = logging.getLogger(__name__)
 
 
 def frame(result: ResultData, name: str) -> pd.DataFrame:
@@ -80,6 +84,32 @@ def _samples(result: ResultData) -> Iterator[tuple[Any, ...]]:
                     yield each.scenario, each.disturbance, signal, curve.name, model, time, value
 
 
+def _peak_pairs(result: ResultData) -> pd.DataFrame:
+    """The paper's R and S, with a row for each monitored frequency and disturbance."""
+    table = result.peaks or records.PeakTable(disturbances=[])
+    if table.left_out:
+        logger.warning(
+            "The file kept the peaks of the worst %d disturbances, and left %d out. "
+            "andes_inertia.assess(result.study, result.devices) gives them all.",
+            len(table.disturbances),
+            table.left_out,
+        )
+    counts = [len(each.frequencies) for each in table.disturbances]
+    columns: dict[str, Any] = {
+        column: np.repeat(np.array([each[key] for each in table.disturbances], dtype=object), counts)
+        for column, key in (("scenario", "scenario"), ("disturbance", "name"), ("bus", "bus"))
+    }
+    columns["frequency"] = [name for each in table.disturbances for name in each.frequencies]
+    for when in ("before", "after", "nonlinear_before", "nonlinear"):
+        for key in records.FrequencyPeaks.model_fields:
+            parts = (
+                np.full(count, np.nan) if each[when] is None else each[when][key]
+                for each, count in zip(table.disturbances, counts, strict=True)
+            )
+            columns[f"{when}_{key}"] = np.concatenate([[], *parts])
+    return pd.DataFrame(columns).infer_objects()
+
+
 def _areas(result: ResultData) -> pd.DataFrame:
     groups = ("before", "after", "nonlinear")
     return _flat(
@@ -144,6 +174,7 @@ _TABLES: dict[str, Callable[[ResultData], pd.DataFrame]] = {
     "figures": _figures,
     "limits": lambda result: _flat(result.limits, records.LimitCheck.model_fields),
     "ranking": lambda result: _flat(result.screening.ranking if result.screening else [], _RANKED),
+    "peaks": _peak_pairs,
     "disturbances": lambda result: _flat(_validated(result, "disturbances"), _RUN),
     "device_runs": lambda result: _flat(_validated(result, "devices"), records.DeviceRun.model_fields),
     "rounds": lambda result: _flat(

@@ -24,9 +24,9 @@ class PlacedSystem:
     capacity_s: np.ndarray
     ratings: Ratings
 
-    def case(self, scenario: int) -> tuple[Case, list[tuple[str, Idx]]]:
-        """The scenario's prepared case with the devices added, and the model and ``idx`` of each."""
-        case = self.scenarios[scenario].case.copy()
+    def case(self, scenario: int, base: Case | None = None) -> tuple[Case, list[tuple[str, Idx]]]:
+        """The scenario's prepared case, or ``base``, with the devices; and the model and ``idx`` of each."""
+        case = (base or self.scenarios[scenario].case).copy()
         devices = zip(self.sites, self.gains[scenario], self.capacity_s, strict=True)
         return case, [
             add_device(case, site, gains, capacity, self.ratings) for site, gains, capacity in devices
@@ -47,6 +47,11 @@ class PlacedSystem:
 
     def is_blacked_out(self, scenario: int, event: Event) -> bool:
         return event.is_blackout and not self.event(scenario, event).kept_alive
+
+    def condenser_speeds(self, labels: Sequence[str]) -> list[str]:
+        """The names of the placed condensers' speeds as frequencies. ``labels`` name the sites."""
+        grid_model, devices = self.scenarios[0].any_grid_model, zip(self.sites, labels, strict=True)
+        return [f"device {label}" for site, label in devices if site.hardware(grid_model).speed is not None]
 
     def offers(self, scenario: int) -> list[Offer]:
         devices = zip(self.sites, self.gains[scenario], self.capacity_s, strict=True)

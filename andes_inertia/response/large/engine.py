@@ -109,8 +109,11 @@ class ReducedEngine:
 
     method = "reduced"
 
-    def __init__(self, grid_model: GridModel, timing: Timing, refinements: int = 0) -> None:
-        self.grid_model, self.timing = grid_model, timing
+    def __init__(
+        self, grid_model: GridModel, timing: Timing, refinements: int = 0, is_precise: bool = False
+    ) -> None:
+        """One that ``is_precise`` has marginals as good as its responses; the others' only rank the sites."""
+        self.grid_model, self.timing, self._is_precise = grid_model, timing, is_precise
         self._refinements, self._accuracy = refinements, ACCURACIES[refinements]
         self._bare = SparseResponse(SparseLoop.of(grid_model, [], np.zeros((0, 2))), timing)
         self._coarse: Engine | None = None
@@ -193,7 +196,11 @@ class ReducedEngine:
         return np.reshape(by_gain, (count, -1, 2))[:, len(sites) :]
 
     def _beside(self, sites: Sequence[Site], gains: np.ndarray, idle: Sequence[Site]) -> SparseLoop:
-        return SparseLoop.of(self.grid_model, [*sites, *idle], np.vstack([gains, np.zeros((len(idle), 2))]))
+        grid_model = self.grid_model
+        if (speeds := grid_model.device_speeds) is not None:
+            unwatched = sparse.csr_array((speeds.shape[0], len(idle)))
+            grid_model = replace(grid_model, device_speeds=sparse.hstack([speeds, unwatched], format="csr"))
+        return SparseLoop.of(grid_model, [*sites, *idle], np.vstack([gains, np.zeros((len(idle), 2))]))
 
     def _through_peaks(
         self, loop: SparseLoop, inputs: sparse.csc_array, weighted: list[tuple[Quantity, Peaks, np.ndarray]]
@@ -219,11 +226,12 @@ class ReducedEngine:
             (samples.derivative > 0) | (samples.output >= loop.frequency_count)
         )
         first_s = samples.time_s[samples.time_s > 0].min(initial=self.timing.horizon_s)
-        fastest = rate_bound(loop.system) if is_jump.any() else _STEPS_TO_FIRST_SAMPLE / first_s
-        stepper, binding = (
-            Collocation(loop, fastest, tolerance=_PRICING_TOLERANCE),
-            np.unique(samples.disturbance),
-        )
+        if self._is_precise:
+            stepper = Collocation(loop, rate_bound(loop.system))
+        else:
+            fastest = rate_bound(loop.system) if is_jump.any() else _STEPS_TO_FIRST_SAMPLE / first_s
+            stepper = Collocation(loop, fastest, tolerance=_PRICING_TOLERANCE)
+        binding = np.unique(samples.disturbance)
         per_pass = max(_SIGNALS_PER_PASS // len(loop.gain), 1)
         for batch in np.split(binding, range(per_pass, len(binding), per_pass)):
             own = Samples(*(part[np.isin(samples.disturbance, batch)] for part in samples))
