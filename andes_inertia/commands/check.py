@@ -13,10 +13,11 @@ def check(source: options.Source, case: options.CaseOptions, as_json: options.Js
     from .check_screen import has_error, screen
     from .terminal import show, working
 
-    section = case.study(source).case
+    study = case.study(source)
     with working():
-        report = checking.check(read_section(section))
-    if section.strict:
+        read = read_section(study.case)
+        report = checking.check(read, study.for_cases([read]).case)
+    if study.case.strict:
         refuse_warnings(report.findings)
     if as_json:
         typer.echo(report.model_dump_json())

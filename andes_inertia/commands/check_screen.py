@@ -30,6 +30,7 @@ def screen(report: checking.Check) -> RenderableType:
         f"{report.name}: {report.frequency_hz:g} Hz, {report.base_mva:g} MVA base, "
         f"{load}, {report.inertia_s:.0f} s of inertia (2H on that base)",
         "Read:           " + ", ".join(f"{count} {model}" for model, count in report.models.items()),
+        *[f"Changed by:     {', '.join(report.changed_by)}"] * bool(report.changed_by),
         f"Power flow:     {flow}",
         f"Initialisation: {f'at rest, {report.states} states' if report.initialised else 'not reached'}",
     ]
@@ -52,7 +53,8 @@ def _verdict(report: checking.Check) -> Text:
         )
     if count:
         return Text(f"The case runs, with {warnings} to read first.", "bold yellow")
-    return Text("The case was read as it stands, and starts at rest.", "bold green")
+    how = "changed as the study says" if report.changed_by else "read as it stands"
+    return Text(f"The case was {how}, and starts at rest.", "bold green")
 
 
 def _weakest_modes(report: checking.Check) -> RenderableType:

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from ..case import Case, in_service
 from ..findings import listed
+from ..grid.load_model import config_shares
 from ..readers.dynamics import swing_of
-from ..study import CaseSection
-from ..systems import catalogue, models_of
+from ..study import CaseSection, Loads
+from ..systems import models_of
 
 
 def assumption_notes(case: Case, section: CaseSection, raw: Path | None, dyr: Path | None) -> Iterator[str]:
@@ -31,7 +32,7 @@ def assumption_notes(case: Case, section: CaseSection, raw: Path | None, dyr: Pa
         yield f"the study gave {len(added)} machines a TGOV1 with {droop}; the files do not"
     if motors := [row for row in case.rows("MotorLoad") if str(row["idx"]).startswith("motor ")]:
         yield f"the study had motors, with inertia and damping, in {len(motors)} loads; the files do not"
-    yield from _load_notes(case)
+    yield from _load_notes(case) if section.loads is None else _stated_load_notes(case, section.loads)
     if section.machines or section.typical_dynamics:
         yield "the machines that the study took from a table, or as typical ones, are not in the files"
     yield f"the study was at {case.frequency_hz:g} Hz; see that BASFRQ says the same"
@@ -43,10 +44,28 @@ def _load_notes(case: Case) -> Iterator[str]:
     """No raw or dyr file says how constant-power loads are converted for a run."""
     modelled = {row.get("pq") for row in case.rows(*models_of("DynLoad")) if in_service(row)}
     if any(in_service(row) and row["idx"] not in modelled for row in case.rows("PQ")):
-        config = {**catalogue().PQ.config.as_dict(), **case.config.get("PQ", {})}
-        percent = {key: f"{100 * float(config[key]):g} %" for key in ("p2i", "p2z", "q2i", "q2z")}
+        shares = _conversion(case)
+        yield f"convert the loads that have no model of their own (CONL) as the study did: {shares}"
+
+
+def _stated_load_notes(case: Case, loads: Loads) -> Iterator[str]:
+    yield (
+        "case.loads replaced the model of every load, and the files keep their own. Take out any load "
+        "records, make the loads constant power, and convert them (CONL) as the study did: "
+        + _conversion(case)
+    )
+    if loads.relief:
+        weights = " ".join(f"{share:g}" for part in "pq" for share in config_shares(case, part))
         yield (
-            "convert the loads that have no model of their own (CONL) as the study did: active power to "
-            f"{percent['p2i']} constant current and {percent['p2z']} constant admittance, reactive power to "
-            f"{percent['q2i']} and {percent['q2z']}"
+            f"the study's loads had a relief of {loads.relief:g} %/%, which CONL cannot give. This record "
+            "has it with the same shares, but also acts on negative loads: "
+            f"0 'IEELAL' * {weights} {loads.relief:g} 0 0 1 2 0 1 2 /"
         )
+
+
+def _conversion(case: Case) -> str:
+    active, reactive = ([f"{100 * share:g} %" for share in config_shares(case, part)] for part in "pq")
+    return (
+        f"active power to {active[1]} constant current and {active[2]} constant admittance, reactive power "
+        f"to {reactive[1]} and {reactive[2]}"
+    )

@@ -34,6 +34,9 @@ class EditedFile:
         self._lines, self._ends, self._tail = parts[::2], [*parts[1::2], ""], text[len(body) :]
         self._usual_end = self._ends[0] or "\n"
 
+    def __len__(self) -> int:
+        return len(self._lines)
+
     def __getitem__(self, number: int) -> str:
         return self._lines[number - 1]
 

@@ -12,6 +12,7 @@ from ..case import Case, Idx
 from ..errors import InputError
 from ..files.tables import WORKBOOK_SUFFIXES
 from ..findings import listed
+from ..grid.converter_plants import converted_units
 from ..grid.openings import power_flow
 from ..readers.assembly.network import BusKind
 from ..readers.dynamics import read_dyr
@@ -23,6 +24,7 @@ from ..readers.formats.raw.lines import Line, RawFile, with_field
 from ..readers.formats.raw.records import read_records
 from ..study import CaseSection
 from .assumptions import assumption_notes
+from .converter_plants import mark_generators, plant_lines, plant_notes, remove_machine_records
 from .editing import EditedFile
 from .standard_models import StandardForm, dyr_lines, standard_form
 from .units import PlacedUnits
@@ -73,8 +75,13 @@ def write_psse(
     notes = _model_notes(entries)
 
     records = [line for each in entries for line in dyr_lines(each.placed.bus, each.machine_id, each.form)]
+    plants = converted_units(case) if section.converters else []
+    has_wmod = raw is not None and raw.version >= _FIRST_WITH_WMOD
+    records += plant_lines(plants)
+    notes += plant_notes(plants, raw is not None, dynamics is not None, has_wmod)
     if source and raw:
-        _write(raw_path, _with_generators(EditedFile(source), raw, entries, voltages, notes))
+        mark_generators(network := EditedFile(source), raw, plants, has_wmod)
+        _write(raw_path, _with_generators(network, raw, entries, voltages, notes))
         notes += _flow_notes(raw_path, entries, {bus: voltages[bus] for bus in known})
     else:
         places = layouts(_LOOSE_VERSION)["generator"]
@@ -88,6 +95,7 @@ def write_psse(
         )
     if dynamics:
         dyr = EditedFile(dynamics)
+        remove_machine_records(dyr, read_dyr(dynamics, case.copy()) if plants else [], plants)
         dyr.append(records)
         _write(dyr_path, dyr.content())
     else:

@@ -9,7 +9,7 @@ from .units import PlacedUnits, matching_damping_ratio
 
 _WEAKEST_DROOP = 1.0
 _LIKE_DAMPING = 0.1
-_CURRENT_SOURCE_PU = 9999.0
+CURRENT_SOURCE_PU = 9999.0
 _SMALL_GAIN = 0.1
 _LEAST_LAG_S, _ENDLESS_S = 0.01, 1e6
 _READER = "read the files with andes_inertia.load"
@@ -141,7 +141,7 @@ def _following(placed: PlacedUnits, frequency_hz: float) -> StandardForm:
     band_pu = placed.deadband_mhz / 1000 / frequency_hz
     plant |= {"fdbd1": -band_pu, "fdbd2": band_pu}
     records = {"REGCA1": converter, "REECC1": control, "REPCA1": plant}
-    return StandardForm(records, _CURRENT_SOURCE_PU, _following_notes(placed, loop))
+    return StandardForm(records, CURRENT_SOURCE_PU, _following_notes(placed, loop))
 
 
 def _following_notes(placed: PlacedUnits, loop: _PlantLoop) -> list[str]:

@@ -7,6 +7,7 @@ from ..findings import listed
 from ..readers.dynamics import apply_swing, swing_of
 from ..study import CaseSection, Governor, MotorLoads
 from . import generators
+from .converter_plants import convert_machines
 from .idle import drop_idle_devices
 from .load_model import replace_load_models
 from .rotorless import hold_islands_without_rotors
@@ -27,24 +28,36 @@ def prepared(original: Case, section: CaseSection) -> Case:
     drop_idle_devices(case)
     require_rotors(case)
     apply_swing(case, _swing(original, section, case))
+    apply_stated_models(case, section)
     buses = dict.fromkeys(section.replace_generators)
     replaced = [
         idx for bus in buses for idx in generators.generators_at(case, bus, "case.replace_generators")
     ]
     generators.replace_by_sources(case, replaced)
-    if not generators.sources(case):
-        raise InputError(
-            "case.replace_generators leaves no synchronous machine and no grid-forming converter, so the "
-            "grid has no frequency; keep one, and study its trip to see whether new devices hold the grid"
-        )
+    _require_a_rotor_left(case, "case.replace_generators")
     hold_islands_without_rotors(case)
-    if section.loads:
-        replace_load_models(case, section.loads)
     if section.governor:
         _add_governors(case, section.governor, has_own=any(original.rows(*systems.models_of("TurbineGov"))))
     if section.motor_loads and section.motor_loads.share:
         _add_motor_loads(case, section.motor_loads, bool(section.loads and section.loads.relief))
     return case
+
+
+def apply_stated_models(case: Case, section: CaseSection) -> None:
+    """Put in the loads and the converter plants that the study states."""
+    if section.converters:
+        convert_machines(case, section)
+        _require_a_rotor_left(case, "case.converters")
+    if section.loads:
+        replace_load_models(case, section.loads)
+
+
+def _require_a_rotor_left(case: Case, key: str) -> None:
+    if not generators.sources(case):
+        raise InputError(
+            f"{key} leaves no synchronous machine and no grid-forming converter, so the "
+            "grid has no frequency; keep one, and study its trip to see whether new devices hold the grid"
+        )
 
 
 def _swing(original: Case, section: CaseSection, case: Case) -> str:

@@ -12,6 +12,7 @@ from ..readers import is_bundled
 from .section import BusName, NotNegative, Number, Positive, Section, Word, as_word
 
 LOAD_KINDS = ("power", "current", "impedance")
+MOST_CONVERTERS = 5000
 _ROUNDED_SHARES = 2e-3  # Three times 0.333 will do.
 
 
@@ -64,6 +65,17 @@ class Loads(Section):
         return stated and tuple(share / sum(stated) for share in stated)
 
 
+class ConverterPlant(Section):
+    """Machines that become a plant of the same rating and output, with voltage control."""
+
+    bus: BusName
+    """Where the machines stand."""
+    unit: BusName | None = None
+    """One machine's id. By default, every machine at the bus."""
+    kind: Kind
+    """A grid-following plant does not answer frequency. A grid-forming one has a 5 % droop up to Pmax."""
+
+
 class CaseSection(Section):
     file: Path | None = None
     dyr: Path | None = None
@@ -78,6 +90,8 @@ class CaseSection(Section):
     motor_loads: MotorLoads | Literal[False] = MotorLoads()
     loads: Loads | None = None
     """Replaces the model of every load. Without it, or with false, each keeps what the case gives it."""
+    converters: Annotated[list[ConverterPlant], Field(max_length=MOST_CONVERTERS)] = []
+    """The machines that become converter plants. A scenario's list takes the place of the case's."""
 
     @field_validator("loads", mode="before")
     @classmethod

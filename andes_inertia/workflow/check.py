@@ -13,14 +13,14 @@ from ..findings import Finding
 from ..grid import generators
 from ..grid.linearise import limits_reached, linearise
 from ..grid.monitors import add_monitors
-from ..grid.prepare import NO_ROTORS, drop_events
+from ..grid.prepare import NO_ROTORS, apply_stated_models, drop_events
 from ..grid.rotorless import hold_islands_without_rotors
 from ..parallel import blas_threads
 from ..response import modes
 from ..response.large.pencil import rate_bound
 from ..response.large.sweep import sweep
 from ..response.participation import describe_mode, participants
-from ..study import Metrics
+from ..study import CaseSection, Metrics
 
 MOST_STATES = 3000
 """Above this, ``check`` gives the weakest modes, but not all eigenvalues."""
@@ -43,6 +43,8 @@ class Check(records.Record):
     injected_mw: float = 0.0
     inertia_s: float
     models: dict[str, int]
+    changed_by: list[str] = Field(default_factory=list)
+    """The study's keys that changed the case before it was checked."""
     power_flow_converged: bool = False
     voltage_error_pu: float | None = None
     voltage_error_bus: records.Bus | None = None
@@ -54,12 +56,18 @@ class Check(records.Record):
     findings: list[Finding]
 
 
-def check(case: Case) -> Check:
-    """A stage that fails gives a finding, and what came before it is still reported."""
-    case = case.copy()
+def check(case: Case, section: CaseSection | None = None) -> Check:
+    """A stage that fails gives a finding, and what came before it is still reported.
+
+    The loads and the converter plants that a study's ``section`` states are put in first.
+    """
+    case, section = case.copy(), section or CaseSection()
+    if changed_by := [f"case.{key}" for key in ("loads", "converters") if getattr(section, key)]:
+        apply_stated_models(case, section)
     loads = _powers_mw(case, "PQ")
     facts = {
         "name": case.name,
+        "changed_by": changed_by,
         "frequency_hz": case.frequency_hz,
         "base_mva": case.base_mva,
         "load_mw": sum(loads),
