@@ -68,8 +68,7 @@ def area_named(case: Case, given: Idx, key: str) -> Idx:
 
 def synchronous_inertia_mws(case: Case) -> dict[Idx, float]:
     """H times MVA of the running machines, for every area."""
-    machines = generators.machines(case)
-    return _by_area(case, [(row["bus"], generators.machine_inertia_s(row, case)) for row in machines])
+    return _by_area(case, [(each.row["bus"], each.inertia_s) for each in generators.machine_sources(case)])
 
 
 def forming_inertia_mws(case: Case) -> dict[Idx, float]:

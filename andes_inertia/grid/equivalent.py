@@ -15,16 +15,13 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import NumericalError
-from ..response.descriptor import Descriptor
-from ..response.large.pencil import Resolvent
 from ..systems import System
+from .backward_euler import BackwardEuler
 from .controls import Lost, Members, Unit, bus_of, switched_controls
 from .switches import LinearControls, NonlinearControls
 from .topology import Topology, centre_of_inertia
 
 _STEP_S, _LATER_STEPS = 0.2, 10
-_ITERATIONS, _UNDAMPED_ITERATIONS, _TOLERANCE = 10, 4, 1e-6
-_DIVERGED_SHARE = 0.5
 _RECOVERED = 0.9
 _COLLAPSE_PU = 0.2
 _ENERGY_ROUNDS, _PEAK_ROUNDS = 3, 3
@@ -74,11 +71,7 @@ def equivalent_jacobian(
         with np.errstate(all="ignore"):
             try:
                 gains, misfit = _Fit(system, J, B, members, controls, horizon_s, left).gains()
-            except (
-                RuntimeError,
-                NumericalError,
-                FloatingPointError,
-            ):  # A step that is singular, or diverges.
+            except NumericalError:  # A step that is singular, or diverges.
                 misfit = np.nan
     changed = {unit: float(gain) for unit, gain in zip(controls.units, gains, strict=True) if gain != 1}
     return Equivalent(controls.jacobian(gains), changed, misfit)
@@ -97,11 +90,12 @@ class _Fit:
     ) -> None:
         self._linear, self._nonlinear = controls, NonlinearControls(system, J, members, controls, _STEP_S)
         self._steps = int(np.ceil(horizon_s / _STEP_S))
-        self._rates = np.r_[system.dae.Tf, np.zeros(system.dae.m)] / _STEP_S
+        self._system, free = system, controls.jacobian(np.ones(len(controls.units)))
+        self._stepper = BackwardEuler(system, free, _STEP_S, self._nonlinear, feed_back=True)
         groups = left.islands
         # One more island, which never moves, stands for all that have no rotor.
-        self._centres = np.zeros((len(groups) + 1, len(self._rates)))
-        self._input, self._deviation, self._correction = np.zeros((3, len(self._rates)))
+        self._centres = np.zeros((len(groups) + 1, J.shape[0]))
+        self._input = np.zeros(J.shape[0])
         island_of_bus = np.full(system.Bus.n, len(groups))
         by_row = sparse.csr_array(B)
         for number, (rotors, buses) in enumerate(groups):
@@ -115,7 +109,7 @@ class _Fit:
         self._island_of = island_of_bus[[system.Bus.idx2uid(bus_of(system, unit)) for unit in controls.units]]
 
     def gains(self) -> tuple[np.ndarray, float]:
-        """And the misfit."""
+        """The gain of each unit, and the share by which the peak with them still misses."""
         truth = self._nonlinear_course()
         moves = truth.peaks > 1e-12
         gains = self._fitted(truth, self._nonlinear.switched & moves[self._island_of])
@@ -138,7 +132,7 @@ class _Fit:
             if np.abs(factors - 1)[gains > 0].max(initial=0.0) < _PEAK_TOLERANCE:
                 break
         if not np.isfinite(gains).all():
-            raise FloatingPointError
+            raise NumericalError("the fitted gains diverge")
         return self._matching_peaks(gains, truth.peaks) if (gains % 1).any() else gains
 
     def _matching_peaks(self, gains: np.ndarray, peaks: np.ndarray) -> np.ndarray:
@@ -161,21 +155,17 @@ class _Fit:
             missed.append(errors(tried[-1]))
         return powers(np.array(tried)[np.abs(missed).argmin(axis=0), np.arange(len(peaks))])
 
-    def _factors(self, gains: np.ndarray, length: int = 1) -> Resolvent:
-        none = sparse.csc_array((len(self._rates), 0))
-        return Resolvent(Descriptor(self._rates, self._linear.jacobian(gains), none, none.T), 1 / length)
-
     def _linear_course(self, gains: np.ndarray, steps: int) -> _Course:
-        factors, slopes = self._factors(gains), self._linear.power_slopes(gains)
-        deviation, frequency, power = np.zeros(len(self._rates)), [], []
+        stepper = BackwardEuler(self._system, self._linear.jacobian(gains), _STEP_S)
+        slopes, frequency, power = self._linear.power_slopes(gains), [], []
         for _ in range(steps):
-            deviation = factors.solve(self._rates * deviation + self._input)
+            deviation = stepper.step(self._input)
             frequency.append(self._centres @ deviation)
             power.append(slopes @ deviation)
         return _Course(np.array(frequency), np.array(power))
 
     def _nonlinear_course(self) -> _Course:
-        """Until every island has recovered from a peak."""
+        """The course by the controls' own equations, until every island has recovered from a peak."""
         frequency, power = [], []
         for centres in self._nonlinear_steps(self._steps):
             frequency.append(centres)
@@ -188,38 +178,21 @@ class _Fit:
         return _Course(np.array(frequency), np.array(power))
 
     def _later_peaks(self, steps_taken: int) -> np.ndarray:
-        """Over the rest of the horizon, in which a store may run out or a slow limiter act."""
+        """The peaks over the rest of the horizon, in which a store may run out or a slow limiter act."""
         peaks = np.zeros(len(self._centres))
-        self._nonlinear.lengthen_steps(_LATER_STEPS)
-        with suppress(
-            RuntimeError, NumericalError, FloatingPointError
-        ):  # Such long steps may fail where the fit is sound.
-            for centres in self._nonlinear_steps((self._steps - steps_taken) // _LATER_STEPS, _LATER_STEPS):
+        with suppress(NumericalError):  # Such long steps may fail where the fit is sound.
+            self._stepper.set_step(_LATER_STEPS * _STEP_S)
+            for centres in self._nonlinear_steps((self._steps - steps_taken) // _LATER_STEPS):
                 peaks = np.maximum(peaks, np.abs(centres))
         return peaks
 
-    def _nonlinear_steps(self, count: int, length: int = 1) -> Iterator[np.ndarray]:
-        """The free linear model, with the difference to the controls' true power as a further input."""
-        controls, rates = self._nonlinear, self._rates / length
-        factors = self._factors(np.ones(len(self._linear.units)), length)
-        correction = earlier = self._correction
+    def _nonlinear_steps(self, count: int) -> Iterator[np.ndarray]:
+        """Each island's frequency, step by step, until one collapses."""
+        centres = self._centres @ self._stepper.deviation
         for _ in range(count):
-            if not np.abs(self._centres @ self._deviation).max() < _COLLAPSE_PU:
+            if not np.abs(centres).max() < _COLLAPSE_PU:
                 return
-            known = rates * self._deviation + self._input
-            earlier, correction = correction, 2 * correction - earlier
-            for iteration in range(_ITERATIONS):
-                deviation = factors.solve(known + correction)
-                # Undamped, Newton's method can jump from one limit to the other for ever.
-                change = controls.follow(deviation, 1.0 if iteration < _UNDAMPED_ITERATIONS else 0.5)
-                used, correction = correction, controls.correction(deviation)
-                if not max(change, np.abs(correction - used).max()) > _TOLERANCE:
-                    break
-            if not np.abs(correction - used).max() < _DIVERGED_SHARE * np.abs(self._input).max():
-                raise FloatingPointError
-            controls.accept_step()
-            self._deviation, self._correction = deviation, correction
-            yield self._centres @ deviation
+            yield (centres := self._centres @ self._stepper.step(self._input))
 
 
 def _tidied(gains: np.ndarray) -> np.ndarray:

@@ -37,14 +37,6 @@ def static_generators(case: Case) -> list[Row]:
     return [row for row in rows if in_service(row) and row["bus"] in buses]
 
 
-def machines(case: Case) -> list[Row]:
-    """The synchronous machines that are running."""
-    running = {row["idx"] for row in static_generators(case)}
-    return [
-        row for row in case.rows(*systems.models_of("SynGen")) if in_service(row) and row["gen"] in running
-    ]
-
-
 def stations(case: Case) -> dict[Idx, list[Row]]:
     """The running static generators, by the bus that the user's file has them on."""
     named = named_buses(case)
@@ -54,27 +46,21 @@ def stations(case: Case) -> dict[Idx, list[Row]]:
     return found
 
 
-def machine_buses(case: Case) -> dict[Idx, Idx]:
-    """For each running machine, the bus that the user's file has it on."""
-    named = named_buses(case)
-    return {row["idx"]: named.get(row["gen"]) or row["bus"] for row in machines(case)}
-
-
-def machine_inertia_s(machine: Row, case: Case) -> float:
-    """M = 2H, on the system base."""
-    default = systems.catalogue().GENCLS
-    return float(machine.get("M", default.M.default) * machine.get("Sn", default.Sn.default)) / case.base_mva
-
-
 def inertia_s(case: Case) -> float:
     """The machines' M = 2H on the system base; in a grid that has none, the grid-forming converters'."""
     return sum(each.inertia_s for each in machine_sources(case) or forming_sources(case))
 
 
 def machine_sources(case: Case) -> list[FrequencySource]:
+    """The synchronous machines that are running."""
     named, running = named_buses(case), {row["idx"] for row in static_generators(case)}
     return [
-        FrequencySource(model, row, named.get(row["gen"]) or row["bus"], machine_inertia_s(row, case))
+        FrequencySource(
+            model,
+            row,
+            named.get(row["gen"]) or row["bus"],
+            _parameter(model, row, "M") * _parameter(model, row, "Sn") / case.base_mva,
+        )
         for model in systems.models_of("SynGen")
         for row in case.rows(model)
         if in_service(row) and row["gen"] in running
@@ -101,7 +87,8 @@ def sources(case: Case) -> list[FrequencySource]:
 
 
 def _parameter(model: str, row: Row, name: str) -> float:
-    return float(row.get(name, systems.catalogue().models[model].params[name].default))
+    """As the row gives it, or else the model's default."""
+    return float(row[name] if name in row else systems.catalogue().models[model].params[name].default)
 
 
 def modelled(case: Case) -> set[Idx]:
@@ -150,8 +137,8 @@ def generators_at(case: Case, bus: Idx, key: str) -> list[Idx]:
     """The ``idx`` of the ``units_at`` a bus, which must have some."""
     require_buses(case, [bus], key)
     if not (rows := units_at(case, bus)):
-        there = "machines" if machines(case) else "generators"
-        buses = listed(dict.fromkeys(machine_buses(case).values()) or stations(case))
+        with_machines = dict.fromkeys(each.bus for each in machine_sources(case))
+        there, buses = "machines" if with_machines else "generators", listed(with_machines or stations(case))
         raise InputError(
             f"{key}: no generator runs at bus {bus} of {case.name}; there are {there} at {buses}"
         )

@@ -39,5 +39,5 @@ def network_outline(case: Case) -> records.Network:
         base_mva=case.base_mva,
         buses=nodes,
         branches=list(branches),
-        has_machines=bool(generators.machines(case)),
+        has_machines=bool(generators.machine_sources(case)),
     )

@@ -98,8 +98,9 @@ def _add_governors(case: Case, governor: Governor, has_own: bool) -> None:
     governors = case.rows(*systems.models_of("TurbineGov"))
     governed = {row.get(name) for row in governors for name in ("syn", "syn2")}
     governed |= {row["syn"] for row in case.rows("CondenserMeter")}  # A placed condenser has no turbine.
-    lacking = [row for row in generators.machines(case) if row["idx"] not in governed]
-    buses = generators.machine_buses(case)
+    running = generators.machine_sources(case)
+    lacking = [each.row for each in running if each.row["idx"] not in governed]
+    buses = {each.row["idx"]: each.bus for each in running}
 
     def buses_of(machines: list[Row]) -> str:
         return listed(dict.fromkeys(buses[row["idx"]] for row in machines))

@@ -7,20 +7,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..case import Idx
+from ..errors import NumericalError
 from ..systems import System
+from .backward_euler import BackwardEuler
 from .controls import Lost, answering_controls, bus_of
 from .switches import LinearControls, NonlinearControls
 
 HELD_OFF_PU = 0.05
 
 _STEP_S, _RAMP_S = 0.2, 4.0
-# Steps in units of the first, and how many. Long ones at the start would lead Newton's method to false roots.
-_STAGES = ((1, 100), (5, 180))
+# The steps' length, and how many. Long ones at the start would lead Newton's method to false roots.
+_STAGES = ((_STEP_S, 100), (1.0, 180))
 _STIFFNESS_PU = 1e5
-_ITERATIONS, _UNDAMPED_ITERATIONS, _TOLERANCE = 10, 4, 1e-6
 _LAST_STEPS, _STEADY_SHARE, _DOUBTFUL_SHARE = 10, 1e-4, 0.02
 
 
@@ -57,7 +57,7 @@ def reserves_pu(
         # A unit that pushes the wrong way, or a sum that still jumps, has lost its solution.
         is_sound = np.maximum(np.ptp(last, axis=0), -shares.min(axis=1)) <= _DOUBTFUL_SHARE * needs
         found = np.where(is_sound, last[-1].clip(0.0), np.nan)
-    except RuntimeError:  # A step that is singular.
+    except NumericalError:  # A step that is singular.
         found = np.full(len(islands), np.nan)
     found = np.where(is_met, needs, found)
     return [float(reserve) if own.any() else None for own, reserve in zip(owned, found, strict=True)]
@@ -68,23 +68,16 @@ def _held_off(
 ) -> Iterator[np.ndarray]:
     """Each unit's power, step by step, from when the frequency at the buses has reached its offset."""
     pins = system.dae.n + np.array(system.Bus.get("a", buses, "a"), dtype=int)
-    masses = np.r_[system.dae.Tf, np.zeros(system.dae.m)]
-    pinned, deviation, angles = np.zeros((3, len(masses)))
-    pinned[pins] = _STIFFNESS_PU
-    unaided, time_s, before = linear.jacobian(np.zeros(len(linear.units))), 0.0, 1
-    for length, count in _STAGES:
-        controls.lengthen_steps(length / before)
-        step_s, before = length * _STEP_S, length
-        factors = splu(sparse.csc_array(sparse.diags_array(masses / step_s - pinned) - unaided))
+    pinned, angles = np.zeros((2, system.dae.n + system.dae.m))
+    pinned[pins], time_s = _STIFFNESS_PU, 0.0
+    unaided = sparse.csc_array(linear.jacobian(np.zeros(len(linear.units))) + sparse.diags_array(pinned))
+    stepper = BackwardEuler(system, unaided, _STEP_S, controls)
+    for step_s, count in _STAGES:
+        stepper.set_step(step_s)
         for _ in range(count):
             time_s += step_s
             offset = HELD_OFF_PU * min(time_s / _RAMP_S, 1.0)
             angles[pins] -= signs * offset * 2 * np.pi * system.config.freq * step_s
-            deviation = factors.solve(masses / step_s * deviation - pinned * angles)
-            for iteration in range(_ITERATIONS):
-                damping = 1.0 if iteration < _UNDAMPED_ITERATIONS else 0.5
-                if not controls.follow(deviation, damping) > _TOLERANCE:
-                    break
-            controls.accept_step()
+            stepper.step(-pinned * angles)
             if time_s > _RAMP_S:
                 yield controls.given()

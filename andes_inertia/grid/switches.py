@@ -2,8 +2,8 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
 
+from ..response.sparse_lu import Solve, by_superlu
 from ..systems import System
 from . import controls
 from .controls import Members, role_of
@@ -108,7 +108,7 @@ class LinearControls:
 
 
 class NonlinearControls:
-    """The same units by their own equations, stepped with backward Euler beside a linear grid.
+    """The same units by their own equations, which ``BackwardEuler`` steps beside a linear grid.
 
     ``power`` holds each unit's deviation, and ``switched`` whether it has met a deadband or a limit so far.
     """
@@ -120,7 +120,7 @@ class NonlinearControls:
         self._free_flags = [part.limit_flags() for part in free.parts]
         self._start = np.array(system.dae.xy)
         self._own = np.concatenate([part.own_places().ravel() for part in self.parts])
-        self._rates = np.r_[system.dae.Tf, np.zeros(system.dae.m)][self._own] / step_s
+        self._masses = np.r_[system.dae.Tf, np.zeros(system.dae.m)][self._own]
         # What models outside the units add to the units' equations stays linear.
         self._others = sparse.csr_array(J - sum(part.at_rest for part in self.parts))[self._own]
         others, diagonal = self._others.tocoo(), np.arange(len(self._own))
@@ -131,12 +131,12 @@ class NonlinearControls:
         is_inside = np.maximum(rows, columns) < len(self._own)
         self._pattern = np.r_[diagonal, rows[is_inside]], np.r_[diagonal, columns[is_inside]], is_inside
         self._other_slopes = others.data
-        self._latest: tuple[np.ndarray, SuperLU] | None = None
+        self._latest: tuple[np.ndarray, Solve] | None = None
         self._term_rows = self._local[np.concatenate([part.term_places for part in self.parts])]
         self._values, self._before = np.zeros((2, len(self._own)))
         self._forming = [part for part in self.parts if role_of(part.model).holds_voltage]
         self._linear = np.zeros(len(self._start))
-        self._time_s, self._step_s = step_s, step_s
+        self._time_s = step_s
         self._rest = self._terms(self._start)
         self._outputs = [
             (part, name, part.term(name), twin.slopes(name))
@@ -146,7 +146,7 @@ class NonlinearControls:
         self.switched = np.zeros(len(free.units), dtype=bool)
         self.power = np.zeros(len(free.units))
 
-    def follow(self, linear: np.ndarray, damping: float) -> float:
+    def follow(self, linear: np.ndarray, step_s: float, damping: float) -> float:
         """One Newton step, with the inputs of the linear solution. Returns the size of that step."""
         deviation = linear.copy()
         deviation[self._own] = self._values
@@ -154,7 +154,8 @@ class NonlinearControls:
             deviation[part.places("delta")] += (linear - self._linear)[part.places("a")]
         self._linear, self._values = linear, deviation[self._own]
         terms = self._terms(self._start + deviation) - self._rest + self._others @ deviation
-        residual = self._rates * (self._values - self._before) - terms
+        rates = self._masses / step_s
+        residual = rates * (self._values - self._before) - terms
         is_held = np.zeros(len(residual), dtype=bool)
         for places, values in (each for part in self.parts for each in part.stopped()):
             is_own = self._local[places] < len(residual)
@@ -162,18 +163,18 @@ class NonlinearControls:
             is_held[rows], residual[rows] = True, self._values[rows] - (values - self._start[places])[is_own]
         if np.abs(residual).max() < _AT_REST:
             return 0.0
-        change = self._factors(is_held).solve(residual)
+        change = self._factors(rates, is_held)(residual)
         self._values = deviation[self._own] = self._values - np.where(is_held, 1.0, damping) * change
         self._terms(self._start + deviation)
         return float(np.abs(change).max())
 
-    def _factors(self, is_held: np.ndarray) -> SuperLU:
+    def _factors(self, rates: np.ndarray, is_held: np.ndarray) -> Solve:
         """Of Newton's matrix. They are kept while no switch acts, and the slopes stay nearly the same."""
         rows, columns, is_inside = self._pattern
         slopes = np.concatenate([*(part.entries() for part in self.parts), self._other_slopes])[is_inside]
-        values = np.r_[np.where(is_held, 1.0, self._rates), -slopes * ~is_held[rows[len(is_held) :]]]
+        values = np.r_[np.where(is_held, 1.0, rates), -slopes * ~is_held[rows[len(is_held) :]]]
         if self._latest is None or (np.abs(values - self._latest[0]) > _SAME_SLOPE * np.abs(values)).any():
-            self._latest = values, splu(sparse.csc_array((values, (rows, columns))), relax=1, panel_size=1)
+            self._latest = values, by_superlu(sparse.csc_array((values, (rows, columns))))
         return self._latest[1]
 
     def correction(self, linear: np.ndarray) -> np.ndarray:
@@ -194,11 +195,8 @@ class NonlinearControls:
                 given[part.units] += (-1 if name == "a" else 1) * (part.term(name) - at_rest)
         return given
 
-    def lengthen_steps(self, factor: float) -> None:
-        self._rates, self._step_s = self._rates / factor, self._step_s * factor
-
-    def accept_step(self) -> None:
-        self._before, self._time_s = self._values, self._time_s + self._step_s
+    def accept_step(self, step_s: float) -> None:
+        self._before, self._time_s = self._values, self._time_s + step_s
         for part, free in zip(self.parts, self._free_flags, strict=True):
             self.switched[part.units] |= part.is_inside_band() | (part.limit_flags() != free).any(axis=0)
 

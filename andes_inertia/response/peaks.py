@@ -1,8 +1,13 @@
-"""The local peaks of step responses: a search on a grid fitted to the poles, then Newton's method."""
+"""The peaks of responses, linear or simulated, from their values on a grid of times.
 
-from collections.abc import Callable
+``Extremes`` has the heights alone, from a fine grid. ``found_peaks`` also gives the times and the lesser
+peaks, which the optimiser needs, and polishes them by Newton's method.
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +17,7 @@ from .quantities import QUANTITIES, Quantity, Terms, Timing, sign_of
 
 __all__ = [
     "QUANTITIES",
+    "Extremes",
     "Peaks",
     "Quantity",
     "StepResponses",
@@ -55,6 +61,29 @@ class Peaks:
         return Peaks(
             self.shape, self.output[which], self.disturbance[which], self.time_s[which], self.signed[which]
         )
+
+
+class Extremes(NamedTuple):
+    """The deepest fall and the highest rise of each signal. Neither is negative."""
+
+    fall: np.ndarray
+    rise: np.ndarray
+
+    @classmethod
+    def of(cls, spans: Iterable[np.ndarray]) -> "Extremes":
+        """From the signals over one span of time after another, each with time as its last axis."""
+        lowest = highest = np.zeros(())
+        for values in spans:
+            lowest, highest = (
+                np.minimum(lowest, values.min(axis=-1)),
+                np.maximum(highest, values.max(axis=-1)),
+            )
+        return cls(0.0 - lowest, highest + 0.0)  # Neither is -0.0.
+
+    def highest(self, quantity: Quantity) -> np.ndarray:
+        """The height of the peaks with the sign that counts for the quantity."""
+        sign = sign_of(quantity)
+        return self.fall if sign < 0 else self.rise if sign else np.maximum(self.fall, self.rise)
 
 
 class StepResponses:

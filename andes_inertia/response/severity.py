@@ -1,34 +1,21 @@
-"""How hard each of many disturbances hits a grid model, with the devices in place.
+"""How hard each of many disturbances hits a grid model, with the devices in place."""
 
-Steps share one grid model. The response of one output to all of them is a single run of the transposed
-equations, so the work grows with the outputs or with the steps, whichever are fewer.
-"""
-
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from . import modes
 from .dense import DenseEngine
-from .descriptor import Descriptor
 from .engine import Response
 from .grid_model import Bus, GridModel, Port
-from .large.collocation import Collocation
-from .large.pencil import Resolvent, rate_bound
-from .large.piecewise import Curves
-from .large.screening import loss_tables, step_tables
-from .large.wiring import SparseLoop
+from .large.pencil import Resolvent
+from .large.screening import integrated_tables, loss_tables, step_tables
 from .margin import Margin, delay_margin
-from .quantities import Quantity, Timing, sign_of
+from .quantities import Quantity, Timing
 from .sites import Site
 
-# It bounds the last coefficient of each step's polynomial; the peaks come out some ten times better.
-_TOLERANCE = 1e-2
-_PAIRS_AT_ONCE = 12_000
 _INSTANT_RATE = 1e5
 _BUSES_AT_ONCE = 128
 
@@ -76,27 +63,7 @@ def severities(
         response = engine.respond(sites, gains)
         margin = delay_margin(engine, sites, gains, response.eigenvalues)
         return severities_of(grid_model, response, quantities, margin)
-
-    loop = SparseLoop.of(grid_model, sites, gains).for_responses()
-    system, rows = loop.system, {quantity: loop.rows(quantity) for quantity in quantities}
-    fastest, backwards = rate_bound(system), system.C.shape[0] < system.B.shape[1]
-    if backwards:
-        J, B, C = sparse.csc_array(system.J.T), sparse.csc_array(system.C.T), sparse.csr_array(system.B.T)
-        system = Descriptor(system.E, J, B, C)
-        loop = replace(loop, system=system, frequency_count=C.shape[0])
-    stepper, width = (
-        Collocation(loop, fastest, tolerance=_TOLERANCE),
-        max(_PAIRS_AT_ONCE // system.C.shape[0], 1),
-    )
-    parts = [
-        _tables(stepper.curves(timing.horizon_s, slice(start, start + width)), timing, quantities)
-        for start in range(0, system.B.shape[1], width)
-    ]
-    tables = {}
-    for quantity in quantities:
-        whole = np.hstack([part[quantity] for part in parts])
-        tables[quantity] = (whole.T if backwards else whole)[rows[quantity]]
-    return _by_disturbance(grid_model, tables)
+    return _by_disturbance(grid_model, integrated_tables(grid_model, timing, quantities, sites, gains))
 
 
 def screened_steps(
@@ -123,18 +90,6 @@ def screened_losses(
 ) -> list[Severity]:
     tables = zip(losses, loss_tables(intact, losses, timing, quantities, sites, gains), strict=True)
     return [replace(_by_disturbance(grid_model, own)[0], is_rough=True) for (grid_model, _), own in tables]
-
-
-def _tables(curves: Curves, timing: Timing, quantities: Sequence[Quantity]) -> dict[Quantity, np.ndarray]:
-    extremes = functools.cache(lambda terms: curves.extremes(list(terms), timing.horizon_s))
-    tables = {}
-    for quantity in quantities:
-        if timing.fixed_time_s(quantity) is None:
-            fall, rise = extremes(tuple(timing.terms(quantity)))
-            tables[quantity] = {-1: fall, 1: rise, 0: np.maximum(fall, rise)}[sign_of(quantity)]
-        else:
-            tables[quantity] = curves.peaks(quantity, timing).highest
-    return tables
 
 
 def strains(grid_model: GridModel, buses: Sequence[int | str], powers_pu: np.ndarray) -> np.ndarray:

@@ -45,7 +45,7 @@ def warnings_of(case):
 
 def test_a_unit_behind_its_step_up_is_known_by_the_files_bus(station):
     assert {bus: len(rows) for bus, rows in generators.stations(station).items()} == {1: 1, 2: 2}
-    assert len(generators.machines(prepared(station, CaseSection(replace_generators=[2])))) == 1
+    assert len(generators.machine_sources(prepared(station, CaseSection(replace_generators=[2])))) == 1
     monitors = add_monitors(station, Metrics(monitor=[2]))
     names = [monitors.names[key] for key in monitors.chosen]
     assert sorted(names) == ["machine 2 (GENCLS_2_1)", "machine 2 (GENCLS_2_2)"]

@@ -15,7 +15,8 @@ from scipy.sparse.csgraph import connected_components, maximum_bipartite_matchin
 
 from ...errors import NumericalError
 from ..descriptor import Descriptor
-from .pencil import Resolvent, Solve, factorised
+from ..sparse_lu import Solve, by_klu
+from .pencil import Resolvent
 
 _MOST_SEEN = 12
 _COLUMNS_AT_ONCE = 64
@@ -39,7 +40,7 @@ class Transfer:
         readers, values = readers[:, used], np.zeros((readers.shape[0], sources.shape[1]), dtype=complex)
         for start in range(0, sources.shape[1], _COLUMNS_AT_ONCE):
             own = slice(start, start + _COLUMNS_AT_ONCE)
-            solved = self.solve(sources[:, own].astype(complex).toarray(order="F"), "T" if backwards else "N")
+            solved = self.solve(sources[:, own].astype(complex).toarray(order="F"), backwards)
             values[:, own] = readers @ solved[used]
         return values.T if backwards else values
 
@@ -48,8 +49,7 @@ def transfer_of(system: Descriptor, network: Iterable[int]) -> Callable[[complex
     """``network`` has the places of the unknowns that tie the others together."""
 
     def whole(s: complex) -> Transfer:
-        resolvent = Resolvent(system, s)
-        return Transfer(lambda columns, way: resolvent.solve(columns, way == "T"), system.B, system.C)
+        return Transfer(Resolvent(system, s).solve, system.B, system.C)
 
     inner, block = _blocks(system, np.union1d(list(network), system.B.nonzero()[0]).astype(int))
     with suppress(NumericalError):  # A block may be singular, or nearly, though the whole is not.
@@ -57,8 +57,8 @@ def transfer_of(system: Descriptor, network: Iterable[int]) -> Callable[[complex
             condensed = _Condensed(system, inner, block).at
             inputs = system.B @ np.random.default_rng(0).standard_normal((system.B.shape[1], 1)) + 0j
             small, full = condensed(_PROBE_FREQUENCY), whole(_PROBE_FREQUENCY)
-            true = full.C @ full.solve(inputs, "N")
-            error = small.C @ small.solve(np.delete(inputs, inner, axis=0), "N") - true
+            true = full.C @ full.solve(inputs)
+            error = small.C @ small.solve(np.delete(inputs, inner, axis=0)) - true
             if np.linalg.norm(error) <= _PROBE_TOLERANCE * np.linalg.norm(true):
                 return condensed
     return whole
@@ -88,7 +88,7 @@ class _Condensed:
     def at(self, s: complex) -> Transfer:
         followed = Resolvent(self._inner, s).solve(self._pushes)[self._rows, self._turns]
         following = sparse.csr_array((followed, (self._rows, self._columns)), self._back.shape[::-1])
-        solve = factorised(self._outer.pencil(s) - self._back @ following)
+        solve = by_klu(self._outer.pencil(s) - self._back @ following)
         return Transfer(solve, self._outer.B, sparse.csr_array(self._outer.C + self._inner.C @ following))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
 
-from ..peaks import Peaks, Quantity, Terms, Timing, found_peaks, restarted
+from ..peaks import Extremes, Peaks, Quantity, Terms, Timing, found_peaks, restarted
 
 DEGREE = 8
 NODES = np.r_[0.0, (legendre.legroots([0] * (DEGREE - 1) + [-1, 1]) + 1) / 2]
@@ -64,22 +64,21 @@ class Curves:
                     total[order] += weight * (factors * values).sum(axis=1)
             return total
 
-        times = self.grid(terms, timing.horizon_s, _GRID_POINTS_PER_STEP)
+        times = self.grid(quantity, timing, _GRID_POINTS_PER_STEP)
         return found_peaks(quantity, timing, times, self.sampled, evaluate, most_polished)
 
-    def extremes(self, terms: Terms, horizon_s: float) -> tuple[np.ndarray, np.ndarray]:
-        """The deepest fall and the highest rise of each pair, from a fine grid alone. Neither is negative."""
-        times = self.grid(terms, horizon_s, _FINE_POINTS_PER_STEP)
-        lowest, highest = np.zeros((2, *self.values.shape[1:]))
-        for part in np.array_split(times, max(len(times) // _FINE_POINTS_PER_STEP, 1)):
-            values = self.sampled(terms, part)
-            np.minimum(lowest, values.min(axis=2), out=lowest)
-            np.maximum(highest, values.max(axis=2), out=highest)
-        return 0.0 - lowest, highest
+    def extremes(self, quantity: Quantity, timing: Timing) -> Extremes:
+        """Those of each pair, from a fine grid alone."""
+        terms, times = timing.terms(quantity), self.grid(quantity, timing, _FINE_POINTS_PER_STEP)
+        spans = np.array_split(times, max(len(times) // _FINE_POINTS_PER_STEP, 1))
+        return Extremes.of(self.sampled(terms, span) for span in spans)
 
-    def grid(self, terms: Terms, horizon_s: float, points_per_step: int) -> np.ndarray:
+    def grid(self, quantity: Quantity, timing: Timing, points_per_step: int) -> np.ndarray:
+        """The times at which the quantity is searched for its peak."""
+        if (fixed_s := timing.fixed_time_s(quantity)) is not None:
+            return np.array([fixed_s])
         grid = np.r_[0.0, np.cumsum(np.repeat(self.lengths / points_per_step, points_per_step))]
-        return restarted(grid, max(delay for _, delay, _ in terms), horizon_s)
+        return restarted(grid, max(delay for _, delay, _ in timing.terms(quantity)), timing.horizon_s)
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,29 +1,61 @@
-"""The peaks of many disturbances on a large grid, to about a per cent, from samples of the transfer.
+"""The peaks of many disturbances on the sparse equations, without their modes.
 
-At each point, one solve of the transposed equations gives an output's response to every step. A trip changes
-only the few equations in which the lost devices inject, so it needs only a solve for each of those. The
-samples do not show whether a trip leaves the grid unstable.
+One run or solve of the transposed equations gives an output's response to every step, so the work grows with
+the outputs or with the steps, whichever are fewer. Samples of the transfer function are quicker than
+integration, and good to about a per cent. There a trip changes only the few equations in which the lost
+devices inject, so it needs only a solve for each of those. Neither way shows whether a grid is unstable.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
+from ..descriptor import Descriptor
 from ..grid_model import GridModel
-from ..quantities import Quantity, Timing, sign_of
+from ..peaks import Extremes
+from ..quantities import Quantity, Timing
 from ..sites import Site
+from .collocation import Collocation
 from .condensed import transfer_of
 from .inversion import inversion
-from .pencil import Resolvent
+from .pencil import Resolvent, rate_bound
 from .piecewise import Curves
 from .wiring import SparseLoop
 
 _POINTS_PER_STEP = 10
-_PAIRS_AT_ONCE = 2000
+_PAIRS_INTEGRATED_AT_ONCE, _PAIRS_SAMPLED_AT_ONCE = 12_000, 2000
+# It bounds the last coefficient of each step's polynomial; the peaks come out some ten times better.
+_TOLERANCE = 1e-2
 
 Tables = dict[Quantity, np.ndarray]
+"""Each quantity's peaks, of shape (outputs or devices, disturbances)."""
+
+
+def integrated_tables(
+    grid_model: GridModel,
+    timing: Timing,
+    quantities: Sequence[Quantity],
+    sites: Sequence[Site],
+    gains: np.ndarray,
+) -> Tables:
+    """The peaks of each input, by integration."""
+    loop = SparseLoop.of(grid_model, sites, gains).for_responses()
+    system, rows = loop.system, {quantity: loop.rows(quantity) for quantity in quantities}
+    fastest, backwards = rate_bound(system), system.C.shape[0] < system.B.shape[1]
+    if backwards:
+        J, B, C = sparse.csc_array(system.J.T), sparse.csc_array(system.C.T), sparse.csr_array(system.B.T)
+        system = Descriptor(system.E, J, B, C)
+        loop = replace(loop, system=system, frequency_count=C.shape[0])
+    stepper = Collocation(loop, fastest, tolerance=_TOLERANCE)
+    width, parts = max(_PAIRS_INTEGRATED_AT_ONCE // system.C.shape[0], 1), []
+    for start in range(0, system.B.shape[1], width):
+        curves = stepper.curves(timing.horizon_s, slice(start, start + width))
+        parts.append(_highest(quantities, timing, curves.extremes))
+    whole = {quantity: np.hstack([part[quantity] for part in parts]) for quantity in quantities}
+    return {quantity: (table.T if backwards else table)[rows[quantity]] for quantity, table in whole.items()}
 
 
 def step_tables(
@@ -33,7 +65,7 @@ def step_tables(
     sites: Sequence[Site],
     gains: np.ndarray,
 ) -> Tables:
-    """Each of shape (outputs or devices, disturbances)."""
+    """The peaks of each input, from samples."""
     loop, points = SparseLoop.of(grid_model, sites, gains), inversion(timing.horizon_s).points
     system = loop.system
     transfer_at = transfer_of(system, grid_model.ports.values())
@@ -86,22 +118,35 @@ def loss_tables(
 def _tables(
     samples: np.ndarray, loop: SparseLoop, frequencies: int, timing: Timing, quantities: Sequence[Quantity]
 ) -> Tables:
-    extremes: dict[object, np.ndarray] = {}
+    def rows(quantity: Quantity) -> np.ndarray:
+        return np.arange(samples.shape[1])[loop.rows(quantity, frequencies)]
+
+    def extremes(quantity: Quantity, timing: Timing) -> Extremes:
+        own, kernel = samples[:, loop.rows(quantity, frequencies)], _kernel(timing, quantity)
+        pairs = own.reshape(len(own), -1)
+        found = np.zeros((2, pairs.shape[1]))
+        for start in range(0, pairs.shape[1], _PAIRS_SAMPLED_AT_ONCE):
+            part = slice(start, start + _PAIRS_SAMPLED_AT_ONCE)
+            found[:, part] = Extremes.of([(kernel @ np.vstack([pairs[:, part].real, pairs[:, part].imag])).T])
+        return Extremes(*found.reshape(2, *own.shape[1:]))
+
+    return _highest(quantities, timing, extremes, lambda quantity: rows(quantity).tobytes())
+
+
+def _highest(
+    quantities: Sequence[Quantity],
+    timing: Timing,
+    extremes: Callable[[Quantity, Timing], Extremes],
+    outputs: Callable[[Quantity], bytes] = lambda quantity: b"",
+) -> Tables:
+    """Quantities that read the same ``outputs`` in the same way, as nadir and zenith do, share one search."""
+    known: dict[object, Extremes] = {}
     tables = {}
     for quantity in quantities:
-        rows = loop.rows(quantity, frequencies)
-        key = (
-            np.arange(samples.shape[1])[rows].tobytes(),
-            tuple(timing.terms(quantity)),
-            timing.fixed_time_s(quantity),
-        )
-        if key not in extremes:
-            own = samples[:, rows]
-            extremes[key] = _extremes(own.reshape(len(own), -1), _kernel(timing, quantity)).reshape(
-                2, *own.shape[1:]
-            )
-        fall, rise = extremes[key]
-        tables[quantity] = {-1: fall, 1: rise, 0: np.maximum(fall, rise)}[sign_of(quantity)]
+        key = outputs(quantity), tuple(timing.terms(quantity)), timing.fixed_time_s(quantity)
+        if key not in known:
+            known[key] = extremes(quantity, timing)
+        tables[quantity] = known[key].highest(quantity)
     return tables
 
 
@@ -112,16 +157,5 @@ def _kernel(timing: Timing, quantity: Quantity) -> np.ndarray:
     curves = Curves(
         way.lengths, np.hstack([way.weights(quantity).real, -way.weights(quantity).imag])[:, None]
     )
-    fixed_s = timing.fixed_time_s(quantity)
-    times = curves.grid(terms, timing.horizon_s, _POINTS_PER_STEP) if fixed_s is None else np.array([fixed_s])
+    times = curves.grid(quantity, timing, _POINTS_PER_STEP)
     return np.ascontiguousarray(curves.sampled(terms, times)[0].T)
-
-
-def _extremes(samples: np.ndarray, kernel: np.ndarray) -> np.ndarray:
-    """The deepest fall and the highest rise of each column."""
-    found = np.zeros((2, samples.shape[1]))
-    for start in range(0, samples.shape[1], _PAIRS_AT_ONCE):
-        part = slice(start, start + _PAIRS_AT_ONCE)
-        values = kernel @ np.vstack([samples[:, part].real, samples[:, part].imag])
-        found[:, part] = 0.0 - values.min(axis=0, initial=0.0), values.max(axis=0, initial=0.0)
-    return found
