@@ -162,7 +162,7 @@ def build(
         if not is_stock:
             setattr(system, _PROVENANCE, Provenance(case.name, list(case.findings), dict(case.origins)))
         if setup:
-            _set_up(system, log)
+            set_up(system, log)
     return system
 
 
@@ -188,7 +188,7 @@ def _unused_models(case: Case) -> set[str]:
     return known.keys() - kept
 
 
-def _set_up(system: System, log: list[str]) -> None:
+def set_up(system: System, log: list[str]) -> None:
     try:
         done = system.setup()
     except (ValueError, KeyError, IndexError, TypeError) as error:

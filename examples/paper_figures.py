@@ -1,9 +1,9 @@
 """The counterparts of the figures and the table in the case study of Borsche and Dörfler.
 
-    python paper_figures.py [FOLDER] [STUDY]
+    python paper_figures.py [FOLDER]
 
-It also draws what their method works with: the matrices R and S, and the sensitivities. The study is by
-default that of the Australian system. ``paper_table.py`` sets the table beside the paper's own figures.
+It also draws what their method works with: the matrices R and S, and the sensitivities. ``paper_table.py``
+sets the table beside the paper's own figures.
 """
 
 import sys
@@ -17,7 +17,7 @@ from scipy import signal
 import andes_inertia
 
 folder = Path(sys.argv[1] if sys.argv[1:] else "paper_figures")
-study = andes_inertia.Study.from_file(sys.argv[2] if sys.argv[2:] else "au14")
+study = andes_inertia.Study.from_file("au14")
 folder.mkdir(parents=True, exist_ok=True)
 LINEAR = {"validate": False, "what_ifs": False}
 OBJECTIVES = {

@@ -39,7 +39,7 @@ def placed_copy(
     if "Placement" in system.routines:
         case.config["Placement"] = dict(system.Placement.config.as_dict(refresh=True))
     is_stock = not systems.was_built_here(system)
-    new = systems.build(case, setup, is_stock=is_stock, pycode_path=system.options.get("pycode_path"))
+    new = systems.build(case, False, is_stock=is_stock, pycode_path=system.options.get("pycode_path"))
     systems.provenance_of(new).data_findings = list(systems.provenance_of(system).data_findings)
     new.name, new.options, new.TDS.callpert = system.name, dict(system.options), system.TDS.callpert
     for name, model in system.models.items():
@@ -50,6 +50,9 @@ def placed_copy(
     for kind in _OUTPUT_FILES:
         if path := getattr(new.files, kind):
             setattr(new.files, kind, str(Path(path).with_name(f"placed_{Path(path).name}")))
+    if setup:
+        with systems.andes_log() as log:
+            systems.set_up(new, log)
     return new
 
 

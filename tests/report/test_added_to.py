@@ -1,5 +1,7 @@
 """The way back: a result's devices in the user's own system, run by ANDES's own routines."""
 
+from pathlib import Path
+
 import andes
 import numpy as np
 import plans
@@ -79,6 +81,15 @@ def test_a_simulated_system_gives_its_data_and_stays_stock(result, file, tmp_pat
     run(placed, 0.1)
     assert not placed.Line.u.v.all() and (tmp_path / "placed_areas_out.npz").is_file()
     assert written and all(each.read_bytes() == content for each, content in written.items())
+
+
+def test_a_time_series_beside_the_case_is_found(result, file):
+    Path(file).with_name("load.csv").write_text("t,p\n0.05,3.3\n")
+    system = loaded(file, setup=False)
+    series = {"mode": 1, "path": "load.csv", "sheet": "-", "fields": "p", "tkey": "t"}
+    system.add("TimeSeries", series | {"model": "PQ", "dev": system.PQ.idx.v[0], "dests": "Ppf"})
+    run(placed := result.added_to(system), 0.1)
+    assert placed.PQ.Ppf.v[0] == 3.3
 
 
 def test_the_users_own_devices_and_models_keep_their_names(result, monkeypatch):
