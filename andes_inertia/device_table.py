@@ -62,7 +62,7 @@ def holds(file: Path, devices: Iterable[Device | Mapping[str, Any]]) -> bool:
 def as_text(value: Any) -> Any:
     """A user's name, which neither a terminal nor, after its leading apostrophe, a spreadsheet will run."""
     if not isinstance(value, str):
-        return value
+        return None if value != value else value  # What was not computed is left blank.
     return "'" * printable(value).startswith(_FORMULA_STARTS) + printable(value)
 
 

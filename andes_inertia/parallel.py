@@ -25,7 +25,7 @@ from .findings import Finding, listed
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_LAYOUT = 4  # Of a checkpoint's files. It rises whenever what a task returns changes.
+_LAYOUT = 5  # Of a checkpoint's files. It rises whenever what a task returns changes.
 _CHECKPOINT_FILE = re.compile(r"(?:(\d+)-)?[0-9a-f]{24}\.pickle")
 _ATTEMPTS, _EXECUTOR_WIDTH = 3, 4
 _IDLE_WORKER_S = 120
@@ -53,7 +53,8 @@ class Runner:
     """Runs tasks on ``executor``, else on ``workers`` local processes (default: one for each core).
 
     With a ``checkpoint`` folder, each finished task is saved there, and is not run again for the same
-    ``scope``: a digest of everything that the tasks depend on beyond their names.
+    ``scope``: a digest of everything that the tasks depend on beyond their names. A worker calls ``prepare``
+    before each task.
     """
 
     def __init__(
@@ -62,7 +63,9 @@ class Runner:
         workers: int | None = None,
         checkpoint: Path | None = None,
         scope: str = "",
+        prepare: Callable[[], None] | None = None,
     ) -> None:
+        self._prepare = prepare
         self._executor, self._checkpoint, self._scope = executor, checkpoint, scope
         self._workers = 1 if multiprocessing.current_process().daemon else workers or loky.cpu_count()
         self._files: set[Path] = set()
@@ -139,7 +142,9 @@ class Runner:
         )
         futures: dict[Future[Value], str] = {}
         try:
-            futures.update({executor.submit(_call, task, item): name for name, item in items.items()})
+            futures.update(
+                {executor.submit(_call, task, item, self._prepare): name for name, item in items.items()}
+            )
             yield from ((futures[future], future.result()) for future in as_completed(futures))
         except BaseException:
             if self._executor is None:
@@ -217,8 +222,10 @@ def dask_executor(address: str) -> Iterator[Executor]:
         yield client.get_executor(pure=False)
 
 
-def _call(task: Callable[[Item], Value], item: Item) -> Value:
+def _call(task: Callable[[Item], Value], item: Item, prepare: Callable[[], None] | None = None) -> Value:
     with _one_task_at_a_time, blas_threads():
+        if prepare is not None:
+            prepare()
         return task(item)
 
 

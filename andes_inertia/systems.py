@@ -17,6 +17,7 @@ from . import plugin
 from .case import Case, Idx, Row
 from .errors import InputError
 from .findings import Finding, Origin, listed
+from .kinds import is_ours
 from .plugin.journal import has_missed_a_simulation, users_values
 from .plugin.non_windup import mend_stock_limits
 
@@ -131,6 +132,16 @@ def _catalogue_of(registered_models: object) -> System:
     return new_system()
 
 
+def register_model(model_class: type) -> None:
+    """Offer a user's ANDES model to every system. One that is defined anew takes the place of the former."""
+    name = model_class.__name__
+    taken = next((each for each in plugin.model_classes() if each.__name__ == name), None)
+    if taken is not None and (is_ours(taken) or not plugin.is_ours(name)):
+        raise InputError(f"there is an ANDES model named {name} already; give yours another name")
+    plugin.register([model_class], [])
+    _catalogue_of.cache_clear()
+
+
 def models_of(*groups: str) -> list[str]:
     return [name for group in groups for name in catalogue().groups[group].models]
 
@@ -151,7 +162,9 @@ def build(
             mend_stock_limits(system)
         for model, table in case.tables.items():
             if model not in system.models:
-                hint = "a model of your own must be registered in each process; workers = 1 uses no other"
+                hint = (
+                    "register your own by extend.register_model; a worker must be able to import its module"
+                )
                 raise InputError(f"{case.name}: ANDES has no model {model!r} ({hint})")
             for row in table:
                 try:

@@ -160,7 +160,7 @@ def test_device_tables(tmp_path):
 
     def read(file, rng):
         rows = given_devices.read(file)
-        _, gains, supply = given_devices.resolved(rows, job.study.devices, job.scenarios, job.ratings)
+        _, gains, supply = given_devices.resolved(rows, job.study, job.scenarios, job.ratings)
         assert np.isfinite(gains).all() and np.isfinite(supply.capacity_s(gains)).all()
 
     fuzz(read, tmp_path / "d.csv", lambda rng: DEVICES)

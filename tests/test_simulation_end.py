@@ -51,7 +51,7 @@ def test_the_jump_passes_a_filter_with_no_time_constants():
     files = [andes.get_case(f"ieee14/ieee14.{suffix}") for suffix in ("raw", "dyr")]
     system = andes.load(files[0], addfile=files[1], no_output=True, default_config=True, setup=False)
     case = prepared(systems.snapshot(system), CaseSection(motor_loads=False))
-    trace = simulate(run_of(case, Event.of(Trip(trip=2), case), horizon_s=0.3, monitor=[1]))
+    trace = simulate(run_of(case, Trip(trip=2).event(case).completed(case), horizon_s=0.3, monitor=[1]))
     assert trace.failure is None and not trace.collapsed
     system.add("Toggle", model="SynGen", dev=system.GENROU.idx.v[1], t=0.01)
     system.setup()

@@ -18,7 +18,6 @@ from ..planning.job import Job
 from ..planning.knowledge import Knowledge, Proposal, Review
 from ..planning.loop import search
 from ..planning.sources.plenty import most_units
-from ..scenarios.technologies import purchase, technology_of, unit_gains
 
 EASED = 0.1
 """The share by which a limit is relaxed, to see what that saves."""
@@ -29,11 +28,11 @@ def relaxed_cost(job: Job, relaxed: Solution | None) -> float | None:
     if relaxed is None or relaxed.modelled.broken_limits:
         return None
     bought = (
-        (technology_of(site, job.study.technologies), gains)
+        (job.ratings.technology_of(site), gains)
         for site, gains in zip(job.sites, relaxed.gains[0], strict=True)
     )
     return sum(
-        each.unit_cost * gains.sum() / unit_gains(each, job.ratings.base_mva).sum()
+        each.unit_cost * gains.sum() / each.unit(job.ratings.base_mva).gains.sum()
         for each, gains in bought
         if each
     )
@@ -41,7 +40,7 @@ def relaxed_cost(job: Job, relaxed: Solution | None) -> float | None:
 
 def alone(finished: Finished) -> Iterator[records.Alone]:
     job, known = finished.job, finished.known
-    kinds = np.array([getattr(site, "technology", "") for site in job.sites])
+    kinds = np.array([site.technology for site in job.sites])
     for name in (each.name for each in job.study.technologies):
         if (kinds[finished.plan.places] == name).all():
             best = None if finished.misses else known.reviews.get(finished.plan)
@@ -70,7 +69,7 @@ def alone(finished: Finished) -> Iterator[records.Alone]:
         devices = [
             records.Purchase(
                 bus=job.sites[k].bus,
-                **purchase(job.sites[k], best.plan.gains[0, k], job.study, job.ratings.base_mva),
+                **job.ratings.purchase(job.sites[k], best.plan.gains[0, k]),
             )
             for k in (best.plan.places if best else ())
             if best
@@ -85,9 +84,9 @@ def savings(finished: Finished) -> Iterator[tuple[str, float]]:
     """For each requirement, the objective's fall if it is eased."""
     job, known = finished.job, finished.known
     own = known.reviews[finished.plan]
-    for name in dict.fromkeys(each.name for each in job.limits if job.study.technologies or "." in each.name):
-        limit = next(each for each in job.limits if each.name == name)
-        is_implied = any(each.name != name and each.implies(limit) for each in job.limits)
+    for name in (each for each in job.limit_names if job.study.technologies or "." in each):
+        limit = next((each for each in job.limits if each.name == name), None)
+        is_implied = limit and any(each.name != name and each.implies(limit) for each in job.limits)
         readings = (
             each
             for review in known.reviews.values()

@@ -27,7 +27,7 @@ from ..response.dense import DenseEngine
 from ..response.grid_model import GridModel
 from ..response.large.engine import ReducedEngine
 from ..response.margin import Margin
-from ..response.quantities import NADIR, ZENITH, Quantity, Timing, is_monitored, kind_of
+from ..response.quantities import NADIR, ZENITH, Quantity, Timing, is_deviation
 from ..response.severity import Severity, severities, severities_of
 from ..response.sites import Site
 from ..scenarios.scenario import Scenario, trip_grid_model
@@ -254,7 +254,7 @@ def _highest(job: Job, bounds: Sequence[PeakLimit], ratings: dict[Contingency, _
     highest = 0.0
     for limit, (contingency, (severity, drifts)) in product(bounds, ratings.items()):
         peaks = _limited(job, limit, contingency, severity)
-        if is_monitored(limit.quantity) and kind_of(limit.quantity) != "rocof":
+        if is_deviation(limit.quantity):
             either = _limited(job, replace(limit, quantity="overshoot"), contingency, severity)
             if (drifts & (peaks > either / 2)).any():
                 return None

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import records
 from ..case import in_service
+from ..devices.ratings import Ratings
 from ..findings import Finding, listed
 from ..optimise.point import Point
 from ..optimise.siting import is_combinatorial
@@ -15,7 +16,6 @@ from ..planning.conclusion import Finished
 from ..planning.job import Job
 from ..response.delay import EXACT_RADIANS
 from ..response.engine import Response
-from ..scenarios.candidates import Ratings, most_damping_per_inertia
 
 _USUAL_DELAY_S = 0.02
 _REMEDY = (
@@ -40,12 +40,13 @@ def findings(
         )
         unrated = [
             job.ratings.own_mw(*each) is None
-            for each in zip(point.problem.sites, point.gains[0], strict=True)
+            for each in zip(finished.placed.sites, point.gains[0], strict=True)
         ]
         shown = list(compress(zip(devices, peaks, strict=True), unrated))
         yield from _beyond_rating(shown, job.ratings, "simulated" if is_simulated else "linear")
+        yield from _unheld(finished, devices)
     if is_given:
-        yield from _droops(job, point)
+        yield from _droops(finished)
     elif not (is_combinatorial(supply := point.problem.supply) or supply.fixed_units) and len(
         small := small_devices(point.problem, point.gains)
     ):
@@ -103,11 +104,28 @@ def _beyond_rating(
         yield Finding("warning" if ratings.follows_capacity else "info", message)
 
 
-def _droops(job: Job, point: Point[Response]) -> Iterator[Finding]:
+def _unheld(finished: Finished, devices: Sequence[records.Device]) -> Iterator[Finding]:
+    """Where a converter of the user's own model, which alone limits it, gives more than its rating."""
+    peaks = np.max([each.peaks["power"] for each in (finished.runs or finished.ranked).values()], axis=0)
+    over = [
+        f"{peak_mw:.4g} MW for {device.capacity_mw:.4g} MVA at {device.label}"
+        for site, device, peak_mw in zip(finished.placed.sites, devices, peaks, strict=True)
+        if not (site.is_held_to_rating or site.is_machine) and peak_mw > 1.001 * device.capacity_mw
+    ]
+    if over:
+        message = (
+            f"the {'simulated' if finished.runs else 'linear'} peak power is beyond the units' rating: "
+            f"{listed(over, 4)}. Only their own model limits them, and a real converter would give less"
+        )
+        yield Finding("warning", message, grave=True)
+
+
+def _droops(finished: Finished) -> Iterator[Finding]:
+    job, point = finished.job, finished.after
     steep = [
         site.bus
-        for site, gains in zip(point.problem.sites, point.gains.swapaxes(0, 1), strict=True)
-        if (gains[:, 1] / most_damping_per_inertia(site, job.study.devices) > 1.001 * gains[:, 0]).any()
+        for site, gains in zip(finished.placed.sites, point.gains.swapaxes(0, 1), strict=True)
+        if (gains[:, 1] / site.most_damping_per_inertia(job.study.devices) > 1.001 * gains[:, 0]).any()
     ]
     if steep:
         message = (

@@ -8,7 +8,7 @@ import numpy as np
 from ..findings import Finding, listed
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
-from ..response.quantities import is_monitored, kind_of
+from ..response.quantities import is_monitored, is_rocof
 from ..response.severity import severities
 from ..scenarios.scenario import Batch
 from ..simulation.figures import ConverterPeaks
@@ -33,7 +33,7 @@ def findings(finished: Finished) -> Iterator[Finding]:
         )
         value, name, title = max(readings, default=(0.0, "", ""))
         if value > _ROUNDING * limit.bound:
-            unit = "mHz/s" if kind_of(limit.quantity) == "rocof" else "mHz"
+            unit = "mHz/s" if is_rocof(limit.quantity) else "mHz"
             words = f"{name} reaches {value:.4g} {unit} after the {title}"
             words += f", against the {limit.bound:g} of {limit.name}"
             beyond.append((value / limit.bound, name.startswith("new "), words))

@@ -11,7 +11,6 @@ from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
 from ..planning.loadability import loadings
 from ..planning.screening import Ranking, elsewhere, worst_first
-from ..response.quantities import Quantity
 from .figures import output_peaks, peaks_of
 
 _CLEARLY_WORSE = 1.1
@@ -31,7 +30,6 @@ def screening(finished: Finished, looks_elsewhere: bool) -> records.Screening:
     unaided, peaks = output_peaks(job, job.no_devices, finished.bare), output_peaks(job, plan, figures)
     optimised = finished.known.active & rated.keys() if finished.known.solution else set()
     is_for_overshoot = weights.overshoot + weights.mean_overshoot and not weights.rocof + weights.mean_rocof
-    leading: Quantity = "overshoot" if is_for_overshoot else "rocof"
 
     def ranked(contingency: Contingency) -> records.RankedDisturbance:
         return records.RankedDisturbance(
@@ -44,7 +42,7 @@ def screening(finished: Finished, looks_elsewhere: bool) -> records.Screening:
         )
 
     own = {each for group in finished.posed.groups for each in group}
-    key = "overshoot_max_mhz" if leading == "overshoot" else "rocof_max_mhz_s"
+    key = "overshoot_max_mhz" if is_for_overshoot else "rocof_max_mhz_s"
     return records.Screening(
         considered=len(rated) + len(finished.set_aside),
         optimised=len(optimised),

@@ -18,7 +18,7 @@ from ..response.engine import Response
 from ..response.grid_model import GridModel
 from ..response.large.engine import SparseResponse
 from ..response.large.wiring import SparseLoop
-from ..response.quantities import Quantity
+from ..response.quantities import Quantity, is_power
 from ..simulation.figures import RunFigures, curve_times
 
 _POINTS_FOR_ENERGY = 1500
@@ -112,17 +112,17 @@ def _curves(
     run, linear = finished.runs.get(contingency), finished.ranked[contingency]
     shown: dict[Quantity, list[records.Curve]] = {}
     for quantity in _SHOWN:
-        figures, is_power = run or linear, quantity == "power"
-        highest = np.argsort(-figures.peaks[quantity], kind="stable")[: _DEVICES_SHOWN if is_power else 1]
+        figures, of_devices = run or linear, is_power(quantity)
+        highest = np.argsort(-figures.peaks[quantity], kind="stable")[: _DEVICES_SHOWN if of_devices else 1]
         shown[quantity] = [
             records.Curve(
-                name=labels[output] if is_power else figures.outputs[output],
+                name=labels[output] if of_devices else figures.outputs[output],
                 before=before.of(quantity, signal, column),
                 linear=after.of(quantity, signal, column) or [],
                 nonlinear=_simulated(run, quantity, output) if run else None,
             )
             for output in highest.tolist()
-            for signal in [output if is_power else figures.outputs[output]]
+            for signal in [output if of_devices else figures.outputs[output]]
         ]
     return records.Responses(
         disturbance=contingency.disturbance.name,
@@ -136,7 +136,7 @@ def _curves(
 
 
 def _simulated(run: RunFigures, quantity: Quantity, output: int) -> list[float]:
-    return _rounded(run.curves[quantity][output] if quantity == "power" else run.curves[quantity])
+    return _rounded(run.curves[quantity][output] if is_power(quantity) else run.curves[quantity])
 
 
 def _rounded(values: np.ndarray) -> list[float]:

@@ -38,7 +38,7 @@ def _reason(finished: Finished) -> str:
     if job.is_by_cost and not finished.misses:
         return (
             "the grid keeps every limit without any"
-            if job.limits
+            if job.limit_names
             else "the objective is cost alone, and nothing is limited"
         )
     if not fits.any():

@@ -22,8 +22,7 @@ from ..planning.screening import Ranking
 from ..plugin.stepping import JUMP_S
 from ..response import modes
 from ..response.modes import drowns_peaks
-from ..response.quantities import Quantity
-from ..response.sites import Condenser
+from ..response.quantities import Quantity, is_rocof
 from ..simulation.figures import RunFigures
 from ..simulation.samples import POINTS
 
@@ -54,7 +53,7 @@ def output_peaks(
     job: Job, plan: Plan, figures: Mapping[Contingency, Figures]
 ) -> dict[Contingency, OutputPeaks]:
     of_condensers = job.of_condensers if job.holds_condensers else {}
-    buses = [job.sites[k].bus for k in plan.places if isinstance(job.sites[k], Condenser) and of_condensers]
+    buses = [job.sites[k].bus for k in plan.places if job.sites[k].is_machine and of_condensers]
     area_of = {each.name: each.area_of for each in job.scenarios}
     found, unknown = {}, without_peaks(job, plan, figures)
     for contingency, own in figures.items():
@@ -66,7 +65,7 @@ def output_peaks(
             )
         withheld = np.r_[withheld, [area in set(compress(own.output_areas, withheld)) for area in placed]] > 0
         peaks = {q: np.r_[own.peaks[q], own.peaks[of_condensers[q]] if buses else []] for q in REPORTED}
-        peaks = {q: each if q == "rocof" else np.where(withheld, np.nan, each) for q, each in peaks.items()}
+        peaks = {q: each if is_rocof(q) else np.where(withheld, np.nan, each) for q, each in peaks.items()}
         if contingency in unknown:
             peaks = {q: np.full(len(each), np.nan) for q, each in peaks.items()}
         found[contingency] = OutputPeaks(
@@ -230,7 +229,7 @@ def _device_runs(finished: Finished, runs: Sequence[RunFigures]) -> list[records
     power = np.max([run.peaks["power"] for run in runs], axis=0)
     saturated = np.max([run.saturated_s for run in runs], axis=0)
     limits = [
-        placed.ratings.limits_of(*each)[0]
+        placed.ratings.limits_of(*each).power_mw
         for each in zip(placed.sites, placed.gains.max(axis=0), placed.capacity_s, strict=True)
     ]
     return [

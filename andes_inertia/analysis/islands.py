@@ -6,7 +6,6 @@ from ..findings import Finding
 from ..grid import islanding
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
-from ..response.sites import has_rotor
 from ..scenarios.survival import Offer, shortages
 
 
@@ -33,7 +32,7 @@ def _of_new_devices(finished: Finished, contingency: Contingency) -> Iterator[Fi
             yield Finding(
                 "warning", f"{subject} are rated to keep it alive, but the simulation of that fails"
             )
-        elif any(has_rotor(site) for site, _ in inside):
+        elif any(site.has_rotor for site, _ in inside):
             gives = f"their converters give at most {island.power_mw(offers):.1f} MW"
             yield Finding("warning", f"{subject} do not keep it alive: it is {size}, and {gives}")
         elif inside:

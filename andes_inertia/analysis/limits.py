@@ -1,6 +1,7 @@
 """Which limits hold, where each is nearest to breaking, and what can be said of those that are missed."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,17 @@ from ..optimise.point import OBJECTIVE_MEASURES
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
 from ..planning.readings import ADRIFT, LimitReading, linear_readings, simulated_readings
-from ..planning.requirements import DAMPING_KEY, ENERGY_KEY, HEADROOM_KEY, MARGIN_KEY
+from ..planning.requirements import (
+    DAMPING_KEY,
+    ENERGY_KEY,
+    HEADROOM_KEY,
+    MARGIN_KEY,
+    StatedLimit,
+    stated_metrics,
+)
 from ..response import modes
 from ..response.margin import LONGEST_S
 from ..response.participation import describe_mode
-from ..response.sites import delay_of
 from .figures import without_peaks
 
 FIGURE_OF_LIMIT = {"rocof_mhz_s": "rocof_max_mhz_s", "overshoot_mhz": "overshoot_max_mhz"}
@@ -25,6 +32,7 @@ _RATINGS = {
     HEADROOM_KEY: "the bound on a device's power over its headroom, of",
     ENERGY_KEY: "the bound on a device's energy over its store, of",
 }
+_NEEDS_A_RUN = "no simulation"
 _BINDING_WITHIN, _SIMULATED_BINDING_WITHIN, _MARGIN_BINDING_WITHIN = 2e-3, 0.015, 0.03
 
 
@@ -33,11 +41,17 @@ def limit_checks(finished: Finished, is_placed: bool) -> list[records.LimitCheck
     job, checks = finished.job, []
     if is_placed or job.study.limits.damping_percent is not None:
         checks.append(_damping_check(finished))
-    bounds = {each.name: each.bound for each in job.limits}
+    metrics = {name: metric for name, metric, _ in stated_metrics(job.study)}
+    bounds = {name: metric.bound for name, metric in metrics.items()}
     bounds |= {each.name: 1.0 for each in finished.posed.problem.limits if each.name in _RATINGS}
-    checks += [_peak_check(finished, name, bound) for name, bound in bounds.items()]
+    for name, bound in bounds.items():
+        check, metric = _peak_check(finished, name, bound), metrics.get(name)
+        named = {"label": metric.label, "unit": metric.unit, "is_floor": metric.is_floor} if metric else {}
+        checks.append(check.model_copy(update=named))
     least, is_stated = job.study.limits.delay_margin_s, MARGIN_KEY in job.study.limits.model_fields_set
-    if least is not None and (is_stated or any(delay_of(site) is not None for site in finished.placed.sites)):
+    if least is not None and (
+        is_stated or any(site.control_delay_s is not None for site in finished.placed.sites)
+    ):
         checks.append(_margin_check(finished, least))
     return checks
 
@@ -58,7 +72,11 @@ def missed_limits(
         if check.where.startswith(ADRIFT):
             yield Finding("error", f"{check.name} is not met, whatever the horizon shows, in {check.where}")
             continue
-        if not value > check.limit and check.name not in (DAMPING_KEY, MARGIN_KEY):
+        if check.where == _NEEDS_A_RUN:
+            yield Finding("error", f"{check.name} is not checked: only a simulation gives its figure")
+            continue
+        is_beyond = value < check.limit if check.is_floor else value > check.limit
+        if not is_beyond and check.name not in (DAMPING_KEY, MARGIN_KEY):
             continue  # An unstable model, or a run that ended early or still moves, has its own finding.
         key = f"{check.name} =" if "." in check.name else f"limits.{check.name} ="
         name = f"{_RATINGS.get(check.name, key)} {check.limit:.4g}"
@@ -112,11 +130,14 @@ def _worst(readings: Iterable[LimitReading], name: str) -> LimitReading | None:
 
 def _peak_check(finished: Finished, name: str, bound: float) -> records.LimitCheck:
     """Where there are runs, the figure and its place are theirs."""
-    job, bare, limits = (
-        finished.job,
-        finished.job.no_devices,
-        [each for each in finished.job.limits if each.name == name],
-    )
+    job, bare = finished.job, finished.job.no_devices
+    limits: list[StatedLimit] = [
+        each for own in (job.limits, job.run_limits) for each in own if each.name == name
+    ]
+    has_no_linear_figure = any(each.name == name for each in job.run_limits)
+    if has_no_linear_figure and not finished.runs:
+        unknown: dict[str, Any] = {"met": False, "binding": False, "scenario": "", "where": _NEEDS_A_RUN}
+        return records.LimitCheck(name=name, limit=bound, linear=np.nan, **unknown)
 
     def applies(contingency: Contingency) -> bool:
         return all(each.is_for(job.scenario(contingency), contingency.disturbance) for each in limits)
@@ -150,8 +171,10 @@ def _peak_check(finished: Finished, name: str, bound: float) -> records.LimitChe
     return records.LimitCheck(
         name=name,
         limit=bound,
-        linear=np.nan if is_unknown else linear.value if linear else 0.0,
-        linear_before=linear_before.value if linear_before and not is_unknown_before else None,
+        linear=np.nan if is_unknown or has_no_linear_figure else linear.value if linear else 0.0,
+        linear_before=linear_before.value
+        if linear_before and not (is_unknown_before or has_no_linear_figure)
+        else None,
         corrected=simulated.value if simulated and len(finished.known.reviews) > 1 else None,
         nonlinear=simulated and simulated.value,
         nonlinear_before=before.value if before and not failure else None,

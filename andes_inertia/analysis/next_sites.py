@@ -15,7 +15,6 @@ from ..planning.job import Job
 from ..planning.knowledge import Evidence, Proposal
 from ..planning.readings import STABILITY
 from ..planning.requirements import DAMPING_KEY, MARGIN_KEY
-from ..scenarios.technologies import purchase
 
 _MOST_DEVICES, _MOST_BUSES = 3, 2
 _MOST_RATIO = 4.0  # Beyond it a price says nothing of a whole device.
@@ -34,7 +33,7 @@ def next_sites(
     job, gains, built = finished.job, finished.plan.gains, finished.plan.places
     supply, area_of = job.supply, job.scenarios[0].area_of
     is_tried = bool(finished.runs) and finished.posed.problem.is_exact
-    kinds = [(s.kind, getattr(s, "technology", None), area_of.get(s.bus)) for s in job.sites]
+    kinds = [(s.kind, s.technology, area_of.get(s.bus)) for s in job.sites]
     for number in np.argsort([-device.capacity_s for device in devices], kind="stable")[:_MOST_DEVICES]:
         here, device = built[number], devices[number]
         worth = (prices.benefits * gains[:, [here]]).sum(axis=(0, 2))
@@ -66,7 +65,7 @@ def _moved(gains: np.ndarray, here: int, there: int, scale: float) -> np.ndarray
 
 
 def _size(job: Job, gains: np.ndarray, place: int) -> dict:
-    bought = purchase(job.sites[place], gains[0, place], job.study, job.ratings.base_mva)
+    bought = job.ratings.purchase(job.sites[place], gains[0, place])
     return {
         "units": bought.get("units"),
         "capacity_s": job.supply.capacity_s(gains)[place],
@@ -92,7 +91,7 @@ def _trial(
 
 def _standing(finished: Finished, gains: np.ndarray) -> dict:
     """By the search's own checks on the active contingencies. It is simulated if that could break a limit."""
-    job = finished.job if finished.job.limits else replace(finished.job, simulate=None)
+    job = finished.job if finished.job.limit_names else replace(finished.job, simulate=None)
     plan = (
         job.plan_of_units(job.supply.units.counts(gains[0]))
         if job.has_units and job.supply.units

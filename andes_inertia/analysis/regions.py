@@ -8,7 +8,6 @@ from .. import records
 from ..case import Idx
 from ..grid import areas
 from ..planning.conclusion import Finished
-from ..response.sites import Condenser, GridForming
 from .figures import OutputPeaks, of_dispatch, output_peaks, peaks_of
 
 
@@ -19,10 +18,15 @@ def area_figures(finished: Finished) -> Iterator[records.AreaFigures]:
         "after": output_peaks(job, finished.plan, finished.ranked),
         "nonlinear": output_peaks(job, finished.plan, finished.runs),
     }
-    follows = np.array([not isinstance(site, Condenser | GridForming) for site in placed.sites], dtype=bool)
+    follows = np.array([not site.has_rotor for site in placed.sites], dtype=bool)
     for number, scenario in enumerate(job.scenarios):
         area_of, inertia = scenario.area_of, areas.area_inertia_mws(scenario.case)
-        stored = placed.gains[number, :, 0] / 2 * job.ratings.base_mva
+        devices = zip(placed.sites, placed.gains[number], strict=True)
+        stored = (
+            np.array([site.inertia_and_damping(gains)[0] for site, gains in devices])
+            / 2
+            * job.ratings.base_mva
+        )
         for area, name in areas.area_names(scenario.case).items():
             inside = np.array([area_of.get(site.bus) == area for site in placed.sites], dtype=bool)
             yield records.AreaFigures(

@@ -15,8 +15,7 @@ from ..planning.conclusion import Finished
 from ..planning.preparation import versions
 from ..response import modes
 from ..response.engine import Response
-from ..response.sites import HvdcLink, Site
-from ..scenarios.technologies import purchase
+from ..response.sites import Site
 from . import (
     buildability,
     converters,
@@ -122,8 +121,8 @@ def _identity(site: Site) -> dict:
     return {
         "bus": site.bus,
         "kind": site.kind,
-        "from_bus": site.from_bus if isinstance(site, HvdcLink) else None,
-        "technology": getattr(site, "technology", None) or None,
+        "from_bus": site.buses[1] if len(site.buses) > 1 else None,
+        "technology": site.technology or None,
     }
 
 
@@ -137,21 +136,21 @@ def _devices(finished: Finished) -> list[records.Device]:
         power = energy = np.full(len(power), np.nan)
     devices = []
     for place, site in enumerate(placed.sites):
-        inertia, damping = placed.gains[:, place].max(axis=0)
+        largest = placed.gains[:, place].max(axis=0)
+        inertia, damping = site.inertia_and_damping(largest)
         schedule = {
             scenario.name: records.Gains(inertia_s=gains[0], damping_pu=gains[1])
             for scenario, gains in zip(job.scenarios, placed.gains[:, place], strict=True)
         }
         devices.append(
             records.Device(
-                **_identity(site) | purchase(site, placed.gains[0, place], job.study, ratings.base_mva),
+                **_identity(site) | job.ratings.purchase(site, placed.gains[0, place]),
                 inertia_s=inertia,
                 damping_pu=damping,
                 capacity_s=placed.capacity_s[place],
                 inertia_mws=inertia / 2 * ratings.base_mva,  # Stored energy is H, and M = 2H.
                 damping_mw_hz=damping * ratings.base_mva / ratings.frequency_hz,
-                capacity_mw=ratings.own_mw(site, np.array([inertia, damping]))
-                or placed.capacity_s[place] * ratings.mw_per_s,
+                capacity_mw=ratings.own_mw(site, largest) or placed.capacity_s[place] * ratings.mw_per_s,
                 peak_power_mw=power[place],
                 energy_mwh=energy[place],
                 schedule=schedule if len(finished.plan.gains) > 1 else None,

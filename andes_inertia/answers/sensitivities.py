@@ -27,7 +27,6 @@ from ..response.peaks import Peaks
 from ..response.quantities import Quantity
 from ..response.selection import is_dense
 from ..response.sites import INERTIA, Site
-from ..scenarios import technologies
 from ..scenarios.candidates import candidate_sites
 from ..scenarios.placed import PlacedSystem
 from ..study import Study
@@ -64,7 +63,7 @@ def sensitivities(result: ResultData, placed: PlacedSystem, within_percent: floa
     if np.isnan(result.after.rocof_max_mhz_s):
         logger.warning("A disturbance diverges or blacks the grid out. Its peaks have no derivatives here.")
     study, share = Study(**result.study), within_percent / 100
-    candidates = candidate_sites(study.devices, placed.scenarios, study.technologies)
+    candidates = candidate_sites(study, placed.scenarios)
     candidates = list(dict.fromkeys([*candidates, *placed.sites]))
     least = result.after.damping_min_percent
     most_damping = np.inf if share >= 1 else least + max(share, 1e-6) * abs(least)
@@ -185,8 +184,9 @@ def _frame(
         return [_DAMPING, *_PEAKS].index(figure), value if figure == _DAMPING else -value
 
     found = sorted(found, key=worst_first)
-    offered = [technologies.technology_of(site, study.technologies) for site in candidates]
-    unit_gains = [technologies.unit_gains(each, base_mva) if each else np.full(2, np.nan) for each in offered]
+    by_name = {each.name: each for each in study.technologies}
+    offered = [by_name.get(site.technology) for site in candidates]
+    unit_gains = [each.unit(base_mva).gains if each else np.full(2, np.nan) for each in offered]
     gradients = np.reshape([each.gradient for each in found], (-1, len(candidates), 2)) + 0.0
     sites = [
         (site.bus, site.kind, getattr(site, "from_bus", None), technology and technology.name)

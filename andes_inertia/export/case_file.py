@@ -68,6 +68,8 @@ def _with_step(case: Case, placed: PlacedSystem, scenario: int, disturbance: str
     # A trip's size is the generator's solved output, and an opening has a step at each end of each branch.
     for bus, (p, q) in steps_pu(event, started(case)).items():
         case.add("PowerStep", {"name": event.name, "bus": bus, "p": p, "q": q, "t": STEP_TIME_S})
+    for row in event.ramps(STEP_TIME_S):
+        case.add("PowerRamp", {**row, "name": event.name})
     return case
 
 

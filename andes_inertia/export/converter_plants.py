@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ..case import Idx
+from ..devices.exported import CURRENT_SOURCE_PU, StandardForm
 from ..findings import listed
 from ..grid.converter_plants import COUPLING_PU, ConvertedUnit
 from ..readers.dynamics import DynamicRecord
 from ..readers.dynamics.record import machine_name
 from ..readers.formats.raw.lines import RawFile, with_field
+from .dyr_records import dyr_lines
 from .editing import EditedFile
-from .standard_models import CURRENT_SOURCE_PU, StandardForm, dyr_lines
 
 _CLOSED = re.compile(r"""(?:'[^']*'|"[^"]*"|[^/!#%])*+/""")  # A slash that is in no name and no comment.
 

@@ -59,6 +59,7 @@ def closed_loop(
     """``labels`` name the sites. The ``buses`` get ports."""
     if form not in ("auto", "dense", "sparse"):
         raise InputError(f"form must be 'auto', 'dense' or 'sparse', not {form!r}")
+    sites = [site.with_every_state() for site in sites]
     loop = SparseLoop.of(grid_model, sites, gains).system
     inputs = list(grid_model.disturbances)
     outputs = [f"frequency of {name}, mHz" for name in grid_model.outputs]

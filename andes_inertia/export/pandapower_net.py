@@ -5,6 +5,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..findings import Origin, listed
+from ..kinds import DEVICES
 from ..readers.formats.pandapower_flow import Net, solved_copy
 from ..readers.formats.pandapower_net import is_net
 
@@ -23,10 +24,10 @@ def add_devices(net: Net, devices: Iterable[Mapping[str, Any]]) -> list[tuple[st
     devices = list(devices)
     if absent := [device["bus"] for device in devices if device["bus"] not in net.bus.index]:
         raise InputError(f"the net has no bus {listed(absent)}; no device was added")
-    held = _held_voltages(net, [device["bus"] for device in devices if device.get("kind") == "condenser"])
+    held = _held_voltages(net, [device["bus"] for device in devices if _is_generator(device)])
     return [
         ("gen", _add_condenser(net, device, held[device["bus"]]))
-        if device.get("kind") == "condenser"
+        if _is_generator(device)
         else ("storage", _add_battery(net, device))
         for device in devices
     ]
@@ -35,6 +36,10 @@ def add_devices(net: Net, devices: Iterable[Mapping[str, Any]]) -> list[tuple[st
 def add_storage(net: Net, devices: Iterable[Mapping[str, Any]]) -> list[int]:
     """``add_devices``, with only the indices returned."""
     return [index for _, index in add_devices(net, devices)]
+
+
+def _is_generator(device: Mapping[str, Any]) -> bool:
+    return getattr(DEVICES.get(device.get("kind")), "pandapower_table", "") == "gen"
 
 
 def _held_voltages(net: Net, buses: list[int]) -> dict[int, float]:

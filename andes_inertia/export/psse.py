@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 from ..atomic import replacing
 from ..case import Case, Idx
+from ..devices.exported import PlacedUnits, StandardForm
 from ..errors import InputError
 from ..files.tables import WORKBOOK_SUFFIXES
 from ..findings import listed
 from ..grid.converter_plants import converted_units
 from ..grid.openings import power_flow
+from ..kinds import DEVICES
 from ..readers.assembly.network import BusKind
 from ..readers.dynamics import read_dyr
 from ..readers.dynamics.record import machine_name
@@ -25,9 +27,8 @@ from ..readers.formats.raw.records import read_records
 from ..study import CaseSection
 from .assumptions import assumption_notes
 from .converter_plants import mark_generators, plant_lines, plant_notes, remove_machine_records
+from .dyr_records import dyr_lines
 from .editing import EditedFile
-from .standard_models import StandardForm, dyr_lines, standard_form
-from .units import PlacedUnits
 
 _LOOSE_VERSION, _FIRST_WITH_WMOD = 33, 31
 # ANDES cannot read a letter after machines whose ids are numbers. High ones stand out from the file's own.
@@ -70,7 +71,7 @@ def write_psse(
         raise InputError(
             f"{case.name} has no record of bus {listed(absent)}, so no generator can be put there"
         )
-    forms = [standard_form(each, case.frequency_hz) for each in placed]
+    forms = [DEVICES[each.kind].standard_form(each, case.frequency_hz) for each in placed]
     entries = _with_ids(placed, forms, _taken_ids(case, raw, dynamics))
     notes = _model_notes(entries)
 
@@ -142,7 +143,7 @@ def _generator(
     entry: _NewGenerator, places: Mapping[str, int], plant: Mapping[str, str], has_wmod: bool
 ) -> str:
     """With no reactive range, it leaves the power flow alone. Dynamics do not read that range."""
-    placed, is_converter = entry.placed, entry.placed.kind != "condenser"
+    placed, is_converter = entry.placed, not entry.form.is_machine
     power_mw = placed.rating_mva * placed.headroom_pu if is_converter else 0.0
     numbers = {"MBASE": placed.rating_mva, "ZX": entry.form.source_pu, "PT": power_mw, "PB": -power_mw}
     numbers |= {"GTAP": 1, "STAT": 1, "RMPCT": 100, "O1": 1, "WMOD": 1, "WPF": 1}
@@ -184,7 +185,7 @@ def _with_generators(
     last, has_wmod = generators[-1], raw.version >= _FIRST_WITH_WMOD
     lines = [_generator(each, last.places, plants[each.placed.bus], has_wmod) for each in entries]
     file.insert_after(last.origin.line or 0, lines)
-    if not has_wmod and any(each.placed.kind != "condenser" for each in entries):
+    if not has_wmod and not all(each.form.is_machine for each in entries):
         notes.append(
             f"version {raw.version} cannot mark a converter; in PSS/E, set its control mode WMOD to 1"
         )

@@ -8,13 +8,13 @@ import numpy as np
 
 from .. import systems
 from ..case import Case
+from ..devices.ratings import Ratings
 from ..errors import InputError
 from ..grid.generators import require_buses
 from ..records import ResultData
 from ..report import lookup
 from ..response.grid_model import Port
 from ..scenarios import given_devices
-from ..scenarios.candidates import Ratings
 from ..scenarios.placed import PlacedSystem
 from ..scenarios.scenario import Scenario
 from ..study import Study
@@ -28,6 +28,7 @@ class _BareScenario(NamedTuple):
     name: str
     case: Case
     ports: set[Port]
+    any_grid_model: None = None
 
 
 def placed_copy(
@@ -97,6 +98,6 @@ def _from_records(case: Case, result: ResultData, names: list[str]) -> PlacedSys
     scenarios = cast(list[Scenario], [_BareScenario(name, case, ports) for name in names])
     ratings = Ratings.of(study, case)
     rows = given_devices.read(result.devices)
-    sites, gains, supply = given_devices.resolved(rows, study.devices, scenarios, ratings)
+    sites, gains, supply = given_devices.resolved(rows, study, scenarios, ratings)
     by_scenario = np.broadcast_to(gains, (len(names), len(sites), 2))
     return PlacedSystem(scenarios, sites, by_scenario, supply.capacity_s(gains), ratings)

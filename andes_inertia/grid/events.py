@@ -13,15 +13,18 @@ from ..case import Case, Idx, Row
 from ..dependants import Named
 from ..errors import InputError
 from ..findings import listed
-from ..study import Listed, LoadStep, Opening, Separation, Trip
+from ..response.course import Course, first_share, slopes_of
 from ..systems import System
-from . import areas, dc_links, generators, infeeds, openings, rotorless
+from . import dc_links, generators, openings, rotorless
 from .openings import Branch
 
 
 @dataclass(frozen=True)
 class Event:
     """A load appears at the bus: ``p_pu`` and ``q_pu``, plus the output of the ``tripped`` generators.
+
+    With a ``course``, that load is not there at once: it goes in straight lines through these pairs of a
+    time, in seconds, and a share of it, from 0 before the first, and keeps the last.
 
     The ``cancelled`` fixed injections are lost too; among them are the flows of what is ``opened``:
     branches, loads and converters.
@@ -41,26 +44,23 @@ class Event:
     splits: bool = False
     is_blackout: bool = False
     kept_alive: tuple[Idx, ...] = ()
+    course: Course = ()
     cause: "Event | None" = field(default=None, compare=False, repr=False)
 
-    @classmethod
-    def of(cls, disturbance: Listed, case: Case) -> "Event":
-        """``case`` is the prepared one, without placed devices."""
-        if isinstance(disturbance, Trip):
-            cause = _trip(disturbance, case)
-        elif isinstance(disturbance, Opening):
-            cause = _opening(disturbance, case)
-        elif isinstance(disturbance, Separation):
-            cause = _separation(disturbance, case)
-        else:
-            generators.require_buses(case, [disturbance.bus], "disturbances")
-            return _passed_on(cls.step(disturbance, case.base_mva), case)
-        return replace(cause, cause=cause).keeping_alive((), case)
+    def __post_init__(self) -> None:
+        times = [time for time, _ in self.course]
+        if self.course and (self.changes_grid or times != sorted(times) or times[0] < 0 or times[-1] <= 0):
+            raise InputError(
+                f"disturbances: the course of the {self.name} needs times that rise from 0 on, and nothing "
+                "may trip or open with it"
+            )
 
-    @classmethod
-    def step(cls, step: LoadStep, base_mva: float) -> "Event":
-        size = f"{step.mw:+g} MW" + (f", {step.mvar:+g} Mvar" if step.mvar else "")
-        return cls(f"{size} at bus {step.bus}", step.bus, step.mw / base_mva, step.mvar / base_mva)
+    def completed(self, case: Case) -> "Event":
+        """The event with what DC links make of it. ``case`` is the prepared one, without placed devices."""
+        if self.changes_grid:
+            return replace(self, cause=self).keeping_alive((), case)
+        generators.require_buses(case, [self.bus], "disturbances")
+        return _passed_on(self, case)
 
     @classmethod
     def of_station(cls, bus: Idx, units: Collection[Row]) -> "Event":
@@ -68,9 +68,27 @@ class Event:
         return cls(f"trip at bus {bus}", bus, tripped=tuple(row["idx"] for row in units))
 
     @property
+    def changes_grid(self) -> bool:
+        return bool(self.tripped or self.cancelled or self.opened)
+
+    @property
     def is_step(self) -> bool:
-        """Steps leave the grid as it is, and so share a linear model. Any other event has its own."""
-        return not (self.tripped or self.cancelled or self.opened)
+        """Whether it is a plain load step. Those share a linear model, and any other event has its own."""
+        return not (self.changes_grid or self.course)
+
+    @property
+    def step_pu(self) -> tuple[float, float]:
+        """The P and Q of the load that appear at once."""
+        share = first_share(self.course)
+        return share * self.p_pu, share * self.q_pu
+
+    def ramps(self, start_s: float = 0.0) -> list[Row]:
+        """The rest of its course, as rows of ``PowerRamp``."""
+        return [
+            {"idx": f"ramp {number}", "bus": self.bus, "t": start_s + begin_s, "T": span_s}
+            | {"p": rise * self.p_pu, "q": rise * self.q_pu}
+            for number, (begin_s, span_s, rise) in enumerate(slopes_of(self.course), start=1)
+        ]
 
     def keeping_alive(self, buses: Collection[Idx], case: Case) -> "Event":
         """The event with these of the buses that it leaves no rotor, and no others, kept alive."""
@@ -102,25 +120,7 @@ class Event:
         ]
 
 
-def _trip(trip: Trip, case: Case) -> Event:
-    tripped: list[Idx] = []
-    feeders: list[Named] = []
-    for bus in trip.buses:
-        units, others = infeeds.lost_at(case, bus, trip.unit, "disturbances")
-        tripped += units
-        feeders += others
-    unit = "" if trip.unit is None else f" of unit {trip.unit}"
-    where = f"bus {trip.buses[0]}" if len(trip.buses) == 1 else f"buses {', '.join(map(str, trip.buses))}"
-    event = _without(Event(f"trip{unit} at {where}", trip.buses[0], tripped=tuple(tripped)), feeders, case)
-    if not tripped:
-        return event
-    touched = {row["bus"] for row in generators.static_generators(case) if row["idx"] in tripped}
-    dead = _dead(case, openings.islands_of(case), touched, tripped)
-    is_blackout = bool(dead) and all(each.row.get("gen") in tripped for each in generators.sources(case))
-    return replace(event, dead=dead, is_blackout=is_blackout)
-
-
-def _without(event: Event, feeders: list[Named], case: Case) -> Event:
+def without_feeders(event: Event, feeders: list[Named], case: Case) -> Event:
     """The event, in which these devices on one bus go too."""
     opened = [each for each in feeders if each[0] != "FixedInjection" and each not in event.opened]
     cancelled = [idx for model, idx in feeders if model == "FixedInjection"]
@@ -131,14 +131,14 @@ def _without(event: Event, feeders: list[Named], case: Case) -> Event:
 def _with_links(event: Event, case: Case) -> Event:
     """A DC link stops at both ends when one of them trips, or loses its supply."""
     far = [("FixedInjection", idx) for idx in dc_links.far_terminals(case, event.cancelled, event.dead)]
-    return _without(event, far + dc_links.stopped_converters(case, event.opened, event.dead), case)
+    return without_feeders(event, far + dc_links.stopped_converters(case, event.opened, event.dead), case)
 
 
 def _passed_on(event: Event, case: Case) -> Event:
     """The event with a step at a DC link's far end, for what an island without a rotor loses."""
     for buses, far in rotorless.rotorless_islands(case):
         lost_pu = event.p_pu * (event.bus in buses)
-        if event.bus in buses or not event.is_step:
+        if event.bus in buses or event.changes_grid:
             lost_pu += sum(
                 power
                 for model, row, power in rotorless.net_infeeds_pu(case, buses)
@@ -162,47 +162,8 @@ def _passed_on(event: Event, case: Case) -> Event:
     return event
 
 
-def _opening(opening: Opening, case: Case) -> Event:
-    running = openings.branches(case)
-    opened: dict[Branch, Row] = {}
-    terminals: list[Named] = []
-    pairs = {frozenset(pair): pair for pair in opening.open}
-    for ends, (first, second) in pairs.items():
-        generators.require_buses(case, ends, "disturbances.open")
-        between = {branch: row for branch, row in running if {row["bus1"], row["bus2"]} == ends}
-        if not between and (link := dc_links.terminals_between(case, first, second)):
-            terminals += link
-        elif not between:
-            near = ({row["bus1"], row["bus2"]} for _, row in running)
-            others = dict.fromkeys(bus for pair in near if first in pair for bus in pair - {first})
-            raise InputError(
-                f"disturbances.open: {case.name} has no branch in service between buses {first} and "
-                f"{second}; bus {first} is joined to {listed(others) or 'nothing'}"
-            )
-        opened |= between
-    name = "opening of " + ", ".join(f"{first}-{second}" for first, second in pairs.values())
-    return _without(_opened(name, opening.open[0][0], opened, case), terminals, case)
-
-
-def _separation(separation: Separation, case: Case) -> Event:
-    area = areas.area_named(case, separation.island, "disturbances.island")
-    label = areas.area_label(area, areas.area_names(case)[area])
-    inside = {bus for bus, own in areas.bus_areas(case).items() if own == area}
-    ties = {
-        branch: row
-        for branch, row in openings.branches(case)
-        if (row["bus1"] in inside) != (row["bus2"] in inside)
-    }
-    if not ties:
-        raise InputError(
-            f"disturbances.island: no branch in service ties area {label} to another in {case.name}; "
-            "for the loss of a DC link, trip one of its terminals"
-        )
-    bus = next(row[end] for row in ties.values() for end in ("bus1", "bus2") if row[end] in inside)
-    return _opened(f"separation of area {label}", bus, ties, case)
-
-
-def _opened(name: str, bus: Idx, opened: dict[Branch, Row], case: Case) -> Event:
+def with_branches_open(name: str, bus: Idx, opened: dict[Branch, Row], case: Case) -> Event:
+    """The event in which these branches open."""
     ends = [(branch, row[end]) for branch, row in opened.items() for end in ("bus1", "bus2")]
     islands = openings.islands_of(case, opened)
     return Event(
@@ -210,14 +171,15 @@ def _opened(name: str, bus: Idx, opened: dict[Branch, Row], case: Case) -> Event
         bus,
         cancelled=tuple(openings.held_flow(*end) for end in ends),
         opened=tuple(opened),
-        dead=_dead(case, islands, {bus for _, bus in ends}),
+        dead=dead_buses(case, islands, {bus for _, bus in ends}),
         splits=len(islands) > len(openings.islands_of(case)),
     )
 
 
-def _dead(
+def dead_buses(
     case: Case, islands: list[list[Idx]], touched: set[Idx], tripped: Collection[Idx] = ()
 ) -> tuple[Idx, ...]:
+    """Those of the ``touched`` islands that have nothing left to hold their frequency."""
     holding = {bus for generator, bus in generators.frequency_holders(case) if generator not in tripped}
     dead = [island for island in islands if holding.isdisjoint(island) and not touched.isdisjoint(island)]
     return tuple(bus for island in dead for bus in island)

@@ -14,7 +14,7 @@ def stepped_buses(event: Event, case: Case) -> list[Idx]:
 
 def steps_pu(event: Event, system: System) -> dict[Idx, tuple[float, float]]:
     """P and Q at each of the ``stepped_buses``, in the initialised system of that case."""
-    steps = {event.bus: (event.p_pu, event.q_pu)}
+    steps = {event.bus: event.step_pu}
     for bus, lost_p, lost_q in event.lost_pu(system):
         p, q = steps.get(bus, (0.0, 0.0))
         steps[bus] = p + lost_p, q + lost_q

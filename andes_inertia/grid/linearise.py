@@ -1,7 +1,7 @@
 """An initialised ANDES system as a sparse linear grid model, from ANDES's own Jacobians."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -13,9 +13,10 @@ from ..case import Case, Idx
 from ..dependants import Named
 from ..errors import InputError
 from ..findings import Finding, listed
+from ..response.course import following
 from ..response.descriptor import Descriptor
 from ..response.grid_model import GridModel, Port
-from ..response.sites import Condenser, Site, has_rotor
+from ..response.sites import Site
 from ..systems import System
 from . import dead_islands
 from .controls import Lost, limits_reached, switched_controls
@@ -138,6 +139,8 @@ def linearise(
         dead_buses=left.dead,
         device_speeds=outputs.matrix[:, size:] if left.kept_alive else None,
     )
+    if outage is not None and event.course:
+        return replace(grid_model, dynamics=following(grid_model.dynamics, event.course))
     if left.is_blackout and not left.kept_alive:
         lacks_pu = Outage.of(event.keeping_alive(event.dead, case), case, system).lacks_pu
         return dead_islands.as_one_node(
@@ -152,10 +155,10 @@ def _new_rotors(
     """Those of the devices, with the sites' speeds counted on from the ``first`` place."""
     return {
         (site.kind, place): Rotor(
-            site.bus, first + place, -1, own[0], frequency_hz, isinstance(site, Condenser)
+            site.bus, first + place, -1, site.inertia_and_damping(own)[0], frequency_hz, site.is_machine
         )
         for place, (site, own) in enumerate(zip(sites, gains, strict=True))
-        if has_rotor(site) and own[0]
+        if site.has_rotor and own[0]
     }
 
 

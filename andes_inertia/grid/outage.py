@@ -65,7 +65,7 @@ class Outage:
 
 
 def _lost_devices(event: Event, case: Case) -> list[Named]:
-    if event.is_step:
+    if not event.changes_grid:
         return []
     static = systems.models_of("StaticGen")
     lost = [

@@ -77,7 +77,7 @@ def require_rotors(case: Case) -> None:
 
 
 def drop_events(case: Case) -> None:
-    for model in (*systems.EVENT_MODELS, "PowerStep"):
+    for model in (*systems.EVENT_MODELS, "PowerStep", "PowerRamp"):
         if count := sum(map(in_service, case.tables.pop(model, []))):
             case.note("info", f"the case's own {model} events ({count}) are left out")
     case.tables.pop("Output", None)

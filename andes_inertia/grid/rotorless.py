@@ -80,3 +80,12 @@ def _largest_link(case: Case, island: frozenset[Idx]) -> tuple[Row, Row] | None:
         if near["bus"] in island and far["bus"] not in island
     )
     return max(pairs, key=lambda pair: abs(pair[1].get("p0", 0.0)), default=None)
+
+
+def buses_without_rotors(case: Case) -> set[Idx]:
+    return {bus for island in rotorless_islands(case) for bus in island.buses}
+
+
+def unstudied_buses(case: Case) -> set[Idx]:
+    """Those that no DC link gives a frequency either."""
+    return {bus for island in rotorless_islands(case) if island.far is None for bus in island.buses}

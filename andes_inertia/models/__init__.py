@@ -6,7 +6,7 @@ from .composite import CMLD, CMLDMotor
 from .condenser import CondenserMeter, RestingGenerator
 from .devices import GridFormer, HVDCInertia, SynInertia
 from .induction import InductionMachine
-from .injections import ConstantSource, PowerStep
+from .injections import ConstantSource, PowerRamp, PowerStep
 from .loads import IEEL, LDFR, PolynomialLoad
 from .motor import MotorLoad
 from .network import FixedInjection, MovedGenerator
@@ -23,6 +23,7 @@ MODELS: list[type] = [
     CMLDMotor,
     ConstantSource,
     PowerStep,
+    PowerRamp,
     SynInertia,
     HVDCInertia,
     GridFormer,

@@ -1,4 +1,4 @@
-"""Constant-power injections: a source in place of a generator, and a load step."""
+"""Constant-power injections: a source in place of a generator, a load step and a load ramp."""
 
 from typing import Any
 
@@ -30,9 +30,7 @@ class PowerStep(ModelData, Model):
 
     def __init__(self, system: Any = None, config: Any = None) -> None:
         ModelData.__init__(self)
-        self.bus = IdxParam(model="ACNode", mandatory=True, status_parent=True, info="connected bus")
-        self.p = NumParam(default=0.0, unit="p.u.", tex_name="P", info="active power drawn, system base")
-        self.q = NumParam(default=0.0, unit="p.u.", tex_name="Q", info="reactive power drawn, system base")
+        _add_load_parameters(self)
         self.t = TimerParam(mandatory=True, info="time of the step", callback=self.switch_on)
         Model.__init__(self, system, config)
         self.group = "ConstantInjection"
@@ -46,3 +44,26 @@ class PowerStep(ModelData, Model):
         due = np.asarray(is_time, dtype=bool)
         self.on.v[due] = 1.0
         return bool(due.any())
+
+
+class PowerRamp(ModelData, Model):
+    """A constant-power load that rises evenly from nothing at time ``t``, for the time ``T``."""
+
+    def __init__(self, system: Any = None, config: Any = None) -> None:
+        ModelData.__init__(self)
+        _add_load_parameters(self)
+        self.t = NumParam(default=0.0, unit="s", tex_name="t_0", info="start of the ramp")
+        self.T = NumParam(default=1.0, non_zero=True, unit="s", tex_name="T", info="length of the ramp")
+
+        Model.__init__(self, system, config)
+        self.group = "ConstantInjection"
+        self.flags.tds = True
+        share = "(Indicator(dae_t > t) * (dae_t - t) - Indicator(dae_t > t + T) * (dae_t - t - T)) / T"
+        self.a = ExtAlgeb(model="Bus", src="a", indexer=self.bus, e_str=f"ue * p * {share}", ename="P")
+        self.v = ExtAlgeb(model="Bus", src="v", indexer=self.bus, e_str=f"ue * q * {share}", ename="Q")
+
+
+def _add_load_parameters(model: Any) -> None:
+    model.bus = IdxParam(model="ACNode", mandatory=True, status_parent=True, info="connected bus")
+    model.p = NumParam(default=0.0, unit="p.u.", tex_name="P", info="active power drawn, system base")
+    model.q = NumParam(default=0.0, unit="p.u.", tex_name="Q", info="reactive power drawn, system base")

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..response.engine import Response
-from ..response.quantities import Quantity, is_monitored, kind_of
+from ..response.quantities import Quantity, is_monitored, is_power
 from .point import Point
 from .problem import Limit, Measure, Problem
 
@@ -38,7 +38,7 @@ def ratios(quantity: Quantity, true: np.ndarray, modelled: np.ndarray) -> np.nda
     least = _TELLS_ITS_RATIO * np.maximum(true, modelled).max(axis=0) + 1e-12
     found = np.maximum(true, least) / np.maximum(modelled, least)
     # A converter that is held to its limit on power would seem to allow any gain.
-    return np.maximum(found, 1.0) if kind_of(quantity) == "power" else found
+    return np.maximum(found, 1.0) if is_power(quantity) else found
 
 
 def calibrated(problem: Problem, modelled: Point[Response], observed: Observed, room: float) -> Problem:

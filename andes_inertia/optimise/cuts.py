@@ -74,7 +74,7 @@ class Cuts:
         self._term_of = [list(terms).index(each.term) for each in criteria]
         self.weights = np.array([each.weight for each in terms.values()])
         self.is_limit = np.array([each.limit is not None for each in terms.values()], dtype=bool)
-        kinds = np.array([getattr(site, "technology", "") for site in problem.sites])
+        kinds = np.array([site.technology for site in problem.sites])
         alike = np.eye(len(kinds)) + _TOTAL_OVER_SITE * (kinds[:, None] == kinds)
         self._metric = alike * np.outer(units.size, units.size) / units.size.min() ** 2
         simulated = {counts: own for counts in observed if is_stable(own := tangents[counts])}

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..response import modes
 from ..response.engine import Response
-from ..response.sites import delay_of
 from .point import Point
 from .problem import Limit, Probe, Problem
 
@@ -61,9 +60,9 @@ def with_damping_floor(problem: Problem, start: Point[Response]) -> Problem:
 
 
 def _with_probes(problem: Problem) -> Problem:
-    followers = [site for site in problem.sites if delay_of(site) is not None]
-    is_delayed = problem.least_margin_s or any(map(delay_of, followers))
-    is_prompt = any(not getattr(site, "lag_s", 0.0) for site in followers)
+    followers = [site for site in problem.sites if site.control_delay_s is not None]
+    is_delayed = problem.least_margin_s or any(site.control_delay_s for site in followers)
+    is_prompt = any(not site.control_lag_s for site in followers)
     for grid_model in range(len(problem.engines)) if followers else ():
         if problem.least_margin_s:
             problem = problem.probing(Probe(grid_model, _DELAY_ROOM * problem.least_margin_s))

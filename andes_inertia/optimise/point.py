@@ -118,9 +118,10 @@ class Point(Generic[R]):
                 self.items(grid_model, measure).values[:count] for grid_model, count in enumerate(counts)
             ]
             return float((np.concatenate(weakest) + 100).sum() / max(sum(counts), 1) - 100)
-        assert measure == "rocof" or measure == "overshoot"
+        quantity = quantity_of(measure)
+        assert quantity is not None
         tables = (
-            response.peaks(measure).highest * self.problem.factors.get((grid_model, measure), 1.0)
+            response.peaks(quantity).highest * self.problem.factors.get((grid_model, measure), 1.0)
             for grid_model, response in enumerate(self.responses)
         )
         return float(np.concatenate([table.ravel() for table in tables]).mean())

@@ -9,7 +9,7 @@ import numpy as np
 from ..response.engine import Engine
 from ..response.peaks import Peaks, Quantity
 from ..response.quantities import is_of_condensers
-from ..response.sites import Site, condenser_places, delay_of, with_delay
+from ..response.sites import Site, condenser_places
 from .options import Options
 from .units import Units, Usage
 
@@ -198,8 +198,8 @@ class Probe:
 
     def applied(self, site: Site) -> Site:
         if self.further_s is not None:
-            return with_delay(site, (delay_of(site) or 0.0) + self.further_s)
-        return site if getattr(site, "lag_s", 0.0) else with_delay(site, _INSTANT_S)
+            return site.with_delay((site.control_delay_s or 0.0) + self.further_s)
+        return site if site.control_lag_s else site.with_delay(_INSTANT_S)
 
 
 class Closure(NamedTuple):

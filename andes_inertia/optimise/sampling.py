@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..response.sites import is_slow
 from . import siting
 from .point import is_clearly_better
 from .problem import Problem
@@ -20,7 +19,7 @@ _LOST_IN_POLISHING = 0.02
 def sampled(problem: Problem) -> Problem:
     """The problem on models without modes; itself, if its sites are few or the answer may turn on modes."""
     is_modal = (
-        any(map(is_slow, problem.sites))
+        any(site.may_ring for site in problem.sites)
         or problem.probes
         or problem.weights.damping
         or problem.growth_allowed

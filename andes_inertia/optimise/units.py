@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..response.quantities import Quantity, kind_of
+from ..response.quantities import Quantity, is_power
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Units:
         return (gains * self.per_gain).sum(axis=-1)
 
     def rating(self, quantity: Quantity) -> np.ndarray:
-        return self.power_mw if kind_of(quantity) == "power" else self.energy_mwh
+        return self.power_mw if is_power(quantity) else self.energy_mwh
 
     def allowed(self, quantity: Quantity, gains: np.ndarray) -> np.ndarray:
         """A part of a unit has a whole one's rating. Else no site opens where the first bit overloads."""

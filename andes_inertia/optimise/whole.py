@@ -51,7 +51,7 @@ def best_untried(
     ``tangents`` are those of an earlier answer with the same models, sites and criteria.
     """
     search = _Search(problem.whole(), dict(tangents or {}), observed or {}, incumbent, log, start)
-    kinds = np.array([getattr(site, "technology", "") for site in problem.sites])
+    kinds = np.array([site.technology for site in problem.sites])
     offered = dict.fromkeys(kinds[problem.supply.largest_s > 0])
     # One technology's tangents may mislead about another's plans, so each first gets a search of its own.
     for kind in offered if len(offered) > 1 and not tangents else ():

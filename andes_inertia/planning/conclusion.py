@@ -57,7 +57,9 @@ class Finished:
         """They decide for each contingency that was not simulated."""
         job = replace(self.job, simulate=None)
         return [
-            own._replace(decides=each not in self.runs or own.name not in self._simulated_names)
+            own._replace(
+                decides=own.decides and (each not in self.runs or own.name not in self._simulated_names)
+            )
             for each, figures in self.ranked.items()
             for own in linear_readings(job, self.plan, each, figures)
         ]
@@ -81,9 +83,7 @@ class Finished:
 
     @cached_property
     def _simulated_names(self) -> set[str]:
-        return {limit.name for limit in self.posed.problem.limits_on_peaks} | {
-            each.name for each in self.job.limits
-        }
+        return {limit.name for limit in self.posed.problem.limits_on_peaks} | set(self.job.limit_names)
 
 
 def concluded(job: Job, known: Knowledge, plan: Plan, may_simulate: bool = True) -> Finished:

@@ -11,6 +11,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..devices.protocol import DeviceKind
+from ..devices.ratings import Ratings
 from ..findings import Finding
 from ..grid.events import Event
 from ..optimise.options import Options
@@ -22,8 +24,6 @@ from ..response.grid_model import GridModel
 from ..response.quantities import Quantity, is_of_condensers
 from ..response.selection import Method, is_dense
 from ..response.severity import Severity
-from ..response.sites import Site
-from ..scenarios.candidates import Ratings
 from ..scenarios.placed import PlacedSystem
 from ..scenarios.scenario import Scenario
 from ..simulation.figures import RunFigures
@@ -31,7 +31,7 @@ from ..simulation.run import FrequencyLimit
 from ..study import Study
 from .contingency import Contingency, Exclusion
 from .plan import Plan
-from .requirements import PeakLimit, condenser_figures
+from .requirements import PeakLimit, RunLimit, condenser_figures
 
 _WORTH_WORKERS = 100_000  # States times runs.
 
@@ -77,13 +77,14 @@ class Job:
     limits: Sequence[PeakLimit]
     quantities: Sequence[Quantity]
     ratings: Ratings
-    sites: Sequence[Site]
+    sites: Sequence[DeviceKind]
     supply: Supply
     is_scheduled: bool
     options: Options
     simulate: Literal["all", "worst"] | None
     runner: Runner
     progress: Callable[[str], None]
+    run_limits: Sequence[RunLimit] = ()
     log: Log = field(default_factory=Log)
     seconds: dict[str, float] = field(default_factory=dict)
     cache: Cache = field(default_factory=Cache)
@@ -104,6 +105,11 @@ class Job:
     def of_condensers(self) -> dict[Quantity, Quantity]:
         """For each figure that a result reports, the same of the placed condensers, if they are monitored."""
         return condenser_figures(self.study, self.scenarios)
+
+    @cached_property
+    def limit_names(self) -> list[str]:
+        """The name of each stated limit on a figure that is simulated."""
+        return list(dict.fromkeys(each.name for own in (self.limits, self.run_limits) for each in own))
 
     @property
     def holds_condensers(self) -> bool:
@@ -149,7 +155,7 @@ class Job:
     def no_devices(self) -> Plan:
         return self.plan(np.zeros((len(self.scenarios) if self.is_scheduled else 1, len(self.sites), 2)))
 
-    def built(self, plan: Plan, dispatch: str) -> tuple[list[Site], np.ndarray]:
+    def built(self, plan: Plan, dispatch: str) -> tuple[list[DeviceKind], np.ndarray]:
         """The sites that a plan builds, and their gains in a dispatch."""
         return [self.sites[place] for place in plan.places], plan.gains[self.schedule(dispatch), plan.places]
 

@@ -21,7 +21,7 @@ from ..scenarios.scenario import Scenario, trip_grid_model
 from .contingency import Contingency
 from .job import Job
 from .plan import Plan
-from .requirements import DAMPING_KEY, usage_limits
+from .requirements import DAMPING_KEY, guides, usage_limits
 
 Group = tuple[Contingency, ...]
 """The contingencies that share a linear model, in the order of its inputs."""
@@ -79,7 +79,7 @@ def _posed(job: Job, contingencies: Collection[Contingency], refinements: int) -
             for limit in _limits(job, place, *pair)
         ],
         job.options,
-        first_sites=frozenset(site for site in job.sites if site.bus in load_buses or site.kind == "hvdc"),
+        first_sites=frozenset(site for site in job.sites if site.bus in load_buses or len(site.buses) > 1),
         least_margin_s=job.study.limits.delay_margin_s or 0.0,
     )
     before = confirmed(replace(problem, supply=replace(job.supply, floor=None)), problem.no_gains())
@@ -98,7 +98,11 @@ def _limits(job: Job, place: int, group: Group, engine: Engine) -> Iterator[Limi
     if (least := job.study.limits.damping_percent) is not None:
         yield replace(Limit.on(place, "damping", least), name=DAMPING_KEY)
     yield from filter(
-        None, (each.on_grid_model(place, scenario, events, engine.grid_model) for each in job.limits)
+        None,
+        (
+            each.on_grid_model(place, scenario, events, engine.grid_model)
+            for each in (*job.limits, *guides(job.run_limits))
+        ),
     )
     yield from usage_limits(job.study, job.supply.units, place)
 

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import systems
+from .. import additions, systems
 from ..case import Case
+from ..devices.protocol import DeviceKind
+from ..devices.ratings import Ratings
 from ..errors import InputError
-from ..export import matching_damping_ratio
 from ..findings import Finding, refuse_warnings
 from ..grid.events import Event
 from ..grid.prepare import load_by_bus
@@ -26,9 +27,8 @@ from ..progress import Counted, counting
 from ..readers import read_case
 from ..readers.dynamics import swing_of
 from ..response.quantities import Timing
-from ..response.sites import Site
+from ..response.sites import RotorKind
 from ..scenarios import candidates, given_devices
-from ..scenarios.candidates import Ratings
 from ..scenarios.scenario import Scenario, linearised
 from ..scenarios.technologies import with_units
 from ..simulation.run import Run
@@ -38,10 +38,9 @@ from .contingency import Contingency, Exclusion
 from .job import Execution, Job
 from .loadability import beyond_network, loadings
 from .plan import Plan
-from .requirements import peak_limits, rated_quantities
+from .requirements import guides, rated_quantities, stated_limits
 from .worst import require_some
 
-_LEAST_DAMPING_RATIO = 0.1
 _REPLACED_BY_TECHNOLOGIES = (
     "devices.kind",
     *(f"devices.grid_forming.{key}" for key in ("inertia_s", "damping_ratio", "min_droop", "headroom_pu")),
@@ -56,7 +55,7 @@ def placement_job(study: Study, case: Case | None, validate: bool, execution: Ex
         choice = {"devices.budget_s": budget}
         job = replace(job, study=job.study.changed(choice), defaults=job.defaults | choice)
     devices = job.study.devices
-    job = replace(job, sites=candidates.candidate_sites(devices, job.scenarios, job.study.technologies))
+    job = _with_sites(job, candidates.candidate_sites(job.study, job.scenarios))
     return replace(job, supply=supply_for(job, devices), is_scheduled=devices.gains == "scheduled")
 
 
@@ -67,13 +66,13 @@ def assessment_job(
     told: list[Finding] = []
     rows = given_devices.read(devices, told)
     job = prepare_job(study, case, validate, execution, given_devices.has_grid_forming(rows, study.devices))
-    sites, gains, supply = given_devices.resolved(rows, job.study.devices, job.scenarios, job.ratings, told)
+    sites, gains, supply = given_devices.resolved(rows, job.study, job.scenarios, job.ratings, told)
     told += given_devices.beyond_supply(job.study.devices, supply.capacity_s(gains), job.ratings)
+    job = _with_sites(job, sites)
     job = replace(
         job,
         findings=job.findings + told,
         defaults={key: value for key, value in job.defaults.items() if not key.startswith("objective.")},
-        sites=sites,
         supply=_with_units(job, sites, supply),
         is_scheduled=len(gains) > 1,
     )
@@ -84,11 +83,15 @@ def supply_for(job: Job, devices: Devices) -> Supply:
     return _with_units(job, job.sites, candidates.supply_of(devices, job.sites, job.ratings, job.scenarios))
 
 
-def _with_units(job: Job, sites: Sequence[Site], supply: Supply) -> Supply:
+def _with_sites(job: Job, sites: Sequence[DeviceKind]) -> Job:
+    told = candidates.site_findings(sites, candidates.studied_grid(job.study, job.scenarios))
+    return replace(job, sites=sites, findings=[*job.findings, *told])
+
+
+def _with_units(job: Job, sites: Sequence[DeviceKind], supply: Supply) -> Supply:
     load_pu = max(sum(load_by_bus(scenario.case).values()) for scenario in job.scenarios)
-    return with_units(
-        supply, sites, job.study, job.ratings.base_mva, max(load_pu, 1.0) * job.ratings.base_mva
-    )
+    grid = candidates.studied_grid(job.study, job.scenarios)
+    return with_units(supply, sites, grid, max(load_pu, 1.0) * job.ratings.base_mva)
 
 
 def prepare_job(
@@ -107,7 +110,7 @@ def prepare_job(
         raise InputError(
             "scenarios: the cases differ in frequency or system base, so one set of gains cannot serve"
         )
-    study, tuned = _with_damping_ratios(study, cases[0].frequency_hz)
+    study, tuned = _tuned(study, cases[0].frequency_hz)
     checkpoint = None if execution.checkpoint is None else Path(execution.checkpoint)
     stated = study.model_dump(exclude_unset=True)  # A key that is stated can act otherwise than its default.
     scope = (
@@ -115,19 +118,21 @@ def prepare_job(
         if checkpoint
         else ""
     )
-    runner = Runner(execution.executor, execution.workers, checkpoint, scope)
+    runner = Runner(
+        execution.executor, execution.workers, checkpoint, scope, partial(additions.adopt, additions.packed())
+    )
 
     was_read = time.perf_counter()
     tasks = {f"linearise {name} {has_forming}": point for name, point in points.items()}
     finished = counting(execution.progress, "linearising", len(tasks))
-    has_forming |= any(each.kind == "grid_forming" for each in study.technologies)
+    has_forming |= any(each.rotor is RotorKind.VIRTUAL for each in study.technologies)
     scenarios = list(
         runner.map(partial(linearised, study, may_be_held=has_forming), tasks, finished).values()
     )
     for scenario, (_, section, _) in zip(scenarios, points.values(), strict=True):
         if section.strict:
             refuse_warnings(scenario.findings)
-    limits, ratings = peak_limits(study, scenarios), Ratings.of(study, cases[0])
+    (limits, run_limits), ratings = stated_limits(study, scenarios), Ratings.of(study, cases[0])
     with blas_threads():
         set_aside = dict(
             each for own in scenarios for each in _beyond_network(study, own, execution.progress)
@@ -135,7 +140,7 @@ def prepare_job(
     findings = [*study.findings, *_merged_findings(scenarios)]
     if study.technologies and "kind" in study.devices.model_fields_set:
         findings.append(Finding("info", "devices.kind is not used, since the study has technologies"))
-    study, defaults = _settled(study, scenarios, ratings, bool(limits))
+    study, defaults = _settled(study, scenarios, ratings, bool(limits or run_limits))
     every = (Contingency(each.name, event) for each in scenarios for event in each.tags)
     job = Job(
         study=study,
@@ -146,7 +151,8 @@ def prepare_job(
         listed=frozenset(Contingency(each.name, event) for each in scenarios for event in each.listed),
         set_aside=set_aside,
         limits=limits,
-        quantities=rated_quantities(study, scenarios, limits),
+        run_limits=run_limits,
+        quantities=rated_quantities(study, scenarios, [*limits, *guides(run_limits)]),
         ratings=ratings,
         sites=[],
         supply=Supply(np.zeros(0), np.zeros(0), 1.0),
@@ -224,19 +230,15 @@ def _read(section: CaseSection, study: Study, given: Case | None) -> Case:
     return read_section(section)
 
 
-def _with_damping_ratios(study: Study, frequency_hz: float) -> tuple[Study, dict[str, float]]:
-    """Make a battery the droop converter that it is exported as, unless that would be too lightly damped."""
-    design, technologies, tuned = study.devices.grid_forming, list(study.technologies), {}
-    least = max(_LEAST_DAMPING_RATIO, 2 * (study.limits.damping_percent or 0.0) / 100)
-    for place, each in enumerate(
-        study.technologies if "damping_ratio" not in design.model_fields_set else ()
-    ):
-        if each.kind == "grid_forming" and each.droop and each.damping_ratio is None:
-            ratio = round(
-                max(matching_damping_ratio(each.h_s, each.droop, design.reactance_pu, frequency_hz), least), 4
-            )
-            technologies[place] = each.model_copy(update={"damping_ratio": ratio})
-            tuned[f"technologies[{place + 1}].damping_ratio"] = ratio
+def _tuned(study: Study, frequency_hz: float) -> tuple[Study, dict[str, float]]:
+    """The study with its technologies' automatic choices, and those by their keys."""
+    choices = [each.tuned(study, frequency_hz) for each in study.technologies]
+    tuned = {
+        f"technologies[{n}].{key}": value for n, own in enumerate(choices, 1) for key, value in own.items()
+    }
+    technologies = [
+        each.model_copy(update=own) for each, own in zip(study.technologies, choices, strict=True)
+    ]
     return study.changed({"technologies": technologies}) if tuned else study, tuned
 
 

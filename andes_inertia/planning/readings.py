@@ -7,7 +7,7 @@ import numpy as np
 
 from ..optimise.problem import Limit
 from ..optimise.units import Usage
-from ..response.quantities import Quantity, is_monitored, is_of_condensers, kind_of
+from ..response.quantities import Quantity, is_deviation, is_monitored, is_of_condensers
 from ..response.severity import Severity
 from ..response.sites import condenser_places
 from ..simulation.ending import deviation
@@ -16,7 +16,7 @@ from ..simulation.trace import BLACKOUT
 from .contingency import Contingency
 from .job import Job
 from .plan import Plan
-from .requirements import DAMPING_KEY, MARGIN_KEY, usage_limits
+from .requirements import DAMPING_KEY, MARGIN_KEY, PeakLimit, RunLimit, guides, usage_limits
 
 STABILITY, SYNCHRONISM = "stability", "synchronism"
 """The names of the readings that have no figure: an unstable linear model, and a run that ended early."""
@@ -56,7 +56,7 @@ class LimitReading(NamedTuple):
 def linear_readings(
     job: Job, plan: Plan, contingency: Contingency, figures: Severity
 ) -> Iterator[LimitReading]:
-    """Modes always decide. Peaks and ratings do only where nothing is simulated."""
+    """Modes always decide. Peaks and ratings do only where nothing is simulated, and a guide never."""
     limits, damping, margin = job.study.limits, figures.damping_percent, figures.delay_margin_s
     if is_blacked_out(job, plan, contingency):
         yield LimitReading(contingency, SYNCHRONISM, 0.0, np.inf, BLACKOUT)
@@ -68,8 +68,13 @@ def linear_readings(
         yield LimitReading(contingency, DAMPING_KEY, damping, (limits.damping_percent - damping) / scale)
     if limits.delay_margin_s and margin is not None and not figures.growth_rate:
         yield LimitReading(contingency, MARGIN_KEY, margin, max(1 - margin / limits.delay_margin_s, -1.0))
-    for each in (*_of_peaks(job, plan, contingency, figures), *_of_ratings(job, plan, contingency, figures)):
+    for each in (
+        *_of_peaks(job, plan, contingency, figures, job.limits),
+        *_of_ratings(job, plan, contingency, figures),
+    ):
         yield each._replace(decides=job.simulate is None)
+    for each in _of_peaks(job, plan, contingency, figures, guides(job.run_limits)):
+        yield each._replace(value=np.nan, excess=min(each.excess, 1.0), decides=False)
 
 
 def simulated_readings(
@@ -79,7 +84,8 @@ def simulated_readings(
     if run.failure is not None:
         yield LimitReading(contingency, SYNCHRONISM, run.duration_s, np.inf, run.failure)
         return
-    yield from _of_peaks(job, plan, contingency, run)
+    yield from _of_peaks(job, plan, contingency, run, job.limits)
+    yield from filter(None, (run_reading(job, each, contingency, run) for each in job.run_limits))
     yield from (each._replace(decides=False) for each in _of_ratings(job, plan, contingency, run))
 
 
@@ -116,8 +122,25 @@ def signal_name(job: Job, plan: Plan, figures: Figures, quantity: Quantity, outp
     return figures.outputs[output] if is_monitored(quantity) else f"the device at bus {sites[output].bus}"
 
 
-def _of_peaks(job: Job, plan: Plan, contingency: Contingency, figures: Figures) -> Iterator[LimitReading]:
-    for limit in job.limits:
+def run_reading(job: Job, limit: RunLimit, contingency: Contingency, run: RunFigures) -> LimitReading | None:
+    """The worst place of a figure that only a run gives. None if the run has none that the limit is for."""
+    measured = run.measured.get(limit.metric.signature)
+    if measured is None or not limit.is_for(job.scenario(contingency), contingency.disturbance):
+        return None
+    watched = np.broadcast_to(limit.watches(measured.areas), len(measured.names))
+    if not watched.any():
+        return None
+    excess = limit.metric.excess(measured.values)
+    worst = int(np.where(watched, excess, -np.inf).argmax())
+    return LimitReading(
+        contingency, limit.name, float(measured.values[worst]), float(excess[worst]), measured.names[worst]
+    )
+
+
+def _of_peaks(
+    job: Job, plan: Plan, contingency: Contingency, figures: Figures, limits: Sequence[PeakLimit]
+) -> Iterator[LimitReading]:
+    for limit in limits:
         watched = limit.watches(figures.output_areas)
         peaks = figures.peaks[limit.quantity] * watched
         if not (
@@ -126,14 +149,14 @@ def _of_peaks(job: Job, plan: Plan, contingency: Contingency, figures: Figures) 
             continue
         value = ahead = float(peaks.max())
         output = int(peaks.argmax())
-        is_deviation = is_monitored(limit.quantity) and kind_of(limit.quantity) != "rocof"
-        if is_deviation and isinstance(figures, Severity):
+        is_off = is_deviation(limit.quantity)
+        if is_off and isinstance(figures, Severity):
             if (
                 adrift(job, plan, contingency, figures.outputs) & (peaks > figures.peaks["overshoot"] / 2)
             ).any():
                 yield LimitReading(contingency, limit.name, value, np.inf, ADRIFT)
                 continue
-        elif is_deviation and isinstance(figures, RunFigures):
+        elif is_off and isinstance(figures, RunFigures):
             heading = deviation(limit.quantity, figures.heading_mhz) * watched
             if value <= limit.bound < heading.max():
                 ahead, output = float(heading.max()), int(heading.argmax())

@@ -1,7 +1,8 @@
 """The study's limits on peaks and its requirements, in one form: a bound, for some outputs and events."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,19 +11,17 @@ from ..errors import InputError
 from ..findings import listed
 from ..grid import areas
 from ..grid.events import Event
+from ..kinds import METRICS
+from ..metrics.protocol import Metric
 from ..names import as_read
 from ..optimise.problem import Limit
 from ..optimise.units import Units, Usage
 from ..response.grid_model import GridModel
-from ..response.quantities import NADIR, QUANTITIES, SETTLED, ZENITH, Gauge, Quantity, is_of_devices
+from ..response.quantities import NADIR, QUANTITIES, ZENITH, Gauge, Quantity, is_of_devices
+from ..response.sites import DAMPING, RotorKind
 from ..scenarios.scenario import Scenario
-from ..study import Study
+from ..study import Requirement, Study
 
-LIMIT_KEYS: dict[Quantity, str] = {
-    "rocof": "rocof_mhz_s",
-    "overshoot": "overshoot_mhz",
-    "power": "device_power_mw",
-}
 REPORTED: tuple[Quantity, ...] = ("rocof", "overshoot", NADIR, ZENITH)
 DAMPING_KEY, MARGIN_KEY = "damping_percent", "delay_margin_s"
 HEADROOM_KEY, ENERGY_KEY = "headroom", "energy"
@@ -33,14 +32,12 @@ _ENERGY_AIM = 0.99
 
 
 @dataclass(frozen=True)
-class PeakLimit:
-    """A bound on one quantity, for some ``areas`` and ``tags``, or for all. A name may have several."""
+class StatedLimit:
+    """A limit of the study, for some ``areas`` and ``tags``, or for all. A name may have several."""
 
     name: str
-    quantity: Quantity
-    bound: float
-    areas: frozenset[Idx] | None = None
-    tags: frozenset[str] | None = None
+    areas: frozenset[Idx] | None = field(default=None, kw_only=True)
+    tags: frozenset[str] | None = field(default=None, kw_only=True)
 
     def is_for(self, scenario: Scenario, event: Event) -> bool:
         return self.tags is None or not self.tags.isdisjoint(scenario.tags.get(event, ()))
@@ -48,6 +45,14 @@ class PeakLimit:
     def watches(self, output_areas: Sequence[Idx | None]) -> np.ndarray:
         """Whether it is for each of the outputs in these areas. The answer broadcasts over them."""
         return np.array([True] if self.areas is None else [area in self.areas for area in output_areas])
+
+
+@dataclass(frozen=True)
+class PeakLimit(StatedLimit):
+    """A bound on the peaks of one quantity, which the linear model has too."""
+
+    quantity: Quantity
+    bound: float
 
     def implies(self, other: "PeakLimit") -> bool:
         """Whether whatever keeps this limit keeps the other."""
@@ -66,29 +71,52 @@ class PeakLimit:
         return own if scope.all() else replace(own, scope=scope) if scope.any() else None
 
 
-def peak_limits(study: Study, scenarios: Sequence[Scenario]) -> list[PeakLimit]:
-    limits = [
-        PeakLimit(key, quantity, bound)
-        for quantity, key in LIMIT_KEYS.items()
-        if (bound := getattr(study.limits, key))
+@dataclass(frozen=True)
+class RunLimit(StatedLimit):
+    """A bound on a figure that only a simulation gives. The linear programs hold its ``guide``."""
+
+    metric: Metric
+    guide: PeakLimit | None
+
+
+def guides(limits: Sequence[RunLimit]) -> list[PeakLimit]:
+    return [each.guide for each in limits if each.guide]
+
+
+def stated_metrics(study: Study) -> Iterator[tuple[str, Metric, int | None]]:
+    """The name and the metric of each limit, and the place of its requirement. ``limits`` come first."""
+    for kind in METRICS:
+        if bound := dict(study.limits).get(kind.key):
+            yield kind.key, kind(**{kind.key: bound}), None
+    for place, requirement in enumerate(study.requirements):
+        for metric in requirement.metrics:
+            yield f"requirements[{place + 1}].{metric.key}", metric, place
+
+
+def stated_limits(study: Study, scenarios: Sequence[Scenario]) -> tuple[list[PeakLimit], list[RunLimit]]:
+    """The study's limits on peaks, and those on other figures."""
+    scopes = [
+        _scope(each, f"requirements[{n}]", scenarios) for n, each in enumerate(study.requirements, start=1)
     ]
-    for number, requirement in enumerate(study.requirements, start=1):
-        name = f"requirements[{number}]"
-        named = [
-            areas.area_named(scenarios[0].case, area, f"{name}.areas") for area in requirement.areas or ()
-        ]
-        tags = _as_tagged(requirement.tags, scenarios) if requirement.tags else None
-        quantities = {
-            "rocof_mhz_s": study.metrics.timing.rocof(requirement.window_s),
-            "nadir_mhz": NADIR,
-            "zenith_mhz": ZENITH,
-            "settled_mhz": SETTLED,
-        }
-        for key, quantity in quantities.items():
-            if (bound := getattr(requirement, key)) is not None:
-                limits.append(PeakLimit(f"{name}.{key}", quantity, bound, frozenset(named) or None, tags))
-        _require_something(limits[-1], name, scenarios)
-    return limits + list(_for_condensers(study, limits, scenarios))
+    on_peaks, on_runs, timing = list[PeakLimit](), list[RunLimit](), study.metrics.timing
+    for name, metric, place in stated_metrics(study):
+        scope = {} if place is None else scopes[place]
+        if (quantity := metric.peak(timing)) is not None:
+            on_peaks.append(PeakLimit(name, quantity, metric.bound, **scope))
+        elif (guide := metric.guide(timing)) is None:
+            on_runs.append(RunLimit(name, metric, None, **scope))
+        else:
+            gauge = replace(timing.gauge(guide.quantity), stands_for=name)
+            on_runs.append(RunLimit(name, metric, PeakLimit(name, gauge, guide.bound, **scope), **scope))
+    return on_peaks + list(_for_condensers(study, on_peaks, scenarios)), on_runs
+
+
+def _scope(requirement: Requirement, name: str, scenarios: Sequence[Scenario]) -> dict[str, Any]:
+    named = [areas.area_named(scenarios[0].case, area, f"{name}.areas") for area in requirement.areas or ()]
+    scope: dict[str, Any] = {"areas": frozenset(named) or None}
+    scope["tags"] = _as_tagged(requirement.tags, scenarios) if requirement.tags else None
+    _require_something(StatedLimit(name, **scope), name, scenarios)
+    return scope
 
 
 def _as_tagged(tags: Sequence[str], scenarios: Sequence[Scenario]) -> frozenset[str]:
@@ -134,7 +162,7 @@ def rated_quantities(
 
 
 def _monitors_condensers(study: Study) -> bool:
-    return study.metrics.monitors_all and any(each.kind == "condenser" for each in study.technologies)
+    return study.metrics.monitors_all and any(each.rotor is RotorKind.REAL for each in study.technologies)
 
 
 def usage_limits(study: Study, units: Units | None, place: int) -> Iterator[Limit]:
@@ -146,12 +174,12 @@ def usage_limits(study: Study, units: Units | None, place: int) -> Iterator[Limi
 
 
 def _energies(study: Study) -> list[Gauge]:
-    stores = [technology for technology in study.technologies if technology.energy_mwh]
-    early = _ENERGY_SPANS if any(technology.droop is None for technology in stores) else ()
+    stores = [unit for each in study.technologies if np.isfinite((unit := each.unit(1.0)).energy_mwh)]
+    early = _ENERGY_SPANS if not all(unit.gains[DAMPING] for unit in stores) else ()
     return [Gauge("energy", share * study.metrics.horizon_s) for share in (*early, 1.0) if stores]
 
 
-def _require_something(limit: PeakLimit, name: str, scenarios: Sequence[Scenario]) -> None:
+def _require_something(limit: StatedLimit, name: str, scenarios: Sequence[Scenario]) -> None:
     known = sorted({tag for scenario in scenarios for tags in scenario.tags.values() for tag in tags})
     if unknown := sorted((limit.tags or frozenset()) - set(known)):
         have = f"they have {listed(map(repr, known))}" if known else "none has a tag"

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
 from ..progress import counting
-from ..response.quantities import is_monitored, kind_of
-from ..simulation.figures import RunFigures, run_figures
+from ..response.quantities import is_monitored, is_rocof, is_settled
+from ..simulation.figures import RunFigures, RunMeasure, run_figures
 from ..simulation.run import FrequencyLimit, Run
 from .contingency import Contingency, Exclusion
 from .job import Job
@@ -38,7 +38,7 @@ def simulated(
                 metrics.timing,
                 job.study.validation.step_s,
                 longest_s,
-                [own for own in _limits(job, each, lambda name: 0.0) if kind_of(own.quantity) != "rocof"],
+                [own for own in _limits(job, each, lambda name: 0.0) if not is_rocof(own.quantity)],
                 added[each.dispatch][0],
                 ceilings[each],
             )
@@ -47,7 +47,7 @@ def simulated(
         stage = f"simulating {len(tasks)} disturbance{'s' * (len(tasks) > 1)}"
         with job.timed("validate"):
             done = job.runner.map(
-                partial(run_figures, job.quantities, metrics.bus_filter_s),
+                partial(run_figures, job.quantities, metrics.bus_filter_s, measures=_measures(job)),
                 tasks,
                 counting(job.progress, stage, len(tasks), "simulated"),
             )
@@ -64,7 +64,11 @@ def already_simulated(
         (each, known.get((plan, each, ())) or known.get((plan, each, _ceilings(job, each, cut_beyond))))
         for each in contingencies
     )
-    return {each: run for each, run in runs if run is not None}
+    return {each: run for each, run in runs if run is not None and run.has(job.quantities, _measures(job))}
+
+
+def _measures(job: Job) -> dict[str, RunMeasure]:
+    return {each.metric.signature: each.metric.measure for each in job.run_limits}
 
 
 def beyond_loadability(job: Job, runs: Runs) -> dict[Contingency, Exclusion]:
@@ -83,7 +87,7 @@ def _ceilings(job: Job, contingency: Contingency, allowance: Allowance | None) -
     if allowance is None:
         return ()
     limits = _limits(job, contingency, lambda name: max(allowance(name, contingency), job.options.cut_short))
-    return tuple(each for each in limits if kind_of(each.quantity) != "settled")
+    return tuple(each for each in limits if not is_settled(each.quantity))
 
 
 def _limits(job: Job, contingency: Contingency, excess: Callable[[str], float]) -> list[FrequencyLimit]:

@@ -1,6 +1,7 @@
 """A plan on the full linear model: on a contingency's own grid model, or a whole list by quicker ways."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from typing import Literal, NamedTuple
@@ -9,10 +10,11 @@ import numpy as np
 
 from ..progress import counting
 from ..response.margin import delay_margin
+from ..response.modes import growth_rate
 from ..response.quantities import Quantity, Timing
 from ..response.selection import is_dense
 from ..response.severity import Severity, screened_losses, screened_steps, severities, severities_of
-from ..response.sites import Site, is_slow
+from ..response.sites import Site
 from ..scenarios.scenario import Batch
 from .contingency import Contingency
 from .job import Job
@@ -45,6 +47,11 @@ def exact(job: Job, plan: Plan, contingencies: Collection[Contingency]) -> Ranki
         own = severities_of(
             engine.grid_model, response, job.quantities, delay_margin(engine, *devices, response.eigenvalues)
         )
+        between = (
+            site.modes_between_units(engine.grid_model, gains) for site, gains in zip(*devices, strict=True)
+        )
+        if growth := max(map(growth_rate, between), default=0.0):
+            own = [replace(each, growth_rate=max(each.growth_rate or 0.0, growth)) for each in own]
         known.update(zip(((plan, each) for each in group), own, strict=True))
     return {each: known[plan, each] for each in contingencies}
 
@@ -106,7 +113,7 @@ def _screened(
         return {}
     trips = sum(batch.removal is not None for _, batch in batches)
     way = partial(
-        _way, job, any(is_slow(job.sites[place]) for place in plan.places), 0 if is_final else trips
+        _way, job, any(job.sites[place].may_ring for place in plan.places), 0 if is_final else trips
     )
     tasks: dict[str, _Screening] = {}
     for (dispatch, _, how), group in groupby(

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..findings import Finding
+from ..response.quantities import OF_FREQUENCY
 from .contingency import Contingency
 from .job import Job
 from .knowledge import Knowledge
@@ -98,10 +99,10 @@ def worth_simulating(job: Job, plan: Plan, ranked: Ranking) -> list[Contingency]
     """The listed ones, all that miss a limit in the linear model, and the worst few by each figure."""
     chosen, options = [each for each in ranked if each in job.listed], job.options
     for name, figures in _by_figure(job, plan, ranked).items():
-        is_peak = name[1] in ("rocof", "overshoot") or any(name[1] == each.name for each in job.limits)
+        is_peak = name[1] in (*OF_FREQUENCY, *job.limit_names)
         order = sorted(figures, key=lambda each: -figures[each]) if is_peak else []
         chosen += order[: options.worst_runs]
-        chosen += [each for each in order if name[1] not in ("rocof", "overshoot") and figures[each] > 1]
+        chosen += [each for each in order if name[1] not in OF_FREQUENCY and figures[each] > 1]
     return list(dict.fromkeys(chosen))
 
 

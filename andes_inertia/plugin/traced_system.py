@@ -6,7 +6,7 @@ A switched shunt's admittance is a setting, which the integrator changes at its 
 """
 
 import functools
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from types import FunctionType
 from typing import Any, NamedTuple
@@ -59,13 +59,30 @@ class TracedSystem:
     device_count: int
 
 
-def traced(system: Any, kept: Collection[int], left_out: Collection[str] = ()) -> TracedSystem:
+Injection = Sequence[tuple[str, str, int]]
+"""The terms of a bus's balance of active power that some devices give: a model, a variable and a position."""
+
+
+def injected_pu(system: Any, injections: Sequence[Injection]) -> np.ndarray:
+    """Each one's active power, as ANDES last evaluated it."""
+    terms = (
+        (getattr(system.models[model], name).e[place] for model, name, place in own) for own in injections
+    )
+    return np.array([-sum(own) for own in terms])
+
+
+def traced(
+    system: Any, kept: Collection[int], left_out: Collection[str] = (), injections: Sequence[Injection] = ()
+) -> TracedSystem:
     """For times after 0, without the models that are ``left_out``. The system is not changed.
 
-    The buses, the states that have a mass and the ``kept`` addresses stay unknowns.
+    The buses, the states that have a mass and the ``kept`` addresses stay unknowns. So do the
+    ``injections``, which get the addresses that follow those of ``dae.xy``.
     """
     dae, buses = system.dae, system.Bus
-    start, settings = [*dae.x, *dae.y], [0.0, 1.0]
+    start, settings = [*dae.x, *dae.y, *injected_pu(system, injections)], [0.0, 1.0]
+    meters = dict(zip(range(dae.n + dae.m, len(start)), injections, strict=True))
+    kept = [*kept, *meters]
     running = (model for model in system.exist.pflow_tds.values() if model.n and not model._all_replaced)
     models = [model for model in running if model.class_name not in left_out]
     firsts = np.cumsum([0, *(model.n for model in models)]).tolist()
@@ -73,7 +90,7 @@ def traced(system: Any, kept: Collection[int], left_out: Collection[str] = ()) -
     with np.errstate(all="ignore"):
         try:
             tracers += [_Tracer(model, start, settings, tracers) for model in models]
-            found = [(tracer.terms(), tracer.excesses()) for tracer in tracers]
+            found = [(tracer.terms(meters), tracer.excesses()) for tracer in tracers]
         except (TypeError, AttributeError, KeyError) as error:  # A model does what no traced value can.
             raise UntraceableError(repr(error)) from error
         size = row = len(start)
@@ -201,7 +218,7 @@ class _Tracer:
             elif type(block).__module__ != discrete.__name__:
                 raise UntraceableError(f"{model.class_name}.{block.name} is a {block.class_name}")
 
-    def terms(self) -> list[tuple[np.ndarray, Value]]:
+    def terms(self, meters: Mapping[int, Injection]) -> list[tuple[np.ndarray, Value]]:
         calls, cache = self._model.calls, self._model.cache
         found: dict[str, Any] = {}
         for name in self._limited:
@@ -216,11 +233,23 @@ class _Tracer:
             if isinstance(block, discrete.RateLimiter) and block.enable:
                 name = self._names[id(block.u)]
                 found[name] = self._rate_limited(block, found[name])
+        self._add_meters(meters, found)
         return self._extra + [
             (_addresses(variable), self._graph.value(np.real(found[name])))
             for name, variable in cache.all_vars.items()
             if name in found and variable.e_str is not None and len(variable.a)
         ]
+
+    def _add_meters(self, meters: Mapping[int, Injection], found: Mapping[str, Any]) -> None:
+        """A meter's equation is itself, which its first term brings, plus what its devices draw."""
+        for address, terms in meters.items():
+            addresses = np.full(self._model.n, address)
+            for number, (model, name, place) in enumerate(terms):
+                if model == self._model.class_name:
+                    drawn = np.real(found[name]) + (self._graph.inputs(addresses) if number == 0 else 0.0)
+                    self._extra.append(
+                        (addresses, self._graph.value(drawn * (np.arange(len(addresses)) == place)))
+                    )
 
     def excesses(self) -> list[tuple[np.ndarray, Value]]:
         variables = self._model.cache.all_vars

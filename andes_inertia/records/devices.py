@@ -1,5 +1,6 @@
 """What is built and what it costs: devices, the alternatives to them, and the prices at each bus."""
 
+from ..kinds import DEVICES
 from .base import Bus, Figure, Record
 
 
@@ -11,15 +12,16 @@ class Gains(Record):
 class Device(Record):
     """With scheduled gains, ``inertia_s`` and ``damping_pu`` are the largest in ``schedule``.
 
-    Peak power and energy are the linear model's, for the worst disturbance.
+    Peak power and energy are the linear model's, for the worst disturbance. A unit of the user's own ANDES
+    model has NaN for its damping.
     """
 
     bus: Bus
     inertia_s: float
-    damping_pu: float
+    damping_pu: Figure
     capacity_s: float
     inertia_mws: float
-    damping_mw_hz: float
+    damping_mw_hz: Figure
     capacity_mw: float
     peak_power_mw: Figure
     energy_mwh: Figure
@@ -76,7 +78,8 @@ def site_label(site: Device | BusPrice) -> str:
         return f"{site.bus} ({site.technology})"
     if site.from_bus is not None:
         return f"{site.from_bus} → {site.bus}"
-    return f"{site.bus} (forming)" if site.kind == "grid_forming" else str(site.bus)
+    mark = getattr(DEVICES.get(site.kind), "mark", "")
+    return f"{site.bus} ({mark})" if mark else str(site.bus)
 
 
 class Prices(Record):

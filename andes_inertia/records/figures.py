@@ -105,6 +105,12 @@ class LimitCheck(Record):
     nonlinear_before: float | None = None
     failure_before: str | None = None
     lost_load_mw: float = 0.0
+    label: str | None = None
+    """A metric's name for people, by which a report shows one that is not registered."""
+    unit: str | None = None
+    """That of a metric's figures."""
+    is_floor: bool = False
+    """Whether a metric's limit is the least that is allowed."""
 
 
 class ScenarioFigures(Record):

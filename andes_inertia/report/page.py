@@ -62,7 +62,7 @@ def _templates() -> Environment:
         undefined=StrictUndefined,
     )
     templates.filters.update(number=text.number, as_value=functools.partial(json.dumps, ensure_ascii=False))
-    templates.filters.update(amount=wording.amount, saving=wording.saving, kind_name=wording.KIND_NAMES.get)
+    templates.filters.update(amount=wording.amount, saving=wording.saving, kind_name=wording.kind_name)
     templates.tests.update(underrated=lambda device: device.peak_power_mw > _UNDERRATED * device.capacity_mw)
     templates.globals.update(
         FIGURE_NAMES=text.FIGURE_NAMES,

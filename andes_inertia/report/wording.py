@@ -2,10 +2,15 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 from ..findings import listed
+from ..kinds import DEVICES, METRICS
 from ..records import Assumption, Device, LimitCheck, NextSite, PeakFigures, ResultData, Shift
+from ..response.sites import RotorKind
 from . import lookup
 from .text import number
 
@@ -15,20 +20,8 @@ PEAK_NAMES = {
     "zenith_mhz": ("Highest rise (zenith)", "mHz"),
     "overshoot_max_mhz": ("Largest overshoot", "mHz"),
 }
-KIND_NAMES = {
-    "grid_following": "grid-following",
-    "grid_forming": "grid-forming",
-    "condenser": "condenser",
-    "hvdc": "HVDC link",
-}
-# For each key of a limit: its name, its unit, and the factor to that unit.
+# For each limit that is no metric's: its name, its unit, and the factor to that unit.
 _LIMITED = {
-    "rocof_mhz_s": ("RoCoF", "mHz/s", 1),
-    "overshoot_mhz": ("Overshoot", "mHz", 1),
-    "nadir_mhz": ("Nadir", "mHz", 1),
-    "zenith_mhz": ("Zenith", "mHz", 1),
-    "settled_mhz": ("Settled deviation", "mHz", 1),
-    "device_power_mw": ("Device power", "MW", 1),
     "damping_percent": ("Least damping", "%", 1),
     "delay_margin_s": ("Delay margin", "ms", 1000),
     "headroom": ("Use of a device's headroom", "%", 100),
@@ -119,21 +112,33 @@ def limits(result: ResultData) -> list[LimitInWords]:
     )
 
 
+def kind_name(kind: str) -> str:
+    """A kind of device in words, also where it is not registered."""
+    return str(getattr(DEVICES.get(kind), "label", kind.replace("_", " ")))
+
+
+def any_has_delay(devices: Iterable[Device]) -> bool:
+    """Whether the delay margin is about any of them."""
+    return any(getattr(DEVICES.get(each.kind), "has_delay", False) for each in devices)
+
+
+def any_is_rated_by_inertia(devices: Iterable[Device]) -> bool:
+    return any(getattr(DEVICES.get(each.kind), "rotor", None) is RotorKind.VIRTUAL for each in devices)
+
+
 def limit_name(result: ResultData, key: str) -> str:
     return ", ".join(filter(None, _named(result, key)[:2]))
 
 
 def _named(result: ResultData, key: str) -> tuple[str, str, str, int]:
-    stated: dict = {}
+    stated, check = dict[str, Any](), lookup.limit(result, key)
     if match := _REQUIREMENT.fullmatch(key):
         stated, key = result.study["requirements"][int(match[1]) - 1], match[2]
     subject, unit, factor = _LIMITED.get(key, (key, "", 1))
-    if key == "rocof_mhz_s":
-        window_s = stated.get("window_s")
-        window_s = lookup.setting(result, "metrics.rocof_window_s") if window_s is None else window_s
-        subject = f"RoCoF over {window_s:g} s" if window_s else "Instantaneous RoCoF"
-    elif key == "settled_mhz":
-        subject = f"Deviation after {lookup.setting(result, 'metrics.horizon_s'):g} s"
+    if check and check.label:
+        subject, unit = check.label, check.unit or ""
+    if metric := METRICS.get(key):
+        subject, unit = metric.title(stated, partial(lookup.setting, result)), metric.unit
     names = {str(each.area): area_name(each.area, each.name) for each in result.areas}
     scope = []
     if stated.get("areas"):
@@ -160,7 +165,7 @@ def _in_words(result: ResultData, check: LimitCheck) -> LimitInWords:
         subject,
         "default floor" if check.is_default else scope,
         unit,
-        check.name in _FLOORS,
+        check.is_floor or check.name in _FLOORS,
         factor * check.limit,
         linear if nonlinear is None else factor * nonlinear,
         linear,

@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 from . import modes
 from .engine import Engine
 from .loop import DeviceBank
-from .sites import Site, delay_of, with_delay
+from .sites import Site
 
 LONGEST_S = 1.0
 """A margin above this counts as none."""
@@ -46,11 +46,11 @@ class Margin:
 
 def delay_margin(engine: Engine, sites: Sequence[Site], gains: np.ndarray, eigenvalues: np.ndarray) -> Margin:
     """``eigenvalues`` are the closed loop's: they say whether it is stable, and where its loci turn fast."""
-    if all(delay_of(site) is None for site in sites):
+    if all(site.control_delay_s is None for site in sites):
         return Margin()
     loci = _Loci(engine, sites, gains)
     instant_gain = float(np.abs(loci.at(_FREQUENCIES[-1])[0]))
-    own_s = max(delay_of(site) or 0.0 for site in sites)
+    own_s = max(site.control_delay_s or 0.0 for site in sites)
     if modes.growth_rate(eigenvalues) or instant_gain >= 1:
         return Margin(0.0, 0.0, instant_gain, np.inf if own_s and instant_gain >= 1 else 0.0)
 
@@ -77,12 +77,12 @@ def delay_margin(engine: Engine, sites: Sequence[Site], gains: np.ndarray, eigen
 
 class _Loci:
     def __init__(self, engine: Engine, sites: Sequence[Site], gains: np.ndarray) -> None:
-        grid_model, prompt = engine.grid_model, [with_delay(site, 0.0) for site in sites]
+        grid_model, prompt = engine.grid_model, [site.with_delay(0.0) for site in sites]
         self._bank = DeviceBank.of(prompt, grid_model)
         self._grid, self._feedback = engine.transfer(self._bank.ports), self._bank.feedback(gains)
         commands = [site.hardware(grid_model).actuator.D.shape[1] for site in prompt]
-        self._follows = np.repeat([delay_of(site) is not None for site in sites], commands)
-        self._delays = np.repeat([delay_of(site) or 0.0 for site in sites], commands)[self._follows]
+        self._follows = np.repeat([site.control_delay_s is not None for site in sites], commands)
+        self._delays = np.repeat([site.control_delay_s or 0.0 for site in sites], commands)[self._follows]
         self._known: dict[float, np.ndarray] = {}
 
     def at(self, frequency: float) -> np.ndarray:

@@ -18,22 +18,47 @@ class Gauge:
     energy that a device has given, in MWh, after ``span_s``.
 
     With ``condensers_at``, its outputs are the speeds of the condensers at those buses, in the sites' order.
+    One that ``stands_for`` another figure, of that name, is corrected to that figure's runs and not its own.
     """
 
     kind: Literal["rocof", "overshoot", "nadir", "zenith", "settled", "energy"]
     span_s: float = 0.0
     condensers_at: frozenset[Bus] | None = field(default=None, repr=False)
+    stands_for: str = ""
 
 
 NADIR, ZENITH, SETTLED = Gauge("nadir"), Gauge("zenith"), Gauge("settled")
 
 Quantity = Literal["rocof", "overshoot", "power"] | Gauge
-QUANTITIES: tuple[Quantity, ...] = ("rocof", "overshoot", "power")
+OF_FREQUENCY: tuple[Quantity, ...] = ("rocof", "overshoot")
+QUANTITIES: tuple[Quantity, ...] = (*OF_FREQUENCY, "power")
 Terms = list[tuple[float, float, int]]
 
 
 def kind_of(quantity: Quantity) -> str:
     return quantity.kind if isinstance(quantity, Gauge) else quantity
+
+
+def is_rocof(quantity: Quantity) -> bool:
+    return kind_of(quantity) == "rocof"
+
+
+def is_settled(quantity: Quantity) -> bool:
+    """Whether it is the deviation at the end, and no peak."""
+    return kind_of(quantity) == "settled"
+
+
+def is_energy(quantity: Quantity) -> bool:
+    return kind_of(quantity) == "energy"
+
+
+def is_power(quantity: Quantity) -> bool:
+    return kind_of(quantity) == "power"
+
+
+def is_deviation(quantity: Quantity) -> bool:
+    """Whether it is how far the monitored frequencies are off."""
+    return is_monitored(quantity) and not is_rocof(quantity)
 
 
 def is_of_devices(quantity: Quantity) -> bool:
@@ -88,9 +113,13 @@ class Timing:
     def rocof(self, window_s: float | None) -> Quantity:
         return "rocof" if window_s in (None, self.rocof_window_s) else Gauge("rocof", window_s or 0.0)
 
+    def gauge(self, quantity: Quantity) -> Gauge:
+        """The same figure of a frequency, as a gauge."""
+        if isinstance(quantity, Gauge):
+            return quantity
+        assert quantity != "power"
+        return Gauge(quantity, self.rocof_window_s if quantity == "rocof" else 0.0)
+
     def of_condensers(self, quantity: Quantity, buses: frozenset[Bus]) -> Gauge:
         """The same figure of a frequency, for the condensers at these buses."""
-        if isinstance(quantity, Gauge):
-            return replace(quantity, condensers_at=buses)
-        assert quantity != "power"
-        return Gauge(quantity, self.rocof_window_s if quantity == "rocof" else 0.0, buses)
+        return replace(self.gauge(quantity), condensers_at=buses)

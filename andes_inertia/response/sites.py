@@ -1,17 +1,16 @@
-"""The kinds of device that can be placed, each as a linear sensor and actuator around its gains.
+"""A site that can get a device, as a linear sensor and actuator around its gains.
 
-Every kind is ``command = -Σ gain · signal``, where neither the signals' filters nor the way from commands
-to injections depends on the gains. That is what makes one formula give all sensitivities.
+Every kind of device is ``command = -Σ gain · signal``, where neither the signals' filters nor the way from
+commands to injections depends on the gains. That is what makes one formula give all sensitivities.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from .condenser import condenser_sensor
-from .delay import delay
 from .grid_model import Bus, GridModel, Port
 from .quantities import Quantity, condenser_rows
 from .statespace import StateSpace
@@ -40,145 +39,81 @@ class Hardware:
     virtual_speed: int | None = None
 
 
-@dataclass(frozen=True)
-class GridFollowing:
-    """The paper's device: ``P = -(M s + K) / ((T1 s + 1)(T2 s + 1)) · ω``, then a delay and a lag."""
+class RotorKind(Enum):
+    """What gives a device a frequency of its own, by which it can keep an island alive."""
 
-    kind: ClassVar[str] = "grid_following"
-    bus: Bus
-    t1_s: float
-    t2_s: float
-    lag_s: float = 0.0
-    delay_s: float = 0.0
-    technology: str = ""
-
-    def hardware(self, grid_model: GridModel) -> Hardware:
-        return Hardware((Port(self.bus, "P"),), _follower(self, grid_model), StateSpace.identity(1))
+    NONE = auto()
+    VIRTUAL = auto()
+    REAL = auto()
 
 
-@dataclass(frozen=True)
-class HvdcLink:
-    """The same law on the difference of two frequencies; what ``bus`` gets is drawn from ``from_bus``."""
+class Metered(NamedTuple):
+    """The ANDES device whose power a run records: ``copies`` times that of its ``parts``, or of itself."""
 
-    kind: ClassVar[str] = "hvdc"
-    bus: Bus
-    from_bus: Bus
-    t1_s: float
-    t2_s: float
-    lag_s: float = 0.0
-    resistance_pu: float = 0.0
-    flow_pu: float = 0.0
-    delay_s: float = 0.0
-
-    def hardware(self, grid_model: GridModel) -> Hardware:
-        difference = StateSpace.static(np.array([[1.0, -1.0]]))
-        is_live = grid_model.dead_buses.isdisjoint((self.bus, self.from_bus))
-        drawn = 1 + 2 * self.resistance_pu * self.flow_pu
-        return Hardware(
-            (Port(self.bus, "P"), Port(self.from_bus, "P")),
-            difference.then(_follower(self, grid_model)),
-            StateSpace.static(is_live * np.array([[1.0], [-drawn]])),
-        )
+    model: str
+    idx: Bus
+    parts: tuple[tuple[str, Bus], ...] = ()
+    copies: int = 1
 
 
 @dataclass(frozen=True)
-class GridForming:
-    """A virtual machine behind a reactance, rated so that its inertia is M. K acts on its rotor's speed."""
+class Site:
+    """A bus, and the design of the device that may stand there. ``technology`` is empty for free gains."""
 
-    kind: ClassVar[str] = "grid_forming"
+    kind: ClassVar[str]
     bus: Bus
-    machine_inertia_s: float
-    reactance_pu: float
-    damping_ratio: float
-    technology: str = ""
+    technology: str = field(default="", kw_only=True)
+    rotor: RotorKind = field(default=RotorKind.NONE, kw_only=True, repr=False)
 
     def hardware(self, grid_model: GridModel) -> Hardware:
-        voltage, synchronous = grid_model.voltages_pu[self.bus], 2 * np.pi * grid_model.frequency_hz
-        stiffness = voltage**2 / (self.reactance_pu * self.machine_inertia_s)
-        damper = 2 * self.damping_ratio * np.sqrt(synchronous * stiffness)
-        sag = voltage / (self.reactance_pu * self.machine_inertia_s)
-        # States: the rotor's angle and speed. Signals: its acceleration, its speed, and the voltage's effect.
-        sensor = StateSpace(
-            np.array([[-damper, synchronous], [-stiffness, 0.0]]),
-            np.array([[damper, 0.0], [stiffness, 0.0]]),
-            np.array([[-stiffness, 0.0], [0.0, 1.0], [0.0, 0.0]]),
-            np.array([[stiffness, 0.0], [0.0, 0.0], [0.0, sag]]),
-        )
-        channels = (Channel(INERTIA, 0, 0), Channel(DAMPING, 1, 0), Channel(INERTIA, 2, 1))
-        ports = Port(self.bus, "P"), Port(self.bus, "Q")
-        return Hardware(ports, sensor, StateSpace.identity(2), channels, virtual_speed=1)
+        """The linear form."""
+        raise NotImplementedError
 
+    @property
+    def buses(self) -> tuple[Bus, ...]:
+        """All that it is connected to, its own first."""
+        return (self.bus,)
 
-@dataclass(frozen=True)
-class Condenser:
-    """A synchronous machine with an exciter and no turbine, rated so that its inertia is M. It has no K."""
+    @property
+    def has_rotor(self) -> bool:
+        return self.rotor is not RotorKind.NONE
 
-    kind: ClassVar[str] = "condenser"
-    bus: Bus
-    machine_inertia_s: float
-    technology: str = ""
+    @property
+    def is_machine(self) -> bool:
+        return self.rotor is RotorKind.REAL
 
-    def hardware(self, grid_model: GridModel) -> Hardware:
-        sensor = condenser_sensor(
-            self.machine_inertia_s, grid_model.voltages_pu[self.bus], grid_model.frequency_hz
-        )
-        ports = Port(self.bus, "P"), Port(self.bus, "Q")
-        channels = (Channel(INERTIA, 0, 0), Channel(INERTIA, 1, 1))
-        return Hardware(ports, sensor, StateSpace.identity(2), channels, speed=2)
+    @property
+    def control_delay_s(self) -> float | None:
+        """The delay of the power after the measured frequency. None if there is none that could be longer."""
+        return None
 
+    @property
+    def control_lag_s(self) -> float:
+        """The lag of the power after the measured frequency."""
+        return 0.0
 
-Site = GridFollowing | HvdcLink | GridForming | Condenser
+    @property
+    def may_ring(self) -> bool:
+        """Whether its own loop can ring or grow, as with a lag or a delay. Samples would miss that."""
+        return bool(self.control_lag_s or self.control_delay_s)
+
+    def with_delay(self, delay_s: float) -> Self:
+        """The same with this delay, if it has one."""
+        return self
+
+    def with_every_state(self) -> Self:
+        """The same, with those states too that neither answer the grid nor act on it."""
+        return self
+
+    def inertia_and_damping(self, gains: np.ndarray) -> np.ndarray:
+        """The M and K that it has with these gains, which need only be proportional to its size."""
+        return gains
+
+    def modes_between_units(self, grid_model: GridModel, gains: np.ndarray) -> np.ndarray:
+        """The eigenvalues of its units' swings against each other, which the linear form lacks."""
+        return np.zeros(0, dtype=complex)
 
 
 def condenser_places(quantity: Quantity, sites: Sequence[Site]) -> np.ndarray:
     """The site of each output of a quantity of condensers."""
-    return condenser_rows(
-        quantity, ((s.bus, place) for place, s in enumerate(sites) if isinstance(s, Condenser))
-    )
-
-
-def has_rotor(site: Site) -> bool:
-    """Whether it makes a frequency of its own, and so can keep an island alive."""
-    return isinstance(site, GridForming | Condenser)
-
-
-def delay_of(site: Site) -> float | None:
-    """None for a device that measures no frequency, and so has nothing to delay."""
-    return None if isinstance(site, GridForming | Condenser) else site.delay_s
-
-
-def is_slow(site: Site) -> bool:
-    """With a lag or a delay, a device's own loop can ring or grow."""
-    return isinstance(site, GridFollowing | HvdcLink) and bool(site.lag_s or site.delay_s)
-
-
-def with_delay(site: Site, delay_s: float) -> Site:
-    return site if isinstance(site, GridForming | Condenser) else replace(site, delay_s=delay_s)
-
-
-def _follower(site: GridFollowing | HvdcLink, grid_model: GridModel) -> StateSpace:
-    """Bus angle → (RoCoF, frequency), as the converter will deliver them.
-
-    The delay and the lag commute with the gains. Ahead of them, they leave an idle site with no states that
-    drive the grid.
-    """
-    measured = _frequency_filter(site.t1_s, site.t2_s, grid_model.frequency_hz)
-    return delay(site.delay_s).then(_lag(site.lag_s)).then(measured)
-
-
-def _frequency_filter(t1_s: float, t2_s: float, frequency_hz: float) -> StateSpace:
-    """Bus angle → (RoCoF, frequency). The states are the PLL's frequency's integral and the filtered one."""
-    pll = 1 / (2 * np.pi * frequency_hz * t1_s)
-    # The angle state is scaled by `pll`, so that both states are frequencies of like size.
-    return StateSpace(
-        np.array([[-1 / t1_s, 0.0], [-1 / t2_s, -1 / t2_s]]),
-        np.array([[pll / t1_s], [pll / t2_s]]),
-        np.array([[-1 / t2_s, -1 / t2_s], [0.0, 1.0]]),
-        np.array([[pll / t2_s], [0.0]]),
-    )
-
-
-def _lag(time_s: float) -> StateSpace:
-    if time_s == 0:
-        return StateSpace.identity(1)
-    return StateSpace(np.array([[-1 / time_s]]), np.array([[1 / time_s]]), np.ones((1, 1)), np.zeros((1, 1)))
+    return condenser_rows(quantity, ((s.bus, place) for place, s in enumerate(sites) if s.is_machine))

@@ -12,17 +12,19 @@ import numpy as np
 
 from ..case import Idx
 from ..device_table import IN_GRID_UNITS, as_typed, rows_of
+from ..devices.protocol import DeviceKind
+from ..devices.ratings import Ratings
 from ..errors import InputError
 from ..files import tables
 from ..files.tables import TableRow, columns_of, read_table
 from ..findings import Finding, Origin, listed
+from ..kinds import DEVICES
 from ..names import Names, as_read
 from ..optimise.problem import Supply
 from ..records import Device
-from ..response.sites import GridForming, Site
-from ..study import Devices, Link, Technology
-from . import technologies
-from .candidates import Ratings, require_connected, site_at, site_of_link
+from ..response.sites import RotorKind
+from ..study import Devices, Study, Technology
+from .candidates import require_connected, studied_grid, technology_sites, usual_kinds
 from .scenario import Scenario
 
 MAX_DEVICES = 10_000
@@ -42,7 +44,6 @@ _OPTIONAL = (
 _LABELS = ("name", "comment", "note", "notes")
 _KNOWN = tuple(dict.fromkeys((*_OPTIONAL, "type", *_LABELS, *Device.model_fields)))
 _ALIASES = {"M": "inertia_s", "K": "damping_pu", **dict.fromkeys(("bus number", "bus no", "bus id"), "bus")}
-_KINDS = ("grid_following", "grid_forming", "hvdc")
 _LARGEST = 1e9
 _ROUNDING = 0.01
 
@@ -79,40 +80,30 @@ def read(given: Any, findings: list[Finding] | None = None) -> list[TableRow]:
 
 def resolved(
     rows: Iterable[TableRow],
-    devices: Devices,
+    study: Study,
     scenarios: Sequence[Scenario],
     ratings: Ratings | None = None,
     findings: list[Finding] | None = None,
-) -> tuple[list[Site], np.ndarray, Supply]:
+) -> tuple[list[DeviceKind], np.ndarray, Supply]:
     """The sites, their gains by schedule, and their capacities. Rows for one site add up."""
     rows, findings = list(rows), [] if findings is None else findings
-    names = [scenario.name for scenario in scenarios]
+    names, devices = [scenario.name for scenario in scenarios], study.devices
     region = Supply(np.full(1, np.inf), np.ones(1), 1.0, h=devices.h, norm=devices.norm)
-    totals: dict[Site, np.ndarray] = {}
-    rated: dict[Site, Origin] = {}
+    totals: dict[DeviceKind, np.ndarray] = {}
+    rated: dict[DeviceKind, Origin] = {}
     buses, known = (
         Names(dict.fromkeys(row["idx"] for each in scenarios for row in each.case.rows("Bus"))),
         Names(names),
     )
-    for row in rows:
-        technology, bus = _technology(row, ratings), _bus(row, "bus", buses)
-        from_bus = _bus(row, "from_bus", buses) if row.text("from_bus") else None
-        site = (
-            technologies.site_of(technology, bus, devices)
-            if technology
-            else _site(row, bus, from_bus, devices, scenarios[0].case.base_mva)
-        )
-        if site not in totals:
-            require_connected([site], scenarios, str(row.origin))
-        gains = _gains(row, technology, scenarios[0].case.base_mva, findings)
+    for row, site in zip(rows, _sites(rows, buses, study, scenarios), strict=True):
+        technology = _technology(row, study)
+        gains = _gains(row, site, technology, scenarios[0].case.base_mva, findings)
         if capacity := 0.0 if technology else _stated_capacity_s(row, ratings):
             rated.setdefault(site, row.origin)
         capacity = capacity or region.needed_s(gains[None, None])[0]
         totals.setdefault(site, np.zeros((len(names), 3)))[_scenarios_of(row, known)] += [*gains, capacity]
 
-    unrated = [
-        s for s, t in totals.items() if isinstance(s, GridForming) and t[:, 1].any() and not t[:, 0].any()
-    ]
+    unrated = [s for s, t in totals.items() if s.has_rotor and t[:, 1].any() and not t[:, 0].any()]
     if unrated:
         message = (
             f"the grid-forming devices at bus {listed(site.bus for site in unrated)} have no inertia_s, "
@@ -137,9 +128,10 @@ def resolved(
 
 
 def has_grid_forming(rows: Iterable[TableRow], devices: Devices) -> bool:
-    """Whether any row without a technology is of that kind."""
-    usual = devices.kind if isinstance(devices.kind, list) else [devices.kind]
-    return any(GridForming.kind in ([own] if (own := _stated_kind(row)) else usual) for row in rows)
+    """Whether any row without a technology is of a kind with a virtual rotor."""
+    usual = usual_kinds(devices)[0].kind
+    kinds = (DEVICES.get(_stated_kind(row) or usual) for row in rows if not row.text("technology"))
+    return any(kind and kind.rotor is RotorKind.VIRTUAL for kind in kinds)
 
 
 def beyond_supply(devices: Devices, capacity_s: np.ndarray, ratings: Ratings) -> list[Finding]:
@@ -202,7 +194,7 @@ def _as_kind(text: str | None) -> str:
 def _stated_kind(row: TableRow) -> str:
     """A ``type`` column counts where it holds a kind, and not a word such as 'battery'."""
     other = _as_kind(row.text("type"))
-    return _as_kind(row.text("kind")) or (other if other in _KINDS else "")
+    return _as_kind(row.text("kind")) or (other if any(other == each.kind for each in _free_kinds()) else "")
 
 
 def _amount(row: TableRow, column: str, default: float | None = None) -> float:
@@ -213,12 +205,12 @@ def _amount(row: TableRow, column: str, default: float | None = None) -> float:
     return value
 
 
-def _technology(row: TableRow, ratings: Ratings | None) -> Technology | None:
+def _technology(row: TableRow, study: Study) -> Technology | None:
     if (name := row.text("technology")) is None:
         if row.text("units"):
             raise InputError(f"{row.origin}: units needs a technology")
         return None
-    offered = ratings.technologies if ratings else ()
+    offered = study.technologies
     if (place := row.place_among("technology", known := Names(each.name for each in offered))) is None:
         have = f"it has {listed(map(repr, known))}" if offered else "it has no [[technologies]]"
         raise InputError(f"{row.origin}: technology: the study has none named {name!r}; {have}")
@@ -226,7 +218,7 @@ def _technology(row: TableRow, ratings: Ratings | None) -> Technology | None:
 
 
 def _gains(
-    row: TableRow, technology: Technology | None, base_mva: float, findings: list[Finding]
+    row: TableRow, site: DeviceKind, technology: Technology | None, base_mva: float, findings: list[Finding]
 ) -> np.ndarray:
     columns = ("inertia_s", "damping_pu")
     if technology is None:
@@ -237,9 +229,10 @@ def _gains(
         return np.array([_amount(row, name) for name in columns])
     if (units := _amount(row, "units")) != round(units):
         raise InputError(f"{row.origin}: units must be a whole number, not {units:g}")
-    gains = units * technologies.unit_gains(technology, base_mva)
-    stated = [_amount(row, name, gain) for name, gain in zip(columns, gains, strict=True)]
-    if not np.allclose(stated, gains, rtol=_ROUNDING):
+    gains = units * technology.unit(base_mva).gains
+    own = site.inertia_and_damping(gains)
+    stated = [(_amount(row, name, gain), gain) for name, gain in zip(columns, own, strict=True) if gain >= 0]
+    if not np.allclose(*np.transpose(stated), rtol=_ROUNDING):
         message = f"{units:g} units of {technology.name} are used, which have other gains than the row states"
         findings.append(Finding.at(row.origin, "warning", message))
     return gains
@@ -294,10 +287,10 @@ def _disagreements(rows: list[TableRow], ratings: Ratings) -> Iterator[Finding]:
 
 
 def _too_small(
-    sites: list[Site],
+    sites: list[DeviceKind],
     stated_s: np.ndarray,
     needed_s: np.ndarray,
-    origins: Mapping[Site, Origin],
+    origins: Mapping[DeviceKind, Origin],
     ratings: Ratings,
 ) -> Iterator[Finding]:
     short = np.flatnonzero((stated_s > 0) & (needed_s > (1 + _ROUNDING) * stated_s))
@@ -310,16 +303,47 @@ def _too_small(
         yield Finding.at(origins[sites[short[0]]], "warning", message, grave=True)
 
 
-def _site(row: TableRow, bus: Idx, from_bus: Idx | None, devices: Devices, base_mva: float) -> Site:
-    is_link = from_bus is not None
-    usual = "hvdc" if is_link else devices.kind[0] if isinstance(devices.kind, list) else devices.kind
-    kind = _stated_kind(row) or usual
-    if kind not in _KINDS or (kind == "hvdc") != is_link:
-        raise InputError(f"{row.origin}: kind must be one of {listed(_KINDS)}, and hvdc goes with from_bus")
-    if from_bus is None:
-        return site_at(bus, kind, devices)
-    if from_bus == bus:
+def _sites(
+    rows: list[TableRow], known: Names, study: Study, scenarios: Sequence[Scenario]
+) -> list[DeviceKind]:
+    """Each row's. A technology's are made together, since that may take an ANDES system."""
+    grid, wanted = studied_grid(study, scenarios), dict[str, dict[Idx, None]]()
+    sites: list[DeviceKind | tuple[str, Idx]] = []
+    checked: set[Idx] = set()
+    for row in rows:
+        technology = _technology(row, study)
+        buses = [_bus(row, "bus", known), *([_bus(row, "from_bus", known)] if row.text("from_bus") else [])]
+        if technology is None:
+            sites.append(
+                _free_kind(row, buses, study.devices).with_free_gains(
+                    buses, study.devices, grid.case.base_mva
+                )
+            )
+        else:
+            sites.append((technology.name, buses[0]))
+            wanted.setdefault(technology.name, {})[buses[0]] = None
+        if not checked.issuperset(buses):
+            require_connected(buses, scenarios, str(row.origin))
+            checked.update(buses)
+    made = {
+        (site.technology, site.bus): site
+        for technology in study.technologies
+        for site in technology_sites(technology, list(wanted.get(technology.name, ())), grid)
+    }
+    return [made[each] if isinstance(each, tuple) else each for each in sites]
+
+
+def _free_kinds() -> list[type[DeviceKind]]:
+    return [kind for kind in DEVICES if kind.has_free_gains]
+
+
+def _free_kind(row: TableRow, buses: list[Idx], devices: Devices) -> type[DeviceKind]:
+    stated = _stated_kind(row)
+    fitting = (kind for kind in (*usual_kinds(devices), *_free_kinds()) if kind.bus_count == len(buses))
+    if (kind := next((each for each in fitting if stated in ("", each.kind)), None)) is None:
+        links = listed(each.kind for each in _free_kinds() if each.bus_count > 1)
+        known = listed(each.kind for each in _free_kinds())
+        raise InputError(f"{row.origin}: kind must be one of {known}, and {links} goes with from_bus")
+    if len(set(buses)) < len(buses):
         raise InputError(f"{row.origin}: a link needs two different buses")
-    known = (link for link in devices.hvdc if (link.from_bus, link.to_bus) == (from_bus, bus))
-    link = next(known, None) or Link.model_construct(from_bus=from_bus, to_bus=bus)
-    return site_of_link(link, devices, base_mva)
+    return kind

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..case import Case, Idx, Row
+from ..case import Case, Row
+from ..devices.protocol import DeviceKind
+from ..devices.ratings import Ratings
 from ..grid.events import Event
 from ..response.grid_model import GridModel
-from ..response.sites import Site
-from .candidates import Ratings, add_device
+from ..response.sites import Metered
 from .scenario import Scenario, trip_grid_model
 from .survival import Offer, with_islands_kept_alive
 
@@ -19,17 +20,18 @@ class PlacedSystem:
     """``gains`` has the shape (scenarios, sites, 2)."""
 
     scenarios: Sequence[Scenario]
-    sites: Sequence[Site]
+    sites: Sequence[DeviceKind]
     gains: np.ndarray
     capacity_s: np.ndarray
     ratings: Ratings
 
-    def case(self, scenario: int, base: Case | None = None) -> tuple[Case, list[tuple[str, Idx]]]:
+    def case(self, scenario: int, base: Case | None = None) -> tuple[Case, list[Metered]]:
         """The scenario's prepared case, or ``base``, with the devices; and the model and ``idx`` of each."""
         case = (base or self.scenarios[scenario].case).copy()
         devices = zip(self.sites, self.gains[scenario], self.capacity_s, strict=True)
         return case, [
-            add_device(case, site, gains, capacity, self.ratings) for site, gains, capacity in devices
+            site.add_to(case, gains, self.ratings.limits_of(site, gains, capacity))
+            for site, gains, capacity in devices
         ]
 
     def event(self, scenario: int, event: Event) -> Event:
@@ -50,14 +52,20 @@ class PlacedSystem:
 
     def condenser_speeds(self, labels: Sequence[str]) -> list[str]:
         """The names of the placed condensers' speeds as frequencies. ``labels`` name the sites."""
-        grid_model, devices = self.scenarios[0].any_grid_model, zip(self.sites, labels, strict=True)
-        return [f"device {label}" for site, label in devices if site.hardware(grid_model).speed is not None]
+        return [f"device {label}" for site, label in zip(self.sites, labels, strict=True) if site.is_machine]
 
     def offers(self, scenario: int) -> list[Offer]:
         devices = zip(self.sites, self.gains[scenario], self.capacity_s, strict=True)
-        return [(each[0], self.ratings.limits_of(*each)[0]) for each in devices if each[1].any()]
+        built, ratings = (each for each in devices if each[1].any()), self.ratings
+        return [
+            (
+                site,
+                min(ratings.limits_of(site, gains, capacity).power_mw, ratings.own_mw(site, gains) or np.inf),
+            )
+            for site, gains, capacity in built
+        ]
 
-    def added(self, scenario: int) -> tuple[dict[str, list[Row]], list[tuple[str, Idx]]]:
+    def added(self, scenario: int) -> tuple[dict[str, list[Row]], list[Metered]]:
         """The same with only the rows that the devices add, by model."""
         (case, devices), own = self.case(scenario), self.scenarios[scenario].case.tables
         tables = {model: rows[len(own.get(model, ())) :] for model, rows in case.tables.items()}

@@ -9,6 +9,8 @@ import numpy as np
 
 from .. import systems
 from ..case import Case, Idx
+from ..contingencies.protocol import ContingencyList, Disturbance
+from ..errors import InputError
 from ..findings import Finding
 from ..grid import islanding
 from ..grid.areas import bus_areas
@@ -22,8 +24,7 @@ from ..grid.resting import resting
 from ..grid.topology import Topology
 from ..grid.unaided import unaided_growth
 from ..response.grid_model import GridModel, Port
-from ..study import CaseSection, Listed, Study
-from . import worst
+from ..study import CaseSection, Study
 
 # Deadbands and limits meet disturbances alike whose sizes differ by less than this factor.
 _LIKE_SIZE = 1.3
@@ -64,12 +65,12 @@ class Scenario:
     case: Case
     monitors: Monitors
     load_buses: list[Idx]
-    disturbances: list[Listed]
+    disturbances: list[Disturbance]
     events: list[list[Event]]
     grid_models: list[GridModel]
     findings: list[Finding]
     other_converters: Outputs
-    pools: list[worst.Choice] = field(default_factory=list)
+    pools: list[ContingencyList] = field(default_factory=list)
     batches: list[Batch] = field(default_factory=list)
     elsewhere: Batch | None = None
     unaided_growth: str | None = None
@@ -81,7 +82,7 @@ class Scenario:
 
     @cached_property
     def listed(self) -> list[Event]:
-        return list(dict.fromkeys(Event.of(disturbance, self.case) for disturbance in self.disturbances))
+        return list(dict.fromkeys(each.event(self.case).completed(self.case) for each in self.disturbances))
 
     @property
     def any_grid_model(self) -> GridModel:
@@ -117,10 +118,12 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case], may_be_held: 
     case = prepared(original, section)
     monitors, horizon_s = add_monitors(case, study.metrics), study.metrics.horizon_s
     case = case.frozen()
-    given = (each for each in study.disturbances if isinstance(each, Listed))
-    disturbances = list(dict.fromkeys([*given, *worst.trips_apart(study, case, may_be_held)]))
-    tagged = [(Event.of(each, case), each.tag) for each in disturbances]
-    listed, pools = list(dict.fromkeys(event for event, _ in tagged)), worst.pools(study, case)
+    entries = dict.fromkeys(each for each in study.disturbances if isinstance(each, Disturbance))
+    implied = (own for each in entries for own in each.listed(case, may_be_held))
+    disturbances = sorted(dict.fromkeys(implied), key=lambda each: each not in entries)
+    tagged = [(_event(each, case, horizon_s), each.tag) for each in disturbances]
+    listed = list(dict.fromkeys(event for event, _ in tagged))
+    pools = list(filter(None, (each.contingency_list(case) for each in entries)))
     tags: dict[Event, frozenset[str]] = {}
     for event, tag in (*tagged, *((event, pool.tag) for pool in pools for event in pool.events)):
         tags[event] = tags.get(event, frozenset()).union([tag] if tag else [])
@@ -133,7 +136,7 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case], may_be_held: 
             *systems.findings_of(system),
             *limits_reached(system),
             *monitors.jumping(system),
-            *worst.left_out_of_trips(study, case, listed),
+            *dict.fromkeys(own for each in entries for own in each.left_out(case, listed)),
         ],
         depends_on_disturbance(system),
     )
@@ -160,7 +163,7 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case], may_be_held: 
         intact = grid_model_of([Event(largest.name, largest.bus, sizes[largest])])
         batches += [Batch([event], intact, removals[event]) for event in events]
 
-    others = [] if steps[1] else worst.steps_elsewhere(disturbances, case)
+    others = [] if steps[1] else _elsewhere(disturbances, case)
     elsewhere = Batch(others, grid_model_of(others)) if others else None
     loads = list(load_by_bus(original))
     scenario = Scenario(
@@ -214,6 +217,20 @@ def trip_grid_model(
         ]
     unsettled = {name for name, buses in zip(names, measured, strict=True) if not adrift.isdisjoint(buses)}
     return replace(grid_model, unsettled=tuple(name in unsettled for name in grid_model.outputs))
+
+
+def _event(disturbance: Disturbance, case: Case, horizon_s: float) -> Event:
+    event = disturbance.event(case).completed(case)
+    if event.course and event.course[-1][0] >= horizon_s:
+        raise InputError(f"disturbances: the {event.name} lasts beyond metrics.horizon_s, {horizon_s:g} s")
+    return event
+
+
+def _elsewhere(listed: list[Disturbance], case: Case) -> list[Event]:
+    by_kind: dict[type[Disturbance], list[Disturbance]] = {}
+    for each in listed:
+        by_kind.setdefault(type(each), []).append(each)
+    return [event for kind, own in by_kind.items() for event in kind.elsewhere(own, case)]
 
 
 def _alike(sizes: Mapping[Event, float]) -> list[list[Event]]:

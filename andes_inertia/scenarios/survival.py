@@ -11,7 +11,7 @@ from ..case import Case, Idx
 from ..grid.events import Event
 from ..grid.outage import Outage
 from ..grid.resting import resting
-from ..response.sites import Condenser, Site, has_rotor
+from ..response.sites import Site
 
 _BALANCED_MW = 1e-4
 
@@ -27,15 +27,15 @@ class Shortage(NamedTuple):
 
     def power_mw(self, offers: Sequence[Offer]) -> float:
         """What the converters in it can give or take."""
-        return sum(mw for site, mw in offers if site.bus in self.buses and not isinstance(site, Condenser))
+        return sum(mw for site, mw in offers if site.bus in self.buses and not site.is_machine)
 
     def is_covered_by(self, offers: Sequence[Offer]) -> bool:
-        is_formed = any(has_rotor(site) and site.bus in self.buses for site, _ in offers)
+        is_formed = any(site.has_rotor and site.bus in self.buses for site, _ in offers)
         return is_formed and self.power_mw(offers) + _BALANCED_MW >= abs(self.lack_mw)
 
 
 def with_islands_kept_alive(event: Event, case: Case, offers: Sequence[Offer]) -> Event:
-    if not any(has_rotor(site) and site.bus in event.dead for site, _ in offers):
+    if not any(site.has_rotor and site.bus in event.dead for site, _ in offers):
         return event
     covered = (each for each in shortages(event, case) if each.is_covered_by(offers))
     return event.keeping_alive({bus for each in covered for bus in each.buses}, case)

@@ -22,7 +22,7 @@ from ..readers.assembly.lone_buses import join_to_itself
 from ..systems import System
 from .newton import first_pivots
 from .run import Run
-from .signals import measured_addresses
+from .signals import injections, measured_addresses
 
 _PLANS_KEPT = 2
 
@@ -40,7 +40,7 @@ class Assembly:
 
     @classmethod
     def of(cls, run: Run) -> "Assembly":
-        grid, key = resting(run.case), repr((run.added, run.devices))
+        grid, key = resting(run.case), repr((run.new_rows, run.devices))
         kept = grid.derived("assemblies", dict[str, Assembly])
         kept[key] = found = kept.pop(key, None) or _assembled(grid, run)
         for stale in list(kept)[:-_PLANS_KEPT]:
@@ -55,21 +55,24 @@ class Assembly:
         devices += [(1, "HVDCInertia", self.systems[1].HVDCInertia.idx2uid(link["idx"])) for link in links]
         held, load = places[outage.held], np.zeros(len(self.equations.start))
         if (bus := outage.left.places[run.event.bus]) not in grid.Bus.islanded_buses:
-            load[places[_bus_addresses(grid)[:, bus]]] = run.event.p_pu, run.event.q_pu
+            load[places[_bus_addresses(grid)[:, bus]]] = run.event.step_pu
         return self.equations.without(devices, held[held >= 0]), load
 
 
 def _assembled(grid: RestingSystem, run: Run) -> Assembly:
-    kept = measured_addresses(grid.system, run.devices)
-    found = grid.derived(("traced", *kept), lambda: _or_why_not(lambda: traced(grid.system, kept)))
+    kept, metered = measured_addresses(grid.system, run.metered), injections(grid.system, run.metered)
+    found = grid.derived(
+        ("traced", *kept, repr(metered)), lambda: _or_why_not(lambda: traced(grid.system, kept, (), metered))
+    )
     if isinstance(found, str):
         raise UntraceableError(found)
     systems, attached = [grid.system], []
-    if run.added:
+    if run.new_rows:
         systems.append(own := started(_at_infinite_buses(run, grid.system)))
         theirs = _bus_addresses(grid.system)[:, grid.system.Bus.idx2uid(own.Bus.idx.v)]
         shared = dict(zip(_bus_addresses(own).ravel().tolist(), theirs.ravel().tolist(), strict=True))
-        attached.append((traced(own, measured_addresses(own, run.devices), ("Slack", "Line")), shared))
+        apart = measured_addresses(own, run.metered), ("Slack", "Line"), injections(own, run.metered)
+        attached.append((traced(own, *apart), shared))
     equations = Equations.of(found, *attached)
     return Assembly(systems, equations, first_pivots(equations))
 
@@ -84,14 +87,14 @@ def _or_why_not(trace: Callable[[], TracedSystem]) -> TracedSystem | str:
 def _at_infinite_buses(run: Run, grid: System) -> Case:
     # ANDES's criterion of stability fails where no island has two buses.
     case, buses = Case(run.case.name, config=run.case.config | {"TDS": {"criteria": 0}}), grid.Bus
-    rows = [row for table in run.added.values() for row in table]
+    rows = [row for table in run.new_rows.values() for row in table]
     for bus in dict.fromkeys(row[key] for row in rows for key in ("bus", "from_bus") if key in row):
         place = buses.idx2uid(bus)
         solved = {"Vn": buses.Vn.v[place], "v0": buses.v.v[place], "a0": buses.a.v[place]}
         case.add("Bus", {"idx": bus, **solved})
         case.add("Slack", {"bus": bus, **solved})
         join_to_itself(case, bus)
-    case.tables.update({model: list(table) for model, table in run.added.items()})
+    case.tables.update({model: list(table) for model, table in run.new_rows.items()})
     return case
 
 

@@ -14,7 +14,7 @@ from .ending import next_end_s, peak_beyond_ceiling
 from .newton import Newton, NoConvergenceError
 from .radau import Radau, RadauStep
 from .recording import Recorder
-from .relays import Relay, ShuntRelays
+from .relays import Corners, Relay, ShuntRelays
 from .run import Run
 from .samples import POINTS
 from .signals import Signals
@@ -41,8 +41,9 @@ def by_collocation(run: Run, relays: Callable[[Equations], Sequence[Relay]] = sh
     equations, control = disturbed.under(load), _error_control(signals, disturbed.masses, run.tolerance)
     newton = Newton(equations, assembly.pivots, np.flatnonzero(np.isfinite(control.shares)))
     recorder = Recorder(signals, disturbed.masses)
+    corners = [Corners(time for time, _ in run.event.course)] if run.event.course else []
     try:
-        ending = _follow(run, Radau(equations, newton, control, relays(disturbed)), recorder)
+        ending = _follow(run, Radau(equations, newton, control, [*relays(disturbed), *corners]), recorder)
     except NoConvergenceError as error:
         time, bus = recorder.time, signals.halved_voltage(error.point)
         if bus is None:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from ..case import Idx
-from ..response.quantities import SETTLED, Quantity, sign_of
+from ..response.quantities import Quantity, is_settled, sign_of
 from .run import Run
 from .trace import Trace
 
@@ -46,7 +46,7 @@ def next_end_s(
     heading = heading_mhz(times, frequency_mhz)
     for limit in run.limits:
         quantity, bound, watched = limit.quantity, limit.bound, limit.watches(areas)
-        so_far = frequency_mhz[watched, -1:] if quantity == SETTLED else frequency_mhz[watched]
+        so_far = frequency_mhz[watched, -1:] if is_settled(quantity) else frequency_mhz[watched]
         reached, ahead = (deviation(quantity, each).max(initial=0.0) for each in (so_far, heading[watched]))
         if reached <= bound < ahead or reached < min(ahead - _AT_REST * bound, _HOPELESS * bound):
             return min(2 * times[-1], run.longest_s)

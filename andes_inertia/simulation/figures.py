@@ -1,20 +1,28 @@
 """What is kept of a run: its peaks, and a few curves. A search makes thousands of runs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..case import Idx
+from ..errors import InputError
+from ..findings import listed
 from ..grid.events import Event
-from ..response.quantities import Quantity, is_monitored, kind_of
+from ..response.quantities import (
+    Quantity,
+    is_monitored,
+    is_rocof,
+    kind_of,
+)
 from .ending import heading_mhz
 from .loads import metered_rocof
 from .run import Run
 from .simulate import simulate
-from .trace import NetworkFigures
+from .trace import Measured, NetworkFigures, Trace
 
+RunMeasure = Callable[[Trace], np.ndarray | Measured]
 _CURVE_POINTS = 240
 
 
@@ -53,20 +61,38 @@ class RunFigures:
     start_error_pu: float
     event: Event
     other_converters: ConverterPeaks
+    measured: dict[str, Measured] = field(default_factory=dict)
+    """The figures of metrics that are no peaks, by signature. A run that ended early has none."""
+
+    def has(self, quantities: Iterable[Quantity], measures: Iterable[str]) -> bool:
+        """Whether it was made for a study that asked for these."""
+        is_whole = self.failure is None and self.cut_short_by is None
+        return self.peaks.keys() >= set(quantities) and (
+            not is_whole or self.measured.keys() >= set(measures)
+        )
 
     def known_peaks(self) -> dict[Quantity, np.ndarray]:
         """A run that was cut short has passed the peaks of RoCoF, and that which broke its ceiling."""
         if self.cut_short_by is None:
             return self.peaks
-        kinds = "rocof", kind_of(self.cut_short_by)
-        return {quantity: own for quantity, own in self.peaks.items() if kind_of(quantity) in kinds}
+        kind = kind_of(self.cut_short_by)
+        return {
+            quantity: own
+            for quantity, own in self.peaks.items()
+            if is_rocof(quantity) or kind_of(quantity) == kind
+        }
 
 
 def curve_times(horizon_s: float) -> np.ndarray:
     return horizon_s * np.linspace(0, 1, _CURVE_POINTS) ** 2.5
 
 
-def run_figures(quantities: Sequence[Quantity], meter_lag_s: float, run: Run) -> RunFigures:
+def run_figures(
+    quantities: Sequence[Quantity],
+    meter_lag_s: float,
+    run: Run,
+    measures: Mapping[str, RunMeasure] | None = None,
+) -> RunFigures:
     """Simulate, and keep the figures."""
     trace = simulate(run)
     if trace.failure and run.event.kept_alive and not run.event.is_blackout:
@@ -75,7 +101,7 @@ def run_figures(quantities: Sequence[Quantity], meter_lag_s: float, run: Run) ->
     assert trace.network is not None
     others = trace.other_converters
     peaks = {quantity: trace.highest(quantity) for quantity in quantities}
-    rocofs = [each for each in quantities if kind_of(each) == "rocof" and is_monitored(each)]
+    rocofs = [each for each in quantities if is_rocof(each) and is_monitored(each)]
     metered = metered_rocof(trace, meter_lag_s, [trace.window_of(each) for each in rocofs])
     times = curve_times(run.timing.horizon_s)
     shown: dict[Quantity, int | slice] = {
@@ -109,4 +135,19 @@ def run_figures(quantities: Sequence[Quantity], meter_lag_s: float, run: Run) ->
             others.output_areas if others else (),
             {each: others.highest(each) for each in quantities if is_monitored(each)} if others else {},
         ),
+        {}
+        if trace.failure or trace.cut_short_by
+        else {name: _measured(name, each, trace) for name, each in (measures or {}).items()},
     )
+
+
+def _measured(name: str, measure: RunMeasure, trace: Trace) -> Measured:
+    if not isinstance(found := measure(trace), Measured):
+        found = Measured(found, trace.outputs, trace.output_areas)
+    values = np.asarray(found.values, dtype=float)
+    if values.shape != (len(found.names),) or not np.isfinite(values).all():
+        raise InputError(
+            f"the metric {name} must measure one finite figure for each of {listed(found.names, 3)}, "
+            f"and gave {values}"
+        )
+    return found._replace(values=values)

@@ -1,5 +1,6 @@
 """State and time events: what a relay must offer the integrator, and the relay of a switched shunt."""
 
+from collections.abc import Iterable
 from typing import Protocol
 
 import numpy as np
@@ -18,6 +19,19 @@ class Relay(Protocol):
 
     def act(self, is_due: np.ndarray, readings: np.ndarray, time: float, equations: LoadedEquations) -> None:
         """Make the margins that are due positive again. It may change the equations' load and settings."""
+
+
+class Corners:
+    """The times at which an input changes its slope. Steps end at each, lest one pass over a pulse."""
+
+    def __init__(self, times_s: Iterable[float]) -> None:
+        self.places, self._times_s = np.zeros(0, dtype=int), np.array([each for each in times_s if each > 0])
+
+    def margins(self, readings: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return self._times_s[:, None] - times
+
+    def act(self, is_due: np.ndarray, readings: np.ndarray, time: float, equations: LoadedEquations) -> None:
+        self._times_s[is_due] = np.inf
 
 
 class ShuntRelays:

@@ -8,6 +8,7 @@ from ..case import Case, Idx, Row
 from ..grid.events import Event
 from ..grid.monitors import Monitors
 from ..response.quantities import Quantity, Timing
+from ..response.sites import Metered
 
 _TOLERANCE, _USUAL_STEP_S, _TIGHTEST = 5e-4, 0.02, 0.01
 
@@ -34,13 +35,22 @@ class Run:
     case: Case
     monitors: Monitors
     event: Event
-    devices: Sequence[tuple[str, Idx]]
+    devices: Sequence[Metered | tuple[str, Idx]]
     timing: Timing
     step_s: float
     longest_s: float = 0.0
     limits: Sequence[FrequencyLimit] = ()
     added: Mapping[str, Sequence[Row]] = field(default_factory=dict)
     ceilings: Sequence[FrequencyLimit] = ()
+
+    @property
+    def metered(self) -> list[Metered]:
+        return [Metered(*each) for each in self.devices]
+
+    @property
+    def new_rows(self) -> Mapping[str, Sequence[Row]]:
+        """The added rows, and those that make the event's course."""
+        return {**self.added, "PowerRamp": ramps} if (ramps := self.event.ramps()) else self.added
 
     @property
     def tolerance(self) -> float:
@@ -50,6 +60,6 @@ class Run:
     def whole_case(self) -> Case:
         """A copy of the case, with the added rows."""
         case = self.case.copy()
-        for model, rows in self.added.items():
+        for model, rows in self.new_rows.items():
             case.tables.setdefault(model, []).extend(map(dict, rows))
         return case

@@ -10,6 +10,8 @@ from ..case import Idx
 from ..grid.outage import Outage
 from ..grid.prepare import load_by_bus
 from ..grid.topology import rotors_of
+from ..plugin.traced_system import Injection
+from ..response.sites import Metered
 from ..systems import System
 from .loads import LoadTerms
 from .run import Run
@@ -23,22 +25,46 @@ Part = tuple[System, np.ndarray]
 """A system at rest, and the unknown at each address of its ``dae.xy``. The first part is the grid."""
 
 
-def measured_addresses(system: System, devices: Sequence[tuple[str, Idx]]) -> list[int]:
-    """Those that a run reads in this system, beside the buses'."""
+def measured_addresses(system: System, devices: Sequence[Metered]) -> list[int]:
+    """Those that a run reads in this system, beside the buses' and the injections'."""
     rotors = [address for rotor in rotors_of(system).values() for address in (rotor.speed, rotor.angle)]
-    return rotors + [
-        address for each in devices if _holds(system, *each) for address in _powers(system, *each)
+    own = (each for each in devices if _holds(system, each) and not each.parts)
+    return rotors + [address for each in own for address in _powers(system, devices, each)]
+
+
+def injections(system: System, devices: Sequence[Metered]) -> list[Injection]:
+    """Those of the system's devices that have no variable for their power."""
+    return [
+        [
+            (model, name, system.models[model].idx2uid(idx))
+            for model, idx in each.parts
+            for name, variable in system.models[model].algebs_ext.items()
+            if variable.e_str is not None and variable.src == "a" and variable.model in ("Bus", "ACNode")
+        ]
+        for each in devices
+        if each.parts and _holds(system, each)
     ]
 
 
-def _holds(system: System, model: str, idx: Idx) -> bool:
-    return model in system.models and idx in system.models[model].uid
+def _holds(system: System, device: Metered) -> bool:
+    return device.model in system.models and device.idx in system.models[device.model].uid
 
 
-def _powers(system: System, model: str, idx: Idx) -> list[int]:
+def _powers(system: System, devices: Sequence[Metered], device: Metered) -> list[int]:
     """A device's power, the power asked of it, and the energy that it will have given."""
-    variables = ("Pe",) * 3 if model in system.SynGen.models else ("P", "Pref", "ahead")
-    return [system.dae.n + int(system.models[model].get(variable, idx, "a")) for variable in variables]
+    if device.parts:
+        injecting = [each for each in devices if each.parts and _holds(system, each)]
+        return [system.dae.n + system.dae.m + injecting.index(device)] * 3
+    model = system.models[device.model]
+    variables = ("Pe",) * 3 if device.model in system.SynGen.models else ("P", "Pref", "ahead")
+    return [system.dae.n + int(model.get(variable, device.idx, "a")) for variable in variables]
+
+
+def _machine(system: System, device: Metered) -> Idx | None:
+    """The placed machine that it is, or meters."""
+    if "syn" in system.models[device.model].idx_params:
+        return system.models[device.model].get("syn", device.idx)
+    return next((idx for model, idx in device.parts if model in system.SynGen.models), None)
 
 
 class Signals:
@@ -68,17 +94,17 @@ class Signals:
 
         powers, limits = np.zeros((3, len(run.devices)), dtype=int), np.full((2, len(run.devices)), np.inf)
         condensers: list[tuple[Idx, int]] = []
-        for column, (name, idx) in enumerate(run.devices):
-            system, own = next(part for part in reversed(parts) if _holds(part[0], name, idx))
-            powers[:, column], model = own[_powers(system, name, idx)], system.models[name]
-            if name not in system.SynGen.models:
-                limits[:, column] = model.get("Pmax", idx), model.get("Emax", idx)
-            if name == "CondenserMeter":
-                machine = model.get("syn", idx)
+        for column, device in enumerate(devices := run.metered):
+            system, own = next(part for part in reversed(parts) if _holds(part[0], device))
+            powers[:, column], model = own[_powers(system, devices, device)], system.models[device.model]
+            if not device.parts and device.model not in system.SynGen.models:
+                limits[:, column] = model.get("Pmax", device.idx), model.get("Emax", device.idx)
+            if (machine := _machine(system, device)) is not None:
                 condensers.append(
                     (system.SynGen.get("bus", machine), own[int(system.SynGen.get("omega", machine, "a"))])
                 )
         self.powers, self._limits = powers[0], limits[:, :, None]
+        self._mw_per_pu = self._base_mva * np.array([each.copies for each in devices]).reshape(-1, 1)
         self._condenser_buses = tuple(bus for bus, _ in condensers)
         self.recorded = np.r_[monitored, [speed for _, speed in condensers], powers.ravel()].astype(int)
         self.rated = len(monitored) + len(condensers)
@@ -114,7 +140,7 @@ class Signals:
             at.times,
             *self.frequencies(values, rates),
             # A polynomial rounds the corner at which a converter meets its rating.
-            np.clip(power, -self._limits[0], self._limits[0]) * self._base_mva,
+            np.clip(power, -self._limits[0], self._limits[0]) * self._mw_per_pu,
             np.trapezoid(saturated.astype(float), at.times, axis=1),
             self._run.timing,
             None,

@@ -35,7 +35,8 @@ def simulate(run: Run) -> Trace:
 def _blackout(run: Run) -> Trace:
     """The run that ends as it begins, since nothing is left to hold the grid."""
     still, bus = np.zeros((1 + len(run.devices), POINTS)), run.event.bus
-    condensers = tuple(row["bus"] for row in run.added.get("RestingGenerator", ()))
+    rows = {row["idx"]: row for model in systems.models_of("SynGen") for row in run.added.get(model, ())}
+    condensers = tuple(rows[each.idx]["bus"] for each in run.metered if each.idx in rows)
     return Trace(
         JUMP_S * np.linspace(0, 1, POINTS),
         still[:1],

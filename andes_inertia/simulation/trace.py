@@ -8,15 +8,16 @@ from scipy.integrate import cumulative_trapezoid
 
 from ..response.grid_model import Bus
 from ..response.quantities import (
-    NADIR,
-    ZENITH,
     Gauge,
     Quantity,
     Timing,
     condenser_rows,
+    is_energy,
+    is_monitored,
     is_of_condensers,
     is_of_devices,
-    kind_of,
+    is_rocof,
+    is_settled,
     sign_of,
 )
 from .samples import SampleTimes
@@ -37,6 +38,14 @@ class NetworkFigures(NamedTuple):
     load_relief_mw: float
     loss_mw: float
     """What the disturbance leaves the islands short of, to hold the relief against."""
+
+
+class Measured(NamedTuple):
+    """A figure of one run at some places, each with its name and its area, if it lies in one."""
+
+    values: np.ndarray
+    names: tuple[str, ...]
+    areas: tuple[Bus | None, ...]
 
 
 @dataclass(frozen=True)
@@ -77,20 +86,20 @@ class Trace:
         """Energy is what has been given until each time."""
         if is_of_devices(quantity):  # A cubic would ring at the corners that limits make.
             signals = self.power_mw
-            if kind_of(quantity) == "energy":
+            if is_energy(quantity):
                 signals = cumulative_trapezoid(signals, self.times, axis=1, initial=0.0) / 3600
             return np.array([np.interp(times, self.times, each) for each in signals]).reshape(-1, len(times))
         frequency_mhz, rocof_mhz_s = self._frequencies(quantity)
-        is_rocof, window_s = kind_of(quantity) == "rocof", self.window_of(quantity)
+        is_slope, window_s = is_rocof(quantity), self.window_of(quantity)
         if not len(frequency_mhz):
             return np.zeros((0, len(times)))
         samples = SampleTimes(self.times, self.pieces)
         weights = samples.interpolation(times)
-        if is_rocof and window_s:
+        if is_slope and window_s:
             # The samples begin after the jump that an unfiltered droop's frequency makes.
             earlier = samples.interpolation(np.maximum(times - window_s, 0.0)) * (times > window_s)[:, None]
             weights = (weights - earlier) / window_s
-        return (weights @ (rocof_mhz_s if is_rocof and not window_s else frequency_mhz).T).T
+        return (weights @ (rocof_mhz_s if is_slope and not window_s else frequency_mhz).T).T
 
     def highest(self, quantity: Quantity) -> np.ndarray:
         """The peak of each output or device, also where it falls between two steps.
@@ -98,13 +107,13 @@ class Trace:
         The settled deviation is the larger of that at the horizon and that at the run's end.
         """
         sign = sign_of(quantity)
-        signal = "overshoot" if quantity in (NADIR, ZENITH) else quantity
+        signal = "overshoot" if sign and is_monitored(quantity) else quantity
         if signal not in self._extremes:
             places = np.arange(0, len(self.times) - 1 + 1e-9, 1 / _POINTS_PER_SAMPLE)
             times = np.interp(places, np.arange(len(self.times)), self.times)
             kink = min(self.window_of(quantity), times[-1])
             ends = np.minimum([self.timing.horizon_s, np.inf], times[-1])
-            values = self.sampled(quantity, ends if kind_of(quantity) == "settled" else np.r_[times, kink])
+            values = self.sampled(quantity, ends if is_settled(quantity) else np.r_[times, kink])
             self._extremes[signal] = np.maximum([-values.min(axis=1), values.max(axis=1)], 0.0) + 0.0
         fall, rise = self._extremes[signal]
         return {-1: fall, 1: rise, 0: np.maximum(fall, rise)}[sign]

@@ -11,11 +11,12 @@ from ..grid.injections import stepped_buses, steps_pu
 from ..grid.linearise import jacobian, started
 from ..grid.outage import Outage
 from ..plugin.stepping import FIRST_STEP_S, JUMP_S, advance, jump
+from ..plugin.traced_system import injected_pu
 from ..systems import System
 from .ending import next_end_s
 from .run import Run
 from .samples import POINTS, SampleTimes
-from .signals import Signals
+from .signals import Signals, injections
 from .trace import NO_SOLUTION, Trace
 
 _STEPS_PER_ELAPSED_TIME = 8
@@ -31,7 +32,13 @@ def by_andes(run: Run) -> Trace:
     steps = {bus: case.add("PowerStep", {"bus": bus, "t": -1}) for bus in stepped_buses(run.event, case)}
     system = started(case)
     dae, start_error_pu = system.dae, _start_error_pu(run.event, case, system)
-    signals = Signals(run, [(system, np.arange(dae.n + dae.m))], dae.xy, Outage.of(run.event, case, system))
+    metered = injections(system, run.metered)
+
+    def unknowns() -> np.ndarray:
+        return np.r_[dae.xy, injected_pu(system, metered)]
+
+    start = unknowns()
+    signals = Signals(run, [(system, np.arange(len(start)))], start, Outage.of(run.event, case, system))
     for bus, power in steps_pu(run.event, system).items():
         for parameter, value in zip("pq", power, strict=True):
             system.PowerStep.set(parameter, steps[bus], value)
@@ -42,9 +49,10 @@ def by_andes(run: Run) -> Trace:
 
     def sample() -> None:
         rates = np.divide(np.r_[dae.f, dae.g][rated], masses, out=np.zeros(len(rated)), where=masses != 0)
-        samples.append((values := dae.xy[signals.recorded], rates, dae.xy[signals.network]))
+        point = unknowns()
+        samples.append((values := point[signals.recorded], rates, point[signals.network]))
         followed.append(
-            np.vstack([*signals.frequencies(values[None], rates[None]), dae.xy[signals.powers, None]])
+            np.vstack([*signals.frequencies(values[None], rates[None]), point[signals.powers, None]])
         )
 
     collapse = None if jump(system) else NO_SOLUTION

@@ -105,7 +105,7 @@ class CaseSection(Section):
 
     def relative_to(self, folder: Path) -> Self:
         paths = {name: getattr(self, name) for name in ("file", "dyr", "machines")}
-        return self.model_copy(update={name: _locate(path, folder) for name, path in paths.items() if path})
+        return self.model_copy(update={name: located(path, folder) for name, path in paths.items() if path})
 
 
 class ScenarioSection(CaseSection):
@@ -130,6 +130,7 @@ class ScenarioSection(CaseSection):
         return base.model_copy(update=changes)
 
 
-def _locate(path: Path, folder: Path) -> Path:
+def located(path: Path, folder: Path) -> Path:
+    """The file that a study in this folder means."""
     candidate = Path(os.path.normpath(folder / Path(str(path).replace("\\", "/")).expanduser()))
     return path if not candidate.is_file() and is_bundled(str(path)) else candidate

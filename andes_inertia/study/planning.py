@@ -1,12 +1,16 @@
 """The tables of a planner's study, and the defaults of each preset."""
 
-from typing import Annotated, Any, Literal, Self, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+import numpy as np
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from .disturbances import WorstTrips
-from .section import BusName, NotNegative, Positive, Section, Word, not_a_flag
-from .tables import Delay
+from ..kinds import DEVICES, METRICS
+from ..response.sites import RotorKind
+from .disturbances import Tagged
+from .section import BusName, NotNegative, Positive, Section, Word, as_word, not_a_flag
 
 S = TypeVar("S", bound=Section)
 
@@ -17,7 +21,7 @@ UnitCount = Annotated[int, BeforeValidator(not_a_flag), Field(ge=0, le=10_000)]
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
     "planning": {
-        "disturbances": [WorstTrips(worst_trips=3)],
+        "disturbances": [{"worst_trips": 3}],
         "case": {"swing": "power", "motor_loads": False, "add_governors": "if_none"},
         "devices": {
             "kind": "grid_forming",
@@ -29,54 +33,87 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
 }
 
-_UNFIT_KEYS = {
-    "condenser": ("droop", "energy_mwh", "lag_s", "delay_s", "damping_ratio"),
-    "grid_forming": ("lag_s", "delay_s"),
-    "grid_following": ("damping_ratio",),
-}
+
+class UnitRating(NamedTuple):
+    """One unit's gains, M and K on the system base, and the power and energy to which it is held."""
+
+    gains: np.ndarray
+    power_mw: float = np.inf
+    energy_mwh: float = np.inf
+
+    def count(self, gains: np.ndarray) -> int:
+        """The units that have these gains."""
+        return round(float(gains @ self.gains / (self.gains @ self.gains)))
 
 
 class Technology(Section):
-    """Bought in whole units. ``h_s``, ``droop`` and ``headroom_pu`` are on a unit's rating."""
+    """Equipment that is bought in whole units. Each kind of device has a subclass with its own keys."""
 
     name: Name
-    kind: Annotated[Literal["grid_forming", "grid_following", "condenser"], Word]
+    """What results and device tables call it."""
+    kind: Annotated[str, Word]
+    """The kind of device."""
     unit_mva: Positive
-    h_s: NotNegative = 0.0
-    droop: Annotated[Positive, Field(le=1)] | None = None
-    headroom_pu: Positive = 1.0
+    """One unit's rating."""
     unit_cost: Positive
+    """One unit's cost, in any currency."""
     site_cost: NotNegative = 0.0
+    """The cost of opening a bus to this technology."""
     buses: Annotated[Literal["load", "all"], Word] | Annotated[list[BusName], Field(min_length=1)] | None = (
         None
     )
+    """The candidate buses. By default, those of ``devices.buses``."""
     max_units: UnitCount | dict[BusName, UnitCount] | None = None
-    energy_mwh: Positive | None = None
-    lag_s: NotNegative | None = None
-    delay_s: Delay | None = None
-    damping_ratio: Positive | None = None
+    """The most units at one bus. A bus that a table leaves out gets none."""
 
-    @model_validator(mode="after")
-    def _fits_its_kind(self) -> Self:
-        if unfit := [key for key in _UNFIT_KEYS[self.kind] if getattr(self, key)]:
-            raise ValueError(f"a technology of the kind {self.kind} has no {' or '.join(unfit)}")
-        if not self.h_s and self.kind != "grid_following":
-            raise ValueError(f"a technology of the kind {self.kind} needs an h_s above 0")
-        if not (self.h_s or self.droop):
-            raise ValueError("give h_s or droop, or the unit does nothing")
+    def __new__(cls, **values: Any) -> Any:
+        return super().__new__((cls is Technology and _keys_of_kind(values)) or cls)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _as_its_kind(cls, values: Any, validated: Callable[[Any], Any]) -> Any:
+        if cls is not Technology or not isinstance(values, Mapping):
+            return validated(values)
+        if (keys := _keys_of_kind(values)) is None:
+            known = ", ".join(repr(each.kind) for each in DEVICES if each.keys)
+            raise ValueError(f"kind should be one of {known}, not {_stated_kind(values)!r}")
+        return keys.model_validate(values)
+
+    @property
+    def rotor(self) -> RotorKind:
+        """Whether a unit turns a rotor, real or virtual."""
+        return RotorKind.NONE
+
+    def unit(self, base_mva: float) -> UnitRating:
+        """One unit's gains and ratings."""
+        raise NotImplementedError
+
+    def tuned(self, study: Any, frequency_hz: float) -> dict[str, float]:
+        """Values for keys that were left out, and whose defaults depend on the study."""
+        return {}
+
+    def relative_to(self, folder: Path) -> Self:
+        """The same, with its files looked for from the study's folder."""
         return self
 
 
-class Requirement(Section):
-    """Limits for some areas and classes of disturbance; without ``areas`` or ``tags``, for all."""
+def _stated_kind(values: Mapping[str, Any]) -> Any:
+    return next((as_word(value) for key, value in values.items() if as_word(key) == "kind"), None)
 
-    rocof_mhz_s: Positive | None = None
-    window_s: NotNegative | None = None
-    nadir_mhz: Positive | None = None
-    zenith_mhz: Positive | None = None
-    settled_mhz: Positive | None = None
+
+def _keys_of_kind(values: Mapping[str, Any]) -> type[Technology] | None:
+    return getattr(DEVICES.get(_stated_kind(values)), "keys", None)
+
+
+class Requirement(Section):
+    """Limits for some areas and classes of disturbance. Its other keys are those of the metrics."""
+
+    model_config = ConfigDict(extra="allow")
+
     areas: Annotated[list[BusName], Field(min_length=1)] | None = None
+    """The areas, by number or name, in which it holds. By default, everywhere."""
     tags: Annotated[list[Name], Field(min_length=1)] | None = None
+    """The tags of the disturbances for which it holds. By default, for all."""
 
     @field_validator("areas", "tags", mode="before")
     @classmethod
@@ -85,11 +122,48 @@ class Requirement(Section):
 
     @model_validator(mode="after")
     def _limits_something(self) -> Self:
-        if not (self.rocof_mhz_s or self.nadir_mhz or self.zenith_mhz or self.settled_mhz):
-            raise ValueError("give rocof_mhz_s, nadir_mhz, zenith_mhz or settled_mhz, or it limits nothing")
-        if self.window_s is not None and self.rocof_mhz_s is None:
-            raise ValueError("window_s belongs to a rocof_mhz_s, and there is none")
+        stated = self.model_extra or {}
+        if not (metrics := self.metrics):
+            *others, last = (each.key for each in _metrics())
+            raise ValueError(f"give {', '.join(others)} or {last}, or it limits nothing")
+        used = {key: value for each in metrics for key, value in each.model_dump(exclude_unset=True).items()}
+        for key in (key for key, value in stated.items() if value is not None and key not in used):
+            owners = " or a ".join(each.key for each in _metrics() if key in each.model_fields)
+            raise ValueError(f"{key} belongs to a {owners}, and there is none")
+        stated.update(used)
         return self
+
+    @property
+    def metrics(self) -> list[Any]:
+        """Each metric that it limits, with that metric's keys."""
+        stated = {key: value for key, value in (self.model_extra or {}).items() if value is not None}
+        return [
+            each.model_validate({key: stated[key] for key in each.model_fields if key in stated})
+            for each in _metrics()
+            if each.key in stated
+        ]
+
+    @classmethod
+    def _keys(cls) -> Iterable[str]:
+        return [*(key for each in _metrics() for key in each.model_fields), *cls.model_fields]
+
+    def __getattr__(self, name: str) -> Any:
+        """A metric's key that is left out is None."""
+        if not name.startswith("_") and name in self._keys():
+            return (self.model_extra or {}).get(name)
+        return super().__getattr__(name)  # type: ignore[misc]
+
+
+def _metrics() -> list[Any]:
+    return [each for each in METRICS if each.is_requirement]
+
+
+def preset_defaults(preset: str) -> dict[str, Any]:
+    """The keys to which a preset gives other defaults, ready for ``with_defaults``."""
+    defaults = dict(PRESETS[preset])
+    if "disturbances" in defaults:
+        defaults["disturbances"] = [Tagged.model_validate(each) for each in defaults["disturbances"]]
+    return defaults
 
 
 def with_defaults(section: S, defaults: dict[str, Any]) -> S:

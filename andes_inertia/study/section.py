@@ -3,7 +3,7 @@
 import difflib
 import re
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
 from pydantic import (
@@ -64,7 +64,7 @@ class Section(BaseModel):
     def _match_keys(cls, values: Any) -> Any:
         if not isinstance(values, Mapping):
             return values
-        known = {name.lower(): name for name in cls.model_fields}
+        known = {name.lower(): name for name in cls._keys()}
         matched = {}
         for key, value in values.items():
             name = known.get(as_word(str(key)))
@@ -78,6 +78,10 @@ class Section(BaseModel):
                 raise ValueError(f"the key '{name}' is given twice")
             matched[name] = value
         return matched
+
+    @classmethod
+    def _keys(cls) -> Iterable[str]:
+        return cls.model_fields
 
     def _at_most_one(self, *names: str) -> None:
         if sum(getattr(self, name) is not None for name in names) > 1:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import (
     Field,
     PrivateAttr,
+    SerializeAsAny,
     model_validator,
 )
 
@@ -20,8 +21,8 @@ from ..names import repeated
 from ..readers import bundled_folder, is_bundled
 from .buses import CaseNames
 from .case_section import CaseSection, ScenarioSection
-from .disturbances import Disturbance, WorstSteps
-from .planning import PRESETS, Preset, Requirement, Technology, with_defaults
+from .disturbances import Tagged
+from .planning import Preset, Requirement, Technology, preset_defaults, with_defaults
 from .section import Section
 from .tables import (
     Devices,
@@ -52,13 +53,13 @@ class Study(Section):
     """
 
     preset: Preset = "paper"
-    disturbances: Annotated[list[Disturbance], Field(min_length=1, max_length=MOST_DISTURBANCES)] = [
-        WorstSteps(worst_steps=3)
-    ]
+    disturbances: Annotated[
+        list[SerializeAsAny[Tagged]], Field(min_length=1, max_length=MOST_DISTURBANCES)
+    ] = Field(default_factory=lambda: [Tagged.model_validate({"worst_steps": 3})])
     case: CaseSection = CaseSection()
     scenarios: Annotated[list[ScenarioSection], Field(max_length=MOST_SCENARIOS)] = []
     devices: Devices = Devices()
-    technologies: Annotated[list[Technology], Field(max_length=20)] = []
+    technologies: Annotated[list[SerializeAsAny[Technology]], Field(max_length=20)] = []
     requirements: Annotated[list[Requirement], Field(max_length=100)] = []
     objective: Objective = Objective()
     limits: Limits = Limits()
@@ -81,7 +82,7 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _takes_its_presets_defaults(self) -> Self:
-        vars(self).update(vars(with_defaults(self, PRESETS[self.preset])))
+        vars(self).update(vars(with_defaults(self, preset_defaults(self.preset))))
         windows = [self.metrics.rocof_window_s, *(each.window_s or 0.0 for each in self.requirements)]
         place = windows.index(max(windows))
         if windows[place] >= self.metrics.horizon_s:
@@ -136,6 +137,8 @@ class Study(Section):
             raise InputError(str(error) if Path(path).name in str(error) else f"{path}: {error}") from None
         folder, study._reading = Path(path).absolute().parent, _Reading(findings)
         changes: dict[str, Any] = {"case": study.case.relative_to(folder)}
+        if study.technologies:
+            changes["technologies"] = [each.relative_to(folder) for each in study.technologies]
         if study.scenarios:
             changes["scenarios"] = [scenario.relative_to(folder) for scenario in study.scenarios]
         return study.model_copy(update=changes)

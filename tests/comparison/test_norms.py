@@ -7,6 +7,7 @@ import pytest
 from scipy import integrate, optimize
 from swing_networks import swing_grid_model
 
+from andes_inertia.devices import GridFollowing, GridForming, HvdcLink
 from andes_inertia.optimise.problem import Problem, Supply, Weights
 from andes_inertia.optimise.rivals import hinf
 from andes_inertia.optimise.rivals.closed_loop import GridModels, rated_channel
@@ -16,13 +17,16 @@ from andes_inertia.optimise.rivals.minimax import minimise
 from andes_inertia.optimise.starts import even_spread
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.peaks import Timing
-from andes_inertia.response.sites import GridFollowing, GridForming, HvdcLink
 from andes_inertia.response.statespace import StateSpace
 
 SITES = {
     "identical": [GridFollowing(bus, 0.05, 0.02) for bus in (0, 2, 4)],
     "defective": [GridFollowing(bus, 0.05, 0.05) for bus in (0, 2, 4)],
-    "mixed": [GridFollowing(0, 0.05, 0.02, 0.01), GridForming(2, 8.0, 0.15, 0.7), HvdcLink(4, 1, 0.05, 0.02)],
+    "mixed": [
+        GridFollowing(0, 0.05, 0.02, 0.01),
+        GridForming(2, 8.0, 0.15, 0.7),
+        HvdcLink(4, 0.05, 0.02, from_bus=1),
+    ],
 }
 both_norms = pytest.mark.parametrize("kind", [H2Norm, HInfinityNorm])
 

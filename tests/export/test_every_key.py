@@ -6,11 +6,11 @@ import pytest
 from readers.small_cases import TRIANGLE_DYR, raw_text, triangle
 
 import andes_inertia
+from andes_inertia.devices import GridFollowing
+from andes_inertia.devices.inertia import InertiaKeys
 from andes_inertia.export import PlacedUnits
-from andes_inertia.export.standard_models import standard_form
 from andes_inertia.models.psse.stabilisers import FREQUENCY_FILTER_S
 from andes_inertia.readers import read_case
-from andes_inertia.study import Technology
 from andes_inertia.study.tables import Converter, GridFormingDesign
 
 CONDENSER = {"name": "spinner", "kind": "condenser", "unit_mva": 35, "h_s": 7}
@@ -43,7 +43,7 @@ def keys_of(technology):
 
 def test_no_key_is_left_untested():
     of_the_search = {"unit_cost", "site_cost", "buses", "max_units"}
-    assert Technology.model_fields.keys() == {*CONDENSER, *BATTERY, *FOLLOWER, *of_the_search}
+    assert InertiaKeys.model_fields.keys() == {*CONDENSER, *BATTERY, *FOLLOWER, *of_the_search}
     # A technology has its own of the rest.
     assert Converter.model_fields.keys() == {*DEVICES["converter"], "lag_s", "delay_s", "power_limit"}
     replaced = {"inertia_s", "damping_ratio", "min_droop", "headroom_pu"}
@@ -98,7 +98,7 @@ def test_the_plant_controllers_loop_is_damped_and_follows_the_device_at_low_freq
         h_s, lag_s, delay_s = 10 ** random.uniform((-2, -3, -3), (1.5, 0, -0.5)) * (random.random(3) < 0.8)
         droop = 10 ** random.uniform(-3, 0)
         units = PlacedUnits(1, "grid_following", "", 1, 50, h_s, droop, lag_s=lag_s, delay_s=delay_s)
-        source, control, plant = standard_form(units, 50).records.values()
+        source, control, plant = GridFollowing.standard_form(units, 50).records.values()
         times = (plant["Tg"], control["Tpord"], source["Tg"], plant["Tp"])
         assert min(times) >= 0
         loop = np.prod([np.polynomial.Polynomial([1, time]) for time in times]) + plant["Kpg"]

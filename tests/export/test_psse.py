@@ -9,16 +9,16 @@ import numpy as np
 import pytest
 from readers.small_cases import TRIANGLE_DYR, TRIANGLE_M, bus, generator, raw_text, triangle
 
+from andes_inertia.devices import Condenser
+from andes_inertia.devices.protocol import DeviceLimits
 from andes_inertia.errors import InputError
 from andes_inertia.export import PlacedUnits, matching_damping_ratio, write_psse
-from andes_inertia.grid.condensers import add_condenser
 from andes_inertia.grid.events import Event
 from andes_inertia.grid.monitors import add_monitors
 from andes_inertia.grid.prepare import prepared
 from andes_inertia.readers import read_case
 from andes_inertia.readers.formats.raw.lines import split_fields, with_field
 from andes_inertia.response.peaks import Timing
-from andes_inertia.response.sites import Condenser
 from andes_inertia.simulation.run import Run
 from andes_inertia.simulation.simulate import simulate
 from andes_inertia.study import CaseSection, Metrics
@@ -48,7 +48,7 @@ def with_our_devices(case, placed):
     for each in placed:
         rating = each.rating_mva / case.base_mva
         if each.kind == "condenser":
-            add_condenser(case, Condenser(each.bus, 2 * each.h_s), 2 * each.h_s * rating)
+            Condenser(each.bus, 2 * each.h_s).add_to(case, [2 * each.h_s * rating], DeviceLimits())
             continue
         row = {"bus": each.bus, "M": 2 * each.h_s * rating, "K": rating / (each.droop or np.inf)}
         row["Pmax"] = rating * each.headroom_pu

@@ -9,15 +9,14 @@ from ring import SERIAL, assessed, ring_case, ring_study
 from swing_networks import distance_to_nearest
 
 from andes_inertia import systems
-from andes_inertia.grid.condensers import add_condenser
+from andes_inertia.devices import Condenser, GridFollowing, GridForming, HvdcLink
+from andes_inertia.devices.condenser import condenser_sensor
+from andes_inertia.devices.protocol import DeviceLimits
 from andes_inertia.grid.events import Event
 from andes_inertia.grid.linearise import linearise, started
 from andes_inertia.planning.preparation import prepare_job
-from andes_inertia.response.condenser import condenser_sensor
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.peaks import Timing
-from andes_inertia.response.sites import Condenser, GridFollowing, GridForming, HvdcLink
-from andes_inertia.scenarios.candidates import add_device
 from andes_inertia.simulation.run import Run
 from andes_inertia.simulation.simulate import simulate
 from andes_inertia.simulation.trapezoid import by_andes
@@ -30,8 +29,8 @@ SITES = {
     "condenser": Condenser(6, 16.0),
     "condenser beside a generator": Condenser(2, 3.0),
     "condenser beside the slack": Condenser(1, 8.0),
-    "link between islands": HvdcLink(6, 15, 0.05, 0.02, 0.01, 0.02, 1.5),
-    "link with a delay": HvdcLink(6, 15, 0.05, 0.02, 0.05, delay_s=0.005),
+    "link between islands": HvdcLink(6, 0.05, 0.02, 0.01, 0.02, 1.5, from_bus=15),
+    "link with a delay": HvdcLink(6, 0.05, 0.02, 0.05, delay_s=0.005, from_bus=15),
 }
 GAINS = np.array([12.0, 30.0])
 ONE_DEVICE = [{"bus": 6, "inertia_s": 20, "damping_pu": 60}]
@@ -48,7 +47,7 @@ def test_andes_has_the_optimisers_eigenvalues_and_small_signal_response(job, sit
     scenario, timing = job.scenarios[0], Timing(2.0)
     ours = DenseEngine(scenario.grid_models[0], timing, [site]).respond([site], GAINS[None])
     case = scenario.case.copy()
-    device = add_device(case, site, GAINS, 30.0, job.ratings)
+    device = site.add_to(case, GAINS, job.ratings.limits_of(site, GAINS, 30.0))
     theirs = np.linalg.eigvals(linearise(case, started(case), scenario.monitors, []).dynamics.reduced()[0].A)
     idle = np.isclose(theirs, -1.0)  # The lag and the store, where they are off.
     assert distance_to_nearest(ours.eigenvalues, theirs) < 1e-6
@@ -68,7 +67,9 @@ def test_condensers_leave_the_power_flow_and_the_watched_signals(swing):
     scenario, timing = prepare_job(study, ring_case(), False, SERIAL).scenarios[0], Timing(2.0)
     sites, gains = [Condenser(bus, 16.0) for bus in (2, 2, 5)], np.array([[30.0, 0], [10, 0], [0, 0]])
     case = scenario.case.copy()
-    devices = [add_condenser(case, site, inertia) for site, inertia in zip(sites, gains[:, 0], strict=True)]
+    devices = [
+        site.add_to(case, [inertia], DeviceLimits()) for site, inertia in zip(sites, gains[:, 0], strict=True)
+    ]
     plain, placed = started(scenario.case), started(case)
     assert placed.Bus.v.v == pytest.approx(plain.Bus.v.v, abs=1e-9)
     assert placed.GENCLS.Qe.v == pytest.approx(plain.GENCLS.Qe.v, abs=1e-7)

@@ -6,6 +6,8 @@ from ring import SERIAL, ring_case
 from two_areas import scenario_of, study_of, two_areas
 from two_plants import converter_plant, record, two_plants
 
+from andes_inertia.devices import Condenser, GridFollowing, GridForming, HvdcLink
+from andes_inertia.devices.ratings import Ratings
 from andes_inertia.errors import InputError
 from andes_inertia.grid.islanding import lost_islands
 from andes_inertia.grid.linearise import jacobian, started
@@ -13,8 +15,6 @@ from andes_inertia.grid.reserves import reserves_pu
 from andes_inertia.readers import read_case
 from andes_inertia.response.peaks import Timing
 from andes_inertia.response.selection import engine_for
-from andes_inertia.response.sites import Condenser, GridFollowing, GridForming, HvdcLink
-from andes_inertia.scenarios.candidates import Ratings, add_device
 from andes_inertia.scenarios.scenario import linearised, trip_grid_model
 from andes_inertia.simulation.run import Run
 from andes_inertia.simulation.simulate import simulate
@@ -143,7 +143,7 @@ def test_an_island_that_is_left_dead_gets_a_finding_and_devices_in_it_do_nothing
         Condenser(9, 8),
         GridForming(9, 8, 0.15, 0.7),
         GridFollowing(9, 0.05, 0.02),
-        HvdcLink(7, 9, 0.05, 0.02),
+        HvdcLink(7, 0.05, 0.02, from_bus=9),
     ]
     gains, case = np.full((4, 2), 20.0), scenario.case.copy()
     peaks = linear(scenario, 1.0).peaks("overshoot").highest
@@ -152,7 +152,12 @@ def test_an_island_that_is_left_dead_gets_a_finding_and_devices_in_it_do_nothing
         assert placed.peaks("overshoot").highest == pytest.approx(peaks, rel=1e-3)
         assert placed.peaks("power").highest.max() < 1e-4
     ratings = Ratings.of(study_of(SPLIT), case)
-    trace = simulated(scenario, 1.0, case, [add_device(case, site, gains[0], 20, ratings) for site in sites])
+    trace = simulated(
+        scenario,
+        1.0,
+        case,
+        [site.add_to(case, gains[0], ratings.limits_of(site, gains[0], 20)) for site in sites],
+    )
     assert trace.highest("overshoot") == pytest.approx(
         simulated(scenario, 1.0).highest("overshoot"), rel=1e-3
     )

@@ -31,9 +31,7 @@ def given(job, tmp_path):
             table = tmp_path / "d.csv"
         findings = []
         rows = given_devices.read(table, findings)
-        sites, gains, supply = given_devices.resolved(
-            rows, job.study.devices, job.scenarios, job.ratings, findings
-        )
+        sites, gains, supply = given_devices.resolved(rows, job.study, job.scenarios, job.ratings, findings)
         return sites, gains, list(supply.capacity_s(gains)), "\n".join(each.message for each in findings)
 
     return resolve

@@ -6,13 +6,11 @@ from two_areas import scenario_of, study_of, two_areas
 
 from andes_inertia.errors import InputError
 from andes_inertia.export.case_file import write
-from andes_inertia.grid.events import Event
 from andes_inertia.grid.injections import steps_pu
 from andes_inertia.grid.islanding import lost_islands
 from andes_inertia.grid.linearise import started
 from andes_inertia.readers import read_case
 from andes_inertia.response.peaks import Timing
-from andes_inertia.scenarios import worst
 from andes_inertia.simulation.run import Run
 from andes_inertia.simulation.simulate import simulate
 from andes_inertia.systems import snapshot
@@ -48,7 +46,7 @@ def with_dc_grid(*ends):
 
 
 def event_of(entry, case):
-    return Event.of(study_of(entry).disturbances[0], case)
+    return study_of(entry).disturbances[0].event(case).completed(case)
 
 
 def lost_mw(entry, case):
@@ -109,9 +107,9 @@ def test_the_pool_of_trips_tells_of_an_infeed_that_is_larger_than_any_station():
     case, study = two_areas(), study_of({"worst_trips": 1})
     case.add("PQ", {"bus": 7, "p0": -3.5})
     case.add("FixedInjection", {"bus": 4, "p0": -4.0, "name": "export"})
-    assert {event.bus for event in worst.pools(study, case)[0].events} == {1, 2, 5, 6}
-    assert "at bus 4, 7 carry more than any station" in next(worst.left_out_of_trips(study, case, [])).message
-    assert not list(worst.left_out_of_trips(study, case, [event_of({"trip": [4, 7]}, case)]))
+    assert {event.bus for event in study.disturbances[0].contingency_list(case).events} == {1, 2, 5, 6}
+    assert "at bus 4, 7 carry more than any station" in next(study.disturbances[0].left_out(case, [])).message
+    assert not list(study.disturbances[0].left_out(case, [event_of({"trip": [4, 7]}, case)]))
 
 
 def test_a_load_is_never_tripped_in_place_of_a_generator():

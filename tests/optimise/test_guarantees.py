@@ -7,6 +7,7 @@ import pytest
 from swing_jobs import solved
 from swing_networks import swing_grid_model
 
+from andes_inertia.devices import GridFollowing, GridForming, HvdcLink
 from andes_inertia.optimise.lower_bound import lower_bounds
 from andes_inertia.optimise.options import Options
 from andes_inertia.optimise.point import confirmed
@@ -15,14 +16,13 @@ from andes_inertia.optimise.starts import even_spread
 from andes_inertia.optimise.trust_region import Log
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.peaks import Timing
-from andes_inertia.response.sites import GridFollowing, GridForming, HvdcLink
 
 FOLLOWERS = [GridFollowing(bus, 0.05, 0.02) for bus in range(5)]
 MIXED = [
     *FOLLOWERS[:3],
     GridForming(2, 8.0, 0.15, 0.7),
     GridForming(4, 8.0, 0.15, 0.7),
-    HvdcLink(0, 3, 0.05, 0.02),
+    HvdcLink(0, 0.05, 0.02, from_bus=3),
 ]
 
 

@@ -9,6 +9,7 @@ import swing_jobs
 from scipy import optimize, sparse
 from swing_networks import swing_grid_model
 
+from andes_inertia.devices import GridFollowing
 from andes_inertia.optimise import trust_region
 from andes_inertia.optimise.defaults import completed
 from andes_inertia.optimise.options import Options
@@ -19,7 +20,6 @@ from andes_inertia.optimise.trust_region import Log
 from andes_inertia.response import modes
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.peaks import Timing
-from andes_inertia.response.sites import GridFollowing
 
 ROCOF = Weights(rocof=1)
 

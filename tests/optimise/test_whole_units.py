@@ -10,6 +10,8 @@ from swing_jobs import looped, solved
 from swing_networks import swing_grid_model
 
 from andes_inertia import Study
+from andes_inertia.case import Case
+from andes_inertia.devices.protocol import StudiedGrid
 from andes_inertia.optimise.cuts import Cuts
 from andes_inertia.optimise.point import Point, confirmed
 from andes_inertia.optimise.problem import Limit, Problem, Supply, Weights
@@ -22,7 +24,8 @@ from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.large.engine import ReducedEngine
 from andes_inertia.response.quantities import NADIR, SETTLED, ZENITH, Gauge, Timing
 from andes_inertia.response.severity import screened_steps, severities
-from andes_inertia.scenarios.technologies import site_of, with_units
+from andes_inertia.scenarios.candidates import technology_sites
+from andes_inertia.scenarios.technologies import with_units
 
 TIMING = Timing(8.0, 0.5)
 CONDENSER_ROCOF = TIMING.of_condensers("rocof", frozenset(range(5)))
@@ -47,7 +50,8 @@ def problem_of(seed, rocof_share=0.72, weights=None, **supply):
         priced(name="condenser", kind="condenser", unit_mva=200, h_s=7),
     ]
     study = Study(technologies=technologies, objective={"cost": 1})
-    sites = [site_of(each, bus, study.devices) for each in study.technologies for bus in range(5)]
+    grid = StudiedGrid(study, Case("swing"), [])
+    sites = [site for each in study.technologies for site in technology_sites(each, range(5), grid)]
     engine = DenseEngine(swing_grid_model(seed), TIMING, sites)
     bare = engine.respond([], np.zeros((0, 2)))
     limits = [
@@ -55,7 +59,7 @@ def problem_of(seed, rocof_share=0.72, weights=None, **supply):
         Limit.on(0, NADIR, random.uniform(0.85, 1.0) * bare.peaks(NADIR).highest.max()),
         Limit.on(0, Usage("power"), 1.0),
     ]
-    supply = with_units(Supply(np.full(10, np.inf), np.ones(10), 60.0, **supply), sites, study, 100.0, 2000.0)
+    supply = with_units(Supply(np.full(10, np.inf), np.ones(10), 60.0, **supply), sites, grid, 2000.0)
     return Problem([engine], [0], sites, supply, weights or Weights(capacity=1), [] if weights else limits)
 
 

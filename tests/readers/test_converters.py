@@ -7,7 +7,6 @@ from readers import small_cases as small
 from readers.small_cases import branch, bus, generator, raw_text, triangle, voltages, write
 
 from andes_inertia.errors import InputError
-from andes_inertia.grid.events import Event
 from andes_inertia.grid.injections import steps_pu
 from andes_inertia.grid.linearise import started
 from andes_inertia.grid.openings import power_flow
@@ -25,7 +24,7 @@ def raw_case(tmp_path, **changes):
 
 def lost_mva(case, entry):
     """What each bus lacks after a disturbance."""
-    event = Event.of(Study(disturbances=[entry]).disturbances[0], case)
+    event = Study(disturbances=[entry]).disturbances[0].event(case).completed(case)
     steps = steps_pu(event, power_flow(event.case_for(case)))
     return {at: case.base_mva * complex(*step) for at, step in steps.items() if any(step)}
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from swing_networks import swing_grid_model
 
+from andes_inertia.devices import GridFollowing
 from andes_inertia.response import modes
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.engine import Lagrangian
 from andes_inertia.response.peaks import Timing
-from andes_inertia.response.sites import GridFollowing
 
 SITES = [GridFollowing(bus, 0.05, 0.02, 0.02) for bus in (0, 3, 4)]
 NONE = np.zeros(0, dtype=complex)

@@ -8,6 +8,7 @@ import pytest
 from scipy import linalg, sparse
 from swing_networks import distance_to_nearest, swing_grid_model
 
+from andes_inertia.devices import GridFollowing, GridForming, HvdcLink
 from andes_inertia.response import modes
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.descriptor import Descriptor
@@ -16,13 +17,12 @@ from andes_inertia.response.large.engine import ReducedEngine
 from andes_inertia.response.large.pencil import rate_bound
 from andes_inertia.response.large.sweep import WEAK_PERCENT, sweep
 from andes_inertia.response.peaks import Timing
-from andes_inertia.response.sites import GridFollowing, GridForming, HvdcLink
 
 QUANTITIES = ("rocof", "overshoot", "power")
 SITES = [
     GridFollowing(0, 0.05, 0.02),
     GridFollowing(2, 0.04, 0.04, lag_s=0.01),
-    HvdcLink(1, 4, 0.05, 0.02, resistance_pu=0.01, flow_pu=1.0),
+    HvdcLink(1, 0.05, 0.02, resistance_pu=0.01, flow_pu=1.0, from_bus=4),
     GridForming(3, 8.0, 0.15, 0.7),
 ]
 GAINS = np.array([[12.0, 30.0], [6.0, 0.0], [5.0, 10.0], [9.0, 14.0]])
@@ -166,7 +166,7 @@ def test_each_copy_of_a_repeated_weak_mode_is_kept():
 @pytest.mark.parametrize("timing", [Timing(8.0), Timing(8.0, 0.5)])
 def test_the_adjoint_prices_idle_sites_as_the_dense_path_does(timing):
     others = [GridFollowing(5, 0.05, 0.02), GridFollowing(0, 0.03, 0.03), GridForming(6, 8.0, 0.15, 0.7)]
-    others.append(HvdcLink(7, 2, 0.05, 0.02))
+    others.append(HvdcLink(7, 0.05, 0.02, from_bus=2))
     dense, large = engines(swing_grid_model(4, machines=6, buses=9), timing, [*SITES, *others])
     response, random = dense.respond(SITES, GAINS), np.random.default_rng(0)
     weakest = modes.weakest_first(response.eigenvalues)[:2]

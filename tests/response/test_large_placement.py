@@ -12,6 +12,7 @@ from swing_jobs import looped
 from swing_networks import swing_grid_model
 
 import andes_inertia
+from andes_inertia.devices import GridFollowing
 from andes_inertia.errors import InputError
 from andes_inertia.optimise.options import Options
 from andes_inertia.optimise.problem import Limit, Problem, Supply, Weights
@@ -24,7 +25,6 @@ from andes_inertia.response.grid_model import Port
 from andes_inertia.response.large.engine import ReducedEngine
 from andes_inertia.response.large.sampled import GridSamples, SampledEngine
 from andes_inertia.response.peaks import Timing
-from andes_inertia.response.sites import GridFollowing
 
 METHODS = ("dense", "reduced")
 TIMING = Timing(8.0)

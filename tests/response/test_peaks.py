@@ -3,10 +3,10 @@ import pytest
 from scipy import linalg
 from swing_networks import FREQUENCY_HZ, step_response, swing_grid_model
 
+from andes_inertia.devices import GridFollowing, GridForming, HvdcLink
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.exponentials import divided_differences, pole_responses
 from andes_inertia.response.peaks import Timing
-from andes_inertia.response.sites import GridFollowing, GridForming, HvdcLink
 
 HORIZON_S = 6.0
 
@@ -30,7 +30,7 @@ def test_peaks_are_those_of_the_matrix_exponential(seed):
     sites = [
         GridFollowing(1, 0.05, t2),
         GridFollowing(4, 0.05, t2, 0.01),
-        HvdcLink(0, 3, 0.05, t2),
+        HvdcLink(0, 0.05, t2, from_bus=3),
         GridForming(2, 8, 0.15, 0.7),
     ]
     gains = np.random.default_rng(seed).uniform(0, 30, (4, 2)) * np.array([[1], [1], [seed > 1], [seed > 2]])

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from swing_networks import step_response, swing_grid_model
 
+from andes_inertia.devices import GridFollowing, GridForming, HvdcLink
 from andes_inertia.response import modes
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.peaks import Timing
-from andes_inertia.response.sites import GridFollowing, GridForming, HvdcLink
 
 TOLERANCE = 1e-4
 
@@ -41,7 +41,7 @@ def mixed_sites(t2):
     return [
         *following,
         GridFollowing(1, 0.05, t2, t2),
-        HvdcLink(2, 4, 0.05, t2, 0, 0.01, 2),
+        HvdcLink(2, 0.05, t2, 0, 0.01, 2, from_bus=4),
         GridForming(3, 8, 0.15, 0.7),
     ]
 

@@ -65,7 +65,10 @@ def valve_without_a_lag(horizon_s=0.8):
 def trip_beside_a_limited_plant():
     case = converter_plant({"PMAX": OUTPUT + 0.02}, fdbd1=-1e-3, fdbd2=1e-3)
     return run_of(
-        case, Event.of(Trip(trip=2), case), 0.6, ("SynInertia", {"bus": 4, "M": 30, "K": 90, "Tc": 0.05})
+        case,
+        Trip(trip=2).event(case).completed(case),
+        0.6,
+        ("SynInertia", {"bus": 4, "M": 30, "K": 90, "Tc": 0.05}),
     )
 
 

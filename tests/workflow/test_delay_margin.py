@@ -5,12 +5,12 @@ import pytest
 from australian import THREE_DEVICES, low_inertia_job
 from ring import assessed, messages, placed, ring_case
 
+from andes_inertia.devices import GridFollowing
 from andes_inertia.grid.linearise import started
 from andes_inertia.grid.prepare import prepared
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.margin import delay_margin
 from andes_inertia.response.peaks import Timing
-from andes_inertia.response.sites import GridFollowing
 from andes_inertia.study import CaseSection
 
 DEVICE = {"bus": 6, "inertia_s": 20, "damping_pu": 60}

@@ -7,9 +7,9 @@ from typer.testing import CliRunner
 import andes_inertia
 from andes_inertia import InputError, Result, Study
 from andes_inertia.cli import app
+from andes_inertia.devices import Condenser
+from andes_inertia.devices.protocol import DeviceLimits
 from andes_inertia.export.case_file import write as write_case
-from andes_inertia.grid.condensers import add_condenser
-from andes_inertia.response.sites import Condenser
 from andes_inertia.workflow import placement, tradeoff
 
 BATTERY = {"name": "battery", "kind": "grid_forming", "unit_mva": 60, "h_s": 6, "droop": 0.03}
@@ -253,8 +253,8 @@ def test_a_placed_condenser_is_held_like_one_of_the_cases_machines(method):
     limits = {"rocof_mhz_s": 1, "window_s": 0.2, "nadir_mhz": 1, "settled_mhz": 1}
     keys["requirements"] = [{"areas": [area], **limits} for area in ("East", "West")]
     case = two_areas()
-    add_condenser(
-        case, Condenser(6, 2 * CONDENSER["h_s"]), 2 * CONDENSER["h_s"] * CONDENSER["unit_mva"] / 100
+    Condenser(6, 2 * CONDENSER["h_s"]).add_to(
+        case, [2 * CONDENSER["h_s"] * CONDENSER["unit_mva"] / 100], DeviceLimits()
     )
     own, ours = placement.assess(study(**keys), case, None, True, SERIAL), rated([unit], True, **keys)
     for theirs, placed in zip(own.limits, ours.limits, strict=True):
@@ -277,7 +277,7 @@ def test_a_plan_still_passes_once_its_condensers_are_machines_of_the_case(keys):
     keys = {"requirements": keys["requirements"][:1], "technologies": [CONDENSER]}
     plan, case = planned(validate=True, **keys), two_areas()
     for device in plan.devices:
-        add_condenser(case, Condenser(device.bus, 2 * CONDENSER["h_s"]), device.inertia_s)
+        Condenser(device.bus, 2 * CONDENSER["h_s"]).add_to(case, [device.inertia_s], DeviceLimits())
     built = placement.assess(study(**keys), case, None, True, SERIAL)
     ours, theirs = (check(each, "requirements[1].rocof_mhz_s") for each in (plan, built))
     assert plan.ok and built.ok and ours.where.startswith("the condenser")

@@ -53,7 +53,7 @@ def nearest(job: Job, known: Knowledge, scopes: Collection[object] = ()) -> Revi
         evidence, excesses = review.evidence, dict[object, float]()
         for each in evidence.readings:
             # Where a run was made, the linear model's peaks have no say.
-            counts = each.decides or (not evidence.runs and any(each.name == own.name for own in job.limits))
+            counts = each.decides or (not evidence.runs and each.name in job.limit_names)
             if counts and each.contingency not in known.left_out and each.excess < np.inf:
                 beyond = each.excess - known.allowance(each.name, each.contingency)
                 excesses[each.scope] = max(excesses.get(each.scope, 0.0), beyond)

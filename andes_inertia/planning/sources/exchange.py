@@ -26,7 +26,7 @@ def exchange(job: Job, known: Knowledge) -> Proposal | None:
 
 
 def _exchanged(job: Job, plan: Plan) -> Iterator[Plan]:
-    kinds, units = np.array([getattr(site, "technology", "") for site in job.sites]), job.units(plan)
+    kinds, units = np.array([site.technology for site in job.sites]), job.units(plan)
     at_bus = [sum(units[k] for k in plan.places if job.sites[k].bus == site.bus) for site in job.sites]
     for kind in (each for each in dict.fromkeys(kinds) if (kinds[plan.places] != each).any()):
         shape, counts = np.array(at_bus) * (kinds == kind) * (job.supply.largest_s > 0), np.zeros(len(kinds))

@@ -24,7 +24,7 @@ from ..contingency import Contingency
 from ..job import Job
 from ..knowledge import Knowledge, Proposal, Review
 from ..posing import Posed, posed
-from ..readings import Figures, is_blacked_out
+from ..readings import Figures, is_blacked_out, run_reading
 from ..requirements import MARGIN_KEY
 from .plenty import calls_for_plenty
 from .spare_units import is_removing, may_spare_a_unit
@@ -176,7 +176,7 @@ def _anchor(known: Knowledge) -> Review | None:
 def _has_corrections(job: Job, known: Knowledge, anchor: Review) -> bool:
     is_modelled = anchor.solution is not None and not anchor.solution.problem.is_exact
     return (
-        bool(job.limits and anchor.evidence.runs)
+        bool(job.limit_names and anchor.evidence.runs)
         or (is_modelled and known.incumbent is None)
         or anchor.solution is None
     )
@@ -199,7 +199,22 @@ def _observed(job: Job, known: Knowledge, now: Posed, review: Review) -> Observe
         ]
         missing = np.full(next((len(own) for own in columns if own is not None), 1), np.nan)
         peaks[place, quantity] = np.column_stack([missing if own is None else own for own in columns])
+    for (place, group), limit in product(enumerate(now.groups), job.run_limits):
+        for column, each in enumerate(group if limit.guide else ()):
+            reading = run_reading(job, limit, each, evidence.runs[each]) if each in evidence.runs else None
+            if limit.guide and reading:
+                own = peaks[place, limit.guide.quantity][:, column]
+                watched = limit.watches(now.problem.engines[place].grid_model.output_areas)
+                own *= _agreeing(
+                    float((own * watched).max()) / limit.guide.bound, reading.excess, job.options.doubt
+                )
     return Observed(review.plan.gains, peaks, not known.misses(evidence))
+
+
+def _agreeing(share: float, excess: float, doubt: float) -> float:
+    """The factor that puts a guide, at this share of its bound, on the same side of it as its figure is."""
+    wanted = 1 + doubt * min(max(excess, -1.0), 1.0)
+    return (max if excess > 0 else min)(wanted / share, 1.0) if share > 0 else 1.0
 
 
 def _as_modelled(figures: Figures, quantity: Quantity, grid_model: GridModel) -> np.ndarray | None:

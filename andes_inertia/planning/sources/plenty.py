@@ -80,7 +80,7 @@ def most_units(job: Job, known: Knowledge) -> Plan | None:
 def _plenty_of_units(job: Job, known: Knowledge, gains: np.ndarray) -> Iterator[Plan]:
     units = job.supply.units
     assert units is not None
-    kinds = np.array([getattr(site, "technology", "") for site in job.sites])
+    kinds = np.array([site.technology for site in job.sites])
     spread = _spread_sites(job, known)
     shapes = [
         np.round(units.counts(gains[0])),

@@ -6,16 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from ...kinds import DEVICES
 from ...records import Bus, ResultData
 from ..text import number
-from . import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, key, label, layout
+from ..wording import kind_name
+from . import GREY, INK, RED, SKY, key, label, layout
 
-_KINDS = {
-    "grid_following": (BLUE, "Grid-following"),
-    "grid_forming": (GREEN, "Grid-forming"),
-    "condenser": (ORANGE, "Condenser"),
-    "hvdc": (PINK, "HVDC"),
-}
 _WIDTH_INCHES = 5.0
 _LABEL: dict[str, Any] = {
     "ha": "center",
@@ -100,7 +96,7 @@ class NetworkDiagram:
         devices.sort(key=lambda device: -device.capacity_s)
         spots = []
         for device in devices:
-            colour, at = _KINDS[device.kind][0], self._at[device.bus]
+            colour, at = _colour(device.kind), self._at[device.bus]
             if device.from_bus is not None:
                 start = self._at[device.from_bus]
                 axes.plot([start.real, at.real], [start.imag, at.imag], "--", color=colour, lw=1.6, zorder=3)
@@ -112,8 +108,10 @@ class NetworkDiagram:
             self._taken.append((at, complex(width, width) * 0.35))
             spots.append((at, width / 2))
         for kind in dict.fromkeys(device.kind for device in devices):
-            colour, name = _KINDS[kind]
-            axes.scatter([], [], s=80, color=(colour, 0.55), ec=colour, lw=1, label=name)
+            colour, name = _colour(kind), label(kind_name(kind), 30)
+            axes.scatter(
+                [], [], s=80, color=(colour, 0.55), ec=colour, lw=1, label=name[:1].upper() + name[1:]
+            )
         for device, (at, radius) in zip(devices[:_DEVICES_LABELLED], spots, strict=False):
             size = f"{device.rating_mva:g} MVA" if device.rating_mva else f"{number(device.capacity_s, 3)} s"
             text = f"{label(device.label, 20)}: {size}"
@@ -160,3 +158,7 @@ class NetworkDiagram:
 
 # Former names, kept for programs that import them.
 Diagram = NetworkDiagram
+
+
+def _colour(kind: str) -> str:
+    return str(getattr(DEVICES.get(kind), "colour", SKY))

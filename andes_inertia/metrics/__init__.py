@@ -1,0 +1,12 @@
+"""The figures that a study can limit, a file for each. ``protocol`` says what one must offer."""
+
+from ..kinds import METRICS
+from .device_power import DevicePower
+from .nadir import Nadir
+from .overshoot import Overshoot
+from .rocof import Rocof
+from .settled import Settled
+from .zenith import Zenith
+
+for _kind in (Rocof, Overshoot, DevicePower, Nadir, Zenith, Settled):
+    METRICS.register(_kind)

@@ -1,0 +1,74 @@
+"""What a metric must offer: its keys in a requirement, its figure in a run, its linear form and its label."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..response.quantities import Quantity, Timing
+from ..simulation.trace import Measured, Trace
+from ..study.section import Section
+
+
+class Guide(NamedTuple):
+    """A peak of the linear model, and the bound under which it about keeps a figure within its limit."""
+
+    quantity: Quantity
+    bound: float
+
+
+class Metric(Section):
+    """A figure that a requirement can limit. Its fields are its keys there, and ``key`` is the limit's.
+
+    One that is a peak of the step response gives that ``peak``. Any other gives ``measure``, by which the
+    simulation decides, and may give a ``guide``, by which the linear programs propose.
+    """
+
+    key: ClassVar[str]
+    label: ClassVar[str]
+    unit: ClassVar[str]
+    is_floor: ClassVar[bool] = False
+    """Whether the limit is the least that is allowed."""
+    is_requirement: ClassVar[bool] = True
+    """False for one that only the table ``limits`` takes."""
+
+    @property
+    def bound(self) -> float:
+        return float(getattr(self, self.key))
+
+    @property
+    def signature(self) -> str:
+        """The same for two whose figures are the same, whatever their limits."""
+        return repr((self.key, self.model_dump(exclude={self.key})))
+
+    def peak(self, timing: Timing) -> Quantity | None:
+        """The quantity whose highest peak is this figure, in the linear model and in a run."""
+        return None
+
+    def measure(self, trace: Trace) -> np.ndarray | Measured:
+        """The figure in one run: for each of ``trace.outputs``, or for places of its own."""
+        raise NotImplementedError
+
+    def guide(self, timing: Timing) -> Guide | None:
+        """What the linear programs hold in its place. Its bound is corrected by each run."""
+        return None
+
+    def excess(self, figure: np.ndarray) -> np.ndarray:
+        """The share of the limit by which the figure is beyond it. A limit of 0 counts as one of 1."""
+        return (self.bound - figure if self.is_floor else figure - self.bound) / (abs(self.bound) or 1.0)
+
+    @classmethod
+    def title(cls, stated: Mapping[str, Any], setting: Callable[[str], Any]) -> str:
+        """Its name in a report, from the keys that its requirement ``stated`` and the study's settings."""
+        return cls.label
+
+    @classmethod
+    def what_is_missing(cls) -> str | None:
+        """What keeps a subclass from being registered."""
+        if getattr(cls, "key", None) not in cls.model_fields:
+            return "a key that names one of its fields"
+        if not (hasattr(cls, "label") and hasattr(cls, "unit")):
+            return "a label and a unit"
+        return (
+            "a method measure or peak" if cls.measure is Metric.measure and cls.peak is Metric.peak else None
+        )
