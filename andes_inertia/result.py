@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from .answers.result_exports import ResultExports
 from .answers.result_plots import ResultPlots
-from .report import text
+from .report import terminal, text
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -20,7 +20,7 @@ class Result(ResultExports, ResultPlots):
         Args:
             verbose: Add every row, the defaults used and the minor findings, however many screens that takes.
         """
-        return text.summary(self, verbose)
+        return terminal.summary(self, verbose)
 
     def to_frame(self, table: str = "devices") -> "DataFrame":
         """One of the tables of ``to_frames``.
@@ -59,7 +59,7 @@ class Result(ResultExports, ResultPlots):
         return sensitivities(self, self._placed_system(), within_percent)
 
     def __str__(self) -> str:
-        return text.plain(text.summary(self))
+        return text.plain(terminal.summary(self))
 
     def __repr__(self) -> str:
         return f"<Result: {self.status}, {len(self.devices)} devices>"

@@ -9,17 +9,20 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 import andes
+import networkx
 import pytest
 
 from andes_inertia.former import MOVED
+from andes_inertia.kinds import DEVICES, DISTURBANCES, METRICS, is_ours
 
 PACKAGE = Path(__file__).parents[1] / "andes_inertia"
 
 # A part may import only itself and those before it.
 ORDER = """
-former errors findings names atomic caches progress parallel kernel response optimise case records
-device_table plugin models systems dependants files readers envelope study grid scenarios simulation
-report export answers result planning analysis workflow routine api commands cli __init__ __main__
+former errors findings names kinds atomic caches progress parallel kernel response optimise case records
+device_table plugin models systems additions dependants files readers envelope study grid contingencies
+devices scenarios simulation metrics extend report export answers result planning analysis workflow routine
+api commands cli __init__ __main__
 """.split()  # noqa: SIM905
 
 
@@ -105,6 +108,83 @@ def test_no_two_classes_share_a_name():
     nodes = (node for _, tree in trees(PACKAGE) for node in ast.walk(tree))
     counts = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
     assert len(counts) > 200 and not [name for name, count in counts.items() if count > 1]
+
+
+def module_imports():
+    """Those inside functions and for types too. A package counts only where it is named."""
+    modules = {
+        f"andes_inertia.{name[:-3].replace('/', '.')}".removesuffix(".__init__"): (name, tree)
+        for name, tree in trees(PACKAGE)
+    }
+    graph = networkx.DiGraph()
+    for module, (name, tree) in modules.items():
+        package = module if name.endswith("__init__.py") else module.rpartition(".")[0]
+        for node in (each for each in ast.walk(tree) if isinstance(each, ast.ImportFrom) and each.level):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            named = (f"{source}.{alias.name}" for alias in node.names)
+            graph.add_edges_from((module, each if each in modules else source) for each in named)
+    return graph
+
+
+def test_imports_have_no_cycle():
+    graph = module_imports()
+    assert len(graph) > 300
+    assert [each for each in networkx.strongly_connected_components(graph) if len(each) > 1] == []
+
+
+KINDS = {
+    name: kind
+    for registry, attribute in ((DEVICES, "kind"), (METRICS, "key"), (DISTURBANCES, "key"))
+    for kind in registry
+    if is_ours(kind) and (name := getattr(kind, attribute)) != "bus"  # Any row has a bus.
+}
+
+
+def switches(tree):
+    """The text and the classes that a module compares with, matches, looks for, or keys a table by."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Compare | ast.MatchValue | ast.MatchClass):
+            sides = (
+                [node.left, *node.comparators]
+                if isinstance(node, ast.Compare)
+                else ast.iter_child_nodes(node)
+            )
+        elif isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("isinstance", "issubclass"):
+            sides = list(ast.walk(node.args[1]))
+        elif (
+            isinstance(node, ast.Dict)
+            and len({getattr(key, "value", 0) for key in node.keys} & KINDS.keys()) > 2
+        ):
+            sides = node.keys
+        else:
+            continue
+        for each in (part for side in sides for part in getattr(side, "elts", [side])):
+            yield (
+                getattr(each, "value", None) if isinstance(each, ast.Constant) else getattr(each, "id", None)
+            )
+
+
+def test_no_module_but_a_kinds_own_compares_against_it():
+    assert {"condenser", "andes", "nadir_mhz", "worst_trips"} <= KINDS.keys()
+    homes = {key: kind.__module__ for name, kind in KINDS.items() for key in (name, kind.__name__)}
+    found = {
+        (name, each)
+        for name, tree in trees(PACKAGE)
+        for each in switches(tree)
+        if each in homes and homes[each] != f"andes_inertia.{name[:-3].replace('/', '.')}"
+    }
+    assert not found
+    for template in PACKAGE.rglob("templates/*.html"):
+        assert not re.search(r'attr\("kind"|\.kind *(==|!=|in )', template.read_text(encoding="utf-8"))
+    assert list(switches(ast.parse("a == 'x' or isinstance(b, Y | Z)")))[:1] == ["x"]
+
+
+def test_no_other_part_imports_a_kinds_file():
+    homes = {kind.__module__ for kind in KINDS.values()}
+    parts = [(module, home) for module, home in module_imports().edges if home in homes]
+    assert {each for each, home in parts if each.split(".")[1] != home.split(".")[1]} == {
+        "andes_inertia.extend"
+    }
 
 
 def test_the_manual_lists_the_parts_in_their_order():

@@ -191,12 +191,6 @@ def lower_bound(result: ResultData) -> str:
     return f"No placement within the budget gets below {least} in the linear model."
 
 
-def summary(result: ResultData, verbose: bool = False) -> RenderableType:
-    from . import terminal  # It is built from this module's parts.
-
-    return terminal.summary(result, verbose)
-
-
 def what_verbose_adds(defaults: dict[str, Any], findings: Sequence[Finding]) -> str:
     minor = sum(finding.level == "info" for finding in findings)
     return f"--verbose lists the {len(defaults)} defaults used and {minor} minor finding{'s' * (minor != 1)}."

@@ -18,7 +18,7 @@ from .statespace import StateSpace
 Course = tuple[tuple[float, float], ...]
 """Pairs of a time in seconds and a share, joined by straight lines. Without any, the share is 1 at once."""
 
-_ORDER = 6
+_ORDER = 10
 _JUMP_S = 1e-3
 
 

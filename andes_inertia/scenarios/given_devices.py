@@ -232,7 +232,7 @@ def _gains(
     gains = units * technology.unit(base_mva).gains
     own = site.inertia_and_damping(gains)
     stated = [(_amount(row, name, gain), gain) for name, gain in zip(columns, own, strict=True) if gain >= 0]
-    if not np.allclose(*np.transpose(stated), rtol=_ROUNDING):
+    if not all(np.isclose(given, gain, rtol=_ROUNDING) for given, gain in stated):
         message = f"{units:g} units of {technology.name} are used, which have other gains than the row states"
         findings.append(Finding.at(row.origin, "warning", message))
     return gains

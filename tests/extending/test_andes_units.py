@@ -5,14 +5,15 @@ import math
 import andes
 import numpy as np
 import pytest
-from plans import BATTERY, assess, at_constant_power, place, with_a_unit_fewer
-from ring import messages
+from plans import BATTERY, assess, at_constant_power, place, study, with_a_unit_fewer
+from ring import SERIAL, messages
 from two_areas import two_areas
 from two_plants import RECORDS
 
 import andes_inertia
 from andes_inertia import InputError, Result, Study, systems
 from andes_inertia.simulation.trapezoid import by_andes
+from andes_inertia.workflow import placement
 
 VSM = {"model": "REGCV1", "M": 12, "D": 20, "kw": 20, "Kpvd": 20, "Kpvq": 20, "KpId": 5, "KpIq": 5}
 MACHINE = [
@@ -49,8 +50,8 @@ def technology(request, vendor):
 
 def with_units(technology, count, validate=False, **keys):
     rows = [{"bus": 7, "technology": "unit", "units": count}]
-    keys = {"disturbances": STEP, "case": {"swing": "torque"}, **keys}
-    return assess(rows, validate=validate, technologies=[technology], **keys)
+    keys = {"disturbances": STEP, "technologies": [technology], **keys}
+    return placement.assess(study(case={"swing": "torque"}, **keys), two_areas(), rows, validate, SERIAL)
 
 
 def eigenvalues_in_andes(result):
@@ -86,7 +87,7 @@ def test_a_small_step_is_the_same_in_the_linear_model_and_in_both_integrators(te
 
 
 def test_one_unit_of_a_stock_model_on_kundur():
-    study = Study(
+    kundur = Study(
         preset="planning",
         case={"file": andes.get_case("kundur/kundur_full.xlsx")},
         disturbances=[{"bus": 7, "mw": 200}],
@@ -96,20 +97,20 @@ def test_one_unit_of_a_stock_model_on_kundur():
         requirements=[{"nadir_mhz": 250}],
         what_ifs=False,
     )
-    three = andes_inertia.assess(study, [{"bus": 7, "technology": "unit", "units": 3}], workers=1)
+    three = andes_inertia.assess(kundur, [{"bus": 7, "technology": "unit", "units": 3}], workers=1)
     runs = three.validation.before, three.validation.nonlinear
     assert [each[key] for each in runs for key in ("rocof_max_mhz_s", "nadir_mhz")] == pytest.approx(
         [182.5, 273.0, 282.4, 307.1], rel=0.005
     )
     assert three.devices[0].inertia_mws == 3 * 6 * 100 and math.isnan(three.devices[0].damping_pu)
-    placed = andes_inertia.place(study, workers=1)
+    placed = andes_inertia.place(kundur, workers=1)
     assert placed.ok and placed.validation.complete and placed.cost <= 6
 
 
 @pytest.mark.parametrize("method", ["dense", "reduced"])
 def test_a_vendors_set_competes_with_ours(vendor, method, tmp_path):
-    keys = {"disturbances": STEP, "requirements": [{"nadir_mhz": 150}], "optimiser": {"method": method}}
-    keys |= {"devices": {"buses": [7, 8]}, "technologies": [BATTERY, unit(dyr=vendor, unit_cost=3)]}
+    keys = {"disturbances": STEP, "requirements": [{"nadir_mhz": 65}], "optimiser": {"method": method}}
+    keys["technologies"] = [BATTERY | {"buses": [7, 8]}, unit(dyr=vendor, unit_cost=3, buses=[7, 8])]
     result = place(at_constant_power(), **keys)
     assert result.ok and {each.technology for each in result.devices} == {"unit"}
     assert "names other buses" in messages(result, "warning")

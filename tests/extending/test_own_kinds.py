@@ -72,7 +72,7 @@ def test_place_uses_all_three_on_two_workers_and_the_result_opens_without_them(t
 
 def test_a_metric_of_runs_alone_gets_a_plan_with_no_unit_to_spare():
     keys = {"disturbances": [RAMP], "technologies": [WHEEL], "metrics": {"horizon_s": 10}}
-    keys["requirements"] = [{"outside_band_s": 1.5, "band_mhz": 130}]
+    keys["requirements"] = [{"outside_band_s": 1.5, "band_mhz": 55}]
     result = place(at_constant_power(), **keys)
     limit = check(result, "outside_band_s")
     assert result.ok and 0 <= limit.nonlinear <= 1.5 < limit.nonlinear_before and np.isnan(limit.linear)

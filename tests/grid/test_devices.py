@@ -29,7 +29,7 @@ SITES = {
     "condenser": Condenser(6, 16.0),
     "condenser beside a generator": Condenser(2, 3.0),
     "condenser beside the slack": Condenser(1, 8.0),
-    "link between islands": HvdcLink(6, 0.05, 0.02, 0.01, 0.02, 1.5, from_bus=15),
+    "link between islands": HvdcLink(6, 0.05, 0.02, 0.01, 0, 0.02, 1.5, from_bus=15),
     "link with a delay": HvdcLink(6, 0.05, 0.02, 0.05, delay_s=0.005, from_bus=15),
 }
 GAINS = np.array([12.0, 30.0])

@@ -41,7 +41,7 @@ def mixed_sites(t2):
     return [
         *following,
         GridFollowing(1, 0.05, t2, t2),
-        HvdcLink(2, 0.05, t2, 0, 0.01, 2, from_bus=4),
+        HvdcLink(2, 0.05, t2, 0, 0, 0.01, 2, from_bus=4),
         GridForming(3, 8, 0.15, 0.7),
     ]
 
