@@ -159,9 +159,10 @@ def switches(tree):
         else:
             continue
         for each in (part for side in sides for part in getattr(side, "elts", [side])):
-            yield (
-                getattr(each, "value", None) if isinstance(each, ast.Constant) else getattr(each, "id", None)
-            )
+            if isinstance(each, ast.Constant):
+                yield each.value
+            elif isinstance(each, ast.Name) and each.id[0].isupper():
+                yield each.id
 
 
 def test_no_module_but_a_kinds_own_compares_against_it():

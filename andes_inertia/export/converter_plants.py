@@ -85,4 +85,4 @@ def _name(unit: ConvertedUnit) -> tuple[Idx, str]:
 
 
 def _form(unit: ConvertedUnit) -> StandardForm:
-    return StandardForm(unit.records, COUPLING_PU if unit.kind == "grid_forming" else CURRENT_SOURCE_PU, [])
+    return StandardForm(unit.records, COUPLING_PU if "REGFMA1" in unit.records else CURRENT_SOURCE_PU, [])

@@ -109,7 +109,8 @@ def converted_units(case: Case) -> list[ConvertedUnit]:
 
 
 def _chosen(case: Case, section: CaseSection) -> list[tuple[FrequencySource, str]]:
-    machines, keys, chosen = generators.machine_sources(case), dict[object, str](), []
+    machines, keys = generators.machine_sources(case), dict[object, str]()
+    chosen: list[tuple[FrequencySource, str]] = []
     for number, plant in enumerate(section.converters, start=1):
         key = f"case.converters[{number}]"
         for machine in _machines_of(case, machines, plant, key):

@@ -29,6 +29,7 @@ _LIMITED = {
 }
 NOTHING_PLACED = "no device was placed"
 _HEADLINES = {"rocof_max_mhz_s": "RoCoF", "overshoot_max_mhz": "overshoot"}
+_ONE_SIDED = ("nadir_mhz", "zenith_mhz")  # Among the headline figures.
 _FLOORS = ("damping_percent", "delay_margin_s")
 _REQUIREMENT = re.compile(r"requirements\[(\d+)\]\.(\w+)")
 
@@ -283,7 +284,7 @@ def shifted_figures(rated: list[Assumption]) -> list[str]:
             each.name
             for each in shifts
             if each.name != "overshoot_max_mhz"
-            if each.name not in ("nadir_mhz", "zenith_mhz")
+            if each.name not in _ONE_SIDED
             or each.switched is None
             or max(each.studied, each.switched) > overshoot / 3
         )
