@@ -48,6 +48,7 @@ class Result(ResultExports, ResultPlots):
         ``scenario``, ``disturbance``, ``frequency``, ``time_s`` and ``mode_hz`` say which mode or peak it is;
         ``bus``, ``kind``, ``from_bus`` and ``technology`` which site. ``by_inertia_s`` and ``by_damping_pu``
         are the derivatives by M and K there, and ``by_units`` is that by the number of a technology's units.
+        A unit of ANDES's models has only that one.
 
         Args:
             within_percent: How near to the worst a mode or a peak must come to be listed. At an optimum

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..devices.protocol import DeviceKind
 from ..errors import InputError
 from ..grid.monitors import OF_NEW_DEVICES
 from ..records import DisturbancePeaks, ResultData
@@ -177,7 +178,7 @@ def _highest(peaks: Peaks) -> Peaks:
 
 
 def _frame(
-    found: list[_Derivative], candidates: Sequence[Site], study: Study, base_mva: float
+    found: list[_Derivative], candidates: Sequence[DeviceKind], study: Study, base_mva: float
 ) -> pd.DataFrame:
     def worst_first(each: _Derivative) -> tuple[int, float]:
         figure, value = each.where["figure"], each.where["value"]
@@ -192,9 +193,12 @@ def _frame(
         (site.bus, site.kind, getattr(site, "from_bus", None), technology and technology.name)
         for site, technology in zip(candidates, offered, strict=True)
     ]
+    # A unit of ANDES rows has no M and K of its own; its gain only counts the units.
+    has_gains = [(site.inertia_and_damping(np.ones(2)) == 1).all() for site in candidates]
+    by_gain = np.where(np.reshape(has_gains, (-1, 1)), gradients, np.nan)
     where = pd.DataFrame([each.where for each in found], columns=_WHERE)
     return where.merge(pd.DataFrame(sites, columns=_SITE), how="cross").assign(
-        by_inertia_s=gradients[..., 0].ravel(),
-        by_damping_pu=gradients[..., 1].ravel(),
+        by_inertia_s=by_gain[..., 0].ravel(),
+        by_damping_pu=by_gain[..., 1].ravel(),
         by_units=(gradients * unit_gains).sum(axis=2).ravel(),
     )

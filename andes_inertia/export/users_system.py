@@ -11,6 +11,7 @@ from ..case import Case
 from ..devices.ratings import Ratings
 from ..errors import InputError
 from ..grid.generators import require_buses
+from ..readers.dynamics import apply_swing
 from ..records import ResultData
 from ..report import lookup
 from ..response.grid_model import Port
@@ -89,7 +90,10 @@ def _with_devices(case: Case, result: ResultData, placed: PlacedSystem | None, s
     names = [each.name for each in result.scenarios] or [""]
     placed = placed or _from_records(case, result, names)
     is_alike = scenario is None and (placed.gains == placed.gains[:1]).all()
-    return placed.case(0 if is_alike else lookup.place_of(scenario, names, "scenario"), case)[0]
+    whole = placed.case(0 if is_alike else lookup.place_of(scenario, names, "scenario"), case)[0]
+    if "PowerSwing" not in case.tables:  # A unit's machine comes with the study's form.
+        apply_swing(whole, "torque")
+    return whole
 
 
 def _from_records(case: Case, result: ResultData, names: list[str]) -> PlacedSystem:

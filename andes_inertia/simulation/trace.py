@@ -7,6 +7,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from ..response.grid_model import Bus
+from ..response.peaks import Extremes
 from ..response.quantities import (
     Gauge,
     Quantity,
@@ -80,7 +81,7 @@ class Trace:
     """How far the system that was built for those starts from the intact one's voltages."""
     other_converters: "Trace | None" = None
     """With the speeds of the grid-forming converters that are not monitored as its frequencies."""
-    _extremes: dict[object, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+    _extremes: dict[object, Extremes] = field(default_factory=dict, init=False, repr=False)
 
     def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:
         """Energy is what has been given until each time."""
@@ -106,17 +107,15 @@ class Trace:
 
         The settled deviation is the larger of that at the horizon and that at the run's end.
         """
-        sign = sign_of(quantity)
-        signal = "overshoot" if sign and is_monitored(quantity) else quantity
+        signal = "overshoot" if sign_of(quantity) and is_monitored(quantity) else quantity
         if signal not in self._extremes:
             places = np.arange(0, len(self.times) - 1 + 1e-9, 1 / _POINTS_PER_SAMPLE)
             times = np.interp(places, np.arange(len(self.times)), self.times)
             kink = min(self.window_of(quantity), times[-1])
             ends = np.minimum([self.timing.horizon_s, np.inf], times[-1])
             values = self.sampled(quantity, ends if is_settled(quantity) else np.r_[times, kink])
-            self._extremes[signal] = np.maximum([-values.min(axis=1), values.max(axis=1)], 0.0) + 0.0
-        fall, rise = self._extremes[signal]
-        return {-1: fall, 1: rise, 0: np.maximum(fall, rise)}[sign]
+            self._extremes[signal] = Extremes.of([values])
+        return self._extremes[signal].highest(quantity)
 
     def _frequencies(self, quantity: Quantity) -> tuple[np.ndarray, np.ndarray]:
         if not is_of_condensers(quantity):

@@ -122,6 +122,19 @@ def test_a_result_from_json_adds_the_same_devices(result):
     assert ours.tables == theirs.tables and len(ours.tables["GridFormer"]) == 1
 
 
+def test_units_of_andes_models_come_as_copies_without_the_studys_swing_equation():
+    rotor = {"name": "rotor", "kind": "andes", "unit_mva": 50, "unit_cost": 1}
+    rotor |= {"models": [{"model": "GENCLS", "M": 8, "D": 3, "xd1": 0.3}]}
+    given = plans.assess(
+        [{"bus": 7, "technology": "rotor", "units": 2}], validate=False, technologies=[rotor]
+    )
+    system, stored = systems.build(two_areas(), setup=False), Result.model_validate_json(given.to_json())
+    for placed in (each.added_to(system, setup=False) for each in (given, stored)):
+        assert placed.GENCLS.Sn.v[4:] == [50, 50] and not placed.PowerSwing.n
+    derivatives = given.sensitivities()
+    assert derivatives.by_inertia_s.isna().all() and derivatives.by_units.notna().all()
+
+
 def test_scheduled_gains_need_their_scenario():
     rows = [
         {"bus": 4, "inertia_s": m, "damping_pu": 5, "scenario": name} for name, m in (("a", 10), ("b", 20))
