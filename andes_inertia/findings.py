@@ -28,16 +28,18 @@ class Origin:
 
 @dataclass(frozen=True)
 class Finding:
-    """``info`` leaves the model as the user gave it, ``warning`` does not, ``error`` voids the result.
-
-    ``grave`` marks a fact without which the figures mislead, such as instability or a missing machine.
-    """
+    """Something that was assumed, replaced or left out, or that a reader of the figures must know."""
 
     level: Level
+    """``info`` leaves the model as the user gave it, ``warning`` does not, ``error`` voids the result."""
     message: str
+    """What it is, in words."""
     file: str | None = None
+    """The file that it concerns, where that is known."""
     line: int | None = None
+    """The line in that file."""
     grave: bool = False
+    """Whether the figures mislead without it, as with instability or a missing machine."""
 
     @classmethod
     def at(cls, origin: Origin | None, level: Level, message: str, grave: bool = False) -> "Finding":

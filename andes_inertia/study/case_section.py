@@ -32,19 +32,35 @@ Dependence = Annotated[Literal["power", "current", "impedance"] | list[Number], 
 
 
 class Governor(Section):
-    """TGOV1 on the machine's base."""
+    """A TGOV1 on the machine's base, without valve limits."""
 
     R: Positive = 0.05
+    """The droop, in pu."""
     T1: Positive = 0.5
+    """The valve's lag, in s."""
     T2: NotNegative = 2.1
+    """The turbine's lead, in s."""
     T3: Positive = 7.0
+    """The turbine's lag, in s."""
 
 
 class MotorLoads(Section):
+    """The paper's motor at each load: a classical rotor behind a reactance, rated at its own power.
+
+    It draws no reactive power at the operating point, and the power flow is unchanged. A composite load has
+    motors of its own, and gets none.
+    """
+
     share: Annotated[Number, Field(ge=0, le=1)] = 0.1
+    """Of the load's active power. With 0 no motors are added, and switching that assumption adds the
+    relief.
+    """
     inertia_s: Positive = 1.5
+    """M = 2H, on the motor's rating."""
     damping_pu: NotNegative = 2.5
+    """Load relief, in % of the whole load for 1 % of the rotor's speed."""
     reactance_pu: Annotated[Number, Field(gt=0, lt=1)] = 0.1
+    """On the motor's rating."""
 
 
 class Loads(Section):
@@ -77,17 +93,33 @@ class ConverterPlant(Section):
 
 
 class CaseSection(Section):
+    """The files of the grid, and what is assumed of it. The case's own timed events are left out.
+
+    A warning says if only the added governors and motors make the case stable.
+    """
+
     file: Path | None = None
+    """The network, or the name of a bundled case. ``system.Placement`` uses its system instead."""
     dyr: Path | None = None
+    """PSS/E's dynamic data."""
     machines: Path | None = None
+    """A machine table, for the generators that have no dyr record."""
     typical_dynamics: bool = False
+    """Whether the generators that have no other data get typical machines."""
     frequency_hz: Positive | None = None
+    """The nominal frequency, where the file states none or a wrong one."""
     strict: bool = False
+    """Whether every warning about the case is an error."""
     swing: Annotated[Literal["torque", "power"], Word] = "torque"
+    """The swing equation of every machine: ANDES's, in torque, or PSS/E's, in power."""
     replace_generators: list[BusName] = []
+    """Buses whose generators become constant P and Q, at their solved output."""
     governor: Governor | Literal[False] = Governor()
+    """What a machine without a governor gets, unless its output and its greatest output are both 0."""
     add_governors: Annotated[Literal["where_missing", "if_none"], Word] = "where_missing"
+    """``"if_none"`` adds governors only to a case that has none at all."""
     motor_loads: MotorLoads | Literal[False] = MotorLoads()
+    """The motor that each load gets."""
     loads: Loads | None = None
     """Replaces the model of every load. Without it, or with false, each keeps what the case gives it."""
     converters: Annotated[list[ConverterPlant], Field(max_length=MOST_CONVERTERS)] = []
@@ -109,9 +141,13 @@ class CaseSection(Section):
 
 
 class ScenarioSection(CaseSection):
-    """An operating point: a name, and the keys of ``case`` in which it differs."""
+    """An operating point: a name, and the keys of ``case`` in which it differs.
+
+    An entry with only a name stands for ``case``. All must share the system base and the frequency.
+    """
 
     name: Annotated[str, BeforeValidator(str)] | None = None
+    """What results call it. By default ``scenario 1``, and so on."""
 
     @model_validator(mode="before")
     @classmethod

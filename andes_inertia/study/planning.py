@@ -62,7 +62,7 @@ class Technology(Section):
     buses: Annotated[Literal["load", "all"], Word] | Annotated[list[BusName], Field(min_length=1)] | None = (
         None
     )
-    """The candidate buses. By default, those of ``devices.buses``."""
+    """The candidates. By default, those of ``devices.buses``."""
     max_units: UnitCount | dict[BusName, UnitCount] | None = None
     """The most units at one bus. A bus that a table leaves out gets none."""
 
@@ -106,7 +106,11 @@ def _keys_of_kind(values: Mapping[str, Any]) -> type[Technology] | None:
 
 
 class Requirement(Section):
-    """Limits for some areas and classes of disturbance. Its other keys are those of the metrics."""
+    """Limits for some areas and classes of disturbance. Its other keys are those of the metrics.
+
+    An unknown area or tag is an error, and so is an area in which nothing is monitored. For an area without
+    machines, add ``{ bus = ... }`` to ``metrics.monitor``.
+    """
 
     model_config = ConfigDict(extra="allow")
 

@@ -53,20 +53,33 @@ class Study(Section):
     """
 
     preset: Preset = "paper"
+    """Whose defaults apply: those of the paper's study or the planner's. A stated key prevails."""
     disturbances: Annotated[
         list[SerializeAsAny[Tagged]], Field(min_length=1, max_length=MOST_DISTURBANCES)
     ] = Field(default_factory=lambda: [Tagged.model_validate({"worst_steps": 3})])
+    """What the grid must withstand. By default a load step at every load bus."""
     case: CaseSection = CaseSection()
+    """The grid, and what is assumed of it."""
     scenarios: Annotated[list[ScenarioSection], Field(max_length=MOST_SCENARIOS)] = []
+    """Operating points in all of which one plan must hold. With any, ``case`` itself is not studied."""
     devices: Devices = Devices()
+    """The candidate buses, the budget, and the design of devices that have no technology."""
     technologies: Annotated[list[SerializeAsAny[Technology]], Field(max_length=20)] = []
+    """The kinds of unit that may be bought. They take the place of ``devices.kind``."""
     requirements: Annotated[list[Requirement], Field(max_length=100)] = []
+    """Limits by area and class of disturbance. They hold beside ``limits``."""
     objective: Objective = Objective()
+    """What is minimised."""
     limits: Limits = Limits()
+    """What must hold everywhere, in every disturbance."""
     metrics: Metrics = Metrics()
+    """Which frequencies are monitored, and how."""
     optimiser: Optimiser = Optimiser()
+    """The effort of the search."""
     validation: ValidationSection = ValidationSection()
+    """The nonlinear simulation."""
     what_ifs: bool = True
+    """Whether to work out the alternatives, savings, next best sites and switched assumptions."""
     _reading: _Reading = PrivateAttr(default_factory=_Reading)
 
     @property
