@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .routine import Placement
     from .study import Study
     from .systems import findings_of
+    from .workflow.variation import Variation
 
 __all__ = [
     "Comparison",
@@ -29,6 +30,7 @@ __all__ = [
     "Result",
     "Study",
     "Tradeoff",
+    "Variation",
     "assess",
     "compare",
     "findings_of",
@@ -44,6 +46,7 @@ _HOMES = {
     "MODELS": "models",
     "PsseFiles": "export",
     "Tradeoff": "answers.tradeoff",
+    "Variation": "workflow.variation",
     "Placement": "routine",
     "Result": "result",
     "Study": "study",

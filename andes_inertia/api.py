@@ -1,7 +1,7 @@
 """The studies as functions, for a study that names its own case. ``system.Placement`` serves a loaded one."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 
 from .answers.comparison import Comparison
@@ -11,7 +11,8 @@ from .result import Result
 from .study import GivenStudy, Study
 from .workflow import placement
 from .workflow.compare import compare as compare_methods
-from .workflow.tradeoff import tradeoff as trace_budgets
+from .workflow.tradeoff import budgets_or_values
+from .workflow.variation import Variation
 
 
 def place(
@@ -111,24 +112,31 @@ def tradeoff(
     budgets_s: Iterable[float] | None = None,
     *,
     points: int | None = None,
+    vary: Mapping[str, Iterable[float]] | None = None,
+    validate: bool = True,
     executor: Executor | None = None,
     workers: int | None = None,
     progress: Callable[[str], None] = Execution.progress,
-) -> Tradeoff:
-    """Solve a study for a range of budgets, on the linear model.
+) -> Tradeoff | Variation:
+    """Solve a study for a range of budgets, on the linear model; or for each value of one of its numbers.
 
     Args:
         study: As for :func:`place`.
         budgets_s: The budgets, in seconds of capacity on the system base.
         points: In place of ``budgets_s``, the number of even steps up to twice the study's budget. By
             default, 8.
+        vary: In place of budgets, one key with up to 50 values, such as
+            ``{"technologies.battery.unit_cost": [20, 30, 40]}``. Keys are as in ``Study.changed``. The
+            what-ifs are left out unless the study states ``what_ifs = true``.
+        validate: With ``vary``, whether the simulation decides. Budgets are never simulated.
         executor: As for :func:`place`.
         workers: As for :func:`place`.
         progress: As for :func:`place`.
 
     Returns:
-        The objective at each budget, and what one more second is worth. It has ``to_frame()``, ``plot()``
-        and ``write(folder)``.
+        The objective at each budget, and what one more second is worth; or, with ``vary``, a ``Variation``
+        with each value's plan, its cost, and its whole result in ``results[value]``. Either has
+        ``to_frame()``, ``plot()`` and ``write(folder)``.
     """
     execution = Execution(executor, workers, None, progress)
-    return trace_budgets(Study.of(study), None, budgets_s, points, execution)
+    return budgets_or_values(Study.of(study), None, budgets_s, points, vary, validate, execution)

@@ -19,7 +19,7 @@ from .errors import InputError, NumericalError
 
 # Every system that is built here has this routine, so what it needs only to run is imported then.
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Iterable, Mapping
 
     from .answers.comparison import Comparison
     from .answers.tradeoff import Tradeoff
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .result import Result
     from .study import GivenStudy, Study
     from .workflow import placement
+    from .workflow.variation import Variation
 
 # A child of ANDES's logger, so that `andes.config_logger` and `andes -v` govern it.
 logger = logging.getLogger("andes.routines.placement")
@@ -156,20 +157,26 @@ class Placement(BaseRoutine):
         budgets_s: Iterable[float] | None = None,
         *,
         points: int | None = None,
+        vary: Mapping[str, Iterable[float]] | None = None,
+        validate: bool = True,
         executor: Executor | None = None,
-    ) -> Tradeoff:
+    ) -> Tradeoff | Variation:
         """Solve a study of this system for a range of values, as :func:`andes_inertia.tradeoff` does.
 
         Args:
             study: As for :meth:`run`.
             budgets_s: As for :func:`andes_inertia.tradeoff`.
             points: As for :func:`andes_inertia.tradeoff`.
+            vary: As for :func:`andes_inertia.tradeoff`.
+            validate: As for :func:`andes_inertia.tradeoff`.
             executor: As for :func:`place`.
         """
-        from .workflow.tradeoff import tradeoff
+        from .workflow.tradeoff import budgets_or_values
 
         case = self._case()
-        return tradeoff(self._study(study, case), case, budgets_s, points, self._execution(executor, None))
+        return budgets_or_values(
+            self._study(study, case), case, budgets_s, points, vary, validate, self._execution(executor, None)
+        )
 
     def summary(self, **_: Any) -> str:
         """Log the last result, as ANDES's routines do, and return the text."""

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from andes_inertia.planning.preparation import versions
 
-from . import lists, parts, whole_job
+from . import lists, parts, variation, whole_job
 from .bench import Bench
 from .parts import Row, number
 from .problems import ALL_GRIDS, FROM_FOLDER
 
-PARTS = {**parts.PARTS, **whole_job.PARTS, **lists.PARTS}
+PARTS = {**parts.PARTS, **whole_job.PARTS, **lists.PARTS, **variation.PARTS}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

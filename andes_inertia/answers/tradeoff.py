@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-_BLUE, _ORANGE = "#0072B2", "#D55E00"
+BLUE, ORANGE = "#0072B2", "#D55E00"
 _TERMS = {
     "damping": "least damping (%)",
     "rocof": "largest RoCoF (mHz/s)",
@@ -93,18 +93,18 @@ class Tradeoff(Record):
         objectives = np.array([point.objective for point in self.points])
         met = np.array([point.limits_met for point in self.points], dtype=bool)
         stable = np.array([point.figures.stable for point in self.points], dtype=bool)
-        curve.plot(budgets[met], objectives[met], "o-", color=_BLUE, label="Limits met")
+        curve.plot(budgets[met], objectives[met], "o-", color=BLUE, label="Limits met")
         if (missed := stable & ~met).any():
-            curve.plot(budgets[missed], objectives[missed], "x", color=_ORANGE, label="Limits not met")
+            curve.plot(budgets[missed], objectives[missed], "x", color=ORANGE, label="Limits not met")
         if not stable.all():  # The objective of an unstable system is no place on the scale.
-            foot = {"transform": curve.get_xaxis_transform(), "color": _ORANGE, "label": "Unstable"}
+            foot = {"transform": curve.get_xaxis_transform(), "color": ORANGE, "label": "Unstable"}
             curve.plot(budgets[~stable], np.full((~stable).sum(), 0.03), "v", **foot)
         if not met.all():
             figure.legend(loc="outside lower center", ncols=3, frameon=False)
         curve.set_title(f"{self.case}: objective against budget", parse_math=False)
         curve.set_ylabel(textwrap.fill(f"Objective: {self._formula()}", 36))
         prices = np.array([point.price for point in self.points], dtype=float)
-        worth.plot(budgets, -prices, "o-", color=_BLUE, clip_on=False)
+        worth.plot(budgets, -prices, "o-", color=BLUE, clip_on=False)
         worth.set(xlabel="Budget (s on the system base)", ylabel="Fall for one\nmore second", ylim=(0, None))
         for axes in (curve, worth):
             axes.grid(alpha=0.3)

@@ -48,9 +48,11 @@ _REPLACED_BY_TECHNOLOGIES = (
 _PACKAGES = ("andes-inertia", "andes", "numpy", "scipy", "highspy", "pandapower")
 
 
-def placement_job(study: Study, case: Case | None, validate: bool, execution: Execution) -> Job:
+def placement_job(
+    study: Study, case: Case | None, validate: bool, execution: Execution, like: Job | None = None
+) -> Job:
     """The job with the study's candidates, and a budget if it sets none. ``case`` stands in for its file."""
-    job = prepare_job(study, case, validate, execution)
+    job = prepare_job(study, case, validate, execution, like=like)
     if (budget := candidates.default_budget_s(job.study, job.scenarios)) is not None:
         choice = {"devices.budget_s": budget}
         job = replace(job, study=job.study.changed(choice), defaults=job.defaults | choice)
@@ -95,12 +97,24 @@ def _with_units(job: Job, sites: Sequence[DeviceKind], supply: Supply) -> Supply
 
 
 def prepare_job(
-    study: Study, case: Case | None, validate: bool, execution: Execution, has_forming: bool = False
+    study: Study,
+    case: Case | None,
+    validate: bool,
+    execution: Execution,
+    has_forming: bool = False,
+    like: Job | None = None,
 ) -> Job:
-    """The job without any site. It ``has_forming`` devices if they are given apart from the technologies."""
+    """The job without any site. It ``has_forming`` devices if they are given apart from the technologies.
+
+    It takes the scenarios of a job that it is ``like``: one with the same cases, disturbances and metrics.
+    """
     start = time.perf_counter()
     execution.progress("reading")
-    cases = [_read(section, study, case) for section in study.operating_points().values()]
+    cases = (
+        [scenario.case for scenario in like.scenarios]
+        if like
+        else [_read(section, study, case) for section in study.operating_points().values()]
+    )
     study = study.for_cases(cases)
     points = {
         name: (name, _for_case(section, read), read)
@@ -126,16 +140,20 @@ def prepare_job(
     tasks = {f"linearise {name} {has_forming}": point for name, point in points.items()}
     finished = counting(execution.progress, "linearising", len(tasks))
     has_forming |= any(each.rotor is RotorKind.VIRTUAL for each in study.technologies)
-    scenarios = list(
-        runner.map(partial(linearised, study, may_be_held=has_forming), tasks, finished).values()
+    scenarios = (
+        like.scenarios
+        if like
+        else list(runner.map(partial(linearised, study, may_be_held=has_forming), tasks, finished).values())
     )
     for scenario, (_, section, _) in zip(scenarios, points.values(), strict=True):
         if section.strict:
             refuse_warnings(scenario.findings)
     (limits, run_limits), ratings = stated_limits(study, scenarios), Ratings.of(study, cases[0])
     with blas_threads():
-        set_aside = dict(
-            each for own in scenarios for each in _beyond_network(study, own, execution.progress)
+        set_aside = (
+            like.set_aside
+            if like
+            else dict(each for own in scenarios for each in _beyond_network(study, own, execution.progress))
         )
     findings = [*study.findings, *_merged_findings(scenarios)]
     if study.technologies and "kind" in study.devices.model_fields_set:

@@ -22,6 +22,7 @@ from ..readers import bundled_folder, is_bundled
 from .buses import CaseNames
 from .case_section import CaseSection, ScenarioSection
 from .disturbances import Tagged
+from .keys import path_of, with_value
 from .planning import Preset, Requirement, Technology, preset_defaults, with_defaults
 from .section import Section
 from .tables import (
@@ -160,16 +161,14 @@ class Study(Section):
         """A copy with other values.
 
         Args:
-            changes: The new values by dotted key, such as ``{"devices.budget_s": 300}``.
+            changes: The new values by dotted key, such as ``{"devices.budget_s": 300}``. A list's entries
+                count from 1, as in ``"requirements[1].nadir_mhz"`` or ``"requirements.1.nadir_mhz"``, and a
+                technology or a scenario is also known by its name.
         """
-        values = self.model_dump(exclude_unset=True)
+        values, whole = self.model_dump(exclude_unset=True), self.model_dump()
         for key, value in changes.items():
-            *sections, name = key.split(".")
-            table = values
-            for section in sections:
-                table[section] = table.get(section) or {}
-                table = table[section]
-            table[name] = value
+            path = path_of(key, whole)
+            values, whole = (with_value(path, value, each, whole) for each in (values, whole))
         study = Study(**values)
         study._reading = self._reading
         return study if self._reading.names is None else self._reading.names.respelled(study)

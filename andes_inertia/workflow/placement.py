@@ -28,12 +28,18 @@ GivenDevices = str | os.PathLike[str] | Iterable[Device | Mapping[str, Any]]
 
 
 def place(study: Study, case: Case | None, with_validation: bool, execution: Execution) -> Result:
-    with _reading(study, case) as inputs:
+    with reading(study, case) as inputs:
         job = placement_job(study, case, with_validation, execution)
     job.progress("optimising")
     with job.timed("optimise"):
         job, known = with_first_knowledge(job)
         answer = answered(job, known)
+    return placed_result(job, answer, inputs, execution)
+
+
+def placed_result(job: Job, answer: Decision, inputs: Inputs, execution: Execution) -> Result:
+    """The result of a search."""
+    with job.timed("optimise"):
         finished, status = finish(job, answer)
         relaxed, prices = priced(job, answer) if status in ("converged", "iteration_limit") else (None, None)
         data = summarise(finished, status, prices)
@@ -47,7 +53,7 @@ def place(study: Study, case: Case | None, with_validation: bool, execution: Exe
 def assess(
     study: Study, case: Case | None, devices: GivenDevices | None, with_validation: bool, execution: Execution
 ) -> Result:
-    with _reading(study, case) as inputs:
+    with reading(study, case) as inputs:
         job, plan = assessment_job(study, case, devices, with_validation, execution)
     with job.timed("optimise"):  # Responses are lazy, and on a large grid their peaks are real work.
         finished, status = finish(job, Decision(plan, Knowledge(first_guess(job)), None))
@@ -82,7 +88,7 @@ def finish(job: Job, answer: Decision) -> tuple[Finished, Status]:
 
 
 @contextmanager
-def _reading(study: Study, case: Case | None) -> Iterator[Inputs]:
+def reading(study: Study, case: Case | None) -> Iterator[Inputs]:
     """Keep the files as they are read, for the exports."""
     inputs = Inputs()
     with inputs.held():

@@ -5,7 +5,7 @@ Australian system they end 6 % above ``place``. So each budget is also solved af
 that this finds is followed back down the curve.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 
@@ -27,9 +27,28 @@ from ..progress import Counted
 from ..study import Study
 from .compare import rating
 from .placement import finish, with_first_knowledge
+from .variation import Variation
+from .vary import vary
 
 DEFAULT_POINTS = 8
 MOST_POINTS = 200
+
+
+def budgets_or_values(
+    study: Study,
+    case: Case | None,
+    budgets_s: Iterable[float] | None,
+    points: int | None,
+    values_by_key: Mapping[str, Iterable[float]] | None,
+    validate: bool,
+    execution: Execution,
+) -> Tradeoff | Variation:
+    """The curve over budgets, or a plan for each value of a key."""
+    if values_by_key is None:
+        return tradeoff(study, case, budgets_s, points, execution)
+    if budgets_s is not None or points is not None:
+        raise InputError("vary: give either a key to vary, or budgets or a number of points, not both")
+    return vary(study, case, values_by_key, validate, execution)
 
 
 def tradeoff(
