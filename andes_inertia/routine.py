@@ -158,7 +158,7 @@ class Placement(BaseRoutine):
         *,
         points: int | None = None,
         vary: Mapping[str, Iterable[float]] | None = None,
-        validate: bool = True,
+        validate: bool | None = None,
         executor: Executor | None = None,
     ) -> Tradeoff | Variation:
         """Solve a study of this system for a range of values, as :func:`andes_inertia.tradeoff` does.
@@ -168,14 +168,20 @@ class Placement(BaseRoutine):
             budgets_s: As for :func:`andes_inertia.tradeoff`.
             points: As for :func:`andes_inertia.tradeoff`.
             vary: As for :func:`andes_inertia.tradeoff`.
-            validate: As for :func:`andes_inertia.tradeoff`.
+            validate: With ``vary``, as for :meth:`run`.
             executor: As for :func:`place`.
         """
         from .workflow.tradeoff import budgets_or_values
 
         case = self._case()
         return budgets_or_values(
-            self._study(study, case), case, budgets_s, points, vary, validate, self._execution(executor, None)
+            self._study(study, case),
+            case,
+            budgets_s,
+            points,
+            vary,
+            self._validates(validate),
+            self._execution(executor, None),
         )
 
     def summary(self, **_: Any) -> str:

@@ -172,3 +172,7 @@ def test_the_routine_compares_and_traces_budgets_in_the_users_system():
     best = system.Placement.run(study, validate=False).after.rocof_max_mhz_s
     assert curve.points[0].objective == pytest.approx(best, rel=1e-3)
     assert comparison.placement("ours").objective == pytest.approx(best, rel=1e-3)
+
+    system.Placement.config.validate = 0
+    varied = system.Placement.tradeoff(study, vary={"devices.budget_s": [30]}).results[30]
+    assert varied.objective == pytest.approx(best) and varied.validation is None
