@@ -127,11 +127,13 @@ class Cuts:
             return np.ones(tangent.table.shape), np.array(unknown), np.zeros(1)
         steps = np.eye(len(here))
         below = np.maximum(here - steps, 0.0)
-        logs, errors = self._kriging.at(self._corrected.index(number), np.vstack([here, here + steps, below]))
+        table = self._corrected.index(number)
+        logs = self._kriging.at(table, np.vstack([here, here + steps, below]))
         logs = np.broadcast_to(logs, (len(logs), *tangent.table.shape))
         above_logs, below_logs = np.split(logs[1:, tangent.output, tangent.disturbance].T, 2, axis=1)
         growth = (above_logs - below_logs) / (1 + np.minimum(here, 1.0))
-        return np.exp(logs[0]), np.exp(np.minimum(self._standard_errors * errors[0], self._doubt)), growth
+        errors = self._standard_errors * self._kriging.errors(table, here)
+        return np.exp(logs[0]), np.exp(np.minimum(errors, self._doubt)), growth
 
     def planes(self) -> Planes:
         """Those of all plans, the latest last, made to agree with every plan that was rated."""

@@ -91,6 +91,7 @@ class LinearProgram:
 class Optimum:
     x: np.ndarray
     multipliers: np.ndarray  # By row, and not negative: the fall in cost for one more unit of its bound.
+    is_proved: bool = True  # Unless the search for whole units ran out of nodes.
 
 
 class Solver:
@@ -150,4 +151,5 @@ def _whole_optimum(program: LinearProgram) -> Optimum:
     if not solution.value_valid:
         status = highs.modelStatusToString(highs.getModelStatus())
         raise NumericalError(f"HiGHS found no whole units for the linear program: {status}")
-    return Optimum(np.array(solution.col_value), np.zeros(len(program.row_keys)))
+    is_proved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return Optimum(np.array(solution.col_value), np.zeros(len(program.row_keys)), is_proved)

@@ -32,28 +32,37 @@ class Kriging:
             for table, top in zip(tables, tops, strict=True)
         ]
         self._inverses: dict[tuple[float, bytes], np.ndarray] = {}
-        self._latest: tuple[object, np.ndarray] = None, np.zeros(0)
+        self._latest: dict[int, tuple[object, np.ndarray]] = {}
         self._weight = min(_SITE_WEIGHTS, key=lambda weight: round(self._left_out_error(weight), 9))
+        self._coefficients = list(map(self._solved, tables, self._known))
 
-    def at(self, number: int, plans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """One table's log ratios at these plans, and their standard errors by plan and disturbance."""
-        table, distances = self._tables[number], self._distances(plans, self._weight)
-        logs, errors = np.zeros((len(plans), *table.shape[1:])), np.full((len(plans), table.shape[2]), np.inf)
+    def at(self, number: int, plans: np.ndarray) -> np.ndarray:
+        """One table's log ratios at these plans."""
+        distances, coefficients = self._distances(plans, self._weight), self._coefficients[number]
+        return np.round(np.tensordot(distances, coefficients[:-1], 1) + coefficients[-1], 7)
+
+    def errors(self, number: int, plan: np.ndarray) -> np.ndarray:
+        """The standard errors of one table's log ratios at one plan, by disturbance."""
+        distances = self._distances(plan[None], self._weight)[0]
+        errors = np.full(self._tables[number].shape[2], np.inf)
         for column, known in enumerate(self._known[number].T):
-            if known.any():
-                inverse, right = (
-                    self._inverse(self._weight, known),
-                    np.c_[distances[:, known], np.ones(len(plans))],
-                )
-                weights, values = right @ inverse, self._worst[number][known, column]
-                logs[:, :, column] = weights[:, :-1] @ table[known, :, column]
-                if known.sum() >= _FEWEST_FOR_AN_ERROR:
-                    # The variogram's scale is that of the nearest plans' errors when each is left out.
-                    scales = (inverse[:-1, :-1] @ values) ** 2 / -np.diag(inverse)[:-1]
-                    nearest = np.argsort(distances[:, known], axis=1, kind="stable")[:, :_FEWEST_FOR_AN_ERROR]
-                    variances = scales[nearest].mean(axis=1) * (weights * right).sum(axis=1)
-                    errors[:, column] = np.sqrt(np.maximum(variances, 0.0))
-        return np.round(logs, 7), errors
+            if known.sum() >= _FEWEST_FOR_AN_ERROR:
+                inverse, right = self._inverse(self._weight, known), np.append(distances[known], 1.0)
+                nearest = np.argsort(right[:-1], kind="stable")[:_FEWEST_FOR_AN_ERROR]
+                # The variogram's scale is that of the nearest plans' errors when each is left out.
+                left_out = inverse[nearest, :-1] @ self._worst[number][known, column]
+                scale = (left_out**2 / -inverse[nearest, nearest]).mean()
+                errors[column] = np.sqrt(max(scale * (right @ inverse @ right), 0.0))
+        return errors
+
+    def _solved(self, table: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """Dual kriging: the coefficients of the distance to each plan, and last the constant."""
+        coefficients = np.zeros((len(table) + 1, *table.shape[1:]))
+        for column, own in enumerate(known.T):
+            if own.any():
+                inverse = self._inverse(self._weight, own)
+                coefficients[np.append(own, True), :, column] = inverse[:, :-1] @ table[own, :, column]
+        return coefficients
 
     def _left_out_error(self, weight: float) -> float:
         total = 0.0
@@ -74,11 +83,11 @@ class Kriging:
         return self._inverses[key]
 
     def _distances(self, plans: np.ndarray, weight: float) -> np.ndarray:
-        """To the simulated plans. The last answer is kept, since every table asks for the same."""
+        """To the simulated plans. The last answer of each size is kept, since every table asks the same."""
 
         def coordinates(each: np.ndarray) -> np.ndarray:
             return np.hstack([np.log1p(each @ self._of_kind.T), weight * np.log1p(each)])
 
-        if (key := (weight, plans.tobytes())) != self._latest[0]:
-            self._latest = key, cdist(coordinates(plans), coordinates(self._plans))
-        return self._latest[1]
+        if (key := (weight, plans.tobytes())) != self._latest.get(len(plans), (None,))[0]:
+            self._latest[len(plans)] = key, cdist(coordinates(plans), coordinates(self._plans))
+        return self._latest[len(plans)][1]

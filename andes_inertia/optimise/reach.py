@@ -5,6 +5,7 @@ far as any that failed: in the rating that it gives up, and in the rating that i
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -47,7 +48,7 @@ class Reach:
         )
         program.add_rows(["moved"], np.r_[added, beyond], np.r_[size, -1.0], moved)
 
-    @property
+    @cached_property
     def _radii(self) -> np.ndarray:
         deficits, moves = self._steps(self.failures)
         # Each failure is blamed on the larger of its two steps.

@@ -77,7 +77,7 @@ class _Search:
         assert problem.supply.units is not None
         self._problem, self._units, self._options = problem, problem.supply.units, problem.options
         self._tangents, self._observed, self._incumbent, self._log = tangents, observed, incumbent, log
-        self._criteria = criteria_of(problem)
+        self._start, self._criteria = start, criteria_of(problem)
         self._has_peaks = not all(each.is_modal for each in self._criteria)
         self._haste = _LATER if tangents else 1
         self._models = [loop.engine.model(loop.seen(problem.sites)) for loop in problem.loops]
@@ -109,11 +109,21 @@ class _Search:
         return WholeAnswer(best, np.inf if best is None else self._ranks[best][0], kept)
 
     def by_programs(self, is_open: np.ndarray) -> None:
+        """Once a program is too large to be solved, the rest choose among the sites that were proposed.
+
+        An unfinished program's answer can be a third too dear, and its tangents lead nowhere.
+        """
+        proposed = np.array(self._start) > 0
         for _ in range(self._options.programs // self._haste):
-            counts = self._integer_optimum(is_open)
-            if counts in self._tangents:
+            counts, is_proved = self._integer_optimum(is_open)
+            proposed |= np.array(counts) > 0
+            narrows = not is_proved and (is_open & ~proposed).any()
+            if counts not in self._tangents:
+                self._rate(counts)
+            elif not narrows:
                 return
-            self._rate(counts)
+            if narrows:
+                is_open = is_open & proposed
 
     def by_neighbours(self) -> None:
         options, centre, in_vain = np.zeros((0, len(self._unit_s))), None, 0
@@ -234,8 +244,8 @@ class _Search:
         kept, merit = (expected < shortfall) & (hoped < objective), _PENALTY * expected + hoped / self._scale
         return options[kept][np.argsort(np.round(merit[kept], 9), kind="stable")]
 
-    def _integer_optimum(self, is_open: np.ndarray) -> Counts:
-        """Its columns are each site's units, whether it opens, and each term's figure."""
+    def _integer_optimum(self, is_open: np.ndarray) -> tuple[Counts, bool]:
+        """The plan, and whether it is proved best. Columns are a site's units, its opening, and each term."""
         supply, units, cuts, weight = (
             self._problem.supply,
             self._units,
@@ -277,7 +287,8 @@ class _Search:
         program.add_rows([*range(len(waived))], columns, values, waived - planes.constants)
         if self._incumbent is not None and len(self._reach.failures):
             self._reach.add_rows(program, counts, _PENALTY * self._options.doubt / 4)
-        return _counts(Solver().solve(program).x[counts])
+        optimum = Solver().solve(program)
+        return _counts(optimum.x[counts]), optimum.is_proved
 
 
 def _latest_first(planes: Planes) -> Iterator[Planes]:

@@ -1,6 +1,6 @@
 """Plans on a line through the incumbent."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from ..job import Job
 from ..knowledge import Knowledge, Proposal, Review
 from ..objective import spent
 from ..plan import Plan
-from ..requirements import DAMPING_KEY, MARGIN_KEY
 from .reviewed import first_untried
 
 
@@ -16,22 +15,33 @@ def line_search(job: Job, known: Knowledge) -> Proposal | None:
     """A plan on a line through the incumbent, so that a wide gap closes soon however the master errs."""
     if (incumbent := known.incumbent) is None:
         return None
-    ways = (_further, _scaled_up, _thinned) if job.has_units else (_midpoint,)
+    ways = (_scaled_up, _thinned, _cut_back) if job.has_units else (_midpoint,)
     return first_untried(job, known, (plan for way in ways for plan in way(job, incumbent, known)))
 
 
-def _further(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
-    """Twice as many units taken from the site that has just spared some, if no figure is near its limit."""
-    is_slack = all(
-        each.excess < job.options.slack - 1
-        for each in incumbent.evidence.readings
-        if each.decides and each.name not in (DAMPING_KEY, MARGIN_KEY)
-    )
-    if known.latest is incumbent and incumbent.solution is None and is_slack and len(known.unrefuted) > 1:
-        here = job.units(incumbent.plan)
-        spared = job.units(known.unrefuted[1].plan) - here
-        if np.count_nonzero(spared) == 1 and spared.sum() > 0:
-            yield job.plan_of_units(np.maximum(here - 2 * spared, 0.0))
+def _cut_back(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
+    """Bisection by runs alone, where cheaper plans fail with no figure for the master to go by.
+
+    First the whole plan is scaled down, and then each site, the largest steps first. So a site of n units
+    takes about log n runs. Single units are left to the removals.
+    """
+    cheaper = (each for each in known.reviews.values() if each.objective < incumbent.objective)
+    misses = (miss for each in cheaper for miss in known.misses(each.evidence))
+    if not job.is_by_cost or all(each.excess < np.inf for each in misses):
+        return
+    here = job.units(incumbent.plan)
+    halvings = 2.0 ** np.arange(1, np.log2(here.max(initial=1.0)) + 1)
+    at_one_site = [step for parts in (1, *halvings) for step in np.diag(here // parts)[incumbent.plan.places]]
+    steps = [*(here // parts for parts in halvings), *sorted(at_one_site, key=lambda step: -step.sum())]
+    yield from _hopeful(job, incumbent, known, (here - step for step in steps if step.sum() > 1))
+
+
+def _hopeful(job: Job, incumbent: Review, known: Knowledge, counts: Iterable[np.ndarray]) -> Iterator[Plan]:
+    """Those that are no part of a plan that failed, unless the incumbent is a part of that one too."""
+    here = job.units(incumbent.plan)
+    missed = (job.units(each.plan) for each in known.reviews.values() if known.misses(each.evidence))
+    failed = np.array([each for each in missed if (each < here).any()]).reshape(-1, len(here))
+    return (job.plan_of_units(each) for each in counts if not (each <= failed).all(axis=1).any())
 
 
 def _scaled_up(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
@@ -61,8 +71,8 @@ def _thinned(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
     given = np.max([run.peaks["power"] for run in runs], axis=0) / plan.capacity_s[plan.places]
     places = plan.places[np.argsort(np.round(given / (given.max(initial=0.0) or 1.0), 4), kind="stable")]
     while len(places) > job.options.few_sites and parts <= len(places):
-        for part in np.array_split(places, parts):
-            yield job.plan_of_units(np.where(np.isin(np.arange(len(units)), part), 0.0, units))
+        closed = (np.isin(np.arange(len(units)), part) for part in np.array_split(places, parts))
+        yield from _hopeful(job, incumbent, known, (units * ~each for each in closed))
         parts *= 2
 
 
