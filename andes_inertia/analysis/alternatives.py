@@ -18,6 +18,7 @@ from ..planning.job import Job
 from ..planning.knowledge import Knowledge, Proposal, Review
 from ..planning.loop import search
 from ..planning.sources.plenty import most_units
+from ..response.sites import technologies_of
 
 EASED = 0.1
 """The share by which a limit is relaxed, to see what that saves."""
@@ -40,7 +41,7 @@ def relaxed_cost(job: Job, relaxed: Solution | None) -> float | None:
 
 def alone(finished: Finished) -> Iterator[records.Alone]:
     job, known = finished.job, finished.known
-    kinds = np.array([site.technology for site in job.sites])
+    kinds = technologies_of(job.sites)
     for name in (each.name for each in job.study.technologies):
         if (kinds[finished.plan.places] == name).all():
             best = None if finished.misses else known.reviews.get(finished.plan)

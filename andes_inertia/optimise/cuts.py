@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..response.sites import technologies_of
 from .calibration import Observed, ratios
 from .kriging import Kriging
 from .problem import Problem
@@ -74,7 +75,7 @@ class Cuts:
         self._term_of = [list(terms).index(each.term) for each in criteria]
         self.weights = np.array([each.weight for each in terms.values()])
         self.is_limit = np.array([each.limit is not None for each in terms.values()], dtype=bool)
-        kinds = np.array([site.technology for site in problem.sites])
+        kinds = technologies_of(problem.sites)
         alike = np.eye(len(kinds)) + _TOTAL_OVER_SITE * (kinds[:, None] == kinds)
         self._metric = alike * np.outer(units.size, units.size) / units.size.min() ** 2
         simulated = {counts: own for counts in observed if is_stable(own := tangents[counts])}

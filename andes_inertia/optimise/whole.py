@@ -12,6 +12,7 @@ from itertools import islice
 import numpy as np
 
 from ..errors import NumericalError
+from ..response.sites import technologies_of
 from .calibration import Observed
 from .cuts import Counts, Cuts, Planes, Tangents, is_stable
 from .highs import LinearProgram, Solver
@@ -51,7 +52,7 @@ def best_untried(
     ``tangents`` are those of an earlier answer with the same models, sites and criteria.
     """
     search = _Search(problem.whole(), dict(tangents or {}), observed or {}, incumbent, log, start)
-    kinds = np.array([site.technology for site in problem.sites])
+    kinds = technologies_of(problem.sites)
     offered = dict.fromkeys(kinds[problem.supply.largest_s > 0])
     # One technology's tangents may mislead about another's plans, so each first gets a search of its own.
     for kind in offered if len(offered) > 1 and not tangents else ():

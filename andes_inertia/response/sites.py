@@ -117,3 +117,8 @@ class Site:
 def condenser_places(quantity: Quantity, sites: Sequence[Site]) -> np.ndarray:
     """The site of each output of a quantity of condensers."""
     return condenser_rows(quantity, ((s.bus, place) for place, s in enumerate(sites) if s.is_machine))
+
+
+def technologies_of(sites: Sequence[Site]) -> np.ndarray:
+    """The name of each site's technology."""
+    return np.array([site.technology for site in sites])

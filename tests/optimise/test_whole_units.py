@@ -13,6 +13,7 @@ from andes_inertia import Study
 from andes_inertia.case import Case
 from andes_inertia.devices.protocol import StudiedGrid
 from andes_inertia.optimise.cuts import Cuts
+from andes_inertia.optimise.highs import Solver
 from andes_inertia.optimise.point import Point, confirmed
 from andes_inertia.optimise.problem import Limit, Problem, Supply, Weights
 from andes_inertia.optimise.rows import near_rows
@@ -203,4 +204,18 @@ def test_misleading_tangents_hide_no_cheaper_neighbour(seed, monkeypatch):
         lambda cuts: (own := honest(cuts))._replace(slopes=0 * own.slopes, constants=0 * own.constants + 1),
     )
     answer = best_untried(problem, dearer, Log(), incumbent=dearer)
+    assert answer.counts is not None and answer.shortfall == 0
+
+
+def test_after_an_unfinished_program_the_rest_keep_to_the_sites_proposed(monkeypatch):
+    solve, open_sites = Solver.solve, []
+
+    def unfinished(solver, program):
+        open_sites.append(np.count_nonzero(program.upper[:10]))
+        return replace(solve(solver, program), is_proved=False)
+
+    problem = problem_of(0)
+    monkeypatch.setattr(Solver, "solve", unfinished)
+    answer = best_untried(problem, (0,) * 10, Log())
+    assert open_sites[0] == 5 and 0 < open_sites[1] < 5
     assert answer.counts is not None and answer.shortfall == 0

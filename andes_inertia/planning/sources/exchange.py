@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...response.sites import technologies_of
 from ..job import Job
 from ..knowledge import Knowledge, Proposal
 from ..objective import spent
@@ -26,7 +27,7 @@ def exchange(job: Job, known: Knowledge) -> Proposal | None:
 
 
 def _exchanged(job: Job, plan: Plan) -> Iterator[Plan]:
-    kinds, units = np.array([site.technology for site in job.sites]), job.units(plan)
+    kinds, units = technologies_of(job.sites), job.units(plan)
     at_bus = [sum(units[k] for k in plan.places if job.sites[k].bus == site.bus) for site in job.sites]
     for kind in (each for each in dict.fromkeys(kinds) if (kinds[plan.places] != each).any()):
         shape, counts = np.array(at_bus) * (kinds == kind) * (job.supply.largest_s > 0), np.zeros(len(kinds))

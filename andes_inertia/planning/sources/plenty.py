@@ -9,6 +9,7 @@ from ...grid import openings
 from ...optimise.problem import Supply
 from ...optimise.siting import largest_devices, most_sites
 from ...optimise.starts import even_spread
+from ...response.sites import technologies_of
 from ..job import Job
 from ..knowledge import Knowledge, Proposal
 from ..plan import Plan
@@ -80,7 +81,7 @@ def most_units(job: Job, known: Knowledge) -> Plan | None:
 def _plenty_of_units(job: Job, known: Knowledge, gains: np.ndarray) -> Iterator[Plan]:
     units = job.supply.units
     assert units is not None
-    kinds = np.array([site.technology for site in job.sites])
+    kinds = technologies_of(job.sites)
     spread = _spread_sites(job, known)
     shapes = [
         np.round(units.counts(gains[0])),
