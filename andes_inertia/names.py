@@ -1,6 +1,16 @@
 """Which of the known names or ids a user means, however it was spelled.
 
 The closest spelling decides, so ids that the user's files tell apart, such as ``1`` and ``01``, stay apart.
+
+These count as the same, the closest first:
+
+- The very text: ``7`` and ``"7"``.
+- Other blanks, line breaks or Unicode forms.
+- Another letter case or dash, or PSS/E's quotes: ``"g1"`` and ``"'G1'"``.
+- The same whole number: ``7``, ``"007"`` and ``"7.0"``.
+
+A spelling that fits two equally well is an error. So are two technologies or scenarios whose names differ
+only in the first two ways. Tags that differ only in the first three are one tag.
 """
 
 import re

@@ -1,4 +1,10 @@
-"""Running independent tasks on any ``concurrent.futures`` executor, and saving each as it finishes."""
+"""Running independent tasks on any ``concurrent.futures`` executor, and saving each as it finishes.
+
+A worker that dies is replaced, and its task is run again. Saved tasks are matched by the study, the case's
+data and the package versions. One that fails its checksum is run again, and those of another release are set
+aside unread, each with a warning. If the checkpoint cannot be written, the run goes on and warns. A run that
+ends removes what it saved, once its files are written.
+"""
 
 import hashlib
 import multiprocessing

@@ -1,4 +1,21 @@
-"""``system.Placement``: the routine that ANDES users call, a thin shell over the workflow."""
+"""``system.Placement``: the routine that ANDES users call, a thin shell over the workflow.
+
+What an edited system means:
+
+- ``set``, ``alter``, ``set_status``, and writes to a parameter's ``v`` or to a config count, and are checked
+  again at each run. ``copy.deepcopy`` keeps the data and the findings.
+- Writes to a variable or a service, such as ``PQ.Ppf`` or ``pref0``, do not: ANDES computes those anew.
+- A ``PV`` or a load that is switched off goes with its dynamic models. A machine that is off, but whose
+  ``PV`` or ``Slack`` is on, is an infinite bus, as in ANDES, with a warning.
+- A bus that is cut off is an island if it has a slack generator and a load. Else it is left out, with a
+  warning.
+- With the dispatch beyond a controller's limit, ANDES's models move the limit, with a warning; for ours an
+  error names it. A limit that was moved on reading stays moved.
+- After a change of ``config.freq`` each model keeps its ``fn``, with a warning. Use ``load(...,
+  frequency_hz=)``.
+- ``load(..., swing="power")`` holds for machines that are added later too, unless the study sets
+  ``case.swing``.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,9 @@
 """What the plan's cost is to be held against: each technology alone, and easier limits.
 
 Each is the same search again, from what the plan's own search has learnt and with its runs.
+
+Its plans are simulated for every contingency but those that are slack even without devices, and that the
+search did not take in.
 """
 
 from collections.abc import Iterator

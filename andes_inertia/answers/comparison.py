@@ -44,12 +44,21 @@ class Rated(Record):
     """A placement, rated on the linear model by the study's own objective and limits."""
 
     status: Status
+    """How its search ended."""
     objective: float
+    """The study's objective."""
     limits_met: bool
+    """Whether it meets the study's limits. The rivals are not held to them."""
     figures: Figures
+    """Its peaks and damping."""
     capacity_s: float
+    """The capacity that it uses."""
     evaluations: int
+    """The sets of gains tried, over all starts. It is no measure of time: most of those of H-infinity touch
+    only a few frequencies.
+    """
     devices: list[Device]
+    """The placement."""
 
     def flat(self) -> dict[str, Any]:
         """One row of a table: the figures spread out, and the devices counted."""
@@ -65,23 +74,33 @@ class Rated(Record):
 
 
 class Contender(Rated):
-    """A norm is None where it is infinite or was not taken; a finding says which."""
+    """One method's placement. A norm is None where it is infinite or was not taken; a finding says which."""
 
     method: str
+    """``none``, ``ours``, ``even``, ``h2``, ``hinf`` or ``damping``."""
     h2_norm: float | None
+    """In mHz/√s."""
     hinf_norm: float | None
+    """In mHz."""
 
 
 class Comparison(Record):
-    """``budget_s`` is the capacity that each rival could use. ``docs/comparison.md`` describes the rest."""
+    """What ``compare`` returns: each method's placement on the same budget."""
 
     format: int = FORMAT
+    """The layout of the file."""
     status: Literal["finished", "interrupted"]
+    """After Ctrl-C it has the methods that had finished."""
     case: str
+    """The case's name."""
     budget_s: float
+    """The capacity that each rival could use."""
     placements: list[Contender]
+    """One for each method."""
     findings: list[Finding]
+    """What was assumed, replaced or left out."""
     defaults: dict[str, Any]
+    """The study's dotted keys that took a default."""
 
     def placement(self, method: str) -> Contender:
         """By its key: none, ours, even, h2, hinf or damping."""

@@ -2,6 +2,10 @@
 
 A device's command is linear in its gains. So the derivative at a site that is built equals that by a second,
 idle device there, and the engines give those for any number of sites at once.
+
+At an empty site it is the derivative of the present modes. A first unit also brings modes of its own, and may
+keep a dead island alive. Modes that several steps share are listed once, and a diverging disturbance has no
+peaks. ``by_inertia_s`` and ``by_units`` are NaN for the centre of inertia of the new devices.
 """
 
 import logging

@@ -1,4 +1,12 @@
-"""A synchronous condenser: GENROU with SEXS, linearised at no load, where the two axes part."""
+"""A synchronous condenser: GENROU with SEXS, linearised at no load, where the two axes part.
+
+Equal units at a bus are one machine. It stands on a ``RestingGenerator``, so the power flow is unchanged, and
+a ``CondenserMeter`` gives its power. Its reactances and time constants are Kimbark's average, as later tables
+reprint it; T″do and T″qo follow from short-circuit time constants of 0.035 s. Xl, the step-up transformer and
+the exciter are assumed. The exciter regulates the grid's bus, and its limits act in simulation only.
+Resistance, losses, saturation and an over-excitation limiter are left out. The damper winding alone damps its
+swing against a stiff bus: at 50 Hz by 43 % for H = 1.5 s, and by 17 % for H = 10 s.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,10 @@
-"""A converter that measures frequency, and answers it with power."""
+"""A converter that measures frequency, and answers it with power.
+
+It is exported as REGCA1, REECC1 and REPCA1. REPCA1 does not answer RoCoF, but the lag ``Tp`` on the power
+that it feeds back is a lead of its closed loop. So ``Tp = 2H · droop`` gives the inertia, ``Dup = (1 + Kpg) /
+(Kpg · droop)`` the droop, and ``Kpg`` and the forward lags match the device's lags and delay. They count on
+0.04 s for PSS/E's filter on bus frequency, which is a setting of the run.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

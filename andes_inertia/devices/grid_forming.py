@@ -1,4 +1,10 @@
-"""A converter that makes a voltage of its own, and swings as a machine does."""
+"""A converter that makes a voltage of its own, and swings as a machine does.
+
+It is exported as REGFMA1, with ``mp`` the droop, ``TPf = 2H · droop``, and the reactance as ``ZX``. For small
+signals the two are the same if the damping ratio is ``1 / (2 · droop · sqrt(2H · 2π fn / x))``: 0.105 for H =
+6 s, 3 % droop, x = 0.15 and 50 Hz. That is a technology's default, but at least 0.1 and twice
+``limits.damping_percent``.
+"""
 
 import math
 from collections.abc import Sequence

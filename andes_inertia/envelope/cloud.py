@@ -1,4 +1,16 @@
-"""From samples to the cloud of points (deviation, RoCoF), never across a gap or a lost sample."""
+"""From samples to the cloud of points (deviation, RoCoF), never across a gap or a lost sample.
+
+Each window of samples gives one point: its slope, and the deviation at its middle. Each of these faults gives
+a finding, with its count and its first line or time:
+
+- A step over 1.5 times the usual, or under half, is a gap. So is the start of a repeated hour; both hours
+  count.
+- Two values for one time are both left out. The file is refused if most times are shared.
+- Rows out of order are sorted if over a tenth step back; otherwise each break is a gap.
+- A sample with no readable time or value, of 0 Hz, or far from nominal, is left out.
+- A deviation of exactly zero, or a frozen value, is left out if frequency jumps there by more than 99.99 % of
+  its other steps. If most zeros are like that, all are left out.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,18 @@
-"""The envelope of a recording: read it, fit it, and say how far the fit can be trusted."""
+"""The envelope of a recording: read it, fit it, and say how far the fit can be trusted.
+
+A warning says when:
+
+- fewer than ten points would lie outside a ball. One-second data needs 11.6 days for 99.999 %;
+- the standard error of h is over 2 %;
+- the outermost 30 points enlarge the ∞-norm ball by more than half. They stay, since they may be an event;
+- the last digit of the values is worth more than 2 % of c, which a longer window lessens;
+- samples are more than 2 s apart, which hides the steepest RoCoF.
+
+``envelope.json`` has ``h`` and its standard error ``h_error_percent``; the ``coverage_percent`` asked for;
+the ``balls``, each with its ``p`` (1, 2 or ``"inf"``), ``c_mhz_s``, ``norm``, and the fraction of the points
+inside it as ``coverage``; the ``study`` lines and the ``caution``; and the ``recording`` and the
+``findings``.
+"""
 
 import math
 import os

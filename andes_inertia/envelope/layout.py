@@ -1,4 +1,24 @@
-"""Working out, from the top of a file, where its times and frequencies stand."""
+"""Working out, from the top of a file, where its times and frequencies stand.
+
+These are read, and files of one layout may be joined end to end:
+
+- Text in UTF-8, UTF-16 or a Windows code page, with any line ends, but no archive; or xlsx, with times as
+  dates, text or numbers. A finding's line is then the sheet's row.
+- Columns in any order, separated by commas, semicolons, tabs, bars or spaces, with or without header, unit
+  and title rows.
+- Dates such as ``2024-01-31``, ``2024/01/31``, ``20240131``, ``31.01.2024``, ``31/01/2024``, ``1/31/2024``
+  and ``31 Jan 2024``, or none; in the time's column or their own, with or without a weekday. Those that fit
+  either order are read in the one that puts them closer together, with a finding.
+- Date and time as one: ``20240131120000``, ``20240131T120000Z``, ``Wed Jan 31 12:00:00 2024``.
+- Times with fractions of a second, AM and PM, a zone offset, or the ``2A`` and ``2B`` of a repeated hour.
+- Times as numbers: since 1970 in s, ms, µs or ns; a spreadsheet's days; or elapsed, in a column such as
+  ``time_s`` or ``time_ms``.
+- No times: one value on each line, ``--step-s`` apart, where a blank line is a gap. That option also replaces
+  the times of a file that has them.
+- A frequency or a deviation, in Hz, mHz or per unit, with a decimal point or comma. Values near 1 are per
+  unit, and scale with ``--nominal-hz``, which is 50 for them and for deviations. A deviation with no unit is
+  read as mHz, with a finding, if it spreads over more than 1; a narrower one needs ``--unit``.
+"""
 
 import csv
 import re

@@ -2,6 +2,18 @@
 
 ANDES's own writers need a built system, leave out the generators' machine ids, and let a name that starts
 with "=" become a formula. So the case's tables are written as they stand.
+
+A disturbance is a ``PowerStep`` at t = 1 s. For a trip, the generator becomes a constant source that the step
+cancels; an opening has such a pair at each end of each branch. Where some machine ids are no plain numbers, a
+workbook has the others in quotes, since ANDES cannot set up a mixture.
+
+The file carries the config of the system and its models, and sets these for ``TDS``:
+
+- ``method``, ``fixt`` and ``dtmax``: trapezoidal steps up to ``validation.step_s``, which are short just
+  after the disturbance.
+- ``tol``: 1e-6, since ANDES's 1e-4 puts peaks too low. ANDES also holds the initialisation to it.
+- ``criteria``: 0, since a long system's rotor angles spread by 180° while it is synchronous.
+- ``tf``: 1 s after ``metrics.horizon_s``.
 """
 
 import io

@@ -1,4 +1,13 @@
-"""The full linear closed loop with named inputs, outputs and states, and its .npz and .mat files."""
+"""The full linear closed loop with named inputs, outputs and states, and its .npz and .mat files.
+
+The dense form is ``x' = A x + B u``, ``y = C x + D u``. The sparse one is ``E x' = J x + B u``, ``y = C x``,
+where E is diagonal, and zero for algebraic equations. Both files also hold ``form``, ``scenario``, and the
+names ``inputs``, ``outputs`` and ``states``. The grid's states have ANDES's names, and are deviations from
+the operating point; algebraic variables are only numbered.
+
+A .mat file holds sparse matrices as such. An .npz file holds each as four arrays, so J is
+``scipy.sparse.csc_array((file["J_data"], (file["J_row"], file["J_col"])), file["J_shape"])``.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace

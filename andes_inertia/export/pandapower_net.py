@@ -1,4 +1,11 @@
-"""Placed devices as elements of a pandapower net."""
+"""Placed devices as elements of a pandapower net.
+
+A condenser is a ``gen`` at the bus's solved voltage, with no reactive range; at an external grid's bus,
+pandapower gives it an equal share of that grid's reactive power. Any other device is a ``storage``, with
+``max_p_mw``, ``min_p_mw`` and ``max_e_mwh``: the store that the study gave it, or else the energy that it
+used. Each has ``sn_mva``, ``inertia_s``, ``damping_pu``, ``capacity_s`` and, where known, ``technology`` and
+``units``.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

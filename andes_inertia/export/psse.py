@@ -1,4 +1,10 @@
-"""Placed units as generator records and dynamic records, inserted into the user's raw and dyr files."""
+"""Placed units as generator records and dynamic records, inserted into the user's raw and dyr files.
+
+Equal units at a bus are one generator, with their total rating as ``MBASE``. Its id is 91, or the next that
+neither file uses there. ``PG``, ``QG``, ``QT`` and ``QB`` are 0, and it repeats the ``VS``, ``IREG`` and
+``RMPCT`` of the bus's generators. A bus of type 1 becomes type 2, and a generator that only this type kept
+off gets status 0. The new file is read back, and a note says if its power flow differs.
+"""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,6 +1,19 @@
 """The files of one run in a user's folder. They replace an earlier run's all at once, and nothing else.
 
 A hidden file lists each with its checksum, so a file that the user added or edited is known as theirs.
+
+``sha256sum -c`` checks that list. In a folder without one, as earlier releases wrote it, the files are known
+from the JSON document and ``placed-notes.txt``, and an export counts as edited if it is over a minute newer.
+
+- Files of the earlier run that this one lacks are removed.
+- If a write fails, the error names the file and the earlier run stays whole; if there is none, the finished
+  files are kept. A command has printed its answer by then, and keeps its checkpoint.
+- If a file of the user's has a name that every run needs, such as ``devices.csv``, a command stops before the
+  work. But ``assess`` leaves the table that it was given in the place of its own.
+- If it has the name of an export, or the write is from Python, the new files go to ``run-2/`` in the folder,
+  and the error says so.
+- Exports are made from the case files as the run read them, even if those have changed since.
+- Text is UTF-8 with line feeds on every system, but for the files that keep the form of the user's case.
 """
 
 import hashlib

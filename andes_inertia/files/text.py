@@ -1,4 +1,8 @@
-"""The one place where a user's file becomes text."""
+"""The one place where a user's file becomes text.
+
+It may be in UTF-8 or UTF-16, with any line ends. Any other is read as Windows-1252, with a finding; that can
+misspell a name, but changes no number.
+"""
 
 import codecs
 import os

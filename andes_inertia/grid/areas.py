@@ -1,4 +1,16 @@
-"""The areas of a case file: their buses, their names and their inertia."""
+"""The areas of a case file: their buses, their names and their inertia.
+
+A bus's area, and the area's name, come from:
+
+- PSS/E: ``AREA``, and ``ARNAME``.
+- MATPOWER: ``BUS_AREA``; it has no names.
+- pandapower: the column ``area`` of ``net.bus``, or else ``zone``. Text there is a name, and is numbered
+  after the numbers.
+- ANDES: ``Bus.area``, and ``Area.name``.
+- ``au14``: 1 to 5 are Snowy Hydro, New South Wales, Victoria, Queensland and South Australia.
+
+A bus without an area, such as a transformer's star point, belongs to the nearest bus that has one.
+"""
 
 from collections import defaultdict, deque
 

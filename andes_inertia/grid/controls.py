@@ -1,4 +1,16 @@
-"""The case's own controls that answer frequency through a deadband or a limit, and where those lie."""
+"""The case's own controls that answer frequency through a deadband or a limit, and where those lie.
+
+They are:
+
+- every governor, with its deadbands, position and rate limits, and load limiters;
+- converter plants with frequency control, and ANDES's ``PVD1`` family, with the deadband, the droop for each
+  direction, and limits on power and current;
+- ``REGFMA1`` and ANDES's ``REGF1`` to ``REGF3``, with limits on power and current;
+- our devices, where the case already holds them, with deadband, rating and store.
+
+A new model in a group of ``ROLES`` needs no more work. A new group needs an entry there, and a row in
+``test_the_linear_peak_is_the_simulated_one``.
+"""
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace

@@ -2,6 +2,11 @@
 
 The readers give a link as fixed injections that share a ``link``. An ANDES case may have converters on a DC
 grid instead.
+
+A link stops at both ends if one is tripped or lies in a dead island, or if it is all that joins a pair that
+opens. It keeps its power across a split, and beside an opened branch. Where a DC grid loses one of several
+terminals, the converter that holds the DC voltage takes up the difference; if that one is lost, all stop. The
+loss of a ``VSCShunt`` whose DC grid would run on is refused.
 """
 
 from collections import defaultdict

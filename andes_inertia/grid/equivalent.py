@@ -4,6 +4,16 @@ The controls run by their own equations against the linear grid, in coarse steps
 inertia has peaked. Each that met a deadband or a limit then gets the gain with which it gives, in the linear
 model, the same energy for the same integral of frequency. That peak is set by the energy given until then,
 so it nearly agrees already; one common exponent on the gains takes up the rest, and leaves 0 and 1 alone.
+
+The run goes on to the horizon, to check the linear peak against all that comes later. Without a disturbance,
+deadbands are open and limits are free. Findings give the gains that are not 1. They warn of a control that
+starts on a limit, of a fitted peak that is off, as when a store runs out later, and of equations that could
+not be followed, whose controls are then free.
+
+The fit has no new devices. With them frequency moves less, so a deadband takes more than the model has, and a
+limit less. The modes are those of the fitted model, though in small swings a deadband is shut and a limit not
+reached. A gain cannot be negative, so the model misses that a ``DEGOV1`` on its torque limit loses power as
+speed falls.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,17 @@
-"""The models of grid-forming converters, each seen as a rotor."""
+"""The models of grid-forming converters, each seen as a rotor.
+
+Their frequency, and their M = 2H on the system base:
+
+- ``GridFormer``: ``dw``, and ``M``.
+- PSS/E's REGFMA1: the droop's frequency, and ``TPf / mp`` times the rating.
+- ANDES's REGCV1 and REGCV2: ``dw`` on its own ``fn``, and ``M`` times the rating.
+- ANDES's REGF1 and REGF3: the droop's, before ``dwmax`` and ``dwmin``, and ``Tr / wdrp``. ANDES applies the
+  droop to power on the system base, whatever ``Sn`` is.
+- ANDES's REGF2: the same, and ``mf``.
+
+Without a filter on its power a droop's frequency jumps, and a warning says so. A new model needs an entry
+here, and one in ``tests/converter_grids.py``.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

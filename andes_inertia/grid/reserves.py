@@ -1,6 +1,9 @@
 """Whether the frequency controls of each island can make up what it lacks, within their limits.
 
 A stiff source drags each island's frequency away, and the controls answer by their own equations.
+
+It is held 5 % off for up to 200 s. New devices, machine damping, and the load's relief with voltage and
+frequency are not counted.
 """
 
 from collections.abc import Iterator, Sequence

@@ -2,6 +2,9 @@
 
 The link's terminal forms such an island's frequency, and takes up whatever changes in it. So it gets an
 infinite bus, and what it loses is lost at the link's other end. Its own converters stand as constant sources.
+
+That is the terminal of its largest link, and ``worst_trips`` has its stations. Without a link the island is
+not studied: a warning names its buses, and a disturbance that is listed there is an error.
 """
 
 from typing import NamedTuple

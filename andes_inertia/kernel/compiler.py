@@ -1,4 +1,8 @@
-"""Compiling a function on its first call, into a cache that processes share."""
+"""Compiling a function on its first call, into a cache that processes share.
+
+That needs no compiler on the machine. Of several first runs at once, one compiles and the others wait.
+Nothing imports Numba until it simulates.
+"""
 
 import functools
 import hashlib

@@ -3,6 +3,9 @@
 SuperLU chooses the order and the pivots. They then serve every Jacobian and every step of a run, for as
 long as no multiplier grows large. The four lanes of an entry are the real factor twice, so that two real
 columns are solved together, and the two parts of the complex one.
+
+Every run of a plan starts from the same pivots, so its figures do not depend on which worker makes it, or
+after what.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""What our devices share: the frequency measurement, and the limits of a real converter."""
+"""What our devices share: the frequency measurement, and the limits of a real converter.
+
+The deadband is subtracted from the PLL's frequency, so the response has no jump. The delay comes before the
+limit on power, and the lag after it. Power fades as the store runs out. The delay, the lag and the store keep
+decoupled states while they are off.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""The plans of whole units that lie near one: units taken away and added, and sites moved or merged."""
+"""The plans of whole units that lie near one: units taken away and added, and sites moved or merged.
+
+The tangents rank them. A distant plan's tangent may rule out a good one, so before the search ends they are
+ranked once more by the incumbent's alone.
+"""
 
 from collections.abc import Iterator
 from itertools import combinations_with_replacement

@@ -1,4 +1,9 @@
-"""Choosing among many sites on sampled models, and bringing the answer to the usual ones."""
+"""Choosing among many sites on sampled models, and bringing the answer to the usual ones.
+
+Samples have no modes. So they are not used where devices have a lag or a delay, where the objective has
+damping, or where the grid starts unstable; nor for a few candidates or a small grid. If the damping limit
+turns out to bind, the search is made again without them, with its guesses and starts.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

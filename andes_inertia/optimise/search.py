@@ -1,6 +1,9 @@
 """The continuous problem: stabilise if need be, descend from each start, and choose the sites.
 
 For whole units this is the relaxation, from which ``whole`` goes on.
+
+If not even an ample plan stabilises an unstable start, the study is infeasible; a slow growth still gets a
+placement.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,7 @@
-"""Dropping the devices that are too small for anyone to build, and solving again without them."""
+"""Dropping the devices that are too small for anyone to build, and solving again without them.
+
+Where that costs too much they grow to the smallest share instead, or else stay, with a finding.
+"""
 
 from dataclasses import replace
 

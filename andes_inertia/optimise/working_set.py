@@ -1,4 +1,9 @@
-"""Many candidates: optimise over a few, price all the others, and take in those that would pay."""
+"""Many candidates: optimise over a few, price all the others, and take in those that would pay.
+
+The duals of the linear program give the prices. The best site for each peak that is about to bind comes in
+too, the unused ones leave, and this repeats until a round gains next to nothing. The guesses use the last
+set's model, so they are cheap.
+"""
 
 from dataclasses import dataclass
 from itertools import compress, zip_longest

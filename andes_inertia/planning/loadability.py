@@ -1,4 +1,10 @@
-"""The steps of a pool that the network cannot carry: by estimate where that is clear, else by simulation."""
+"""The steps of a pool that the network cannot carry: by estimate where that is clear, else by simulation.
+
+Such a step would decide the placement, and no device makes it solvable, so it is set aside with a warning.
+The estimate comes from the bus's impedance at the first instant. Steps near it are simulated without devices,
+and any other if it collapses with the answer too. Where many are near, bisection on very short runs finds the
+boundary.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache

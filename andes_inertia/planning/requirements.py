@@ -1,4 +1,9 @@
-"""The study's limits on peaks and its requirements, in one form: a bound, for some outputs and events."""
+"""The study's limits on peaks and its requirements, in one form: a bound, for some outputs and events.
+
+A unit's headroom and energy are limits of the master where nothing is simulated, or the objective has peaks.
+Energy is read at the horizon and, if a technology has no droop, at earlier times too. An island without a
+steady state is taken to get one from a device with a droop in its areas, and the simulation then decides.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,10 @@
-"""A plan on the full linear model: on a contingency's own grid model, or a whole list by quicker ways."""
+"""A plan on the full linear model: on a contingency's own grid model, or a whole list by quicker ways.
+
+Steps share one model. A trip is the intact model without the station's equations, and its modes are found on
+the dense path only. Long lists are screened on samples, and the worst by each figure then gets a model of its
+own; on the reduced path, damping and the delay margin cover only those. Samples do not show that a trip is
+unstable, so unless every trip is simulated, they are integrated once more for the reported answer.
+"""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""Choosing the contingencies that matter: to begin with, to take in, to model apart, and to simulate."""
+"""Choosing the contingencies that matter: to begin with, to take in, to model apart, and to simulate.
+
+An objective with a mean, and the rivals of ``compare``, take the whole of a short list. On a longer one they
+work on the active set, and a finding says so. The reported figures always cover the whole list.
+"""
 
 from collections.abc import Collection, Iterator, Mapping
 

@@ -2,6 +2,9 @@
 
 Until one is made, the system holds nothing of ours. So its groups, its config and the files that it writes
 are those of stock ANDES, and its snapshot opens where this package is absent.
+
+Such a call adds or names one of our models, or names ``system.Placement``. A system that this package builds
+has them from the start.
 """
 
 import copy

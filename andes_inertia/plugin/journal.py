@@ -3,6 +3,10 @@
 Initialising switches static devices off and moves limits. Timed events, time series and perturbation files
 write to parameters too. Each such call is wrapped, and what it changed is noted on the system, so that the
 notes go with a copy. A later edit by the user supersedes the note.
+
+So the routine studies the values from before a ``Toggle``, ``Alter``, ``Fault``, ``TimeSeries`` or
+perturbation. An edit back to the value that an event left counts only if it is made with ``set`` or
+``set_status``.
 """
 
 import functools

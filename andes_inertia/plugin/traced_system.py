@@ -3,6 +3,9 @@
 Limiters and switches are followed by their rules. A block with a memory of its own cannot be. One that
 idles until an event is traced as idle; if an equation depends on any other, ``UntraceableError`` is raised.
 A switched shunt's admittance is a setting, which the integrator changes at its events.
+
+Every equation sees a non-windup state clipped, and it is put back on its limit after each step, unless its
+time constant is 0.
 """
 
 import functools

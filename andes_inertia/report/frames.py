@@ -1,4 +1,30 @@
-"""A result's tables as pandas frames. An empty one still has its columns."""
+"""A result's tables as pandas frames. An empty one still has its columns.
+
+Nested keys are joined, as in ``nonlinear_rocof_max_mhz_s``. Each table has a row for each:
+
+- ``devices``: device; with scheduled gains, device and scenario.
+- ``figures``: headline figure, with the columns ``before``, ``after``, ``nonlinear`` and ``limit``.
+- ``limits``: entry of that key.
+- ``ranking``: entry of ``screening.ranking``.
+- ``peaks``: monitored frequency and disturbance, with ``rocof_mhz_s`` and ``overshoot_mhz`` prefixed by
+  ``before_``, ``after_``, ``nonlinear_before_`` and ``nonlinear_``. NaN is not simulated, or withheld as in
+  the headline figures. It is empty for the files of earlier releases.
+- ``disturbances``: entry of ``validation.disturbances``.
+- ``device_runs``: entry of ``validation.devices``.
+- ``rounds``: entry of ``validation.rounds``.
+- ``scenarios``: entry of that key.
+- ``requirements``: limit as the report words it, with its ``figure`` (simulated, where ``is_simulated``), the
+  same ``before``, ``margin_percent``, ``state``, ``cause`` and ``saving``.
+- ``areas``: entry of that key.
+- ``alternatives``: technology alone.
+- ``assumptions``: assumption and figure, with its ``change_percent``.
+- ``next_sites``: entry of that key.
+- ``prices``: candidate site.
+- ``modes``: mode; ``when`` is before or after.
+- ``history``: iteration.
+- ``findings``: finding.
+- ``responses``: sample of a curve.
+"""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping

@@ -2,6 +2,8 @@
 
 It is strictly proper, so nothing passes at the instant of a step. It is within 0.5 % of ``exp(-s T)`` up to
 half a turn of phase, which is as far as a loop can go before the delay makes it unstable.
+
+A warning says if a crossover lies beyond that.
 """
 
 import numpy as np

@@ -6,6 +6,9 @@ A filter block bypassed by zero time constants leaves a remainder of index 2,
     x' = A x + G z + B u,    0 = H x + R u,
 
 which is differentiated once to find z. The states that the constraint fixes are then removed.
+
+ANDES's ``EIG`` has no B or C, and is wrong with such a block. Every reduction is compared with the unreduced
+equations before it is used.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""What eigenvalues say about damping and stability."""
+"""What eigenvalues say about damping and stability.
+
+Each island has a zero eigenvalue, or two if nothing regulates its frequency. Real modes have no damping
+ratio, and count only for stability.
+"""
 
 import numpy as np
 

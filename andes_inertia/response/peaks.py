@@ -2,6 +2,8 @@
 
 ``Extremes`` has the heights alone, from a fine grid. ``found_peaks`` also gives the times and the lesser
 peaks, which the optimiser needs, and polishes them by Newton's method.
+
+The grid resolves each pole for as long as it lives. A peak may lie at t = 0⁺ or at the horizon.
 """
 
 from collections.abc import Callable, Iterable

@@ -1,4 +1,20 @@
-"""Devices that the user gives, to be rated: a table, or the ``devices`` of a result."""
+"""Devices that the user gives, to be rated: a table, or the ``devices`` of a result.
+
+A table is CSV or xlsx, and rows for one site add up. Its columns are:
+
+- ``bus``: the site; required.
+- ``technology`` and ``units``: whole units of one of the study's technologies.
+- ``inertia_s`` or ``M``, and ``damping_pu`` or ``K``: or else, the gains.
+- ``capacity_s``, or else ``capacity_mw``: by default what the gains need. If they need more, the stated one
+  stands, with a warning. It limits power in simulation where ``devices.converter.power_limit`` is on.
+- ``kind`` or ``type``: ``grid_following``, ``grid_forming`` or ``hvdc``; by default the study's.
+- ``from_bus``: the other end of an HVDC link.
+- ``scenario``: the one scenario in which the row holds.
+- ``name``, ``comment``, ``note``: for the user.
+
+The other columns of ``devices.csv`` follow from these. A warning names one that disagrees with its row, and
+any column that is not used.
+"""
 
 import math
 import os

@@ -1,4 +1,9 @@
-"""One operating point, prepared and linearised: for its listed disturbances, and for its whole pool."""
+"""One operating point, prepared and linearised: for its listed disturbances, and for its whole pool.
+
+Where the case has deadbands or limits, the listed steps that share a linear model get the equivalent gains of
+the largest in each island. Screened steps of one sign share those of the largest, and trips those of a like
+size.
+"""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace

@@ -2,6 +2,10 @@
 
 One needs a new rotor, real or virtual, and converters whose power covers what it is short or in surplus. A
 condenser gives it a frequency, but no power. Whether it then holds is for the simulation to show.
+
+It is then monitored at the new rotors, every limit applies there, and its linear figures leave deadbands and
+limits free. Where the case keeps no rotor at all, the linear programs see the grid as one node, corrected to
+each plan's own figures. They then size the units, but do not choose their sites for that contingency.
 """
 
 from collections.abc import Iterator, Sequence

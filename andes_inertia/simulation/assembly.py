@@ -2,6 +2,10 @@
 
 Added devices start at zero output, so they leave the operating point as it is. ANDES initialises them apart,
 each at an infinite bus with its site's voltage, and their equations are joined to the grid's.
+
+A load step is a constant in its bus's equations. In a trip or an opening, the lost devices' terms get a
+weight of 0. Another scenario needs a system of its own, since its numbers are those of ANDES's
+initialisation.
 """
 
 from collections.abc import Callable

@@ -3,6 +3,9 @@
 Means over the last three fifths of a run take the swings out. Their two differences give the ratio q by which
 the drift decays, so the way still to go is the last difference times q / (1 - q), doubled for safety.
 A drift that does not decay is carried on for many times the run's length.
+
+A frequency that is still heading past its limit at the last is not passed. No reported figure comes from a
+run that was cut short.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""The solution of the network just after a jump, and the test of whether it has come to its nose."""
+"""The solution of the network just after a jump, and the test of whether it has come to its nose.
+
+A jump that fails is applied in stages. Where no step or stage converges, the run has collapsed if a voltage
+has halved, or if the voltage that moved most has become several times as sensitive to its bus's reactive
+power as at rest.
+"""
 
 import numpy as np
 

@@ -2,6 +2,11 @@
 
 SciPy's Radau takes no algebraic equations, and knows no limits on states. The work on each step's arrays is
 in ``kernel/collocation.py``.
+
+One Jacobian and its factors serve many steps of a simplified Newton iteration, and a run of 30 s takes 100 to
+600 steps. The defect is read at two points between the stages, so it includes limiters' corners and the
+interpolation of what is recorded. The error allowed is 0.05 % of a recorded signal's furthest move, and 0.2 %
+of any other variable's.
 """
 
 import functools

@@ -1,4 +1,9 @@
-"""State and time events: what a relay must offer the integrator, and the relay of a switched shunt."""
+"""State and time events: what a relay must offer the integrator, and the relay of a switched shunt.
+
+A relay acts when one of its margins reaches zero. That instant is found on the step's own polynomial, to a
+billionth of the step, and the next step starts as after a disturbance. As in ANDES, a switched shunt steps
+while its voltage is out of band, with a pause of ``dt`` before each step.
+"""
 
 from collections.abc import Iterable
 from typing import Protocol

@@ -2,6 +2,10 @@
 
 They are traced into a fast form and integrated by collocation. Where they cannot be traced, or that
 integrator stalls short of a voltage collapse, the run is made with ANDES's own steps.
+
+That also happens when a switch chatters, when an equation depends on a delay, a sampler, a numerical
+derivative or Python code, and when a hold or an event timer would act. A finding counts those runs, and says
+why.
 """
 
 from dataclasses import replace

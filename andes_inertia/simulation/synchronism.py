@@ -2,6 +2,10 @@
 
 Those angles may themselves be far apart. The buses count too, since an infinite bus has no rotor to slip
 against.
+
+A slip is a spread of over 180°. It is checked after each step, so such a run's last peaks depend on where
+that step ended. The failure names the rotor that is furthest from the buses, and before it a new device that
+is over 90° from the case's own rotors.
 """
 
 import numpy as np

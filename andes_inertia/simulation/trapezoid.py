@@ -1,4 +1,8 @@
-"""A run in ANDES's own trapezoidal steps. It is slow, and takes any model."""
+"""A run in ANDES's own trapezoidal steps. It is slow, and takes any model.
+
+Each run builds a system of its own. Steps follow the third derivative of the recorded signals. For the jump,
+longer steps are tried too, which a filter without time constants can need.
+"""
 
 from dataclasses import replace
 

@@ -32,28 +32,46 @@ _SLACK_TOLERANCE = 0.01
 
 
 class Check(records.Record):
-    """``load_mw`` is net of ``negative_load_mw``. ``stable`` is None where the check did not get that far."""
+    """What ``check --json`` prints. A stage that was not reached leaves its keys None."""
 
     format: int = records.FORMAT
+    """The layout of the document."""
     name: str
+    """The case's name."""
     frequency_hz: float
+    """Its nominal frequency."""
     base_mva: float
+    """Its system base."""
     load_mw: float
+    """Its load, net of ``negative_load_mw``."""
     negative_load_mw: float = 0.0
+    """The loads that feed in."""
     injected_mw: float = 0.0
+    """The fixed injections, such as DC lines."""
     inertia_s: float
+    """Its inertia, as 2H on the system base."""
     models: dict[str, int]
+    """The count of each ANDES model."""
     changed_by: list[str] = Field(default_factory=list)
     """The study's keys that changed the case before it was checked."""
     power_flow_converged: bool = False
+    """Whether the power flow has a solution."""
     voltage_error_pu: float | None = None
+    """Its largest difference from the stored voltages."""
     voltage_error_bus: records.Bus | None = None
+    """Where that is."""
     initialised: bool = False
+    """Whether the dynamic models start at rest."""
     stable: bool | None = None
+    """Whether no mode grows."""
     states: int | None = None
+    """The order of the linear model."""
     eigenvalues: list[tuple[float, float]] | None = None
+    """All of them, as real and imaginary part. None above 3,000 states."""
     weakest_modes: list[records.Mode] = Field(default_factory=list)
+    """The least damped, with their machines; of an unstable case, those that grow."""
     findings: list[Finding]
+    """What was assumed, replaced or left out."""
 
 
 def check(case: Case, section: CaseSection | None = None) -> Check:

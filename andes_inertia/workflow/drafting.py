@@ -1,4 +1,8 @@
-"""A first study for a case. A planner's gets a limit on RoCoF that a modest plan is seen to keep."""
+"""A first study for a case. A planner's gets a limit on RoCoF that a modest plan is seen to keep.
+
+It lies halfway between the case's simulated RoCoF and that with 24 batteries near the worst trips, and at
+most a fifth below the case's.
+"""
 
 import math
 import tomllib

@@ -3,6 +3,9 @@
 The problem is not convex, and warm starts alone follow one local optimum while another overtakes it: on the
 Australian system they end 6 % above ``place``. So each budget is also solved afresh, and a better optimum
 that this finds is followed back down the curve.
+
+A point is therefore never worse than ``place --no-validate`` with that budget, and the curve never worsens,
+since extra budget may stay unspent.
 """
 
 from collections.abc import Iterable, Iterator, Mapping

@@ -1,4 +1,12 @@
-"""PSS/E models that ANDES lacks or gets wrong. Each is named after its record, with ``_PSSE`` appended."""
+"""PSS/E models that ANDES lacks or gets wrong. Each is named after its record, with ``_PSSE`` appended.
+
+Parameters are on the machine's base, and the armature resistance is the generator's ZR. A DC exciter's KE = 0
+and VRMAX = 0 are worked out at the start, as in PSS/E. ``TDS.config.reset_tiny`` is 0, since high-gain
+regulators amplify that rounding into a drift from rest.
+
+A model's docstring is its entry in the manual. It says what is approximate, and what other program the model
+was checked against.
+"""
 
 from . import (
     converters,

@@ -20,7 +20,10 @@ _FADE_S = 0.1
 
 
 class REGCA1_PSSE(Source):
-    """A current source that follows its commands, with rate limits and voltage-dependent cut-backs."""
+    """A current source that follows its commands, with rate limits and voltage-dependent cut-backs.
+
+    The acceleration factor belongs to PSS/E's network solution, and is not used. Checked against PSS/E.
+    """
 
     COLUMNS = "Lvplsw Tg Rrpwr Brkpt Zerox Lvpl1 Volim Lvpnt1 Lvpnt0 Iolim Tfltr Khv Iqrmax Iqrmin Accel"
     NOT_PARAMETERS = "Accel"
@@ -195,7 +198,10 @@ def _injection(*values: np.ndarray) -> np.ndarray:
 
 
 class REECB1_PSSE(ElectricalControl):
-    """For solar plants."""
+    """For solar plants.
+
+    Checked against PSS/E, for voltage control.
+    """
 
     COLUMNS = (
         "busr PFFLAG VFLAG QFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 Tp QMax QMin VMAX VMIN "
@@ -221,7 +227,10 @@ class TabulatedControl(ElectricalControl):
 
 
 class REECA1_PSSE(TabulatedControl):
-    """For wind plants, whose turbine models add to its signals. Nothing is held after a voltage dip."""
+    """For wind plants, whose turbine models add to its signals. Nothing is held after a voltage dip.
+
+    Approximate: it lacks Thld and Thld2. Checked against PSS/E, for active power.
+    """
 
     COLUMNS = (
         "busr PFFLAG VFLAG QFLAG PFLAG PQFLAG Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0 Iqfrz Thld Thld2 Tp "
@@ -242,7 +251,11 @@ class REECA1_PSSE(TabulatedControl):
 
 
 class REECC1_PSSE(TabulatedControl):
-    """For batteries. At rated power, T seconds take the state of charge ``soc`` from 1 to 0."""
+    """For batteries. At rated power, T seconds take the state of charge ``soc`` from 1 to 0.
+
+    The current fades over 0.1 s as the charge ends. In the linear model the charge is constant. Checked
+    against the energy that it gives.
+    """
 
     COLUMNS = f"{REECB1_PSSE.COLUMNS} {TabulatedControl.TABLES} T SOCini SOCmax SOCmin"
     POSITIVE = "Imax T"

@@ -10,7 +10,10 @@ def _amplifier(model: Exciter, start: str, limits: tuple[str, str]) -> str:
 
 
 class ESAC1A_PSSE(Exciter):
-    """IEEE type AC1A."""
+    """IEEE type AC1A.
+
+    Checked against PSS/E and published modes.
+    """
 
     COLUMNS = "TR TB TC KA TA VAMAX VAMIN TE KF TF KC KD KE E1 SE1 E2 SE2 VRMAX VRMIN"
     POSITIVE = "KA TE"
@@ -23,7 +26,10 @@ class ESAC1A_PSSE(Exciter):
 
 
 class EXAC1_PSSE(Exciter):
-    """The 1981 IEEE type AC1."""
+    """The 1981 IEEE type AC1.
+
+    Checked against ANDES.
+    """
 
     COLUMNS = "TR TB TC KA TA VRMAX VRMIN TE KF TF KC KD KE E1 SE1 E2 SE2"
     POSITIVE = "KA TE"
@@ -35,7 +41,10 @@ class EXAC1_PSSE(Exciter):
 
 
 class EXAC2_PSSE(Exciter):
-    """The 1981 IEEE type AC2: high initial response, with a limiter on the alternator's field current."""
+    """The 1981 IEEE type AC2: high initial response, with a limiter on the alternator's field current.
+
+    Checked against ANDES.
+    """
 
     COLUMNS = "TR TB TC KA TA VAMAX VAMIN KB VRMAX VRMIN TE KL KH KF TF KC KD KE VLR E1 SE1 E2 SE2"
     POSITIVE = "KA KB KL TE"
@@ -49,7 +58,10 @@ class EXAC2_PSSE(Exciter):
 
 
 class EXAC4_PSSE(Exciter):
-    """The 1981 IEEE type AC4: an alternator that feeds a controlled rectifier."""
+    """The 1981 IEEE type AC4: an alternator that feeds a controlled rectifier.
+
+    Checked against ANDES.
+    """
 
     COLUMNS = "TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC"
     POSITIVE = "KA"
@@ -106,7 +118,10 @@ class AC7B_PSSE(Exciter):
 
 
 class AC8B_PSSE(Exciter):
-    """IEEE type AC8B: a PID regulator."""
+    """IEEE type AC8B: a PID regulator.
+
+    Checked against ANDES.
+    """
 
     COLUMNS = "TR KPR KIR KDR TDR VPIDMAX VPIDMIN KA TA VRMAX VRMIN KC KD KE TE VFEMAX VEMIN E1 SE1 E2 SE2"
     POSITIVE = "KA TE"

@@ -33,7 +33,10 @@ class Commutator(Exciter):
 
 
 class IEEET1_PSSE(Commutator):
-    """The 1968 IEEE type 1."""
+    """The 1968 IEEE type 1.
+
+    Checked against OpenIPSL and ANDES.
+    """
 
     COLUMNS = "TR KA TA VRMAX VRMIN KE TE KF TF SWITCH E1 SE1 E2 SE2"
 
@@ -48,7 +51,10 @@ class IEEET2_PSSE(Commutator):
 
 
 class ESAC5A_PSSE(Commutator):
-    """IEEE type AC5A, a simplified brushless exciter."""
+    """IEEE type AC5A, a simplified brushless exciter.
+
+    Checked against ANDES.
+    """
 
     COLUMNS = "TR KA TA VRMAX VRMIN KE TE KF TF1 TF2 TF3 E1 SE1 E2 SE2"
     FLOOR = "0"
@@ -58,7 +64,10 @@ class ESAC5A_PSSE(Commutator):
 
 
 class IEEEX1_PSSE(Commutator):
-    """The 1981 IEEE type DC1."""
+    """The 1981 IEEE type DC1.
+
+    Checked against ANDES.
+    """
 
     COLUMNS = "TR KA TA TB TC VRMAX VRMIN KE TE KF TF SWITCH E1 SE1 E2 SE2"
 
@@ -71,7 +80,10 @@ class EXDC1_PSSE(IEEEX1_PSSE):
 
 
 class EXDC2_PSSE(IEEEX1_PSSE):
-    """The 1981 IEEE type DC2."""
+    """The 1981 IEEE type DC2.
+
+    Checked against ANDES.
+    """
 
     BUS_FED = True
 
@@ -83,7 +95,10 @@ class ESDC1A_PSSE(IEEEX1_PSSE):
 
 
 class ESDC2A_PSSE(ESDC1A_PSSE):
-    """IEEE type DC2A."""
+    """IEEE type DC2A.
+
+    Checked against ANDES.
+    """
 
     BUS_FED = True
 
@@ -102,7 +117,10 @@ class DC4B_PSSE(Commutator):
 
 
 class IEEET3_PSSE(Exciter):
-    """The 1968 IEEE type 3: a compound source, to which the amplifier adds."""
+    """The 1968 IEEE type 3: a compound source, to which the amplifier adds.
+
+    Checked against ANDES.
+    """
 
     COLUMNS = "TR KA TA VRMAX VRMIN TE KF TF KP KI VBMAX KE"
     POSITIVE = "KA KE"

@@ -7,7 +7,10 @@ from .exciter import Exciter
 
 
 class ESST1A_PSSE(Exciter):
-    """IEEE type ST1A: a controlled rectifier fed from the terminals."""
+    """IEEE type ST1A: a controlled rectifier fed from the terminals.
+
+    Checked against published modes and ANDES.
+    """
 
     COLUMNS = "UEL VOS TR VIMAX VIMIN TC TB TC1 TB1 KA TA VAMAX VAMIN VRMAX VRMIN KC KF TF KLR ILR"
     POSITIVE = "KA"
@@ -30,7 +33,10 @@ class ESST1A_PSSE(Exciter):
 
 
 class EXST1_PSSE(Exciter):
-    """The 1981 IEEE type ST1."""
+    """The 1981 IEEE type ST1.
+
+    Checked against PSS/E and ANDES.
+    """
 
     COLUMNS = "TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC KF TF"
     POSITIVE = "KA"
@@ -43,7 +49,10 @@ class EXST1_PSSE(Exciter):
 
 
 class ESST3A_PSSE(Exciter):
-    """IEEE type ST3A: a compound source, with an inner loop on the field voltage."""
+    """IEEE type ST3A: a compound source, with an inner loop on the field voltage.
+
+    Checked against ANDES.
+    """
 
     COLUMNS = "TR VIMAX VIMIN KM TC TB KA TA VRMAX VRMIN KG KP KI VBMAX KC XL VGMAX THETAP TM VMMAX VMMIN"
     POSITIVE = "KA KM VBMAX"
@@ -60,7 +69,10 @@ class ESST3A_PSSE(Exciter):
 
 
 class ESST4B_PSSE(Exciter):
-    """IEEE type ST4B: a compound source under two PI regulators."""
+    """IEEE type ST4B: a compound source under two PI regulators.
+
+    Checked against ANDES.
+    """
 
     COLUMNS = "TR KPR KIR VRMAX VRMIN TA KPM KIM VMMAX VMMIN KG KP KI VBMAX KC XL THETAP"
     POSITIVE = "VBMAX"
@@ -128,7 +140,10 @@ class EXPIC1_PSSE(Exciter):
 
 
 class SEXS_PSSE(Exciter):
-    """The simplified excitation system, for the records that ANDES's SEXS would get wrong."""
+    """The simplified excitation system, for the records that ANDES's SEXS would get wrong.
+
+    That is if TB is 0, TE is 50 ms or less, or the limits are equal. Checked against PSS/E.
+    """
 
     COLUMNS = "TATB TB K TE EMIN EMAX"
     POSITIVE = "K"

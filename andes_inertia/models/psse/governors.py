@@ -9,7 +9,10 @@ VALVE_COLUMNS = tuple(f"{name}{k}" for k in range(1, 6) for name in ("GV", "PGV"
 
 
 class TGOV1_PSSE(GovernorDiagram):
-    """A steam turbine with a reheater, for the records that ANDES's TGOV1 would get wrong."""
+    """A steam turbine with a reheater, for the records that ANDES's TGOV1 would get wrong.
+
+    That is if T3 is 0, T1 is 50 ms or less, or the limits are equal.
+    """
 
     COLUMNS = "R T1 VMAX VMIN T2 T3 Dt"
     POSITIVE = "R"
@@ -20,14 +23,20 @@ class TGOV1_PSSE(GovernorDiagram):
 
 
 class TGOV1D_PSSE(TGOV1_PSSE):
-    """TGOV1 with a deadband on speed (pu), and a turbine rating of its own."""
+    """TGOV1 with a deadband on speed (pu), and a turbine rating of its own.
+
+    Checked against the frequency at which it settles.
+    """
 
     COLUMNS = TGOV1_PSSE.COLUMNS + DEADBAND_COLUMNS
     RATING_MW = "Trate"
 
 
 class IEESGO_PSSE(GovernorDiagram):
-    """The 1973 IEEE standard governor."""
+    """The 1973 IEEE standard governor.
+
+    Checked against ANDES.
+    """
 
     COLUMNS = "T1 T2 T3 T4 T5 T6 K1 K2 K3 PMAX PMIN"
 
@@ -50,7 +59,10 @@ class IEESGOD_PSSE(IEESGO_PSSE):
 
 
 class IEEEG1_PSSE(GovernorDiagram):
-    """The 1981 IEEE type 1, on one shaft: the fractions K1, K3, K5 and K7 drive the machine."""
+    """The 1981 IEEE type 1, on one shaft: the fractions K1, K3, K5 and K7 drive the machine.
+
+    The second machine of a cross-compound unit is not driven. Checked against ANDES.
+    """
 
     COLUMNS = "BUS2 ID2 K T1 T2 T3 UO UC PMAX PMIN T4 K1 K2 T5 K3 K4 T6 K5 K6 T7 K7 K8"
     NOT_PARAMETERS = "BUS2 ID2 K2 K4 K6 K8"
@@ -82,7 +94,10 @@ class IEEEG1D_PSSE(IEEEG1_PSSE):
 
 
 class WSIEG1_PSSE(IEEEG1_PSSE):
-    """IEEEG1 with a deadband on speed (DB1, pu) and a valve curve. Hysteresis and backlash are left out."""
+    """IEEEG1 with a deadband on speed (DB1, pu) and a valve curve. Hysteresis and backlash are left out.
+
+    Checked against the frequency at which it settles.
+    """
 
     COLUMNS = IEEEG1_PSSE.COLUMNS + " DB1 ERR DB2 GV1 PGV1 GV2 PGV2 GV3 PGV3 GV4 PGV4 GV5 PGV5 IBLOCK"
     NOT_PARAMETERS = IEEEG1_PSSE.NOT_PARAMETERS + " ERR DB2"

@@ -12,7 +12,10 @@ _STEP_S = 0.01
 
 
 class GAST_PSSE(GovernorDiagram):
-    """A simple gas turbine with a load limit."""
+    """A simple gas turbine with a load limit.
+
+    Checked against ANDES.
+    """
 
     COLUMNS = "R T1 T2 T3 AT KT VMAX VMIN Dt"
     POSITIVE = "R"
@@ -38,6 +41,9 @@ class GGOV1_PSSE(GovernorDiagram):
     """GE's general governor. The least of three orders sets the fuel; the idle controllers track it.
 
     RSEL picks the droop's signal: 1 electrical power, -1 valve stroke, -2 fuel order, 0 none.
+
+    Approximate: the delay Teng is a first-order Padé term, the acceleration limiter's time step is 10 ms, and
+    Rup and Rdown are not used. With Teng = 0 it is exact while the speed governor is in control.
     """
 
     COLUMNS = (
@@ -99,13 +105,20 @@ class GGOV1_PSSE(GovernorDiagram):
 
 
 class GGOV1D_PSSE(GGOV1_PSSE):
-    """GGOV1 with a deadband on speed (pu)."""
+    """GGOV1 with a deadband on speed (pu).
+
+    Approximate, as that is.
+    """
 
     COLUMNS = GGOV1_PSSE.COLUMNS + " DBH DBL"
 
 
 class DEGOV1_PSSE(GovernorDiagram):
-    """Woodward's diesel governor. The droop is on the throttle (FLAG = 0) or on electrical power."""
+    """Woodward's diesel governor. The droop is on the throttle (FLAG = 0) or on electrical power.
+
+    Approximate unless TD = 0: the delay is a first-order Padé term, with a warning. Checked against
+    PowerSimulationsDynamics.jl, with TD = 0.
+    """
 
     COLUMNS = "FLAG T1 T2 T3 K T4 T5 T6 TD TMAX TMIN DROOP TE"
     POSITIVE = "K"

@@ -9,7 +9,10 @@ CURVE_COLUMNS = ("G0", "G1", "P1", "G2", "P2", "P3")
 
 
 class HYGOV_PSSE(GovernorDiagram):
-    """A water turbine with a rigid water column, under a governor with temporary droop."""
+    """A water turbine with a rigid water column, under a governor with temporary droop.
+
+    Checked against PSS/E and ANDES.
+    """
 
     COLUMNS = "R r Tr Tf Tg VELM GMAX GMIN Tw At Dturb qNL"
     POSITIVE = "r Tr Tf At"
@@ -28,7 +31,10 @@ class HYGOV_PSSE(GovernorDiagram):
 
 
 class HYGOVD_PSSE(HYGOV_PSSE):
-    """HYGOV with a deadband on speed (pu), and a turbine rating of its own."""
+    """HYGOV with a deadband on speed (pu), and a turbine rating of its own.
+
+    Checked against the frequency at which it settles.
+    """
 
     COLUMNS = HYGOV_PSSE.COLUMNS + DEADBAND_COLUMNS
     RATING_MW = "Trate"
@@ -56,7 +62,10 @@ class PIDHydro(GovernorDiagram):
 
 
 class PIDGOV_PSSE(PIDHydro):
-    """The regulator sets the gate's position. The droop is on electrical power (FLAG = 0) or on the gate."""
+    """The regulator sets the gate's position. The droop is on electrical power (FLAG = 0) or on the gate.
+
+    Checked against PowerSimulationsDynamics.jl.
+    """
 
     COLUMNS = "FLAG Rperm Treg Kp Ki Kd Ta Tb Dturb G0 G1 P1 G2 P2 P3 Gmax Gmin Atw Tw Velmax Velmin"
     POSITIVE = "Tb"
@@ -72,7 +81,10 @@ class PIDGOV_PSSE(PIDHydro):
 
 
 class WPIDHY_PSSE(PIDHydro):
-    """Woodward's: the regulator sets the gate's speed. The droop REG, on electrical power, is negative."""
+    """Woodward's: the regulator sets the gate's speed. The droop REG, on electrical power, is negative.
+
+    Checked against PowerSimulationsDynamics.jl.
+    """
 
     COLUMNS = "Treg REG Kp Ki Kd Ta Tb Velmax Velmin Gmax Gmin Tw Pmax Pmin D G0 G1 P1 G2 P2 P3"
 

@@ -17,6 +17,9 @@ class REGFMA1_PSSE(Source):
     PI limiters turn the voltage to keep P and Q within their limits, and the current is cut to ``Imax`` at
     once, keeping its angle. With VFLAG = 1 the terminal voltage is regulated, else the inner one. All is on
     the rating ``Sn``, but for ``Pe`` and ``Qe``. It swings as a rotor: 2H = TPf / mp and D = 1 / mp.
+
+    Its coupling impedance is the generator's ZSORCE. It is read with or without QVFLAG. Checked against
+    PSS/E.
     """
 
     COLUMNS = (

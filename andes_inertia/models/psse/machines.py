@@ -89,7 +89,10 @@ def _load_angle(v: np.ndarray, p: np.ndarray, q: np.ndarray, r: np.ndarray, x: n
 
 
 class GENROE_PSSE(SubtransientMachine):
-    """Round rotor, with exponential saturation of both axes."""
+    """Round rotor, with exponential saturation of both axes.
+
+    Checked against PSS/E, published modes and ANDES.
+    """
 
     Q_AXIS = ("xq", "xq1", "Tq10", "Tq20")
 
@@ -106,7 +109,10 @@ class GENROE_PSSE(SubtransientMachine):
 
 
 class GENSAE_PSSE(SubtransientMachine):
-    """Salient poles, with exponential saturation of both axes."""
+    """Salient poles, with exponential saturation of both axes.
+
+    Checked against PSS/E, ANDES and its open-circuit curve.
+    """
 
     def rotor(self, flux_d: str) -> tuple[str, str, str]:
         factor = self._exponential(flux_d, "e2q")
@@ -115,7 +121,10 @@ class GENSAE_PSSE(SubtransientMachine):
 
 
 class GENSAL_PSSE(SubtransientMachine):
-    """Salient poles, with quadratic saturation of the d axis, as a function of E'q."""
+    """Salient poles, with quadratic saturation of the d axis, as a function of E'q.
+
+    Checked against PSS/E, published modes and ANDES.
+    """
 
     def q_saturation_at_rest(self) -> str:
         return "0"
@@ -130,6 +139,8 @@ class GENTPJ1_PSSE(Machine):
     """WECC's type J: saturation divides every reactance but the leakage, and grows with the current by Kis.
 
     An axis whose transient and sub-transient reactances are equal has no damper winding.
+
+    Checked against its operational reactances and open-circuit curve.
     """
 
     Q_AXIS = ("xq", "xq1", "xq2", "Tq10", "Tq20")

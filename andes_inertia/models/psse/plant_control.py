@@ -10,7 +10,10 @@ from .stabilisers import FREQUENCY_FILTER_S
 
 
 class REPCA1_PSSE(ModelData, Diagram):
-    """Controls voltage or Q, and P with frequency droop, as measured on a branch or at the converter."""
+    """Controls voltage or Q, and P with frequency droop, as measured on a branch or at the converter.
+
+    Its order goes through the torque control, if there is one. Checked against PSS/E, for voltage control.
+    """
 
     COLUMNS = (
         "busr BUS1 BUS2 CKT VCFlag RefFlag Fflag Tfltr Kp Ki Tft Tfv Vfrz Rc Xc Kc emax emin dbd1 dbd2 "
@@ -118,6 +121,8 @@ class REAXB1_PSSE(REPCA1_PSSE):
 
     Each converter has a copy of that controller. All measure the same, so they act as one, and a converter
     that trips leaves the others theirs. ``MVA`` is the controller's base; 0 means the system's.
+
+    Both records must be in one file.
     """
 
     OWN_COLUMNS = "Tw Kw Kz Wmax Wmin Pomax Pomin"

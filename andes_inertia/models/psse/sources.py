@@ -34,7 +34,10 @@ class Source(ModelData, Diagram):
 
 
 class GENCLS_PSSE(Source):
-    """The infinite bus, PSS/E's GENCLS with H = 0: a voltage of fixed size and angle behind an impedance."""
+    """The infinite bus, PSS/E's GENCLS with H = 0: a voltage of fixed size and angle behind an impedance.
+
+    It is no ``SynGen``. Checked against PSS/E.
+    """
 
     def __init__(self, system: Any = None, config: Any = None) -> None:
         super().__init__(system, config, "InfiniteBus")
@@ -65,7 +68,10 @@ class GNET_PSSE(Source):
 
 
 class CSVGN1_PSSE(Source):
-    """A fixed capacitor of ``CBASE`` Mvar beside a controlled reactor of ``Sn`` Mvar."""
+    """A fixed capacitor of ``CBASE`` Mvar beside a controlled reactor of ``Sn`` Mvar.
+
+    Checked against published modes.
+    """
 
     COLUMNS = "K T1 T2 T3 T4 T5 RMIN VMAX VMIN CBASE"
     POSITIVE = "K"

@@ -90,7 +90,10 @@ class Stabiliser(ExciterInput):
 
 
 class IEEEST_PSSE(Stabiliser):
-    """The IEEE single-input stabiliser. Any of the filter's coefficients may be 0."""
+    """The IEEE single-input stabiliser. Any of the filter's coefficients may be 0.
+
+    Checked against PSS/E, published modes and ANDES.
+    """
 
     COLUMNS = "MODE busr A1 A2 A3 A4 A5 A6 T1 T2 T3 T4 T5 T6 KS LSMAX LSMIN VCU VCL"
     NOT_PARAMETERS = "busr"
@@ -115,7 +118,10 @@ def _regrouped(a1: np.ndarray, a2: np.ndarray, a3: np.ndarray, a4: np.ndarray) -
 
 
 class ST2CUT_PSSE(Stabiliser):
-    """A dual-input stabiliser, cut off by a change in terminal voltage."""
+    """A dual-input stabiliser, cut off by a change in terminal voltage.
+
+    Checked against ANDES.
+    """
 
     COLUMNS = "MODE busr MODE2 busr2 K1 K2 T1 T2 T3 T4 T5 T6 T7 T8 T9 T10 LSMAX LSMIN VCU VCL"
     NOT_PARAMETERS = "busr busr2"
@@ -144,7 +150,10 @@ class IEE2ST_PSSE(ST2CUT_PSSE):
 
 
 class STAB1_PSSE(Stabiliser):
-    """A stabiliser on speed. The record gives its gain and its leads as ratios to the lags."""
+    """A stabiliser on speed. The record gives its gain and its leads as ratios to the lags.
+
+    Checked against PSS/E.
+    """
 
     COLUMNS = "KT T T1T3 T3 T2T4 T4 HLIM"
     POSITIVE = "T"

@@ -2,6 +2,14 @@
 
 They meet at the electrical control REECA1, which holds the generator's speed ``wg``, its reference ``wg_ref``
 and the power order ``Pwanted``. So each works without the others, as in PSS/E.
+
+With WTTQA1 the speed starts on that model's curve, and otherwise at 1 pu. Without WTDTA1 it is constant, so
+WTARA1 and WTPTA1 get no device. With it, and PFLAG = 1 in REECA1, the power goes with the speed.
+
+A plant that starts with no pitch cannot stay above its starting power, and a warning says so if it has a
+droop for falling frequency. Its blades spill nothing to first order, so the linear model has no pitch
+control, and under speed control it turns down only in simulation. ANDES's own ``TDS`` needs a step below the
+pitch control's Tp.
 """
 
 from typing import Any
@@ -47,7 +55,10 @@ class TurbinePart(ModelData, Diagram):
 
 
 class WTTQA1_PSSE(TurbinePart):
-    """Orders the torque that holds the speed on a curve (TFLAG = 0), or the power at its reference."""
+    """Orders the torque that holds the speed on a curve (TFLAG = 0), or the power at its reference.
+
+    Checked against PSS/E, in power control at nominal speed, with two masses and no limit reached.
+    """
 
     COLUMNS = "TFLAG Kpp Kip Tp Twref Temax Temin p1 spd1 p2 spd2 p3 spd3 p4 spd4 Trate"
     RATING_MW = "Trate"
@@ -88,6 +99,9 @@ class WTDTA1_PSSE(TurbinePart):
     """Turbine and generator on a shaft that rings at Freq1 Hz, or one mass if Htfrac = 0.
 
     As in PSS/E, DAMP acts on the deviation from nominal speed, and the shaft passes on power, not torque.
+
+    One mass is driven as in WECC's diagram, by the power over its own speed. Checked against PSS/E, in power
+    control at nominal speed, with two masses and no limit reached.
     """
 
     COLUMNS = "H DAMP Htfrac Freq1 Dshaft"
@@ -124,7 +138,10 @@ class WTDTA1_PSSE(TurbinePart):
 
 
 class WTARA1_PSSE(TurbinePart):
-    """The wind is steady, and the blades spill ``Ka θ (θ - Theta0)`` of its power at a pitch of θ degrees."""
+    """The wind is steady, and the blades spill ``Ka θ (θ - Theta0)`` of its power at a pitch of θ degrees.
+
+    Checked against PSS/E, in power control at nominal speed, with two masses and no limit reached.
+    """
 
     COLUMNS = "Ka Theta0"
 
@@ -137,7 +154,10 @@ class WTARA1_PSSE(TurbinePart):
 
 
 class WTPTA1_PSSE(TurbinePart):
-    """Pitches the blades against too much speed, and against a power order above its reference."""
+    """Pitches the blades against too much speed, and against a power order above its reference.
+
+    Checked against PSS/E, in power control at nominal speed, with two masses and no limit reached.
+    """
 
     COLUMNS = "Kiw Kpw Kic Kpc Kcc Tp TetaMax TetaMin RTetaMax RTetaMin"
 

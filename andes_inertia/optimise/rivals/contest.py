@@ -1,4 +1,19 @@
-"""Every method's placement from the same supply, each rated in every method's measure."""
+"""Every method's placement from the same supply, each rated in every method's measure.
+
+What keeps it fair:
+
+- All have the same candidates, budget, capacities, region of M and K, and common or scheduled gains. Where
+  the objective counts capacity, the rivals get what ours uses.
+- The even spread has ``M = K/h``, and what a full site cannot take goes to the others. It alone may be
+  unstable, and is then marked.
+- Each norm is minimised by SLSQP from our placement, the even spread, the damping placement, no devices, and
+  ``optimiser.starts`` random points. Damping is tuned by our optimiser, from the study's starts and our
+  placement.
+- A rival that another placement beats in its own measure goes on from there. Ours gets no such help, and a
+  warning says if a rival beats it at its own objective.
+- The optimised rivals keep to ``devices.max_sites`` and the smallest size, by dropping their smallest devices
+  and solving again. Where those rule out the even spread, it is left out with a warning.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace

@@ -1,4 +1,8 @@
-"""Whether a shorter delay than those that the master probed is unstable."""
+"""Whether a shorter delay than those that the master probed is unstable.
+
+The master closes each linear model once more with the required margin added to the delay, and keeps that
+stable. The characteristic loci confirm it, and a shorter delay that is unstable becomes a further variant.
+"""
 
 from ..job import Job
 from ..knowledge import Evidence, Proposal

@@ -1,4 +1,11 @@
-"""Whether the model that the master worked on is near enough to the full one."""
+"""Whether the model that the master worked on is near enough to the full one.
+
+If it is not, or the full model is unstable, the small model is rebuilt more finely, at most twice. What
+difference is left at a limit is taken out of that limit, and gains that still make the grid unstable are
+scaled down. On a very large grid an answer from samples comes here first, without its smallest devices. A
+limited number of sites always gets the reduced model. Whole units stay on the samples, corrected to their
+runs, until the full model's modes object.
+"""
 
 from ...optimise.calibration import error_at
 from ...optimise.point import Point, confirmed

@@ -1,4 +1,20 @@
-"""The sources of plans, a file for each. Each takes the job and what is known, and may return a proposal."""
+"""The sources of plans, a file for each. Each takes the job and what is known, and may return a proposal.
+
+The incumbent is the best plan that has passed on the active set. The loop asks, in this order, for:
+
+- A plan that nothing refutes, but that has not met a contingency taken in since.
+- With an incumbent, a line search: towards a plan that failed, or further along a step that passed. A wide
+  spread loses groups of sites.
+- The master's best plan, until ``validation.rounds`` have failed or, with an incumbent of whole units,
+  ``optimiser.patience`` in a row.
+- With no incumbent, an ample plan; at once after a slip or a collapse. It is the master's plan doubled, or an
+  even spread of each technology.
+- Once that has failed, the nearest plan, with what it misses conceded.
+- The incumbent with a unit fewer at each site, and no devices at all.
+- Where cheaper plans slipped or collapsed, the most units of another technology, at the incumbent's buses,
+  that cost less.
+- The incumbent itself, for the whole list.
+"""
 
 from collections.abc import Callable
 

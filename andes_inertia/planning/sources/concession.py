@@ -1,4 +1,9 @@
-"""What is given up where not even plenty of units passes."""
+"""What is given up where not even plenty of units passes.
+
+The plan that is then shown meets the other limits at least cost, and the missed one in the other
+contingencies; the steps of a scenario count as one here. For what it misses, it comes near to the best that
+was reached.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""The master: the paper's linear programs on the active set, corrected to the reviews; then whole units."""
+"""The master: the paper's linear programs on the active set, corrected to the reviews; then whole units.
+
+Divisible devices are corrected to the last plan that was simulated, with some room for each that failed, and
+are solved again after a pass if the correction promises enough. Whole units start from that relaxation, and
+keep to its working set. The limits on a condenser's own speed come in for the sites that open.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace

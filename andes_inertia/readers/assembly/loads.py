@@ -1,6 +1,10 @@
 """What a load draws as voltage and frequency move: its shares in the network file, and PSS/E's load records.
 
 A load with neither follows ``PQ.config``, which makes it an impedance unless the user says otherwise.
+
+A record names loads by bus (``IEELBL``), owner (``OW``), zone (``ZN``), area (``AR``) or all (``AL``), and
+the first of these that fits holds. IEEL without dependence on frequency is a ``PolynomialLoad``, or no device
+for a plain impedance. LDFR keeps the network file's shares. Below 0.7 pu a static load is an impedance.
 """
 
 import re

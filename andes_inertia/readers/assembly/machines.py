@@ -1,6 +1,22 @@
 """Dynamic records for a case that has no dyr file: from a machine table, or typical ones.
 
 Both give a machine with a voltage regulator, a stabiliser and a governor. What a table leaves out is typical.
+
+A table may have a title above its header, any letter case, and semicolons or tabs with decimal commas. A
+number that could be read in two ways is refused, unless the others settle it. An unknown column gives a
+warning. A bus with several generators takes one row for all, one for each in order, or rows with an ``id``.
+Beside ``bus``, ``rating`` in MVA and ``H``, the columns are these, per unit on that rating or in seconds:
+
+- ``id``, and a ``name`` for the user.
+- ``model``: GENROU, which is the default, GENROE, GENSAL, GENSAE or GENCLS.
+- ``xd``, ``xq``, ``xd1``, ``xq1``, ``xd2``, ``xl``; ``X'd`` and the like also do. One that is left out keeps
+  its typical ratio to the one above it.
+- ``Td10``, ``Td20``, ``Tq10``, ``Tq20``; ``T'do`` and the like also do.
+- ``D``, ``S10``, ``S12``, and ``ra``, which by default is the case's.
+- ``avr_gain``, of a SEXS; ``pss_gain``, of an IEEEST on speed; ``droop`` and ``governor_T1`` to
+  ``governor_T3``, of a TGOV1. A gain or droop of 0 leaves that controller out.
+
+A machine that is not generating gets no stabiliser and no governor.
 """
 
 import math

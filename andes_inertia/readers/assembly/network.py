@@ -1,6 +1,10 @@
 """A network under construction: the one way that every reader turns its elements into ANDES devices.
 
 Quantities are per unit on the system base and angles are in radians, unless a name says otherwise.
+
+ANDES's ``Line`` applies ``g1`` and ``b1`` at both ends and ignores ``g2`` and ``b2``, so they are not used;
+an ANDES case that has them gets a warning. Its offset on impedances is taken off on a base under 10 MVA,
+where it shows.
 """
 
 from collections import Counter

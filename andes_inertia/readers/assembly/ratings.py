@@ -1,4 +1,9 @@
-"""Ratings for generators whose file gives none. A machine's inertia and reactances scale with its rating."""
+"""Ratings for generators whose file gives none. A machine's inertia and reactances scale with its rating.
+
+A rating is also estimated where a MATPOWER file gives just the system base; and, with a warning, where the
+active, apparent or absorbed power is too high for it. The estimate is the largest that the active limit, the
+apparent power, the absorbed power and the size of the load call for.
+"""
 
 import math
 

@@ -1,4 +1,18 @@
-"""A composite load's record (CMLD) as the rows of its devices."""
+"""A composite load's record (CMLD) as the rows of its devices.
+
+``CMLDBLU1``, ``CMLDBLU2`` and their other scopes are read as ``USRLOD`` records. A load that consumes no
+active power, or whose transformer would leave its consumers outside 0.8 to 1.2 pu, keeps its static model.
+
+- The tap starts nearest the middle of Vmin and Vmax, and never changes; LTC = 1 gives a warning. The feeder
+  is shortened until its far end has 0.95 pu, and all compensation is at that end, whatever Fb.
+- Motors A, B and C have two rotor circuits, inertia, and a torque that goes with speed. They never trip.
+- Motor D follows its curves against voltage and frequency, and below them its stall impedance. It does not
+  stay stalled, and has no contactors or relays.
+- Electronic load has constant power, which fades between Vd1 and Vd2. All of it comes back.
+- Static load follows its polynomials, and their change with frequency.
+
+A warning gives the voltage below which protection would act.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""The text of a dyr file: records in free format, each ended by a slash, with comments in many styles."""
+"""The text of a dyr file: records in free format, each ended by a slash, with comments in many styles.
+
+Fields may be separated by spaces, tabs, commas or semicolons, and names may have any quotes or none. Decimal
+commas, Fortran exponents, any letter case, a title and missing slashes are accepted. Comments follow a slash,
+``@!``, ``!``, ``#`` or ``%``, fill a line after ``COM``, ``C`` or ``*``, or stand in ``/* */``.
+"""
 
 import math
 import os

@@ -1,4 +1,20 @@
-"""Where a fault of ANDES 2.0's dynamic models or dyr reader affects a system from ``andes.load``."""
+"""Where a fault of ANDES 2.0's dynamic models or dyr reader affects a system from ``andes.load``.
+
+Tests pin each, so that a release that mends one is noticed.
+
+- Any ``fn`` stays at 60 Hz in a 50 Hz case.
+- The dyr columns of ESST1A, ESAC1A, AC8B and IEEET3 are read in the wrong order.
+- SCRX, EXPIC1 and ESAC6A become SEXS; GGOV1 becomes TGOV1; GENSAL becomes GENROU.
+- GENCLS with H = 0 gets H = 3.
+- IEEEST drops the numerator A5, A6 when A4 = 0.
+- ESAC1A never subtracts its rate feedback, and ESDC1A crashes in initialisation.
+- EXAC1, EXAC2 and ESDC2A ignore the lag TR.
+- HYGOV's integral lacks its gain 1 / (r Tr), and its flow is on the system base. So is IEESGO's K1.
+- ``AntiWindup`` leaks when its lag is about as short as the step.
+- TG2 never answers with ``config.deadband = 0``.
+- ESST3A, ESST4B, IEEET3, IEEEVC and REPCA1 lack a measured signal in the Jacobian, so their eigenvalues are
+  not those of the simulation.
+"""
 
 import functools
 import re

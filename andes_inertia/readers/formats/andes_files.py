@@ -1,4 +1,8 @@
-"""ANDES's own xlsx and json cases. Their models are kept as the user wrote them."""
+"""ANDES's own xlsx and json cases. Their models are kept as the user wrote them.
+
+An unknown model or parameter gives a warning. ANDES writes 60 Hz wherever nothing was said, so if the config
+or all the machines have another frequency, the whole case gets that one.
+"""
 
 import itertools
 import json

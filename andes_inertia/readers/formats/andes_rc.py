@@ -1,4 +1,14 @@
-"""The user's ``andes.rc``. Its settings join the case, and so reach every worker, checkpoint and export."""
+"""The user's ``andes.rc``. Its settings join the case, and so reach every worker, checkpoint and export.
+
+It is the one in the working folder, or else in ``~/.andes``; ``load`` takes ``config_path=`` for another, and
+``default_config=True`` for none. Nothing reads it after the case is read.
+
+- A model's setting, such as ``[PQ] p2p``, applies unless the case's own ``_config`` has that key.
+- ``[System] freq`` and ``mva`` apply where neither the case nor ``frequency_hz`` states one.
+- The steps and method of ``[TDS]`` do not reach the validation. Its ``tol``, but at least 1e-6, says how
+  nearly the start must be at rest.
+- ``[Placement]`` serves the routine alone, and ``[Runtime]`` the user's own system.
+"""
 
 import configparser
 import math

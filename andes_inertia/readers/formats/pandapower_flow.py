@@ -1,4 +1,24 @@
-"""Running pandapower on a copy of a net, with the options that gave its saved results, and reading it."""
+"""Running pandapower on a copy of a net, with the options that gave its saved results, and reading it.
+
+``enforce_q_lims`` and ``distributed_slack`` are recognised; other options need ``set_user_pf_options``.
+Controllers are not run. What is lost gets a finding. Costs, measurements, groups, voltage limits, limits for
+dispatch, the state of charge, and zero-sequence and other short-circuit data are passed over.
+
+- ``f_hz`` and ``sn_mva`` are the frequency and the system base.
+- ``bus``: index, name, ``vn_kv``, ``in_service``, area, zone, coordinates. Buses without supply are lost. A
+  closed bus switch is a tie, which a study can open.
+- ``line``, ``trafo``, ``trafo3w``, ``impedance``, ``switch``, ``shunt``: all that ``runpp`` uses, and the
+  ratings of lines and ``trafo``. An impedance that differs by direction is lost.
+- ``load``, ``motor``, ``ward``, ``xward``, ``asymmetric_load``: a ``PQ``, with ``scaling`` and the shares of
+  current and impedance.
+- ``sgen``, ``storage``, ``asymmetric_sgen``: a ``FixedInjection``, with ``scaling`` and ``sn_mva``, and no
+  dynamics.
+- ``ext_grid``, ``gen``: ``Slack`` and ``PV``, with power, voltage, ``slack``, limits, ``sn_mva``, ``xdss_pu``
+  and ``rdss_ohm``. A ``type`` such as ``WP`` or ``PV`` marks a converter. Machine ids count from 1 on each
+  bus, external grids first.
+- ``dcline``, ``svc``, ``ssc``, ``tcsc``, ``vsc``: the solved power or reactance, voltage control, and an
+  ``svc``'s range. The DC network and a ``tcsc``'s control of its flow are lost.
+"""
 
 import copy
 import logging

@@ -1,4 +1,19 @@
-"""What converters and compensators feed in at the operating point, and the devices that stand for them."""
+"""What converters and compensators feed in at the operating point, and the devices that stand for them.
+
+Their power is what the stored voltages imply, or else their schedule, and a finding gives it.
+
+- A DC terminal is a ``FixedInjection``, which keeps its MW and has no frequency control. A GNE device keeps
+  its Mvar too. No such converter forms a grid, not even a pandapower ``vsc`` that is a slack.
+- A STATCOM, an SVC, an SSC, an ``xward``'s source, and a VSC that holds a voltage also get a
+  ``VoltageSupport``, with an assumed slope of 2 % and a lag of 0.05 s. The slope is on its rating, or on the
+  grid's load if that is less. At its limit a converter keeps its current, and an SVC its susceptance.
+- One that the power flow leaves at a limit keeps its Mvar. So does a ``dcline`` of MATPOWER or pandapower,
+  whose kind of converter is not stated.
+- A TCSC, and a series device that is bypassed or at constant impedance, is a ``Line``. Any other is a
+  ``Line`` of ``LINX`` that keeps its series voltage, and not its flow. As the only tie between its buses, it
+  carries what the grid needs, whatever ``PDES`` says.
+- An induction machine is a ``PQ`` with an ``InductionMachine``: it has inertia, one cage and no saturation.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence

@@ -2,6 +2,9 @@
 
 Closing the loop at each is exact and costs next to nothing, and the peaks come out within about a per cent.
 It knows nothing of what the devices do to the modes, so an answer from it must go on to a reduced model.
+
+A new site adds a row and a column. After the first five seconds, a lightly damped grid's peaks may be 10 %
+off.
 """
 
 from collections.abc import Sequence

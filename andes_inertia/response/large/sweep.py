@@ -8,6 +8,10 @@ w, then ``|p(1/(s - λ))| |wᵀv| <= 1``. A random v of n entries has ``|wᵀv| 
 The part of the plane that matters is cut into cells. A run clears each cell on which a lower bound of |p| is
 that large, leaving out only a speck around each Ritz value that has converged: those are the modes. Shifts
 are put into open cells until none is left. A repeated eigenvalue is listed once.
+
+The sweep reaches to twice the largest modulus that power iteration finds, and a run overlooks a mode with a
+probability of about 1e-10. It gives every unstable mode, every weak one, and the least damped up to 99 %.
+Others are listed as far as they were met on the way.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,19 @@
 
 ANDES's reader mis-scales impedances on a base other than 100 MVA, discards the generators' ratings, and does
 not keep line numbers. A file is a MATLAB function; this works out its arithmetic, and runs no code.
+
+A file with other MATLAB code is refused; write it out with ``savecase``. NaN is accepted where the power flow
+needs no value. What is lost gets a finding. Data for dispatch, limits on voltage and angle, and stored flows
+are passed over.
+
+- ``bus``: ``BUS_I`` to ``ZONE``, and ``bus_name``.
+- ``gen``: ``GEN_BUS`` to ``PMIN``. With ``PMIN < 0`` and ``PMAX = 0`` it is a load, whose voltage control is
+  lost if the case has to be solved.
+- ``gentype`` and ``genfuel``: wind, solar and storage mark a converter. A list of the wrong length is lost.
+- ``branch``: ``F_BUS`` to ``BR_STATUS``.
+- ``dcline``: buses, status, ``PF``, ``LOSS0``, ``LOSS1``; ``QF`` or ``QT`` at a bus whose voltage a generator
+  holds, and ``VF`` or ``VT`` at any other. Its dynamics are lost.
+- DC grids, three-phase tables, and PowerModels' ``storage``, ``switch``, ``load`` and ``shunt`` are lost.
 """
 
 import math

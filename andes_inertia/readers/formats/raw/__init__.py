@@ -1,7 +1,42 @@
-"""PSS/E raw files of versions 23 to 36, and rawx files.
+"""PSS/E raw files of versions 23 to 36, and rawx files, on any system base.
 
-ANDES's reader is not used: it knows few of these versions and not the line that a record came from, and it
-drops or misplaces several kinds of data (see docs/cases.md).
+ANDES's reader is not used: it knows few of these versions and not the line that a record came from. It also
+mis-scales impedances on a base other than 100 MVA, ignores line-end shunts and ``WINDV2``, and leaves each
+``fn`` at 60 Hz. Lines, loads and generators keep the ``idx`` that it gives them: ``Line_1``, ``PQ_1``, ``1``.
+A file that states no version is told by its bus records, with a warning.
+
+What is lost gets a finding. What is lost "if solved" matters, and is told, only where the file stores no
+solution. What bears on neither power flow nor dynamics is passed over: titles, most names, owners, voltage
+limits, tolerances, ratings after the third, zones, transfers, multi-section lines, load types and interfaces.
+
+- Header: ``SBASE``, ``REV``, ``BASFRQ``, ``VARLIM = -1``. Lost: ``IC = 1``, which is read as a whole case; if
+  solved, ``AREAIN`` and the stepping of taps and shunts. ``THRSHZ`` and ``PQBRAK`` are passed over.
+- Bus: number, name, ``BASKV``, ``IDE``, area, zone, owner, ``VM``, ``VA``, and the load and shunt of early
+  versions.
+- Load: ``ID``, ``STATUS``, area, zone, owner, ``PL`` to ``YQ``, as a ``PQ`` that keeps its shares. ``DGENP``,
+  ``DGENQ`` and ``DGENF`` give a ``FixedInjection``. ``SCALE``, ``INTRPT`` and ``LOADTYPE`` are passed over.
+- Fixed, switched, line-end and magnetising shunts: a ``Shunt``; a switched one at ``BINIT``. One at a line's
+  end stays when ANDES trips that line. Lost: a switched shunt's control and blocks.
+- Generator: ``ID``, ``STAT``, ``PG``, ``QG``, ``QT``, ``QB``, ``VS``, ``IREG``, ``RMPCT``, ``MBASE``, ``ZR``,
+  ``ZX``, ``PT``, ``PB``, ``WMOD``, ``WPF``. ``RT``, ``XT`` and ``GTAP`` give a ``Line`` and a new terminal
+  bus, which a finding names. Lost: ``BASLOD``; if solved, voltage droop. ``NREG`` is passed over.
+- Branch and switching device: ``R``, ``X``, ``B``, ``GI`` to ``BJ``, ``STAT``, and ``RATIO`` and ``ANGLE`` of
+  early versions, as a ``Line`` of at least 1e-6 pu on 100 MVA. Lost: ``BP``, and a repeated circuit id.
+- Transformer: a ``Line``, for every ``CW``, ``CZ`` and ``CM``, with ``ZCOD`` and impedance correction. Three
+  windings give three, and a star bus numbered after the file's highest, whose voltage is worked out. Lost: a
+  table that is absent; if solved, tap and phase control. ``VECGRP`` and ``CNXA`` are passed over.
+- Two-terminal and multi-terminal DC: buses, ``MDC``, ``SETVL``, ``VSCHD``, ``VCONV``, ``VCONVN``, ``CNVCOD``.
+  Lost: the converters and the DC network.
+- VSC DC line: buses, ``MDC``, ``TYPE``, ``DCSET``; where it holds a voltage, ``ACSET``, ``MAXQ``, ``MINQ``
+  and ``VSREG``. Lost: the same, with losses and power factor.
+- FACTS: buses, ``MODE``, ``PDES``, ``QDES``, ``VSET``, ``SHMX``, ``LINX``, ``FCREG``; ``SET1`` and ``SET2``
+  as an impedance. Lost: the control of its flow, with its limits; if solved, a set series voltage.
+- GNE device: buses and status. Lost: its model.
+- Induction machine: status, ``TCODE``, ``MBASE``, ``PCODE``, ``PSET``, ``H``, ``A`` to ``E``, ``RA`` to
+  ``X3``, and a plausible ``RATEKV``. Lost: saturation, and the circuit that ``SCODE`` and ``DCODE`` stand
+  for. ``BCODE`` is passed over.
+- Area: number and name. Lost, if solved with ``AREAIN``: ``ISW`` and ``PDES``.
+- Substations, and rawx tables of other names, are lost; each bus stays whole.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""Induction machines: the record's circuit as one cage, and the power that it draws at its rated voltage."""
+"""Induction machines: the record's circuit as one cage, and the power that it draws at its rated voltage.
+
+Two cages are reduced to the one that matches them at small slip. Without a circuit, a typical one is assumed,
+with a warning, and ``PSET`` is then the power drawn. A machine that is idle, or beyond its pull-out power, is
+a ``FixedInjection``.
+"""
 
 import cmath
 from typing import NamedTuple
