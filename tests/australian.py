@@ -14,7 +14,8 @@ THREE_DEVICES = [
 
 
 def study(**changes):
-    return Study.from_file("au14").changed({key.replace("__", "."): value for key, value in changes.items()})
+    dotted = {key.replace("__", "."): value for key, value in changes.items()}
+    return Study.from_file("au14").changed({"what_ifs": False} | dotted)
 
 
 @functools.cache

@@ -1,6 +1,7 @@
 """Fixtures that all tests share."""
 
 import gc
+import os
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,8 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 # Tests run in parallel processes, which BLAS threads would only slow.
 threadpool_limits(1)
+# So would a pool of workers, each importing ANDES, in a test that does not ask for one.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 
 def pytest_collection_finish():

@@ -36,8 +36,8 @@ def ring_case(islands=1, damping=8.0, load_scale=1.0):
 
 
 def ring_study(**changes):
-    """Dotted keys are written with two underscores."""
-    study = Study(disturbances=STEPS, devices={"budget_s": 30}, metrics={"horizon_s": 8})
+    """Dotted keys are written with two underscores. A test that reads the what-ifs asks for them."""
+    study = Study(disturbances=STEPS, devices={"budget_s": 30}, metrics={"horizon_s": 8}, what_ifs=False)
     return study.changed({key.replace("__", "."): value for key, value in changes.items()})
 
 

@@ -155,6 +155,7 @@ def test_ctrl_c_keeps_the_best_point(tmp_path, moment):
         "place",
         "au14",
         "--verbose",
+        "--workers=2",
         "--out",
         tmp_path,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),

@@ -30,17 +30,24 @@ def answer(result):
     return result.model_dump(include={"status", "devices", "before", "after", "validation", "prices"})
 
 
-def run(**execution):
-    return placed(validate=True, execution=Execution(**execution), **OPTIONS)
+def run(what_ifs=False, **execution):
+    return placed(validate=True, execution=Execution(**execution), what_ifs=what_ifs, **OPTIONS)
 
 
 @pytest.fixture(scope="module")
-def serial():
-    return answer(run(workers=1))
+def in_one_process():
+    return run(what_ifs=True, workers=1)
 
 
-def test_local_processes(serial):
-    assert answer(run(workers=2)) == serial
+@pytest.fixture(scope="module")
+def serial(in_one_process):
+    return answer(in_one_process)
+
+
+def test_local_processes(in_one_process):
+    result = run(what_ifs=True, workers=2)
+    assert answer(result) == answer(in_one_process)
+    assert result.assumptions == in_one_process.assumptions != []
 
 
 def test_a_dask_cluster_that_loses_a_worker(serial):

@@ -6,7 +6,7 @@ from ring import ring_case, ring_study
 from andes_inertia import InputError, systems
 
 KUNDUR = andes.get_case("kundur/kundur_full.xlsx")
-STUDY = {"disturbances": [{"bus": 7, "mw": 50}], "metrics": {"horizon_s": 5}}
+STUDY = {"disturbances": [{"bus": 7, "mw": 50}], "metrics": {"horizon_s": 5}, "what_ifs": False}
 
 
 def kundur(**options):

@@ -31,7 +31,7 @@ def test_a_stored_result_opens_whole(folder, words):
 
 def test_a_stored_plan_gives_its_stored_figures_and_its_study_no_dearer_one():
     stored = andes_inertia.Result.read(PLANNING)
-    again = andes_inertia.assess(PLANNING / "study.toml", PLANNING / "devices.csv", workers=1)
+    again = andes_inertia.assess(PLANNING / "study.toml", PLANNING / "devices.csv", what_ifs=False)
     now = {each.name: (each.linear, each.nonlinear) for each in again.limits}
     for each in stored.limits:
         assert "." not in each.name or now[each.name] == pytest.approx(

@@ -33,7 +33,7 @@ def two_areas(export=0.4, valve=9.0):
 def study_of(*disturbances, **changes):
     """Dotted keys are written with two underscores."""
     dotted = {key.replace("__", "."): value for key, value in changes.items()}
-    return Study(disturbances=list(disturbances)).changed(BARE | dotted)
+    return Study(disturbances=list(disturbances), what_ifs=False).changed(BARE | dotted)
 
 
 def scenario_of(*disturbances, case=None, **changes):

@@ -170,7 +170,7 @@ def test_a_study_counts_the_load_once_and_loses_it_with_its_bus():
     case = island()
     assert not list(prepared(case, CaseSection()).rows("MotorLoad"))
     events = [{"bus": 4, "mw": 10}, {"open": [[4, 5]]}]
-    study = Study(disturbances=events, metrics={"horizon_s": 6, "monitor": "coi"})
+    study = Study(disturbances=events, metrics={"horizon_s": 6, "monitor": "coi"}, what_ifs=False)
     result = placement.assess(study, case, None, True, SERIAL)
     step, opening = result.validation.disturbances
     for run in (step, opening):

@@ -80,7 +80,7 @@ def planned(planning_study):
     for bus in case.rows("Bus"):
         bus["name"], bus["area"] = NAME, 1
     case.add("Area", {"idx": 1, "name": "1"})
-    return ring.placed(case, validate=True, **planning_study)
+    return ring.placed(case, validate=True, what_ifs=True, **planning_study)
 
 
 @pytest.fixture(scope="session")

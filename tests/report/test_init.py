@@ -56,7 +56,7 @@ def test_optional_keys_are_valid_alone_and_together(written):
     quick = quick.changed(
         {"disturbances": [each for each in everything.disturbances if "worst" not in repr(each)]}
     )
-    assert len(andes_inertia.place(quick, validate=False, workers=1).scenarios) == 2
+    assert len(andes_inertia.place(quick, validate=False, what_ifs=False).scenarios) == 2
 
 
 def test_the_study_mentions_every_key(written):

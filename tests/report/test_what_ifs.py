@@ -1,7 +1,8 @@
 """Switched assumptions and next best sites, against ``assess`` with the change made by hand."""
 
 import pytest
-from ring import assessed, messages, ring_case
+import ring
+from ring import messages, ring_case
 
 from andes_inertia.analysis import assumptions
 from andes_inertia.errors import NumericalError
@@ -9,6 +10,10 @@ from andes_inertia.errors import NumericalError
 DEVICES = [{"bus": 6, "inertia_s": 20, "damping_pu": 30}]
 EVENTS = [{"bus": 6, "mw": 50}, {"trip": 3}]
 PEAKS = ("rocof_max_mhz_s", "overshoot_max_mhz", "nadir_mhz")
+
+
+def assessed(*given, **keys):
+    return ring.assessed(*given, what_ifs=True, **keys)
 
 
 def by_name(records):

@@ -77,7 +77,7 @@ def test_the_paths_agree_where_bypassed_filters_make_the_index_two():
     case = {"file": andes.get_case("ieee39/ieee39_full.xlsx"), "motor_loads": False}
     study = {"case": case, "disturbances": [{"bus": 16, "mw": 100}], "devices": {"buses": [3, 16, 20]}}
     studies = ({**study, "optimiser": {"method": method}} for method in METHODS)
-    assert_agree(*(andes_inertia.place(each, validate=False, workers=1) for each in studies))
+    assert_agree(*(andes_inertia.place(each, validate=False, what_ifs=False) for each in studies))
 
 
 def test_the_paths_agree_where_candidates_enter_by_price():

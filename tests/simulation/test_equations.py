@@ -3,7 +3,7 @@
 import andes
 import numpy as np
 import pytest
-from models.psse.bench import SAMPLES, bench, grid_model, started
+from models.psse.bench import SAMPLES, bench, plant, started
 from scipy import sparse
 
 from andes_inertia import systems
@@ -13,7 +13,7 @@ from andes_inertia.plugin.tracing import UntraceableError
 
 
 def every_psse_model():
-    return started(bench([grid_model(model) for model in SAMPLES], settle=True))
+    return started(bench([plant(model) for model in SAMPLES], settle=True))
 
 
 def stock(name, **changes):

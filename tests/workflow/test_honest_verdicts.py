@@ -82,7 +82,7 @@ def test_a_mild_run_excuses_no_other_member_of_the_pool():
     case = {"file": andes.get_case("kundur/kundur.raw"), "dyr": andes.get_case("kundur/kundur_full.dyr")}
     study = andes_inertia.Study(preset="planning", case=case, metrics={"horizon_s": 3})
     pooled, listed = (
-        andes_inertia.assess(each, workers=1).validation
+        andes_inertia.assess(each, workers=1, what_ifs=False).validation
         for each in (study, study.changed({"disturbances": [{"trip": bus} for bus in (1, 2, 3, 4)]}))
     )
     first = max(listed.disturbances, key=lambda run: run.linear.rocof_max_mhz_s)

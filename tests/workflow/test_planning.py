@@ -241,7 +241,7 @@ def test_init_writes_a_planning_study_that_runs(tmp_path):
         str(tmp_path / "plan.toml"),
     ]
     assert CliRunner().invoke(app, arguments).exit_code == 0
-    result = andes_inertia.place(tmp_path / "plan.toml", validate=False, workers=1)
+    result = andes_inertia.place(tmp_path / "plan.toml", validate=False, what_ifs=False)
     assert result.ok and result.cost > 0 and result.screening.considered == 3
 
 
