@@ -18,7 +18,6 @@ from ..plugin.stepping import JUMP_S
 from .run import Run
 from .samples import POINTS
 from .trace import BLACKOUT, NetworkFigures, Trace
-from .trapezoid import by_andes
 
 
 def simulate(run: Run) -> Trace:
@@ -28,6 +27,7 @@ def simulate(run: Run) -> Trace:
     from ..plugin.tracing import UntraceableError
     from .collocation import by_collocation
     from .newton import StalledError
+    from .trapezoid import by_andes
 
     with systems.andes_log(), np.errstate(all="ignore"):
         try:
