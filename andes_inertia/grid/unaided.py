@@ -12,6 +12,7 @@ from ..study import CaseSection, Metrics, Study
 from .linearise import linearise, started
 from .monitors import add_monitors
 from .prepare import prepared
+from .resting import resting
 
 
 def unaided_growth(study: Study, section: CaseSection, original: Case, aided: Case) -> str | None:
@@ -22,6 +23,12 @@ def unaided_growth(study: Study, section: CaseSection, original: Case, aided: Ca
         for model in ("TGOV1", "MotorLoad")
     ):
         return None
+    # It costs a system of its own, which a second study of the same case need not build again.
+    key = "unaided growth", case.digest, study.metrics.timing
+    return resting(aided).derived(key, lambda: _growth(case, study))
+
+
+def _growth(case: Case, study: Study) -> str | None:
     monitors = add_monitors(case, Metrics())
     try:
         return growing_mode(linearise(case, started(case), monitors, []), study)
