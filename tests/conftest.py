@@ -29,3 +29,15 @@ def shared():
     if not (SHARED / "cases").is_dir():
         pytest.skip("the third-party cases in ../shared are not here")
     return SHARED
+
+
+@pytest.fixture
+def unrendered_charts(monkeypatch):
+    """A page's charts are plotted, but not laid out and rendered, which is four fifths of its time."""
+    from andes_inertia.report import drawing, page
+
+    def plotted(panel, inches):
+        drawing.figure_of([panel], inches=inches)
+        return b""
+
+    monkeypatch.setattr(page, "svg", plotted)

@@ -63,8 +63,19 @@ def test_a_small_step_gives_the_linear_peaks():
         assert result.validation.nonlinear[key] == pytest.approx(result.after[key], rel=5e-3)
 
 
+SOLVED = {}
+
+
 def solved(**changes):
-    job = placement_job(study(**changes), None, False, Execution(workers=1))
+    """Each study is solved once, whichever tests ask for it."""
+    asked = study(**changes)
+    if repr(asked) not in SOLVED:
+        SOLVED[repr(asked)] = solution_of(asked)
+    return SOLVED[repr(asked)]
+
+
+def solution_of(asked):
+    job = placement_job(asked, None, False, Execution(workers=1))
     plan, known, stop = answered(job, first_knowledge(job, job.contingencies))
     solution = known.reviews[plan].solution
     assert stop != "iterations" and not solution.point.broken_limits and not solution.point.growth_rate

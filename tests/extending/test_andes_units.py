@@ -108,6 +108,7 @@ def test_one_unit_of_a_stock_model_on_kundur():
 
 
 @pytest.mark.parametrize("method", ["dense", "reduced"])
+@pytest.mark.usefixtures("unrendered_charts")
 def test_a_vendors_set_competes_with_ours(vendor, method, tmp_path):
     keys = {"disturbances": STEP, "requirements": [{"nadir_mhz": 65}], "optimiser": {"method": method}}
     keys["technologies"] = [BATTERY | {"buses": [7, 8]}, unit(dyr=vendor, unit_cost=3, buses=[7, 8])]

@@ -159,7 +159,7 @@ def test_the_default_floor_of_damping_buys_no_unit_and_voids_no_plan(monkeypatch
 
 
 def test_divisible_devices_are_found_where_the_linear_programs_keep_failing():
-    converter = {"deadband_mhz": 90}
+    converter = {"deadband_mhz": 90, "lag_s": 0.02}
     limit = 0.9 * placed(devices={"budget_s": 0}, metrics__horizon_s=4).before.overshoot_max_mhz
     keys = {"devices": {"converter": converter}, "objective__capacity": 1, "limits__overshoot_mhz": limit}
     result = placed(validate=True, validation__rounds=1, metrics__horizon_s=4, what_ifs=False, **keys)
@@ -198,10 +198,11 @@ def test_a_divisible_device_keeps_within_the_headroom_that_is_reported(headroom_
 
 @pytest.mark.parametrize("needed", [{"battery": 9, "condenser": 3}, {"battery": 2, "condenser": 9}])
 def test_where_slips_decide_the_cheaper_technology_is_found(needed, monkeypatch):
-    def slipping(quantities, lag_s, run):
+    def slipping(quantities, lag_s, run, **keys):
         units = sum(row["M"] for row in run.added.get("GridFormer", ())) / 7.2 / needed["battery"]
         units += sum(row["Sn"] for row in run.added.get("GENROU", ())) / 80 / needed["condenser"]
-        return replace(run_figures(quantities, lag_s, run), failure=None if units > 0.999 else "it slips")
+        figures = run_figures(quantities, lag_s, run, **keys)
+        return replace(figures, failure=None if units > 0.999 else "it slips")
 
     monkeypatch.setattr("andes_inertia.planning.runs.run_figures", slipping)
     offered = [each | {"buses": [8]} for each in (BATTERY, CONDENSER)]

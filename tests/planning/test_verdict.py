@@ -37,6 +37,7 @@ def test_a_step_that_the_linear_model_finds_mild_is_simulated_all_the_same():
     assert next(each for each in result.screening.ranking if each.bus == 312).rocof_max_mhz_s < 0.85 * 170
 
 
+@pytest.mark.usefixtures("unrendered_charts")
 def test_the_verdict_says_how_many_of_how_many():
     case = two_areas()
     for bus in range(10, 20):
@@ -148,6 +149,7 @@ def test_the_rocof_at_load_buses_is_what_their_meters_read(window_s):
     )
 
 
+@pytest.mark.usefixtures("unrendered_charts")
 def test_what_undermines_a_verdict_is_a_warning():
     mild = assess(disturbances=[{"bus": 3, "mw": 20}], requirements=[{"rocof_mhz_s": 500}])
     assert mild.ok and not messages(mild, "warning")
@@ -174,6 +176,7 @@ def test_lost_load_is_in_the_verdicts_own_sentence():
     assert result.validation.nonlinear.voltage_min_pu > 0.9
 
 
+@pytest.mark.usefixtures("unrendered_charts")
 def test_a_simulated_figure_stands_beside_a_simulated_one():
     keys = {"requirements": [{"areas": "East", "rocof_mhz_s": 350}]}
     result, bare = place(**keys), assess(**keys)

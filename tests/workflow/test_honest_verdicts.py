@@ -34,6 +34,7 @@ def test_the_headline_is_the_simulated_figure():
     assert f"Simulated: RoCoF up to {text.number(simulated)}" in str(result).splitlines()[2]
 
 
+@pytest.mark.usefixtures("unrendered_charts")
 def test_the_headline_names_its_window(tmp_path):
     result = assessed(metrics__rocof_window_s=0.5)
     assert "Linear model: RoCoF over 0.5 s up to" in str(result).splitlines()[2]

@@ -83,6 +83,7 @@ def test_comparisons_and_curves_report_the_pools_worst():
         assert peaks(each.figures) == pytest.approx(peaks(true), rel=2e-3)
 
 
+@pytest.mark.usefixtures("unrendered_charts")
 def test_a_limit_holds_in_simulation_for_every_member(tmp_path):
     limits = {"limits__overshoot_mhz": 0.8 * assessed(disturbances=STEP_POOL).before.overshoot_max_mhz}
     result = placed(validate=True, disturbances=STEP_POOL, devices={}, objective__capacity=1, **limits)

@@ -143,6 +143,7 @@ def test_fixed_capacities_in_seconds_or_megawatts():
     assert in_mw.after.rocof_max_mhz_s == pytest.approx(placed().after.rocof_max_mhz_s)
 
 
+@pytest.mark.usefixtures("unrendered_charts")
 def test_one_set_of_capacities_serves_every_scenario(tmp_path):
     limit = 0.9 * assessed(scenarios=SCENARIOS).before.overshoot_max_mhz
     options = {"scenarios": SCENARIOS, "objective__capacity": 1, "limits__overshoot_mhz": limit}
@@ -158,6 +159,7 @@ def test_one_set_of_capacities_serves_every_scenario(tmp_path):
     ]
 
 
+@pytest.mark.usefixtures("unrendered_charts")
 def test_links_and_grid_formers_compete_with_ordinary_devices(tmp_path):
     options = {
         "case": ring_case(islands=2),
