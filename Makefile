@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 LOWEST_PYTHON ?= python3.11
 LOWEST ?= .venv-lowest
 # Between them, these use every dependency.
-QUICK_TESTS ?= tests/test_study.py tests/optimise/test_highs.py tests/export/test_every_key.py \
+QUICK_TESTS ?= tests/study/test_study.py tests/optimise/test_highs.py tests/export/test_every_key.py \
   tests/test_cli.py::test_place_prints_the_documented_json_and_assess_reads_its_devices \
   tests/test_cli.py::test_bad_input_gets_one_message_and_status_2 \
   tests/test_parallel.py::test_local_processes \
