@@ -2,20 +2,25 @@
 
 import re
 import shutil
+import sys
 from importlib import metadata
 from pathlib import Path
 
 from sphinx.application import Sphinx
 
+sys.path.insert(0, str(Path(__file__).parent))
+
 project = "andes_inertia"
 release = metadata.version("andes-inertia")
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "generated"]
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "cases/README.md"]
 exclude_patterns = [".*", "out"]
 myst_heading_anchors = 3
+myst_fence_as_directive = ["math"]
 
+autodoc_default_options = {"exclude-members": "model_config, model_post_init"}
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 autodoc_typehints = "none"  # They would name private modules. The docstrings say what each argument takes.

@@ -41,7 +41,7 @@ COMPARISON_FILES = RunFiles(("comparison.json", "comparison.csv", "devices-ours.
 
 
 class Rated(Record):
-    """A placement, rated on the linear model by the study's own objective and limits."""
+    """A placement, evaluated on the linear model by the study's own objective and limits."""
 
     status: Status
     """How its search ended."""

@@ -50,23 +50,33 @@ TRADEOFF_FILES = RunFiles(
 
 
 class BudgetPoint(Rated):
-    """``price`` is the objective's change for one more second of budget; None where limits are not met."""
+    """The placement for one budget. If that is infeasible, it is the nearest to the limits that was found."""
 
     budget_s: float
+    """The budget, in seconds on the system base."""
     budget_mw: float
+    """The same at the design RoCoF."""
     price: float | None
+    """The objective's change for one more second of budget; None where limits are not met."""
 
 
 class Tradeoff(Record):
-    """``points`` are in order of budget. ``objective`` holds the study's weights."""
+    """What ``tradeoff`` returns."""
 
     format: int = FORMAT
+    """The layout of the file."""
     status: Literal["finished", "interrupted"]
+    """After Ctrl-C it has the points that had finished."""
     case: str
+    """The case's name."""
     objective: dict[str, float]
+    """The study's weights."""
     points: list[BudgetPoint]
+    """In order of budget."""
     findings: list[Finding]
+    """What was assumed, replaced or left out, and what blocks a budget."""
     defaults: dict[str, Any]
+    """The study's dotted keys that took a default."""
 
     @property
     def ok(self) -> bool:

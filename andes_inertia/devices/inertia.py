@@ -30,7 +30,7 @@ class InertiaKeys(Technology):
     droop: Annotated[Positive, Field(le=1)] | None = None
     """The change of frequency, per unit, at which it gives its rating."""
     headroom_pu: Positive = 1.0
-    """The most power that it gives or takes."""
+    """The most power that it gives or takes. A condenser has no such limit."""
     energy_mwh: Positive | None = None
     """The energy that one unit can give or take."""
     lag_s: NotNegative | None = None

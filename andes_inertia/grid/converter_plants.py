@@ -3,6 +3,9 @@
 Both kinds hold their terminal voltage with a reactive droop, so several can share a bus. A grid-following
 plant keeps its power whatever the frequency. A grid-forming one answers with a droop, up to the generator's
 Pmax.
+
+The first is REGCA1, REECB1 and REPCA1, and the second REGFMA1. A machine beyond its rating is rated for its
+output, with a warning. The PSS/E export replaces the machines' records, and sets ZX and WMOD.
 """
 
 import math

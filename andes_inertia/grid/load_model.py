@@ -2,6 +2,10 @@
 
 The shares go into ``PQ.config``, so they add no equation. Relief needs a bus's frequency, which ``IEEL``
 measures.
+
+It replaces ZIP, IEEL, LDFR, FLoad and CMLD; induction machines stay. The shares hold at any voltage. Relief
+acts on the P of positive loads, through a lag of 0.04 s, and added motors give theirs too, with a warning.
+The switched assumption on loads changes the shares, and keeps the relief.
 """
 
 from collections import Counter

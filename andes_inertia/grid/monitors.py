@@ -2,6 +2,9 @@
 
 An island is watched at its machines. One that has none is watched at its grid-forming converters, and one
 that only new devices keep alive at those.
+
+A centre of inertia is that of the same rotors. Where ``metrics.monitor`` names nothing in an island without a
+machine, its converters are watched all the same.
 """
 
 from collections import Counter

@@ -199,6 +199,7 @@ class ResultData(Record):
         return [each for each in self.screening.set_aside if each.voids] if self.screening else []
 
     def to_json(self) -> str:
+        """The text of ``result.json``."""
         return self.model_dump_json()
 
 

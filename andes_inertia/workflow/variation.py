@@ -90,6 +90,7 @@ class Variation(Record):
     """What ``tradeoff`` returns for ``vary``. ``results`` has each value's whole result."""
 
     format: int = FORMAT
+    """The layout of the file."""
     status: Literal["finished", "interrupted"]
     """After Ctrl-C, ``points`` has the values that were finished."""
     case: str

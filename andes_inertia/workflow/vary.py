@@ -2,6 +2,9 @@
 
 The two ends come first, and each later search starts from what its neighbours have learnt. At the end each
 value is offered every other's plan, so that none keeps a plan which is dearer than one that would do.
+
+Prices, caps and limits share models, runs and reviews, and a value between two with the same plan is only
+checked. Other keys of devices share the linear grid and the runs without devices.
 """
 
 import reprlib

@@ -1,7 +1,6 @@
 """Plots and frames hold the result's own numbers; the layout is sound on any graph."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -103,13 +102,3 @@ def test_any_graph_gets_distinct_places_and_always_the_same(seed):
 def test_coordinates_are_kept_and_missing_ones_filled_in():
     graph = network(4, [(0, 1), (1, 2), (2, 3)], [(10, 50), (0, 0), (12, 52), (None, None)])
     assert layout.positions(graph) == {0: 10 + 50j, 1: 11 + 51j, 2: 12 + 52j, 3: 12 + 52j}
-
-
-def test_the_manual_names_every_key_table_and_method(placed):
-    manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
-    schema = records.ResultData.model_json_schema()
-    keys = {key for part in (schema, *schema["$defs"].values()) for key in part["properties"]}
-    methods = {name for name in dir(Result) if re.match("plot_|to_|write|read|linear_", name)}
-    words = set(re.findall(r"\w+", " ".join(re.findall("`([^`\n]+)`", manual))))
-    missing = (keys | methods | set(placed.to_frames())) - words
-    assert not missing

@@ -227,9 +227,9 @@ class TabulatedControl(ElectricalControl):
 
 
 class REECA1_PSSE(TabulatedControl):
-    """For wind plants, whose turbine models add to its signals. Nothing is held after a voltage dip.
+    """For wind plants, whose turbine models add to its signals.
 
-    Approximate: it lacks Thld and Thld2. Checked against PSS/E, for active power.
+    Approximate: nothing is held after a voltage dip (Thld, Thld2). Checked against PSS/E, for active power.
     """
 
     COLUMNS = (

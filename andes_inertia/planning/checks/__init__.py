@@ -1,8 +1,8 @@
 """The checks of a plan, a file for each. Each takes the job and a proposal, and returns its evidence.
 
-They run cheapest first. The last plan meets the whole list. So does the first to pass, but for the
-contingencies that are slack even without devices. Those between meet the active set alone, beginning with the
-contingency that is likeliest to fail.
+The last plan meets the whole list. So does the first to pass, but for the contingencies that are slack even
+without devices. Those between meet the active set alone, beginning with the contingency that is likeliest to
+fail.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""The form of the machines' swing equation: ANDES's, in torque, or PSS/E's, in power."""
+"""The form of the machines' swing equation: ANDES's, in torque, or PSS/E's, in power.
+
+For the second, each machine gets a ``PowerSwing`` device, which a saved case keeps.
+"""
 
 from ...case import Case, in_service
 from ...errors import InputError
