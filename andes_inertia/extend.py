@@ -17,7 +17,7 @@ from .kinds import DEVICES, DISTURBANCES, METRICS, Registry
 from .metrics.protocol import Guide, Metric
 from .response.grid_model import GridModel, Port
 from .response.quantities import NADIR, SETTLED, ZENITH
-from .response.sites import Channel, Hardware, Metered, RotorKind
+from .response.sites import Channel, Hardware, Metered, RotorKind, Trigger
 from .response.statespace import StateSpace
 from .simulation.trace import Measured, Trace
 from .study.planning import Technology, UnitRating
@@ -50,6 +50,7 @@ __all__ = [
     "StateSpace",
     "Technology",
     "Trace",
+    "Trigger",
     "UnitKeys",
     "UnitRating",
     "register_device",

@@ -23,11 +23,10 @@ from ..planning.job import Job
 from ..planning.readings import adrift, is_blacked_out
 from ..planning.requirements import PeakLimit
 from ..planning.screening import Ranking
-from ..response.dense import DenseEngine
 from ..response.grid_model import GridModel
-from ..response.large.engine import ReducedEngine
 from ..response.margin import Margin
 from ..response.quantities import NADIR, ZENITH, Quantity, Timing, is_deviation
+from ..response.selection import dense_engine, reduced_engine
 from ..response.severity import Severity, severities, severities_of
 from ..response.sites import Site
 from ..scenarios.scenario import Scenario, trip_grid_model
@@ -175,13 +174,13 @@ def _ratings(
     try:
         for grid in grids:
             area_of, rated = areas.bus_areas(grid.case), {}
-            held = {area_of.get(s.bus) for s, (_, damping) in zip(sites, grid.gains, strict=True) if damping}
+            held = {area_of.get(s.bus) for s, own in zip(sites, grid.gains, strict=True) if s.has_droop(own)}
             for events, grid_model in _grid_models(grid, sites, timing.horizon_s):
                 if with_modes:
                     engine = (
-                        DenseEngine(grid_model, timing, sites)
+                        dense_engine(grid_model, timing, sites)
                         if grid_model.device_speeds is None
-                        else ReducedEngine(grid_model, timing)
+                        else reduced_engine(grid_model, timing, sites)
                     )
                     response = engine.respond(sites, grid.gains)
                     each = severities_of(grid_model, response, quantities, Margin())

@@ -16,9 +16,8 @@ from ..planning.readings import is_blacked_out
 from ..planning.screening import worst_first
 from ..response.engine import Response
 from ..response.grid_model import GridModel
-from ..response.large.engine import SparseResponse
-from ..response.large.wiring import SparseLoop
 from ..response.quantities import Quantity, is_power
+from ..response.triggered_engine import integrated_response
 from ..simulation.figures import RunFigures, curve_times
 
 _POINTS_FOR_ENERGY = 1500
@@ -30,6 +29,7 @@ class _Samples(NamedTuple):
     """By quantity, of shape (outputs or devices, disturbances, times)."""
 
     outputs: tuple[str, ...]
+    times: np.ndarray
     values: dict[Quantity, np.ndarray]
 
     def of(self, quantity: Quantity, signal: str | int, column: int) -> list[float] | None:
@@ -51,26 +51,13 @@ def energy_mwh(response: Response, horizon_s: float) -> np.ndarray:
 def response_curves(finished: Finished, labels: list[str]) -> Iterator[records.Responses]:
     """The curves of each contingency with a model of its own, and of the worst simulated ones."""
     job, groups = finished.job, finished.posed.groups
-    times = curve_times(job.study.metrics.horizon_s)
-
-    def sampled(grid_model: GridModel, response: Response, quantities: tuple[Quantity, ...]) -> _Samples:
-        return _Samples(
-            grid_model.outputs, {quantity: response.sampled(quantity, times) for quantity in quantities}
-        )
-
     for place, group in enumerate(groups):
         after, before = (
             (each.problem.engines[place].grid_model, each.responses[place])
             for each in (finished.after, finished.before)
         )
         if not is_blacked_out(job, finished.plan, group[0]):
-            samples = (
-                sampled(*after, _SHOWN),
-                sampled(*before, () if group[0].disturbance.is_blackout else _SHOWN[:2]),
-            )
-            yield from (
-                _curves(finished, each, column, *samples, labels) for column, each in enumerate(group)
-            )
+            yield from _of_group(finished, group, after, before, labels)
     others = worst_first(
         finished.runs.keys() - {each for group in groups for each in group}, finished.ranked, "rocof"
     )
@@ -83,8 +70,28 @@ def response_curves(finished: Finished, labels: list[str]) -> Iterator[records.R
     )
     for group in _sharing_a_model(job, others[:_MOST_SIMULATED_SHOWN]):
         after, before = (_response(job, plan, group) for plan in (finished.plan, job.no_devices))
-        samples = sampled(*after, _SHOWN), sampled(*before, _SHOWN[:2])
-        yield from (_curves(finished, each, column, *samples, labels) for column, each in enumerate(group))
+        yield from _of_group(finished, group, after, before, labels)
+
+
+def _of_group(
+    finished: Finished,
+    group: Group,
+    after: tuple[GridModel, Response],
+    before: tuple[GridModel, Response],
+    labels: list[str],
+) -> Iterator[records.Responses]:
+    shown = (*after, _SHOWN), (*before, () if group[0].disturbance.is_blackout else _SHOWN[:2])
+    by_end: dict[float, list[_Samples]] = {}
+    for column, each in enumerate(group):
+        released_s = finished.runs[each].released_s if each in finished.runs else 0.0
+        times = curve_times(finished.job.study.metrics.horizon_s, released_s)
+        if times[-1] not in by_end:
+            by_end[times[-1]] = [
+                _Samples(grid_model.outputs, times, {own: response.sampled(own, times) for own in quantities})
+                for grid_model, response, quantities in shown
+            ]
+        with_devices, without = by_end[times[-1]]
+        yield _curves(finished, each, column, with_devices, without, labels)
 
 
 def _sharing_a_model(job: Job, contingencies: list[Contingency]) -> list[Group]:
@@ -97,8 +104,9 @@ def _response(job: Job, plan: Plan, group: Group) -> tuple[GridModel, Response]:
     grid_model = (
         grid_model_of(job, group) if first.is_step else job.scenario(first).grid_model_of(first.disturbance)
     )
-    loop = SparseLoop.of(grid_model, *job.built(plan, first.dispatch))
-    return grid_model, SparseResponse(loop, job.study.metrics.timing).presumed_stable()
+    return grid_model, integrated_response(
+        grid_model, job.study.metrics.timing, *job.built(plan, first.dispatch)
+    )
 
 
 def _curves(
@@ -128,7 +136,7 @@ def _curves(
         disturbance=contingency.disturbance.name,
         scenario=contingency.dispatch,
         bus=contingency.disturbance.bus,
-        time_s=_rounded(curve_times(finished.job.study.metrics.horizon_s)),
+        time_s=_rounded(after.times),
         frequency_mhz=shown["overshoot"][0],
         rocof_mhz_s=shown["rocof"][0],
         power_mw=shown["power"],

@@ -187,13 +187,20 @@ def _peaks_at_horizon(finished: Finished) -> Iterator[Finding]:
         yield Finding(
             "warning", f"frequency still drifts at {end_s:g} s, so the overshoot depends on metrics.horizon_s"
         )
-    followed = [each.title for each, run in finished.runs.items() if run.duration_s > 1.001 * horizon_s]
+    followed = [
+        each.title
+        for each, run in finished.runs.items()
+        if run.duration_s > 1.001 * (horizon_s + run.released_s)
+    ]
     if followed:
         longest_s = max(run.duration_s for run in finished.runs.values())
         message = (
             f"frequency still moved at {horizon_s:g} s, and was followed for up to {longest_s:g} s, "
             f"after {listed(followed, 3)}"
         )
+        yield Finding("info", message)
+    if released := [run.duration_s for run in finished.runs.values() if run.released_s]:
+        message = f"runs go on past the reserve's release, for up to {max(released):.3g} s in all"
         yield Finding("info", message)
 
 
@@ -233,9 +240,12 @@ def _mismatch(finished: Finished) -> Iterator[Finding]:
             [
                 (finished.ranked[each].worst(quantity), run.peaks[quantity].max())
                 for each, run in finished.runs.items()
+                if run.is_linear
             ]
-        )
-        linear, simulated = pairs[(pairs.max(axis=1) > _LARGE_SHARE * pairs.max()) & (pairs[:, 1] > 0)].T
+        ).reshape(-1, 2)
+        linear, simulated = pairs[
+            (pairs.max(axis=1) > _LARGE_SHARE * pairs.max(initial=0.0)) & (pairs[:, 1] > 0)
+        ].T
         mismatch = max(mismatch, np.abs(linear / simulated - 1).max(initial=0.0))
     if mismatch > _MISMATCH_WORTH_TELLING:
         yield Finding(

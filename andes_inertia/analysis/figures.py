@@ -145,6 +145,7 @@ def simulated(job: Job, plan: Plan, runs: Runs) -> records.SimulatedPeaks:
         bus_rocof_max_mhz_s=metered.max() if len(metered) else None,
         load_relief_mw=max(each.load_relief_mw for each in networks),
         lost_load_mw=lost_mw,
+        shed_mw=max(run.shed_mw for run in runs.values()),
     )
 
 

@@ -26,6 +26,7 @@ from . import (
     islands,
     lower_bounds,
     network,
+    triggered,
 )
 from .curves import energy_mwh, response_curves
 from .limits import binding_scenario, limit_checks, missed_limits
@@ -63,6 +64,7 @@ def summarise(
         *missed_limits(status, limits, bounds),
         *islands.findings(finished),
         *network.findings(finished),
+        *triggered.findings(finished),
         *converters.findings(finished),
         *coverage.findings(finished, screening, reached),
         *buildability.findings(finished, reached, devices, is_given=status == "assessed"),
@@ -152,7 +154,8 @@ def _devices(finished: Finished) -> list[records.Device]:
                 damping_mw_hz=damping * ratings.base_mva / ratings.frequency_hz,
                 capacity_mw=ratings.own_mw(site, largest) or placed.capacity_s[place] * ratings.mw_per_s,
                 peak_power_mw=power[place],
-                energy_mwh=energy[place],
+                energy_mwh=power[place] * site.trigger.full_power_s / 3600 if site.trigger else energy[place],
+                reserve_mw=ratings.own_mw(site, largest) if site.trigger else None,
                 schedule=schedule if len(finished.plan.gains) > 1 else None,
             )
         )

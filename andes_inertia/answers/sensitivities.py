@@ -24,13 +24,11 @@ from ..errors import InputError
 from ..grid.monitors import OF_NEW_DEVICES
 from ..records import DisturbancePeaks, ResultData
 from ..response import modes
-from ..response.dense import DenseEngine
 from ..response.engine import Engine, Lagrangian
 from ..response.grid_model import GridModel
-from ..response.large.engine import ReducedEngine
 from ..response.peaks import Peaks
 from ..response.quantities import Quantity
-from ..response.selection import is_dense
+from ..response.selection import dense_engine, is_dense, reduced_engine
 from ..response.sites import INERTIA, Site
 from ..scenarios.candidates import candidate_sites
 from ..scenarios.placed import PlacedSystem
@@ -90,8 +88,8 @@ def _engine(grid_model: GridModel, study: Study, candidates: Sequence[Site]) -> 
     """Only the sparse equations have the islands that the devices keep alive."""
     timing, all_modes = study.metrics.timing, bool(study.objective.mean_damping)
     if grid_model.device_speeds is None and is_dense(grid_model, study.optimiser.method, all_modes):
-        return DenseEngine(grid_model, timing, candidates)
-    return ReducedEngine(grid_model, timing, is_precise=True)
+        return dense_engine(grid_model, timing, candidates)
+    return reduced_engine(grid_model, timing, candidates, is_precise=True)
 
 
 def _by_grid_model(

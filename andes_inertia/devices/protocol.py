@@ -50,6 +50,8 @@ class DeviceKind(Site):
     has_delay: ClassVar[bool] = False
     """Whether its sites have a ``control_delay_s``."""
     pandapower_table: ClassVar[str] = "storage"
+    pandapower_type: ClassVar[str] = "synthetic inertia"
+    """The ``type`` of its storage there."""
     mark: ClassVar[str] = ""
     """What follows the bus in the label of a device with free gains."""
 
@@ -79,6 +81,10 @@ class DeviceKind(Site):
                 f"the {placed.label} at bus {placed.bus} has no standard model to be exported in"
             )
         return placed.form
+
+    def described(self, mva: float, frequency_hz: float) -> str:
+        """What units of this rating do, as words that follow their name, if inertia and droop do not say."""
+        return ""
 
     @classmethod
     def with_free_gains(cls, buses: Sequence[Idx], devices: Devices, base_mva: float) -> Self:

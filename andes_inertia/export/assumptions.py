@@ -1,13 +1,13 @@
 """Notes on what a study had and its raw and dyr files do not."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ..case import Case, in_service
 from ..findings import listed
 from ..grid.load_model import config_shares
 from ..readers.dynamics import swing_of
-from ..study import CaseSection, Loads
+from ..study import CaseSection, Loads, SheddingStage
 from ..systems import models_of
 
 
@@ -33,6 +33,8 @@ def assumption_notes(case: Case, section: CaseSection, raw: Path | None, dyr: Pa
     if motors := [row for row in case.rows("MotorLoad") if str(row["idx"]).startswith("motor ")]:
         yield f"the study had motors, with inertia and damping, in {len(motors)} loads; the files do not"
     yield from _load_notes(case) if section.loads is None else _stated_load_notes(case, section.loads)
+    if section.load_shedding is not None:
+        yield from _shedding_notes(case, section.load_shedding)
     if section.machines or section.typical_dynamics:
         yield "the machines that the study took from a table, or as typical ones, are not in the files"
     yield f"the study was at {case.frequency_hz:g} Hz; see that BASFRQ says the same"
@@ -60,6 +62,16 @@ def _stated_load_notes(case: Case, loads: Loads) -> Iterator[str]:
             f"the study's loads had a relief of {loads.relief:g} %/%, which CONL cannot give. This record "
             "has it with the same shares, but also acts on negative loads: "
             f"0 'IEELAL' * {weights} {loads.relief:g} 0 0 1 2 0 1 2 /"
+        )
+
+
+def _shedding_notes(case: Case, stages: Sequence[SheddingStage]) -> Iterator[str]:
+    yield "case.load_shedding is not in the files, which keep any relays of their own"
+    for each in stages:
+        where = f" in area {listed(each.areas)}" if each.areas else ""
+        yield (
+            f"the study shed {100 * each.share:g} % of each load{where} after {each.delay_s:g} s below "
+            f"{case.frequency_hz - each.trigger_mhz / 1000:g} Hz; LDSH or LDS3 can give that stage"
         )
 
 

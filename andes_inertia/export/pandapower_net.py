@@ -74,7 +74,8 @@ def _add_battery(net: Net, device: Mapping[str, Any]) -> int:
 
     power_mw = float(device["capacity_mw"])
     limits = {"max_p_mw": power_mw, "min_p_mw": -power_mw, "max_e_mwh": float(device["energy_mwh"])}
-    return int(pandapower.create_storage(net, **limits, **_columns(device, STORAGE_TYPE)))
+    kind = getattr(DEVICES.get(device.get("kind")), "pandapower_type", STORAGE_TYPE)
+    return int(pandapower.create_storage(net, **limits, **_columns(device, kind)))
 
 
 def _columns(device: Mapping[str, Any], kind: str) -> dict[str, Any]:

@@ -50,8 +50,15 @@ def write(
         files = write_psse(list(filter(None, units.values())), case, _as_read(section, inputs), folder)
     for label in dict.fromkeys(site.technology or site.label for site, own in units.items() if own is None):
         files.notes.append(f"Each {label} is left out, since it has no standard model.")
+    files.notes.extend(_descriptions(placed, scenario))
     atomic.write_text(folder / NOTES_FILE, "".join(f"- {printable(note)}\n" for note in files.notes))
     return files
+
+
+def _descriptions(placed: PlacedSystem, scenario: int) -> Iterator[str]:
+    for site, gains in zip(placed.sites, placed.gains[scenario], strict=True):
+        if words := site.described(placed.ratings.own_mw(site, gains) or 0.0, placed.ratings.frequency_hz):
+            yield f"the {site.technology or site.label} at bus {site.bus} {words}"
 
 
 def _units(placed: PlacedSystem, scenario: int) -> Iterator[tuple[DeviceKind, PlacedUnits | None]]:

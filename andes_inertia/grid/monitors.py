@@ -141,7 +141,9 @@ def _mean(left: Topology, weights: Mapping[Named, float]) -> list[_Term]:
 
 
 def add_monitors(case: Case, metrics: Metrics) -> Monitors:
-    """Resolve ``metrics.monitor``. A bus gets a meter: a device with no gains."""
+    """Resolve ``metrics.monitor``. A bus gets a meter: a device with no gains. Relays measure as it does."""
+    for row in case.rows("FrequencyMeter"):
+        row["Tf"] = metrics.bus_filter_s
     machines, converters = generators.machine_sources(case), generators.forming_sources(case)
     chosen: list[FrequencySource] = []
     meters: dict[Idx, str] = {}

@@ -11,6 +11,7 @@ from .converter_plants import convert_machines
 from .idle import drop_idle_devices
 from .load_model import replace_load_models
 from .rotorless import hold_islands_without_rotors
+from .shedding import apply_shedding
 
 NO_ROTORS = (
     "has no synchronous machines, and no grid-forming converters. Give their data with a dyr file (--dyr) or "
@@ -40,6 +41,7 @@ def prepared(original: Case, section: CaseSection) -> Case:
         _add_governors(case, section.governor, has_own=any(original.rows(*systems.models_of("TurbineGov"))))
     if section.motor_loads and section.motor_loads.share:
         _add_motor_loads(case, section.motor_loads, bool(section.loads and section.loads.relief))
+    apply_shedding(case, section.load_shedding)
     return case
 
 

@@ -6,7 +6,8 @@ from .nadir import Nadir
 from .overshoot import Overshoot
 from .rocof import Rocof
 from .settled import Settled
+from .shed import ShedLoad
 from .zenith import Zenith
 
-for _kind in (Rocof, Overshoot, DevicePower, Nadir, Zenith, Settled):
+for _kind in (Rocof, Overshoot, DevicePower, Nadir, Zenith, Settled, ShedLoad):
     METRICS.register(_kind)

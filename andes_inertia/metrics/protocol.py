@@ -1,10 +1,11 @@
 """What a metric must offer: its keys in a requirement, its figure in a run, its linear form and its label."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from ..case import Case, Idx
 from ..response.quantities import Quantity, Timing
 from ..simulation.trace import Measured, Trace
 from ..study.section import Section
@@ -52,6 +53,10 @@ class Metric(Section):
     def guide(self, timing: Timing) -> Guide | None:
         """What the linear programs hold in its place. Its bound is corrected by each run."""
         return None
+
+    def guide_in(self, cases: Sequence[Case], areas: Collection[Idx] | None, timing: Timing) -> Guide | None:
+        """The same, for one that depends on the studied cases or on its requirement's areas."""
+        return self.guide(timing)
 
     def excess(self, figure: np.ndarray) -> np.ndarray:
         """The share of the limit by which the figure is beyond it. A limit of 0 counts as one of 1."""

@@ -11,6 +11,7 @@ from .loads import IEEL, LDFR, PolynomialLoad
 from .motor import MotorLoad
 from .network import FixedInjection, MovedGenerator
 from .psse import PSSE_MODELS
+from .triggered import FastReserve, FrequencyMeter, LoadShedding
 
 MODELS: list[type] = [
     *PSSE_MODELS,
@@ -32,6 +33,9 @@ MODELS: list[type] = [
     FixedInjection,
     VoltageSupport,
     MovedGenerator,
+    FastReserve,
+    FrequencyMeter,
+    LoadShedding,
 ]
 
 plugin.register(MODELS, [])

@@ -15,8 +15,7 @@ from ..optimise.point import Point, confirmed
 from ..optimise.problem import Limit, Probe, Problem
 from ..response.engine import Engine, Response
 from ..response.grid_model import GridModel
-from ..response.large.engine import ReducedEngine
-from ..response.selection import engine_for
+from ..response.selection import engine_for, reduced_engine
 from ..scenarios.scenario import Scenario, trip_grid_model
 from .contingency import Contingency
 from .job import Job
@@ -163,7 +162,7 @@ def _kept_alive(job: Job, plan: Plan, group: Group) -> Engine | None:
         return None
     timing = job.study.metrics.timing
     grid_model = job.placed(plan).grid_model(job.numbers[first.dispatch], first.disturbance, timing.horizon_s)
-    return ReducedEngine(grid_model, timing)
+    return reduced_engine(grid_model, timing, job.built(plan, first.dispatch)[0])
 
 
 def scenarios_with(job: Job, groups: Iterable[Group]) -> list[Scenario]:

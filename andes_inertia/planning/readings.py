@@ -109,7 +109,7 @@ def adrift(job: Job, plan: Plan, contingency: Contingency, outputs: Sequence[str
     held = {
         area_of.get(site.bus)
         for site, gains in zip(*job.built(plan, contingency.dispatch), strict=True)
-        if gains[1]
+        if site.has_droop(gains)
     }
     marks = zip(grid_model.outputs, grid_model.unsettled, grid_model.output_areas, strict=True)
     return np.isin(outputs, [name for name, is_unsettled, area in marks if is_unsettled and area not in held])

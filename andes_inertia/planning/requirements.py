@@ -108,7 +108,9 @@ def stated_limits(study: Study, scenarios: Sequence[Scenario]) -> tuple[list[Pea
         scope = {} if place is None else scopes[place]
         if (quantity := metric.peak(timing)) is not None:
             on_peaks.append(PeakLimit(name, quantity, metric.bound, **scope))
-        elif (guide := metric.guide(timing)) is None:
+        elif (
+            guide := metric.guide_in([each.case for each in scenarios], scope.get("areas"), timing)
+        ) is None:
             on_runs.append(RunLimit(name, metric, None, **scope))
         else:
             gauge = replace(timing.gauge(guide.quantity), stands_for=name)

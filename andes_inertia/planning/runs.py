@@ -10,6 +10,7 @@ from ..simulation.run import FrequencyLimit, Run
 from .contingency import Contingency, Exclusion
 from .job import Job
 from .plan import Plan
+from .requirements import PeakLimit, guides
 
 Runs = Mapping[Contingency, RunFigures]
 Allowance = Callable[[str, Contingency], float]
@@ -38,7 +39,7 @@ def simulated(
                 metrics.timing,
                 job.study.validation.step_s,
                 longest_s,
-                [own for own in _limits(job, each, lambda name: 0.0) if not is_rocof(own.quantity)],
+                _followed(job, each),
                 added[each.dispatch][0],
                 ceilings[each],
             )
@@ -83,6 +84,12 @@ def beyond_loadability(job: Job, runs: Runs) -> dict[Contingency, Exclusion]:
     }
 
 
+def _followed(job: Job, contingency: Contingency) -> list[FrequencyLimit]:
+    """The limits that a run goes on for while a frequency heads for one, and the guides of its figures."""
+    limits = _limits(job, contingency, lambda name: 0.0, guides(job.run_limits))
+    return [each for each in limits if not is_rocof(each.quantity)]
+
+
 def _ceilings(job: Job, contingency: Contingency, allowance: Allowance | None) -> tuple[FrequencyLimit, ...]:
     if allowance is None:
         return ()
@@ -90,10 +97,12 @@ def _ceilings(job: Job, contingency: Contingency, allowance: Allowance | None) -
     return tuple(each for each in limits if not is_settled(each.quantity))
 
 
-def _limits(job: Job, contingency: Contingency, excess: Callable[[str], float]) -> list[FrequencyLimit]:
+def _limits(
+    job: Job, contingency: Contingency, excess: Callable[[str], float], others: Sequence[PeakLimit] = ()
+) -> list[FrequencyLimit]:
     """Those on the monitored frequencies, each raised by the ``excess`` for its name."""
     return [
         FrequencyLimit(each.quantity, each.bound * (1 + excess(each.name)), each.areas)
-        for each in job.limits
+        for each in (*job.limits, *others)
         if is_monitored(each.quantity) and each.is_for(job.scenario(contingency), contingency.disturbance)
     ]

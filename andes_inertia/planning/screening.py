@@ -119,7 +119,10 @@ def _screened(
         return {}
     trips = sum(batch.removal is not None for _, batch in batches)
     way = partial(
-        _way, job, any(job.sites[place].may_ring for place in plan.places), 0 if is_final else trips
+        _way,
+        job,
+        any(job.sites[k].may_ring or job.sites[k].trigger for k in plan.places),
+        0 if is_final else trips,
     )
     tasks: dict[str, _Screening] = {}
     for (dispatch, _, how), group in groupby(
@@ -139,7 +142,7 @@ def _screened(
 
 
 def _way(job: Job, has_lags: bool, trips: int, batch: Batch) -> Way:
-    """How a batch is screened. Steps share the active ones' modes; samples miss a lag's fast swings."""
+    """How a batch is screened. Steps share the active ones' modes; samples miss fast swings and triggers."""
     if batch.removal is not None and is_dense(batch.intact, job.study.optimiser.method):
         return "modes"
     is_many = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -84,10 +85,16 @@ class Equations:
         formulas = self._formulas._replace(columns=columns, weights=weights)
         return replace(self, _formulas=formulas, _diagonal=np.where(has_equation, self._diagonal, -1.0))
 
+    def settings_of(self, part: int) -> dict[tuple[str, str], np.ndarray]:
+        """A part's named settings, by their numbers in the joint system."""
+        numbers = _setting_numbers(self.parts)[part]
+        return {key: numbers[own] for key, own in self.parts[part].named_settings.items()}
+
     def under(self, load: np.ndarray) -> "LoadedEquations":
         """With a ``load`` added to the residual, and room of its own for one run."""
         size, values = len(self.start), rows(len(self._formulas.starts) - 1)
-        values[size : size + len(self.parts[0].settings)] = self.parts[0].settings[:, None]
+        for part, numbers in zip(self.parts, _setting_numbers(self.parts), strict=True):
+            values[size + numbers] = part.settings[:, None]
         first_output = len(values) - size - len(self.limited) - 1
         dae = Dae(self._formulas, values, first_output, self.masses, load, self.limited.astype(np.uint32))
         return LoadedEquations(dae, self._gradients, self._diagonal)
@@ -128,17 +135,24 @@ class LoadedEquations:
         return Jacobian(self._starts, self._gradients.unknowns[self._entries], values)
 
 
+def _setting_numbers(parts: Sequence[TracedSystem]) -> list[np.ndarray]:
+    """All share the time and the constant 1. Their other settings follow one another."""
+    firsts = np.cumsum([2, *(len(part.settings) - 2 for part in parts)])
+    return [np.r_[0, 1, first:last] for first, last in pairwise(firsts)]
+
+
 def _joined(
     parts: Sequence[TracedSystem], places: Sequence[np.ndarray], size: int, limited: int
 ) -> tuple[np.ndarray, Terms, Terms]:
     """The operations and terms of all parts, one after the other, and their outputs by the joint rows."""
-    operations = [np.full(size + len(parts[0].settings), INPUT)]
+    settings = _setting_numbers(parts)
+    operations = [np.full(size + max(map(max, settings)) + 1, INPUT)]
     terms, outputs, first_excess, first_device = list[Terms](), list[Terms](), size, 0
-    for part, place in zip(parts, places, strict=True):
+    for part, place, numbers in zip(parts, places, settings, strict=True):
         program, first_node = part.program, sum(map(len, operations))
         operations.append(program.operations[len(program.unknowns) + len(part.settings) :])
         nodes = first_node + np.arange(len(operations[-1]))
-        slots = np.r_[place[program.unknowns], size + np.arange(len(part.settings)), nodes]
+        slots = np.r_[place[program.unknowns], size + numbers, nodes]
         joint_rows = np.r_[place, first_excess + np.arange(len(part.limited)), size + limited]
         terms.append(
             program.terms._replace(rows=slots[program.terms.rows], columns=slots[program.terms.columns])

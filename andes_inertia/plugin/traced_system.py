@@ -2,7 +2,8 @@
 
 Limiters and switches are followed by their rules. A block with a memory of its own cannot be. One that
 idles until an event is traced as idle; if an equation depends on any other, ``UntraceableError`` is raised.
-A switched shunt's admittance is a setting, which the integrator changes at its events.
+A switched shunt's admittance is a setting, which the integrator changes at its events. So are the time at
+which a relay operates, and the share of a load that is served.
 
 Every equation sees a non-windup state clipped, and it is put back on its limit after each step, unless its
 time constant is 0.
@@ -11,7 +12,6 @@ time constant is 0.
 import functools
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +21,11 @@ from andes.core.param import BaseParam
 from andes.core.service import ApplyFunc, BaseService, EventFlag, ExtendedEvent, VarHold, VarService
 
 from .program import Placed, Program
+from .timers import DefiniteTime
+from .traceable import traceable
 from .tracing import Graph, UntraceableError, Value
 
+SERVED = "served"
 _NUMERIC_HOOKS = ("f_num", "g_num", "sv_num")
 
 
@@ -47,7 +50,8 @@ class TracedSystem:
 
     The program's rows are each address's equation, the excess of each ``limited`` state, and a count of the
     blocks with a memory that would act. ``idle`` addresses have no equation. Devices are numbered through,
-    from each model's entry in ``first_devices``.
+    from each model's entry in ``first_devices``. ``named_settings`` has the number of each device's setting,
+    by model and name.
     """
 
     program: Program
@@ -60,10 +64,17 @@ class TracedSystem:
     banks: list[ShuntBanks]
     first_devices: dict[str, int]
     device_count: int
+    named_settings: dict[tuple[str, str], np.ndarray]
 
 
 Injection = Sequence[tuple[str, str, int]]
 """The terms of a bus's balance of active power that some devices give: a model, a variable and a position."""
+
+
+def bus_terms(model: Any) -> dict[str, Any]:
+    """The variables whose equations are what a model draws from its bus."""
+    at_buses = ((name, each) for name, each in model.algebs_ext.items() if each.model in ("Bus", "ACNode"))
+    return {name: each for name, each in at_buses if each.e_str is not None}
 
 
 def injected_pu(system: Any, injections: Sequence[Injection]) -> np.ndarray:
@@ -75,12 +86,17 @@ def injected_pu(system: Any, injections: Sequence[Injection]) -> np.ndarray:
 
 
 def traced(
-    system: Any, kept: Collection[int], left_out: Collection[str] = (), injections: Sequence[Injection] = ()
+    system: Any,
+    kept: Collection[int],
+    left_out: Collection[str] = (),
+    injections: Sequence[Injection] = (),
+    shed: Collection[str] = (),
 ) -> TracedSystem:
     """For times after 0, without the models that are ``left_out``. The system is not changed.
 
     The buses, the states that have a mass and the ``kept`` addresses stay unknowns. So do the
-    ``injections``, which get the addresses that follow those of ``dae.xy``.
+    ``injections``, which get the addresses that follow those of ``dae.xy``. What the devices of the ``shed``
+    models draw from their buses is multiplied by a setting.
     """
     dae, buses = system.dae, system.Bus
     start, settings = [*dae.x, *dae.y, *injected_pu(system, injections)], [0.0, 1.0]
@@ -93,7 +109,7 @@ def traced(
     with np.errstate(all="ignore"):
         try:
             tracers += [_Tracer(model, start, settings, tracers) for model in models]
-            found = [(tracer.terms(meters), tracer.excesses()) for tracer in tracers]
+            found = [(tracer.terms(meters, shed), tracer.excesses()) for tracer in tracers]
         except (TypeError, AttributeError, KeyError) as error:  # A model does what no traced value can.
             raise UntraceableError(repr(error)) from error
         size = row = len(start)
@@ -123,6 +139,7 @@ def traced(
         [bank for tracer in tracers for bank in tracer.banks],
         {model.class_name: first for model, first in zip(models, firsts, strict=False)},
         firsts[-1],
+        {key: numbers for tracer in tracers for key, numbers in tracer.named_settings.items()},
     )
 
 
@@ -139,45 +156,18 @@ def _idle(system: Any, left_out: Collection[str]) -> np.ndarray:
     """Buses without a line keep their values, as does the slot that replaced generators share."""
     buses, sink = system.Bus, getattr(system, "_y_sink_idx", None)
     lone = [*buses.islanded_a, *buses.islanded_v] if buses.n_islanded_buses else []
-    unused = [own for name in left_out for each in system.models[name].algebs.values() for own in each.a]
+    unused = [
+        own
+        for name in left_out
+        if name in system.models
+        for each in system.models[name].algebs.values()
+        for own in each.a
+    ]
     return system.dae.n + np.array(lone + unused + ([] if sink is None else [sink]), dtype=int)
 
 
 def _addresses(variable: Any) -> np.ndarray:
     return np.asarray(variable.a, dtype=int) + (variable.owner.system.dae.n if variable.v_code == "y" else 0)
-
-
-def _safe_division(top: Any, bottom: Any) -> Any:
-    if not isinstance(bottom, Value):
-        return top * np.where(bottom == 0, 0.0, np.divide(1.0, bottom))
-    return np.where(bottom != 0, top / bottom, 0.0)
-
-
-def _select(conditions: Sequence[Any], choices: Sequence[Any], default: Any = 0.0) -> Any:
-    for condition, choice in zip(conditions[::-1], choices[::-1], strict=True):
-        default = np.where(condition, choice, default)
-    return default
-
-
-class _Logical:
-    """NumPy's own ``reduce`` would make an array of the conditions."""
-
-    def __init__(self, function: np.ufunc) -> None:
-        self._function = function
-
-    def __call__(self, first: Any, second: Any) -> Any:
-        return self._function(first, second)
-
-    def reduce(self, conditions: Sequence[Any]) -> Any:
-        return functools.reduce(self._function, conditions)
-
-
-_TRACEABLE = {
-    "safe_div": _safe_division,
-    "select": _select,
-    "logical_and": _Logical(np.logical_and),
-    "logical_or": _Logical(np.logical_or),
-}
 
 
 class _Tracer:
@@ -211,6 +201,7 @@ class _Tracer:
         self._limited: list[str] = []
         self.alarms: list[Value] = []
         self.banks: list[ShuntBanks] = []
+        self.named_settings: dict[tuple[str, str], np.ndarray] = {}
         for block in model.discrete.values():
             for flag, name in zip(block.export_flags, block.get_names(), strict=True):
                 self._rules[name] = functools.partial(self._flag, block, flag)
@@ -218,10 +209,12 @@ class _Tracer:
                 self._limit(block)
             elif type(block) is discrete.ShuntAdjust and block.enable:
                 self.banks.append(self._banks(block))
+            elif isinstance(block, DefiniteTime):
+                self._known[name] = self._setting(name, block.at)
             elif type(block).__module__ != discrete.__name__:
                 raise UntraceableError(f"{model.class_name}.{block.name} is a {block.class_name}")
 
-    def terms(self, meters: Mapping[int, Injection]) -> list[tuple[np.ndarray, Value]]:
+    def terms(self, meters: Mapping[int, Injection], shed: Collection[str]) -> list[tuple[np.ndarray, Value]]:
         calls, cache = self._model.calls, self._model.cache
         found: dict[str, Any] = {}
         for name in self._limited:
@@ -236,6 +229,9 @@ class _Tracer:
             if isinstance(block, discrete.RateLimiter) and block.enable:
                 name = self._names[id(block.u)]
                 found[name] = self._rate_limited(block, found[name])
+        if self._model.class_name in shed:
+            served = self._setting(SERVED, np.ones(self._model.n))
+            found |= {name: served * found[name] for name in bus_terms(self._model)}
         self._add_meters(meters, found)
         return self._extra + [
             (_addresses(variable), self._graph.value(np.real(found[name])))
@@ -283,9 +279,7 @@ class _Tracer:
         return self._graph.unknown(f"an input of {self._model.class_name}")
 
     def _call(self, function: Any, names: Sequence[str]) -> Any:
-        plain = getattr(function, "py_func", function)  # ANDES's numba option wraps it.
-        scope = {**plain.__globals__, **_TRACEABLE}
-        return FunctionType(plain.__code__, scope)(*map(self._get, names))
+        return traceable(function)(*map(self._get, names))
 
     def _borrowed(self, name: str) -> Any:
         """Another model's state, within that model's limits."""
@@ -345,6 +339,13 @@ class _Tracer:
         del self._known[name]
         self._rules[name] = clipped
         self._limited.append(name)
+
+    def _setting(self, name: str, values: np.ndarray) -> Value:
+        numbers = self.named_settings[self._model.class_name, name] = len(self._settings) + np.arange(
+            len(values)
+        )
+        self._settings.extend(values)
+        return self._graph.inputs(-1 - numbers)
 
     def _banks(self, shunt: Any) -> ShuntBanks:
         count, first = self._model.n, len(self._settings)

@@ -50,6 +50,8 @@ class Device(Record):
     """Of all of them."""
     cost: float | None = None
     """Of the units and the site."""
+    reserve_mw: float | None = None
+    """What it gives or takes once a frequency has triggered it. Such a device has no inertia or damping."""
 
     @property
     def label(self) -> str:

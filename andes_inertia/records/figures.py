@@ -43,6 +43,10 @@ class SimulatedPeaks(PeakFigures):
     """
     lost_load_mw: float | None = None
     """The load that is left without supply. The verdict's own sentence gives it, and so does a warning."""
+    shed_mw: float | None = None
+    """The load that stages of load shedding take, as it was before the disturbance. It is neither lost load
+    nor relief. The verdict's own sentence gives it.
+    """
 
 
 class Figures(PeakFigures):

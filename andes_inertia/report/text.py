@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..findings import Finding, gravest_first, listed, printable
-from ..records import Figures, ResultData
+from ..records import Figures, LimitCheck, ResultData
 from . import lookup
 
 FIGURE_NAMES = {
@@ -92,6 +92,8 @@ def verdict(result: ResultData) -> str:
         [*(limit.lost_load_mw for limit in stated), (runs.nonlinear.lost_load_mw or 0.0) if runs else 0.0]
     )
     lost = f", but up to {number(lost_mw, 5)} MW of load is lost" * bool(lost_mw)
+    if runs is not None and runs.nonlinear.shed_mw:
+        lost += (", and " if lost else ", but ") + _shedding(result, stated)
     if runs is not None and any(run.failure for run in runs.disturbances):
         return "The nonlinear validation failed: a run lost synchronism, blacked out or did not converge."
     if math.isnan(result.after.rocof_max_mhz_s):
@@ -116,6 +118,17 @@ def verdict(result: ResultData) -> str:
     every = "the one contingency" if total == 1 else f"all {total} contingencies"
     held = " and the limits hold" * bool(stated)
     return f"In nonlinear simulation of {every} {stay} synchronous{held}{lost}."
+
+
+def _shedding(result: ResultData, stated: Sequence[LimitCheck]) -> str:
+    """The linear model sheds nothing, so its figure says whether a limit rests on shedding."""
+    assert result.validation is not None
+    shed = f"up to {number(result.validation.nonlinear.shed_mw, 4)} MW of load"
+    rests_on_it = all(limit.met for limit in stated) and any(
+        limit.linear > limit.limit and not limit.is_floor and limit.unit in ("mHz", "mHz/s")
+        for limit in stated
+    )
+    return f"only by shedding {shed}" if rests_on_it else f"{shed} is shed"
 
 
 def caveats(result: ResultData) -> list[Finding]:
@@ -174,12 +187,10 @@ def beside_frequency(result: ResultData) -> str:
     parts = [f"Voltage {peaks.voltage_min_pu:.3f} to {peaks.voltage_max_pu:.3f} pu"]
     if peaks.bus_rocof_max_mhz_s is not None:
         parts.append(f"RoCoF at load buses up to {number(peaks.bus_rocof_max_mhz_s)} mHz/s")
-    return (
-        "; ".join(
-            [*parts, f"load relief {peaks.load_relief_mw:.0f} MW", f"lost load {peaks.lost_load_mw:.0f} MW"]
-        )
-        + "."
-    )
+    parts += [f"load relief {peaks.load_relief_mw:.0f} MW", f"lost load {peaks.lost_load_mw:.0f} MW"]
+    if peaks.shed_mw:
+        parts.append(f"load shed {peaks.shed_mw:.0f} MW")
+    return "; ".join(parts) + "."
 
 
 def lower_bound(result: ResultData) -> str:

@@ -213,6 +213,8 @@ def plan(result: ResultData) -> str:
         size = f"{amount(total(result, 'capacity_mw'))} MW ({total(result, 'capacity_s'):.1f} s) of capacity"
         return f"{counted(len(result.devices), 'device')}: {inertia}, {size}"
     units, sites = int(total(result, "units")), len({device.bus for device in result.devices})
+    if reserve_mw := total(result, "reserve_mw"):
+        inertia += f", {amount(reserve_mw)} MW of fast reserve"
     return (
         f"{counted(units, 'unit')} at {counted(sites, 'site')}: {amount(total(result, 'rating_mva'))} MVA, "
         f"{inertia}, cost {amount(result.cost)}"
@@ -255,6 +257,7 @@ def linear_error(result: ResultData) -> str:
     parts = []
     for key, name in _HEADLINES.items():
         runs = [run for run in result.validation.disturbances if run.nonlinear[key] > 0 <= run.linear[key]]
+        runs = [run for run in runs if not run.nonlinear.shed_mw]  # The linear model sheds nothing.
         if errors := [100 * (run.linear[key] / run.nonlinear[key] - 1) for run in runs]:
             ends = dict.fromkeys(f"{error:+.1f}" for error in (min(errors), max(errors)))
             parts.append(f"{' to '.join(ends)} % in {name}")

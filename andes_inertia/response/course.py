@@ -19,7 +19,7 @@ Course = tuple[tuple[float, float], ...]
 """Pairs of a time in seconds and a share, joined by straight lines. Without any, the share is 1 at once."""
 
 _ORDER = 10
-_JUMP_S = 1e-3
+JUMP_S = 1e-3
 
 
 def first_share(course: Course) -> float:
@@ -31,7 +31,7 @@ def slopes_of(course: Course) -> Iterator[tuple[float, float, float]]:
     """The start, the span and the rise of each piece after t = 0 in which the share changes."""
     for (begin, before), (end, after) in pairwise([(course[0][0], 0.0), *course] if course else ()):
         if end > 0 and after != before:
-            yield begin, max(end - begin, _JUMP_S), after - before
+            yield begin, max(end - begin, JUMP_S), after - before
 
 
 def course_filter(course: Course) -> StateSpace:

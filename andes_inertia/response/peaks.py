@@ -157,12 +157,13 @@ def found_peaks(
     timing: Timing,
     times: np.ndarray,
     sampled: Callable[[Terms, np.ndarray], np.ndarray],
-    evaluate: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray],
+    evaluate: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None,
     most_polished: int | None = None,
 ) -> Peaks:
     """From values on a grid. ``evaluate(outputs, disturbances, times)`` gives value, slope and curvature.
 
-    Past the ``most_polished`` highest, a peak is the top of a parabola through the grid.
+    Past the ``most_polished`` highest, or without ``evaluate``, a peak is the top of a parabola through the
+    grid.
     """
     terms, sign, fixed_s = timing.terms(quantity), sign_of(quantity), timing.fixed_time_s(quantity)
     values = sampled(terms, times if fixed_s is None else np.array([fixed_s]))
@@ -177,11 +178,12 @@ def found_peaks(
     around = np.array([np.where(time == kink, place, place - 1), place, place + 1]).clip(0, len(times) - 1)
     earliest, _, latest = times[around]
     vertex, top = _parabola(times[around], values[output, disturbance, around])
-    moving, rough = np.split(np.argsort(-np.abs(top), kind="stable"), [most_polished or len(top)])
+    polished = 0 if evaluate is None else most_polished or len(top)
+    moving, rough = np.split(np.argsort(-np.abs(top), kind="stable"), [polished])
     time[rough], signed[rough] = vertex[rough], top[rough]
     trial = vertex[moving]
     for _ in range(_NEWTON_STEPS):
-        if not len(moving):
+        if evaluate is None or not len(moving):
             break
         value, slope, curve = evaluate(output[moving], disturbance[moving], trial)
         better = np.abs(value) >= np.abs(signed[moving])

@@ -1,6 +1,7 @@
 """The choice of an engine for a grid model."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal
 
 from ..errors import InputError
@@ -10,6 +11,7 @@ from .grid_model import GridModel
 from .large.engine import ReducedEngine
 from .peaks import Timing
 from .sites import Site
+from .triggered_engine import with_triggers
 
 Method = Literal["auto", "dense", "reduced"]
 
@@ -32,11 +34,21 @@ def engine_for(
     all_modes: bool = False,
 ) -> Engine:
     if is_dense(grid_model, method, all_modes):
-        return DenseEngine(grid_model, timing, candidates)
+        return dense_engine(grid_model, timing, candidates)
     if all_modes:
         raise InputError(
             f"objective.mean_damping needs all modes of the {grid_model.dynamics.order} states, "
             "and the path for "
             'large grids finds only the weak ones. Use objective.damping, or set optimiser.method = "dense"'
         )
-    return ReducedEngine(grid_model, timing)
+    return reduced_engine(grid_model, timing, candidates)
+
+
+def dense_engine(grid_model: GridModel, timing: Timing, candidates: Sequence[Site]) -> Engine:
+    return with_triggers(partial(DenseEngine, candidates=candidates), grid_model, timing, candidates)
+
+
+def reduced_engine(
+    grid_model: GridModel, timing: Timing, candidates: Sequence[Site], is_precise: bool = False
+) -> Engine:
+    return with_triggers(partial(ReducedEngine, is_precise=is_precise), grid_model, timing, candidates)

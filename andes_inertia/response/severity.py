@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from . import modes
-from .dense import DenseEngine
 from .engine import Response
 from .grid_model import Bus, GridModel, Port
 from .large.pencil import Resolvent
 from .large.screening import integrated_tables, loss_tables, step_tables
 from .margin import Margin, delay_margin
 from .quantities import Quantity, Timing
+from .selection import dense_engine
 from .sites import Site
+from .triggered_engine import triggered_tables
 
 _INSTANT_RATE = 1e5
 _BUSES_AT_ONCE = 128
@@ -59,11 +60,12 @@ def severities(
 ) -> list[Severity]:
     """``with_modes`` takes a dense eigendecomposition; otherwise the sparse equations are integrated."""
     if with_modes:
-        engine = DenseEngine(grid_model, timing, sites)
+        engine = dense_engine(grid_model, timing, sites)
         response = engine.respond(sites, gains)
         margin = delay_margin(engine, sites, gains, response.eigenvalues)
         return severities_of(grid_model, response, quantities, margin)
-    return _by_disturbance(grid_model, integrated_tables(grid_model, timing, quantities, sites, gains))
+    tables = triggered_tables if any(site.trigger for site in sites) else integrated_tables
+    return _by_disturbance(grid_model, tables(grid_model, timing, quantities, sites, gains))
 
 
 def screened_steps(

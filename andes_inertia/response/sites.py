@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from .course import Course
 from .grid_model import Bus, GridModel, Port
 from .quantities import Quantity, condenser_rows
 from .statespace import StateSpace
@@ -37,6 +38,28 @@ class Hardware:
     channels: tuple[Channel, ...] = (Channel(INERTIA, 0, 0), Channel(DAMPING, 1, 0))
     speed: int | None = None
     virtual_speed: int | None = None
+
+
+class Trigger(NamedTuple):
+    """Power that comes once, when the bus's frequency, through two lags of ``filter_s``, has fallen so far.
+
+    A negative fall is a rise. The ``course`` is in pu for each unit of the gain K, from 0 and back to 0.
+    """
+
+    fall_mhz: float
+    filter_s: float
+    course: Course
+
+    @property
+    def release_s(self) -> float:
+        """The length of the course's last piece."""
+        return self.course[-1][0] - self.course[-2][0]
+
+    @property
+    def full_power_s(self) -> float:
+        """Its energy over its greatest power."""
+        times, shares = np.abs(self.course).T
+        return float(np.trapezoid(shares, times) / shares.max())
 
 
 class RotorKind(Enum):
@@ -75,6 +98,11 @@ class Site:
         return (self.bus,)
 
     @property
+    def trigger(self) -> Trigger | None:
+        """What it gives beside its linear form, once a frequency has triggered it."""
+        return None
+
+    @property
     def has_rotor(self) -> bool:
         return self.rotor is not RotorKind.NONE
 
@@ -108,6 +136,10 @@ class Site:
     def inertia_and_damping(self, gains: np.ndarray) -> np.ndarray:
         """The M and K that it has with these gains, which need only be proportional to its size."""
         return gains
+
+    def has_droop(self, gains: np.ndarray) -> bool:
+        """Whether it keeps answering a frequency that stays off."""
+        return bool(gains[DAMPING]) and self.trigger is None
 
     def modes_between_units(self, grid_model: GridModel, gains: np.ndarray) -> np.ndarray:
         """The eigenvalues of its units' swings against each other, which the linear form lacks."""

@@ -27,8 +27,11 @@ from ..systems import System
 from .newton import first_pivots
 from .run import Run
 from .signals import injections, measured_addresses
+from .triggered import shed_models
 
 _PLANS_KEPT = 2
+_BY_RELAYS = ("LoadShedding",)
+"""It has no equations here: its relays change the settings of the loads."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ class Assembly:
         """The equations after the event, and the load that it adds to them."""
         grid, places = self.systems[0], self.equations.places[0]
         links = openings.links_at(run.added.get("HVDCInertia", ()), run.event.dead)
-        devices = [(0, *each) for each in outage.devices]
+        devices = [(0, *each) for each in outage.devices if each[0] not in _BY_RELAYS]
         devices += [(1, "HVDCInertia", self.systems[1].HVDCInertia.idx2uid(link["idx"])) for link in links]
         held, load = places[outage.held], np.zeros(len(self.equations.start))
         if (bus := outage.left.places[run.event.bus]) not in grid.Bus.islanded_buses:
@@ -66,7 +69,8 @@ class Assembly:
 def _assembled(grid: RestingSystem, run: Run) -> Assembly:
     kept, metered = measured_addresses(grid.system, run.metered), injections(grid.system, run.metered)
     found = grid.derived(
-        ("traced", *kept, repr(metered)), lambda: _or_why_not(lambda: traced(grid.system, kept, (), metered))
+        ("traced", *kept, repr(metered)),
+        lambda: _or_why_not(lambda: traced(grid.system, kept, _BY_RELAYS, metered, shed_models(grid.system))),
     )
     if isinstance(found, str):
         raise UntraceableError(found)

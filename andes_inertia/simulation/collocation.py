@@ -19,6 +19,7 @@ from .run import Run
 from .samples import POINTS
 from .signals import Signals
 from .trace import NO_SOLUTION, Trace
+from .triggered import TimedRelays, released_s, timed_relays
 
 _LONGEST_STEPS = 25
 _OF_STATES = 4.0
@@ -42,8 +43,10 @@ def by_collocation(run: Run, relays: Callable[[Equations], Sequence[Relay]] = sh
     newton = Newton(equations, assembly.pivots, np.flatnonzero(np.isfinite(control.shares)))
     recorder = Recorder(signals, disturbed.masses)
     corners = [Corners(time for time, _ in run.event.course)] if run.event.course else []
+    timed = list(timed_relays(assembly.systems, disturbed))
     try:
-        ending = _follow(run, Radau(equations, newton, control, [*relays(disturbed), *corners]), recorder)
+        radau = Radau(equations, newton, control, [*relays(disturbed), *corners, *timed])
+        ending = _follow(run, radau, recorder, timed)
     except NoConvergenceError as error:
         time, bus = recorder.time, signals.halved_voltage(error.point)
         if bus is None:
@@ -58,10 +61,10 @@ def by_collocation(run: Run, relays: Callable[[Equations], Sequence[Relay]] = sh
         if not time:
             still = np.zeros((len(error.point), POINTS))
             recorder.add(RadauStep(0.0, JUMP_S, error.point, still, still, True))
-    return replace(recorder.whole_trace(), **ending)
+    return replace(recorder.whole_trace([each.operations for each in timed]), **ending)
 
 
-def _follow(run: Run, radau: Radau, recorder: Recorder) -> dict:
+def _follow(run: Run, radau: Radau, recorder: Recorder, timed: Sequence[TimedRelays]) -> dict:
     """Record the steps until the run ends, and return the trace's fields that say why it ended early."""
     end_s: float | None = run.timing.horizon_s
     look_s = _FIRST_LOOK_S
@@ -75,9 +78,9 @@ def _follow(run: Run, radau: Radau, recorder: Recorder) -> dict:
                 if (quantity := peak_beyond_ceiling(run, recorder.trace())) is not None:
                     return {"cut_short_by": quantity}
         recorder.time = end_s
-        if not run.limits:
+        if not (release_s := released_s([each.operations for each in timed])) and not run.limits:
             break
-        end_s = next_end_s(run, recorder.signals.output_areas, *recorder.frequencies())
+        end_s = next_end_s(run, recorder.signals.output_areas, *recorder.frequencies(), release_s)
     return {}
 
 

@@ -6,6 +6,8 @@ A drift that does not decay is carried on for many times the run's length.
 
 A frequency that is still heading past its limit at the last is not passed. No reported figure comes from a
 run that was cut short.
+
+The release of a triggered reserve is a disturbance of its own: the run is counted anew from its end.
 """
 
 from collections.abc import Sequence
@@ -25,9 +27,11 @@ _PAST_THE_PEAK = 0.9
 _HOPELESS = 2.0  # Times a limit: beyond it, nobody needs to know where the frequency ends.
 
 
-def heading_mhz(times: np.ndarray, frequency_mhz: np.ndarray) -> np.ndarray:
+def heading_mhz(times: np.ndarray, frequency_mhz: np.ndarray, released_s: float = 0.0) -> np.ndarray:
     """The furthest that each frequency, of shape (outputs, times), is expected to go from here on."""
-    edges, area = times[-1] * _EDGES, cumulative_trapezoid(frequency_mhz, times, axis=1, initial=0.0)
+    since_s = released_s if released_s < times[-1] else 0.0
+    edges = since_s + (times[-1] - since_s) * _EDGES
+    area = cumulative_trapezoid(frequency_mhz, times, axis=1, initial=0.0)
     means = np.diff([np.interp(edges, times, each) for each in area]) / np.diff(edges)
     earlier, last = np.diff(means).T
     decay = np.divide(last, earlier, out=np.ones_like(last), where=earlier * last > 0)
@@ -41,18 +45,24 @@ def deviation(quantity: Quantity, frequency_mhz: np.ndarray) -> np.ndarray:
 
 
 def next_end_s(
-    run: Run, areas: Sequence[Idx | None], times: np.ndarray, frequency_mhz: np.ndarray
+    run: Run,
+    areas: Sequence[Idx | None],
+    times: np.ndarray,
+    frequency_mhz: np.ndarray,
+    released_s: float = 0.0,
 ) -> float | None:
     """Until when the run goes on; None once its verdict and its peaks are clear."""
-    if not run.limits or times[-1] >= (1 - 1e-6) * run.longest_s:
+    if (length_s := times[-1] - released_s) < (1 - 1e-6) * run.timing.horizon_s and released_s:
+        return released_s + run.timing.horizon_s
+    if not run.limits or length_s >= (1 - 1e-6) * run.longest_s:
         return None
-    heading = heading_mhz(times, frequency_mhz)
+    heading = heading_mhz(times, frequency_mhz, released_s)
     for limit in run.limits:
         quantity, bound, watched = limit.quantity, limit.bound, limit.watches(areas)
         so_far = frequency_mhz[watched, -1:] if is_settled(quantity) else frequency_mhz[watched]
         reached, ahead = (deviation(quantity, each).max(initial=0.0) for each in (so_far, heading[watched]))
         if reached <= bound < ahead or reached < min(ahead - _AT_REST * bound, _HOPELESS * bound):
-            return min(2 * times[-1], run.longest_s)
+            return released_s + min(2 * length_s, run.longest_s)
     return None
 
 

@@ -64,6 +64,17 @@ class RunFigures:
     measured: dict[str, Measured] = field(default_factory=dict)
     """The figures of metrics that are no peaks, by signature. A run that ended early has none."""
 
+    shed_mw: float = 0.0
+    released_s: float = 0.0
+    has_own_reserve_acted: bool = False
+    nadir_s: float = 0.0
+    """When the lowest monitored frequency was reached."""
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the linear model has all that acted in it."""
+        return not (self.shed_mw or self.has_own_reserve_acted)
+
     def has(self, quantities: Iterable[Quantity], measures: Iterable[str]) -> bool:
         """Whether it was made for a study that asked for these."""
         is_whole = self.failure is None and self.cut_short_by is None
@@ -83,8 +94,10 @@ class RunFigures:
         }
 
 
-def curve_times(horizon_s: float) -> np.ndarray:
-    return horizon_s * np.linspace(0, 1, _CURVE_POINTS) ** 2.5
+def curve_times(horizon_s: float, released_s: float = 0.0) -> np.ndarray:
+    """Until the horizon or, by half horizons, until the dip after a reserve's release has been shown."""
+    end_s = horizon_s / 2 * max(np.ceil(2 * released_s / horizon_s) + 1, 2)
+    return end_s * np.linspace(0, 1, _CURVE_POINTS) ** 2.5
 
 
 def run_figures(
@@ -103,7 +116,7 @@ def run_figures(
     peaks = {quantity: trace.highest(quantity) for quantity in quantities}
     rocofs = [each for each in quantities if is_rocof(each) and is_monitored(each)]
     metered = metered_rocof(trace, meter_lag_s, [trace.window_of(each) for each in rocofs])
-    times = curve_times(run.timing.horizon_s)
+    times = curve_times(run.timing.horizon_s, trace.released_s)
     shown: dict[Quantity, int | slice] = {
         "overshoot": int(peaks["overshoot"].argmax()),
         "rocof": int(peaks["rocof"].argmax()),
@@ -117,7 +130,7 @@ def run_figures(
         trace.collapsed,
         float(trace.times[-1]),
         trace.frequency_mhz[:, -1].copy(),
-        heading_mhz(trace.times, trace.frequency_mhz),
+        heading_mhz(trace.times, trace.frequency_mhz, trace.released_s),
         trace.saturated_s,
         trace.network,
         trace.load_buses,
@@ -138,6 +151,10 @@ def run_figures(
         {}
         if trace.failure or trace.cut_short_by
         else {name: _measured(name, each, trace) for name, each in (measures or {}).items()},
+        shed_mw=sum(trace.shed_mw.values()),
+        released_s=trace.released_s,
+        has_own_reserve_acted=trace.has_own_reserve_acted,
+        nadir_s=float(trace.times[trace.frequency_mhz.min(axis=0).argmin()]),
     )
 
 

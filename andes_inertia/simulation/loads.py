@@ -38,9 +38,11 @@ class LoadTerms:
     def only(self, which: np.ndarray) -> "LoadTerms":
         return LoadTerms(self.places[which], self.weights[which], self.exponents[which], self.lowest[which])
 
-    def power_pu(self, voltages: np.ndarray, members: np.ndarray) -> np.ndarray:
-        """Of shape (times, groups), for voltages of shape (times, buses) and ``members`` (terms, groups)."""
-        total = np.zeros((len(voltages), members.shape[1]))
+    def power_pu(
+        self, voltages: np.ndarray, members: np.ndarray, served: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Of shape (times, groups), for ``members`` (terms, groups). The others are by time and bus."""
+        total = np.zeros((len(voltages if served is None else served), members.shape[1]))
         for exponent in np.unique(self.exponents).tolist():
             own = self.only(alike := self.exponents == exponent)
             seen = voltages.take(own.places, axis=1)
@@ -49,6 +51,7 @@ class LoadTerms:
             else:
                 held = np.maximum(seen, np.maximum(own.lowest, 1e-6))
                 shape = held**exponent * (seen / held) ** 2
+            shape = shape if served is None else shape * served.take(own.places, axis=1)
             total += shape @ (own.weights[:, None] * members[alike])
         return total
 

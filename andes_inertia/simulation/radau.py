@@ -27,6 +27,7 @@ from .relays import Relay
 _FIRST_S, _SHORTEST_S = 1e-4, 1e-5
 _RUNG = 2**0.5
 _SLOW = 4
+_FARTHEST_GUESS = 8  # Times the last step, which a relay may have cut to next to nothing.
 _MOST_FORCED_STEPS, _KEPT_FACTORS = 2000, 6
 # In steps. One from before a limit was met inflates the error estimate, and Newton's method never objects.
 _OLDEST_JACOBIAN = 20
@@ -130,7 +131,7 @@ class Radau:
 
     def _guess(self, size: float) -> None:
         """Carry the last step's polynomial on. A state that is held at a limit only repeats its moves."""
-        if self._last_size is None:
+        if self._last_size is None or size > _FARTHEST_GUESS * self._last_size:
             self._moves[:] = 0.0
             return
         np.matmul(self._last_moves, _onwards(size / self._last_size), out=self._moves)
@@ -184,17 +185,19 @@ class Radau:
         return float(late * size)
 
     def _act_if_due(self) -> bool:
-        """Let the relays act until none is due, and return whether any did."""
-        for count in range(_MOST_ACTIONS_AT_ONCE):
-            has_acted = False
+        """Let the relays act until none is due, and return whether any made a jump or a corner."""
+        has_restarted = False
+        for _ in range(_MOST_ACTIONS_AT_ONCE):
+            are_quiet = []
             for relay in self._relays:
                 readings = self.point[relay.places]
                 if (is_due := relay.margins(readings[:, None], np.array([self.time]))[:, 0] <= 0).any():
-                    relay.act(is_due, readings, self.time, self._equations)
-                    has_acted = True
-            if not has_acted:
-                return count > 0
-            self._restart()
+                    are_quiet.append(relay.act(is_due, readings, self.time, self._equations))
+            if not are_quiet:
+                return has_restarted
+            if not all(are_quiet):
+                has_restarted = True
+                self._restart()
         raise StalledError(f"a relay hunts at t = {self.time:.3f} s")
 
 

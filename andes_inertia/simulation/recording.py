@@ -1,5 +1,7 @@
 """The recorded signals of a collocation run: each step's polynomials, and then their samples."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..kernel.collocation import NODES, interpolation
@@ -7,6 +9,7 @@ from .radau import RadauStep
 from .samples import POINTS, SampleTimes
 from .signals import Signals
 from .trace import Trace
+from .triggered import Operations
 
 _FINE = 16
 _WEIGHTS = interpolation(np.arange(_FINE + 1) / _FINE).T
@@ -57,9 +60,9 @@ class Recorder:
             self._times(taken), _sampled(self._values, taken), _sampled(self._rates, taken)
         )
 
-    def whole_trace(self) -> Trace:
+    def whole_trace(self, operations: Sequence[Operations] = ()) -> Trace:
         return self.signals.with_network(
-            self.trace(), self._times(self._usual_points()), np.vstack(self._network)
+            self.trace(), self._times(self._usual_points()), np.vstack(self._network), operations
         )
 
     def _usual_points(self) -> np.ndarray:

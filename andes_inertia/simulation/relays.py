@@ -22,8 +22,13 @@ class Relay(Protocol):
     def margins(self, readings: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Of shape (margins, times), from ``readings`` (places, times). A timer's is the time left."""
 
-    def act(self, is_due: np.ndarray, readings: np.ndarray, time: float, equations: LoadedEquations) -> None:
-        """Make the margins that are due positive again. It may change the equations' load and settings."""
+    def act(
+        self, is_due: np.ndarray, readings: np.ndarray, time: float, equations: LoadedEquations
+    ) -> bool | None:
+        """Make the margins that are due positive again. It may change the equations' load and settings.
+
+        It returns True if only its own timers changed, so that the run can go on as it was.
+        """
 
 
 class Corners:

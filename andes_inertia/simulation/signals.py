@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from ..case import Idx
+from ..grid.areas import bus_areas
 from ..grid.outage import Outage
 from ..grid.prepare import load_by_bus
 from ..grid.topology import rotors_of
-from ..plugin.traced_system import Injection
+from ..plugin.traced_system import Injection, bus_terms
 from ..response.sites import Metered
 from ..systems import System
 from .loads import LoadTerms
@@ -18,6 +19,7 @@ from .run import Run
 from .samples import SampleTimes
 from .synchronism import Synchronism
 from .trace import NetworkFigures, Trace
+from .triggered import Operations, Shed, has_own_reserve_acted, released_s
 
 _COLLAPSED = 0.5
 
@@ -38,8 +40,8 @@ def injections(system: System, devices: Sequence[Metered]) -> list[Injection]:
         [
             (model, name, system.models[model].idx2uid(idx))
             for model, idx in each.parts
-            for name, variable in system.models[model].algebs_ext.items()
-            if variable.e_str is not None and variable.src == "a" and variable.model in ("Bus", "ACNode")
+            for name, variable in bus_terms(system.models[model]).items()
+            if variable.src == "a"
         ]
         for each in devices
         if each.parts and _holds(system, each)
@@ -72,7 +74,7 @@ class Signals:
 
     def __init__(self, run: Run, parts: Sequence[Part], start: np.ndarray, outage: Outage) -> None:
         (grid, places), left = parts[0], outage.left
-        self._run, self.start = run, start
+        self._run, self.start, self._outage = run, start, outage
         self.mhz_per_pu, self._base_mva = 1000.0 * grid.config.freq, float(grid.config.mva)
         self.angles, self.voltages = (places[grid.dae.n + each.a] for each in (grid.Bus.a, grid.Bus.v))
         unknowns = places  # By address, which counts on through the parts.
@@ -154,13 +156,23 @@ class Signals:
         others = replace(trace, frequency_mhz=frequency, rocof_mhz_s=rocof, outputs=names, output_areas=areas)
         return replace(trace, other_converters=others if names else None)
 
-    def with_network(self, trace: Trace, at: SampleTimes, values: np.ndarray) -> Trace:
+    def with_network(
+        self, trace: Trace, at: SampleTimes, values: np.ndarray, operations: Sequence[Operations] = ()
+    ) -> Trace:
         """``values`` are of shape (times, network)."""
         count, network = len(self._network.loaded), self._network
         values = values if np.isfinite(values[-1]).all() else np.nan_to_num(values)
+        shed, area_of = Shed.of(operations, self._outage, at.times[-1]), bus_areas(self._run.case)
+        shed_mw = dict.fromkeys((area_of.get(bus) for bus in network.buses), 0.0)
+        for place, power_pu in zip(shed.places, shed.power_pu.tolist(), strict=True):
+            shed_mw[area_of.get(network.buses[place])] += power_pu * self._base_mva
+        placed = [each.idx for each in self._run.metered if each.model == "FastReserve"]
         return replace(
             trace,
-            network=network.figures(values[:, count:]),
+            shed_mw=shed_mw,
+            released_s=released_s(operations),
+            has_own_reserve_acted=has_own_reserve_acted(operations, placed),
+            network=network.figures(values[:, count:], shed.served(at.times, network.load_pu)),
             load_buses=tuple(network.buses[place] for place in network.loaded),
             load_angles=(at, values[:, :count] - self.start[self.network[:count]]),
         )
@@ -175,9 +187,9 @@ class _Network:
         is_live = system.Bus.u.v != 0
         is_live[[*system.Bus.islanded_buses, *(left.places[bus] for bus in left.dead)]] = False
         self.live = np.flatnonzero(is_live)
-        self.loaded = np.intersect1d(self.live, [left.places[bus] for bus in load_by_bus(run.case)]).astype(
-            int
-        )
+        loads = load_by_bus(run.case)
+        self.load_pu = np.array([loads.get(bus, 0.0) for bus in self.buses])
+        self.loaded = np.intersect1d(self.live, np.flatnonzero(self.load_pu))
         terms, self._start = LoadTerms.of(system), system.Bus.v.v[self.live]
         terms = terms.only(is_live[terms.places])
         self._of_island = np.array(
@@ -186,14 +198,15 @@ class _Network:
         self._terms = replace(terms, places=np.searchsorted(self.live, terms.places))
         self._loss_pu = sum(max(outage.lacks_pu[0, each.buses].sum(), 0.0) for each in left.islands)
 
-    def figures(self, voltages: np.ndarray) -> NetworkFigures:
-        """From the live buses' voltages, of shape (times, buses)."""
+    def figures(self, voltages: np.ndarray, served: np.ndarray | None) -> NetworkFigures:
+        """From the live buses' voltages, and the share of each bus's load that is left: (times, buses)."""
         lowest, highest = (
             np.minimum(self._start, voltages.min(axis=0)),
             np.maximum(self._start, voltages.max(axis=0)),
         )
+        served = None if served is None else served[:, self.live]
         at_rest, drawn = (
-            self._terms.power_pu(each, self._of_island) for each in (self._start[None], voltages)
+            self._terms.power_pu(each, self._of_island, served) for each in (self._start[None], voltages)
         )
         return NetworkFigures(
             float(lowest.min()),

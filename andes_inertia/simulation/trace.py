@@ -81,6 +81,12 @@ class Trace:
     """How far the system that was built for those starts from the intact one's voltages."""
     other_converters: "Trace | None" = None
     """With the speeds of the grid-forming converters that are not monitored as its frequencies."""
+    shed_mw: dict[Bus | None, float] = field(default_factory=dict)
+    """The load that was shed in each area, as it was before the disturbance."""
+    released_s: float = 0.0
+    """When the last reserve that was triggered is back at zero."""
+    has_own_reserve_acted: bool = False
+    """Whether one of the case's own was triggered. The linear model has only those that are placed."""
     _extremes: dict[object, Extremes] = field(default_factory=dict, init=False, repr=False)
 
     def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:

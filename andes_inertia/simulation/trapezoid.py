@@ -22,6 +22,7 @@ from .run import Run
 from .samples import POINTS, SampleTimes
 from .signals import Signals, injections
 from .trace import NO_SOLUTION, Trace
+from .triggered import in_andes, released_s
 
 _STEPS_PER_ELAPSED_TIME = 8
 _SHORTEST, _LONGEST = 0.05, 10
@@ -79,7 +80,8 @@ def by_andes(run: Run) -> Trace:
             slip = signals.loss_of_synchronism(dae.xy, times[-1])
         if times[-1] >= horizon:
             frequency = np.hstack(followed)[:outputs]
-            horizon = next_end_s(run, signals.output_areas, np.array(times), frequency) or horizon
+            release_s = released_s(in_andes(system))
+            horizon = next_end_s(run, signals.output_areas, np.array(times), frequency, release_s) or horizon
     while len(times) < POINTS:
         times, samples = [*times, times[-1] + JUMP_S], [*samples, samples[-1]]
     values, rates, network = map(np.array, zip(*samples, strict=True))
@@ -87,7 +89,7 @@ def by_andes(run: Run) -> Trace:
     rates[:, masses == 0] = np.gradient(values[:, : len(rated)][:, masses == 0], times, axis=0, edge_order=2)
     rates[0, masses == 0] = first_rates
     at = SampleTimes(np.array(times))
-    trace = signals.with_network(signals.trace(at, values, rates), at, network)
+    trace = signals.with_network(signals.trace(at, values, rates), at, network, in_andes(system))
     return replace(trace, failure=collapse or slip, collapsed=bool(collapse), start_error_pu=start_error_pu)
 
 

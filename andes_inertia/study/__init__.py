@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from .case_section import CaseSection, ConverterPlant, Governor, Loads, MotorLoads
+from .case_section import CaseSection, ConverterPlant, Governor, Loads, MotorLoads, SheddingStage
 from .planning import Requirement, Technology
 from .tables import BusMonitor, Devices, Link, Metrics
 from .whole import GivenStudy, Study
@@ -27,6 +27,7 @@ __all__ = [
     "Opening",
     "Requirement",
     "Separation",
+    "SheddingStage",
     "Study",
     "Technology",
     "Trip",

@@ -13,6 +13,8 @@ from .section import BusName, NotNegative, Number, Positive, Section, Word, as_w
 
 LOAD_KINDS = ("power", "current", "impedance")
 MOST_CONVERTERS = 5000
+MOST_STAGES, LARGEST_TRIGGER_MHZ = 20, 10_000
+ROUNDED_SHED = 1e-9
 _ROUNDED_SHARES = 2e-3  # Three times 0.333 will do.
 
 
@@ -92,6 +94,24 @@ class ConverterPlant(Section):
     """A grid-following plant does not answer frequency. A grid-forming one has a 5 % droop up to Pmax."""
 
 
+class SheddingStage(Section):
+    """A stage of load shedding. Each load's relay reads its own bus, through ``metrics.bus_filter_s``."""
+
+    trigger_mhz: Annotated[Positive, Field(le=LARGEST_TRIGGER_MHZ)]
+    """The fall of frequency at which it picks up."""
+    share: Annotated[Positive, Field(le=1)]
+    """What each load sheds of what it was before the disturbance, P and Q alike. A load step is not shed."""
+    delay_s: Annotated[NotNegative, Field(le=3600)] = 0.0
+    """The time from then until the load goes. A frequency that comes back sooner resets the relay."""
+    areas: Annotated[list[BusName], Field(min_length=1)] | None = None
+    """The areas, by number or name, whose loads it sheds. By default, all."""
+
+    @field_validator("areas", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return value if value is None or isinstance(value, list | tuple) else [value]
+
+
 class CaseSection(Section):
     """The files of the grid, and what is assumed of it. The case's own timed events are left out.
 
@@ -124,6 +144,23 @@ class CaseSection(Section):
     """Replaces the model of every load. Without it, or with false, each keeps what the case gives it."""
     converters: Annotated[list[ConverterPlant], Field(max_length=MOST_CONVERTERS)] = []
     """The machines that become converter plants. A scenario's list takes the place of the case's."""
+
+    load_shedding: Annotated[list[SheddingStage], Field(max_length=MOST_STAGES)] | None = None
+    """Up to 20 stages, in place of the case's own, such as those of LDSH and LDS3 records. An empty list, or
+    false, sheds nothing. A scenario's list takes the place of the case's.
+    """
+
+    @field_validator("load_shedding", mode="before")
+    @classmethod
+    def _false_means_no_stages(cls, value: Any) -> Any:
+        return [] if value is False else value
+
+    @field_validator("load_shedding")
+    @classmethod
+    def _sheds_no_more_than_all(cls, stages: list[SheddingStage] | None) -> Any:
+        if (total := sum(each.share for each in stages or () if not each.areas)) > 1 + ROUNDED_SHED:
+            raise ValueError(f"the stages shed {100 * total:.4g} % of the load, which is more than all of it")
+        return stages
 
     @field_validator("loads", mode="before")
     @classmethod

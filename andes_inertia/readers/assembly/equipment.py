@@ -15,6 +15,7 @@ from .loads import apply_load_records
 from .machines import table_records, typical_records
 from .network import NetworkBuilder, is_converter
 from .ratings import estimate_ratings
+from .shedding import apply_shedding_records
 from .step_ups import insert_step_ups
 
 
@@ -54,7 +55,7 @@ class _Survey:
 def equip_generators(
     source: NetworkBuilder | Case, records: list[DynamicRecord], tables: list[Path], typical: bool
 ) -> None:
-    records = apply_load_records(source, records)
+    records = apply_shedding_records(source, apply_load_records(source, records))
     case = source if isinstance(source, Case) else source.case
     removed, unrated = (set(), set()) if isinstance(source, Case) else (source.removed_buses, source.unrated)
     release_held_generators(case)

@@ -73,7 +73,7 @@ def apply_load_records(
         if not _APPLIED.fullmatch(record.model):
             others.append(record)
         elif flaw := _flaw(record):
-            notes.add("warning", _title(record), f"not applied: {flaw}", record.origin)
+            notes.add("warning", record_title(record), f"not applied: {flaw}", record.origin)
         else:
             usable.append(record)
     if usable:
@@ -87,7 +87,7 @@ def _scope(record: DynamicRecord) -> tuple[str, Idx]:
     return scope, 0 if scope == "all" else record.bus
 
 
-def _title(record: DynamicRecord) -> str:
+def record_title(record: DynamicRecord) -> str:
     scope, number = _scope(record)
     loads = "loads" if record.machine_id == "*" else f"load {record.machine_id}"
     return f"{record.model} of the {loads} " + ("everywhere" if scope == "all" else f"of {scope} {number}")
@@ -126,7 +126,7 @@ def _labels(source: NetworkBuilder | Case, case: Case) -> dict[Idx, LoadLabel]:
     return labels
 
 
-def _chosen(
+def chosen_records(
     source: NetworkBuilder | Case, case: Case, records: list[DynamicRecord], notes: Notes
 ) -> list[tuple[Row, DynamicRecord]]:
     """Each load with the record of the narrowest scope. Of two for one scope, the later holds."""
@@ -134,7 +134,7 @@ def _chosen(
     for record in records:
         if earlier := latest.get(key := (*_scope(record), machine_name(record.machine_id))):
             message = f"not applied: a later {record.model} for the same loads is used"
-            notes.add("warning", _title(earlier), message, earlier.origin)
+            notes.add("warning", record_title(earlier), message, earlier.origin)
         latest[key] = record
     labels, chosen, matched = _labels(source, case), [], set()
     machines = {row["pq"] for row in case.rows("InductionMachine")}  # To PSS/E these are no loads.
@@ -148,7 +148,9 @@ def _chosen(
     removed = set() if isinstance(source, Case) else source.removed_buses
     for key, record in latest.items():
         if key not in matched and not (key[0] == "bus" and record.bus in removed):
-            notes.add("warning", _title(record), "not applied: the case has no such load", record.origin)
+            notes.add(
+                "warning", record_title(record), "not applied: the case has no such load", record.origin
+            )
     return chosen
 
 
@@ -157,7 +159,7 @@ def _apply(source: NetworkBuilder | Case, case: Case, records: list[DynamicRecor
     modelled = {row.get("pq") for row in case.rows("ZIP", "FLoad", "IEEL", "LDFR", "CMLD")}
     remarks: dict[tuple[DynamicRecord, str, bool], list[Idx]] = defaultdict(list)
     replaced, added = set(), []
-    for load, record in _chosen(source, case, records, notes):
+    for load, record in chosen_records(source, case, records, notes):
         if load["idx"] in modelled:
             remarks[record, "not applied to loads that have a model already", True].append(load["bus"])
             continue
@@ -180,7 +182,7 @@ def _apply(source: NetworkBuilder | Case, case: Case, records: list[DynamicRecor
     for (record, remark, is_loss), buses in remarks.items():
         if buses:
             message = f"{remark} (buses {listed(dict.fromkeys(buses))})"
-            notes.add("warning" if is_loss else "info", _title(record), message, record.origin, remark)
+            notes.add("warning" if is_loss else "info", record_title(record), message, record.origin, remark)
 
 
 def _add_composite_load(case: Case, load: Row, record: DynamicRecord) -> list[tuple[str, bool]]:

@@ -27,7 +27,7 @@ _TURBINE_PLACES = ("TorqueControl", "DriveTrain")
 _BLADE_PLACES = ("Aerodynamics", "PitchControl")
 _WITHOUT = {
     "load": "load models are not applied (IEEL, LDFR and CMLD are); the load keeps its static model",
-    "load relay": "not applied: relays are not simulated, so no load is shed",
+    "load relay": "not applied: of the load relays only LDSH and LDS3 are, so it sheds no load",
 }
 _NEGLIGIBLE = 1e-15
 """Anything smaller is 0. As a time constant it would overflow the state matrix."""
