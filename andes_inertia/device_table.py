@@ -10,7 +10,7 @@ from .findings import printable
 from .records import Device
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-_WHERE_USED = ("technology", "units", "rating_mva", "cost", "from_bus", "scenario")
+_WHERE_USED = ("technology", "units", "built", "rating_mva", "cost", "from_bus", "scenario")
 _COLUMNS = [name for name in Device.model_fields if name not in (*_WHERE_USED, "schedule")]
 IN_GRID_UNITS = {"inertia_s": "inertia_mws", "damping_pu": "damping_mw_hz"}
 """For each gain, the column that is proportional to it."""

@@ -15,6 +15,7 @@ from .errors import InputError
 from .grid.events import Event
 from .kinds import DEVICES, DISTURBANCES, METRICS, Registry
 from .metrics.protocol import Guide, Metric
+from .metrics.static import DevicesInService, StaticFigure, StaticGrid, StaticRows
 from .response.grid_model import GridModel, Port
 from .response.quantities import NADIR, SETTLED, ZENITH
 from .response.sites import Channel, Hardware, Metered, RotorKind, Trigger
@@ -34,6 +35,7 @@ __all__ = [
     "ContingencyList",
     "DeviceKind",
     "DeviceLimits",
+    "DevicesInService",
     "Disturbance",
     "Event",
     "GridModel",
@@ -48,6 +50,9 @@ __all__ = [
     "Positive",
     "RotorKind",
     "StateSpace",
+    "StaticFigure",
+    "StaticGrid",
+    "StaticRows",
     "Technology",
     "Trace",
     "Trigger",

@@ -16,10 +16,12 @@ from ..findings import Finding
 from ..optimise.search import Solution
 from ..optimise.trust_region import Log
 from ..planning.checks.simulation import simulation
+from ..planning.checks.static import static_figures
 from ..planning.conclusion import Finished
 from ..planning.job import Job
 from ..planning.knowledge import Knowledge, Proposal, Review
 from ..planning.loop import search
+from ..planning.requirements import stated_metrics
 from ..planning.sources.plenty import most_units
 from ..response.sites import technologies_of
 
@@ -33,7 +35,7 @@ def relaxed_cost(job: Job, relaxed: Solution | None) -> float | None:
         return None
     bought = (
         (job.ratings.technology_of(site), gains)
-        for site, gains in zip(job.sites, relaxed.gains[0], strict=True)
+        for site, gains in zip(job.sites, relaxed.gains[0] - job.supply.built_gains, strict=True)
     )
     return sum(
         each.unit_cost * gains.sum() / each.unit(job.ratings.base_mva).gains.sum()
@@ -46,18 +48,15 @@ def alone(finished: Finished) -> Iterator[records.Alone]:
     job, known = finished.job, finished.known
     kinds = technologies_of(job.sites)
     for name in (each.name for each in job.study.technologies):
-        if (kinds[finished.plan.places] == name).all():
+        if (kinds[job.new_places(finished.plan)] == name).all():
             best = None if finished.misses else known.reviews.get(finished.plan)
         else:
             job.progress(f"placing {name} alone")
-            supply = replace(
-                job.supply,
-                largest_s=job.supply.largest_s * 0
-                if name not in kinds
-                else np.where(kinds == name, job.supply.largest_s, 0.0),
-            )
+            supply = job.supply.only_at(kinds == name)
             reviews = {
-                plan: each for plan, each in known.reviews.items() if (kinds[plan.places] == name).all()
+                plan: each
+                for plan, each in known.reviews.items()
+                if (kinds[job.new_places(plan)] == name).all()
             }
             fresh = replace(
                 known,
@@ -88,7 +87,8 @@ def savings(finished: Finished) -> Iterator[tuple[str, float]]:
     """For each requirement, the objective's fall if it is eased."""
     job, known = finished.job, finished.known
     own = known.reviews[finished.plan]
-    for name in (each for each in job.limit_names if job.study.technologies or "." in each):
+    stated = [name for name, metric, _ in stated_metrics(job.study) if metric.bound]
+    for name in (each for each in stated if job.study.technologies or "." in each):
         limit = next((each for each in job.limits if each.name == name), None)
         is_implied = limit and any(each.name != name and each.implies(limit) for each in job.limits)
         readings = (
@@ -129,7 +129,8 @@ def _falls_short(job: Job, known: Knowledge) -> bool:
     """Whether the most units, in runs that stay synchronous, still miss a limit. No search then helps."""
     if (plan := most_units(job, known)) is None:
         return False
-    misses = known.misses(simulation(job, Proposal(plan, replace(known, is_what_if=True))))
+    proposal = Proposal(plan, replace(known, is_what_if=True))
+    misses = known.misses(static_figures(job, proposal)) or known.misses(simulation(job, proposal))
     return bool(misses) and all(each.excess < np.inf for each in misses)
 
 

@@ -103,7 +103,7 @@ def _stability(finished: Finished) -> Iterator[Finding]:
     elif after.growth_rate:
         yield Finding("error", f"the devices make the system unstable: {fastest(after)}. {void}", grave=True)
     for each in finished.linear_readings:
-        if each.name == SYNCHRONISM and each.contingency not in finished.runs:
+        if each.name == SYNCHRONISM and finished.run_of(each.contingency) is None:
             yield Finding("error", f"{each.contingency.title}: {each.where}", grave=True)
 
 
@@ -212,13 +212,13 @@ def _simulation(finished: Finished) -> Iterator[Finding]:
             bare = finished.bare_runs.get(each.contingency)
             cause = ". Without the devices that run does not fail" * bool(bare and not bare.failure)
             yield Finding("error", f"{title}: {each.where}; its nonlinear figures end there{cause}")
-        elif each.is_moving:
+        elif each.is_moving and (run := finished.run_of(each.contingency)):
             message = (
                 f"{each.name} is not passed: after the {title}, {each.where} is {each.value:.4g} mHz off "
-                f"and still moves towards the limit after {finished.runs[each.contingency].duration_s:g} s"
+                f"and still moves towards the limit after {run.duration_s:g} s"
             )
             yield Finding("error", message)
-        else:
+        elif each.name not in finished.job.static_names:
             excesses[title] = max(excesses.get(title, 0.0), each.excess)
     if exceeding := [
         f"{title} (by {100 * excesses[title]:.3g} %)"

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..findings import Finding, listed
 from ..optimise.trust_region import Log
-from ..optimise.working_set import prices_at
+from ..optimise.working_set import prices_at, with_rivals
 from ..planning.conclusion import Finished
 from ..planning.readings import STABILITY, linear_readings
 from ..planning.requirements import DAMPING_KEY, HEADROOM_KEY
@@ -18,7 +18,7 @@ _WORDS = {STABILITY: "make the system unstable", HEADROOM_KEY: "be asked for mor
 
 
 def findings(finished: Finished) -> Iterator[Finding]:
-    if not len(finished.plan.places):
+    if not len(finished.job.new_places(finished.plan)):
         is_needless = finished.job.is_by_cost and not finished.misses
         yield Finding(
             "info" if is_needless else "warning",
@@ -34,11 +34,13 @@ def _reason(finished: Finished) -> str:
         if job.has_units and supply.units
         else max(supply.smallest_s, 1e-9)
     )
-    fits = np.minimum(supply.largest_s, supply.budget_s) >= one_s * (1 - 1e-9)
+    fits = np.minimum(supply.largest_s - supply.built_s, supply.budget_s - supply.built_s.sum()) >= one_s * (
+        1 - 1e-9
+    )
     if job.is_by_cost and not finished.misses:
         return (
-            "the grid keeps every limit without any"
-            if job.limit_names
+            f"the grid keeps every limit {'with the built units' if supply.built_s.any() else 'without any'}"
+            if job.limit_names or job.static_names
             else "the objective is cost alone, and nothing is limited"
         )
     if not fits.any():
@@ -47,13 +49,13 @@ def _reason(finished: Finished) -> str:
         return f"none of the {len(finished.known.reviews)} plans that were tried comes nearer to the limits"
     # The site that would do most for the objective, if nothing were limited.
     free = replace(finished.posed.problem.divisible(), limits=[], probes=[])
-    prices = prices_at(free, np.flatnonzero(fits)[:1], free.no_gains(), Log())
+    prices = prices_at(free, with_rivals(free, np.flatnonzero(fits)[:1]), free.no_gains(), Log())
     worth = supply.benefit_per_capacity(prices.benefits) * fits - job.weights.capacity * supply.cost
     if worth.max() <= 0:
         return "at no candidate bus would a device lower the objective"
     place, gains = int(worth.argmax()), free.no_gains()
     size_s = max(job.options.small_share * supply.reference_s, supply.smallest_s)
-    gains[:, place] = (
+    gains[:, place] += (
         supply.units.gains[place] if job.has_units and supply.units else size_s * supply.gain_per_capacity
     )
     plan = job.plan(supply.within(gains))

@@ -168,7 +168,10 @@ def by_scenario(finished: Finished) -> Iterable[records.ScenarioFigures]:
 
 def validation(finished: Finished) -> records.Validation:
     job, plan, runs, bare = finished.job, finished.plan, finished.runs, finished.bare_runs
-    rated, failing = output_peaks(job, plan, finished.ranked), {each.contingency for each in finished.misses}
+    rated, failing = (
+        output_peaks(job, plan, finished.ranked),
+        {each.contingency.plain for each in finished.misses},
+    )
     survived = {each: run for each, run in bare.items() if run.failure is None}
     disturbances = [
         records.DisturbanceRun(

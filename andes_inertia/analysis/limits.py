@@ -12,7 +12,8 @@ from ..optimise.defaults import damping_floor_percent
 from ..optimise.point import OBJECTIVE_MEASURES
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
-from ..planning.readings import ADRIFT, LimitReading, linear_readings, simulated_readings
+from ..planning.outages import names_with_outages, static_readings
+from ..planning.readings import ADRIFT, LimitReading
 from ..planning.requirements import (
     DAMPING_KEY,
     ENERGY_KEY,
@@ -24,6 +25,7 @@ from ..planning.requirements import (
 from ..response import modes
 from ..response.margin import LONGEST_S
 from ..response.participation import describe_mode
+from . import outages
 from .figures import without_peaks
 
 FIGURE_OF_LIMIT = {"rocof_mhz_s": "rocof_max_mhz_s", "overshoot_mhz": "overshoot_max_mhz"}
@@ -45,9 +47,11 @@ def limit_checks(finished: Finished, is_placed: bool) -> list[records.LimitCheck
     bounds = {name: metric.bound for name, metric in metrics.items()}
     bounds |= {each.name: 1.0 for each in finished.posed.problem.limits if each.name in _RATINGS}
     for name, bound in bounds.items():
-        check, metric = _peak_check(finished, name, bound), metrics.get(name)
+        is_static, metric = name in job.static_names, metrics.get(name)
+        check = (_static_check if is_static else _peak_check)(finished, name, bound)
         named = {"label": metric.label, "unit": metric.unit, "is_floor": metric.is_floor} if metric else {}
-        checks.append(check.model_copy(update=named))
+        units_out = int(name in outages.names_with_a_unit_out(finished))
+        checks.append(check.model_copy(update=named | {"units_out": units_out}))
     least, is_stated = job.study.limits.delay_margin_s, MARGIN_KEY in job.study.limits.model_fields_set
     if least is not None and (
         is_stated or any(site.control_delay_s is not None for site in finished.placed.sites)
@@ -128,6 +132,34 @@ def _worst(readings: Iterable[LimitReading], name: str) -> LimitReading | None:
     )
 
 
+def _static_check(finished: Finished, name: str, bound: float) -> records.LimitCheck:
+    """Its runs can only make it worse."""
+    job = finished.job
+    own, run = (_worst(each, name) for each in (finished.static_readings, finished.simulated_readings))
+    before, failed = _worst(static_readings(job, job.no_devices), name), outages.failures(finished, name)
+    worst = _worst(filter(None, (own, run)), name)
+    shown = next(iter(failed), worst)
+    limits = [each for each in job.static_limits if each.name == name]
+    has_failed = any(
+        run.failure and limit.is_simulated_in(each) for each, run in finished.runs.items() for limit in limits
+    )
+    is_missed = bool(failed or has_failed or (worst and worst.is_missed))
+    is_near = bool(worst and limits[0].figure.is_smooth and worst.excess > -_BINDING_WITHIN)
+    return records.LimitCheck(
+        name=name,
+        limit=bound,
+        is_static=True,
+        linear=own.value if own else np.nan,
+        linear_before=before and before.value,
+        nonlinear=worst.value if worst and run else None,
+        nonlinear_before=before.value if before and run else None,
+        met=not is_missed,
+        binding=is_missed or is_near or _keeps_a_unit(finished, name),
+        scenario=shown.contingency.dispatch if shown else "",
+        where=outages.place_of(finished, shown) if shown else "no place",
+    )
+
+
 def _peak_check(finished: Finished, name: str, bound: float) -> records.LimitCheck:
     """Where there are runs, the figure and its place are theirs."""
     job, bare = finished.job, finished.job.no_devices
@@ -146,22 +178,23 @@ def _peak_check(finished: Finished, name: str, bound: float) -> records.LimitChe
         _worst(each, name) for each in (finished.linear_readings, finished.simulated_readings)
     )
     worst, missed = simulated or linear, _worst(finished.misses, name)
-    has_failed = any(run.failure and applies(each) for each, run in finished.runs.items())
+    failed = outages.failures(finished, name)
+    has_failed = bool(failed) or any(run.failure and applies(each) for each, run in finished.runs.items())
     unaided = {each: run for each, run in finished.bare_runs.items() if applies(each)}
+    for out, left in finished.bare_outages.items():
+        own = (each for each in left.runs if name in names_with_outages(job, each))
+        unaided |= {each._replace(variant=out): left.runs[each] for each in own}
     failure = next(
         (f"{run.failure} after the {each.title}" for each, run in unaided.items() if run.failure), None
     )
-    before = _worst(
-        (own for each, run in unaided.items() for own in simulated_readings(job, bare, each, run)), name
-    )
-    linear_before = _worst(
-        (own for each in finished.bare.items() for own in linear_readings(job, bare, *each)), name
+    before, linear_before = (
+        _worst(each, name) for each in (finished.bare_simulated_readings, finished.bare_linear_readings)
     )
     is_unknown, is_unknown_before = (
         any(map(applies, without_peaks(job, *each)))
         for each in ((finished.plan, finished.ranked), (bare, finished.bare))
     )
-    shown = missed or worst
+    shown = missed or next(iter(failed), worst)
     within = _SIMULATED_BINDING_WITHIN if simulated else _BINDING_WITHIN
     lost = (
         lost_load_mw(finished.event(each), job.scenario(each).case, limits[0].areas)
@@ -183,7 +216,7 @@ def _peak_check(finished: Finished, name: str, bound: float) -> records.LimitChe
         met=missed is None and not ((has_failed or is_unknown) and limits),
         binding=bool(worst and worst.decides and worst.excess > -within) or _keeps_a_unit(finished, name),
         scenario=shown.contingency.dispatch if shown else "",
-        where=f"{shown.where} after {shown.contingency.disturbance.name}"
+        where=outages.place_of(finished, shown)
         if shown
         else "no device"
         if name in _RATINGS

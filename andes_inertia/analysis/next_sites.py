@@ -9,7 +9,7 @@ import numpy as np
 from .. import records
 from ..errors import NumericalError
 from ..optimise.working_set import MarginalValues
-from ..planning.checks import linear_limits, simulation
+from ..planning.checks import linear_limits, simulation, static_figures, unit_outages
 from ..planning.conclusion import Finished
 from ..planning.job import Job
 from ..planning.knowledge import Evidence, Proposal
@@ -34,7 +34,8 @@ def next_sites(
     supply, area_of = job.supply, job.scenarios[0].area_of
     is_tried = bool(finished.runs) and finished.posed.problem.is_exact
     kinds = [(s.kind, s.technology, area_of.get(s.bus)) for s in job.sites]
-    for number in np.argsort([-device.capacity_s for device in devices], kind="stable")[:_MOST_DEVICES]:
+    largest_first = np.argsort([-device.capacity_s for device in devices], kind="stable")
+    for number in [each for each in largest_first if not devices[each].built][:_MOST_DEVICES]:
         here, device = built[number], devices[number]
         worth = (prices.benefits * gains[:, [here]]).sum(axis=(0, 2))
         others = [k for k, kind in enumerate(kinds) if kind == kinds[here] and k not in built]
@@ -91,14 +92,16 @@ def _trial(
 
 def _standing(finished: Finished, gains: np.ndarray) -> dict:
     """By the search's own checks on the active contingencies. It is simulated if that could break a limit."""
-    job = finished.job if finished.job.limit_names else replace(finished.job, simulate=None)
+    job = finished.job
+    if not (job.limit_names or any(each.metric.is_simulated for each in job.static_limits)):
+        job = replace(job, simulate=None)
     plan = (
         job.plan_of_units(job.supply.units.counts(gains[0]))
         if job.has_units and job.supply.units
         else job.plan(gains)
     )
     proposal, evidence = Proposal(plan, finished.known), Evidence()
-    for check in (linear_limits, simulation):
+    for check in (static_figures, linear_limits, simulation, unit_outages):
         evidence += check(job, proposal)
         if misses := finished.known.misses(evidence):
             break
@@ -113,5 +116,6 @@ def _standing(finished: Finished, gains: np.ndarray) -> dict:
     if not misses:
         return standing
     worst = max(misses, key=lambda each: each.excess)
-    has_share = worst.excess < np.inf and worst.name not in (DAMPING_KEY, MARGIN_KEY)
+    of_nothing = (each.name for each in job.static_limits if not each.metric.bound)
+    has_share = worst.excess < np.inf and worst.name not in (DAMPING_KEY, MARGIN_KEY, *of_nothing)
     return standing | {"missed": worst.name, "missed_percent": 100 * worst.excess if has_share else None}

@@ -17,9 +17,10 @@ _Named = tuple[tuple[str, ...], dict[Quantity, np.ndarray]]
 
 def peak_table(finished: Finished, devices: Sequence[records.Device]) -> records.PeakTable:
     job, plan = finished.job, finished.plan
-    condensers = tuple(finished.placed.condenser_speeds([device.label for device in devices]))
+    labels = {place: device.label for place, device in zip(plan.places, devices, strict=True)}
 
     def named(own: Plan, figures: Mapping[Contingency, Figures]) -> dict[Contingency, _Named]:
+        condensers = tuple(job.placed(own).condenser_speeds([labels[place] for place in own.places]))
         return {
             each: (figures[each].outputs + condensers * bool(found.is_placed.any()), found.peaks)
             for each, found in output_peaks(job, own, figures).items()

@@ -27,13 +27,17 @@ def area_figures(finished: Finished) -> Iterator[records.AreaFigures]:
             / 2
             * job.ratings.base_mva
         )
+        standing = zip(placed.sites, job.supply.built_gains[finished.plan.places], strict=True)
+        built = (
+            np.array([site.inertia_and_damping(own)[0] for site, own in standing]) / 2 * job.ratings.base_mva
+        )
         for area, name in areas.area_names(scenario.case).items():
             inside = np.array([area_of.get(site.bus) == area for site in placed.sites], dtype=bool)
             yield records.AreaFigures(
                 area=area,
                 name=name,
                 scenario=scenario.name,
-                inertia_before_mws=inertia.get(area, 0.0),
+                inertia_before_mws=inertia.get(area, 0.0) + built[inside].sum(),
                 inertia_after_mws=inertia.get(area, 0.0) + stored[inside].sum(),
                 grid_following_mws=stored[inside & follows].sum(),
                 **{

@@ -26,6 +26,8 @@ from . import (
     islands,
     lower_bounds,
     network,
+    outages,
+    static_figures,
     triggered,
 )
 from .curves import energy_mwh, response_curves
@@ -63,6 +65,8 @@ def summarise(
         *diagnosis.findings(finished, status),
         *missed_limits(status, limits, bounds),
         *islands.findings(finished),
+        *outages.findings(finished),
+        *static_figures.findings(finished),
         *network.findings(finished),
         *triggered.findings(finished),
         *converters.findings(finished),
@@ -103,6 +107,8 @@ def summarise(
         cost=sum(device.cost or 0.0 for device in devices) if job.study.technologies else None,
         areas=list(area_figures(finished)),
         peaks=peak_table(finished, devices),
+        unit_outages=outages.unit_outages(finished),
+        **static_figures.reported(finished),
     )
 
 

@@ -16,7 +16,9 @@ from pydantic import Field, model_validator
 
 from .. import systems
 from ..case import Case, Idx
+from ..errors import InputError
 from ..findings import Finding, listed
+from ..grid.fault_network import source_admittance_pu
 from ..grid.forming import FORMING_MODELS
 from ..readers.dynamics import DynamicRecord, parameter_names
 from ..readers.dynamics.table import MODELS
@@ -67,6 +69,17 @@ class UnitKeys(Technology):
 
     def unit(self, base_mva: float) -> UnitRating:
         return UnitRating(np.array([_NOMINAL_S * self.unit_mva / base_mva, 0.0]))
+
+    def fault_admittance_pu(self, like: Case) -> complex:
+        """A machine's is that of its own subtransient impedance."""
+        if self.rotor is not RotorKind.REAL:
+            return super().fault_admittance_pu(like)
+        if self.fault_current_pu:
+            raise InputError(
+                f"technologies: {self.name} is a machine, so it has no fault_current_pu; its reactance counts"
+            )
+        machines = (each for each in self.linked_rows(like, []) if each[0] in systems.models_of("SynGen"))
+        return sum(source_admittance_pu(model, row, row["Vn"], like.base_mva) for model, row in machines)
 
     def _model_names(self) -> Iterable[str]:
         return (str(row.get("model")) for row in self.rows())

@@ -50,11 +50,21 @@ _GROUPS = ("StaticGen", "SynGen", "Exciter")
 class CondenserKeys(InertiaKeys):
     """A synchronous condenser, with or without a flywheel."""
 
-    unfit: ClassVar[tuple[str, ...]] = ("droop", "energy_mwh", "lag_s", "delay_s", "damping_ratio")
+    unfit: ClassVar[tuple[str, ...]] = (
+        "droop",
+        "energy_mwh",
+        "lag_s",
+        "delay_s",
+        "damping_ratio",
+        "fault_current_pu",
+    )
 
     @property
     def rotor(self) -> RotorKind:
         return RotorKind.REAL
+
+    def fault_admittance_pu(self, like: Case) -> complex:
+        return self.unit_mva / like.base_mva / complex(MACHINE["ra"], MACHINE["xd2"])
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,10 @@ class Ratings:
         per_second = site.mw_per_inertia(self.devices, self.base_mva)
         return per_second * float(gains[0]) if np.isfinite(per_second) else None
 
+    def offer_mw(self, site: DeviceKind, gains: np.ndarray, capacity_s: float) -> float:
+        """The most that the device gives an island, or takes from it."""
+        return min(self.limits_of(site, gains, capacity_s).power_mw, self.own_mw(site, gains) or np.inf)
+
     def limits_of(self, site: DeviceKind, gains: np.ndarray, capacity_s: float) -> DeviceLimits:
         """What a simulation holds the device to."""
         if not site.is_held_to_rating:
@@ -78,10 +82,11 @@ class Ratings:
         """The fields of a ``Purchase`` but its bus; none for a device of no technology."""
         if (technology := self.technology_of(site)) is None:
             return {}
-        units = technology.unit(self.base_mva).count(gains)
+        units, built = technology.unit(self.base_mva).count(gains), technology.built.get(site.bus, 0)
         return {
             "technology": technology.name,
             "units": units,
+            "built": built or None,
             "rating_mva": units * technology.unit_mva,
-            "cost": units * technology.unit_cost + technology.site_cost,
+            "cost": (units - built) * technology.unit_cost + technology.site_cost * (not built),
         }

@@ -9,6 +9,7 @@ from ..case import Case, Idx
 from ..response.quantities import Quantity, Timing
 from ..simulation.trace import Measured, Trace
 from ..study.section import Section
+from .static import PlaceFigures, StaticFigure, StaticGrid
 
 
 class Guide(NamedTuple):
@@ -22,7 +23,8 @@ class Metric(Section):
     """A figure that a requirement can limit. Its fields are its keys there, and ``key`` is the limit's.
 
     One that is a peak of the step response gives that ``peak``. Any other gives ``measure``, by which the
-    simulation decides, and may give a ``guide``, by which the linear programs propose.
+    simulation decides, and may give a ``guide``, by which the linear programs propose. One that the network
+    and the plan decide, with no run, gives ``static``.
     """
 
     key: ClassVar[str]
@@ -32,6 +34,10 @@ class Metric(Section):
     """Whether the limit is the least that is allowed."""
     is_requirement: ClassVar[bool] = True
     """False for one that only the table ``limits`` takes."""
+    is_of_frequencies: ClassVar[bool] = True
+    """Whether each of its areas needs a monitored frequency."""
+    is_simulated: ClassVar[bool] = True
+    """False for a static figure that is not held to the islands that a run keeps alive."""
 
     @property
     def bound(self) -> float:
@@ -58,6 +64,23 @@ class Metric(Section):
         """The same, for one that depends on the studied cases or on its requirement's areas."""
         return self.guide(timing)
 
+    def static(self, grid: StaticGrid) -> StaticFigure:
+        """The figure in one dispatch. Raises ``InputError`` if its keys do not fit the case."""
+        raise NotImplementedError
+
+    @classmethod
+    def is_static(cls) -> bool:
+        return cls.static is not Metric.static
+
+    @classmethod
+    def reported(cls, figures: Sequence[PlaceFigures]) -> dict[str, Any]:
+        """Further keys of a result, from a static figure at each of its places, the worst first."""
+        return {}
+
+    def eased(self, excess: float) -> float:
+        """The bound, if it may be missed by this share."""
+        return self.bound + (-excess if self.is_floor else excess) * (abs(self.bound) or 1.0)
+
     def excess(self, figure: np.ndarray) -> np.ndarray:
         """The share of the limit by which the figure is beyond it. A limit of 0 counts as one of 1."""
         return (self.bound - figure if self.is_floor else figure - self.bound) / (abs(self.bound) or 1.0)
@@ -74,6 +97,5 @@ class Metric(Section):
             return "a key that names one of its fields"
         if not (hasattr(cls, "label") and hasattr(cls, "unit")):
             return "a label and a unit"
-        return (
-            "a method measure or peak" if cls.measure is Metric.measure and cls.peak is Metric.peak else None
-        )
+        has_none = cls.measure is Metric.measure and cls.peak is Metric.peak and not cls.is_static()
+        return "a method measure, peak or static" if has_none else None

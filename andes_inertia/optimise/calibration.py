@@ -27,6 +27,8 @@ class Observed:
     gains: np.ndarray
     peaks: Mapping[tuple[int, Measure], np.ndarray]
     passes: bool
+    is_judged: bool = True
+    """False for a plan that was only met as another with a unit out."""
 
 
 def ratios(quantity: Quantity, true: np.ndarray, modelled: np.ndarray) -> np.ndarray:

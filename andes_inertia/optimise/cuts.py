@@ -19,6 +19,7 @@ import numpy as np
 from ..response.sites import technologies_of
 from .calibration import Observed, ratios
 from .kriging import Kriging
+from .outages import rows_with_outages, with_a_unit_out, worst_loss
 from .problem import Problem
 from .tangents import Criterion, Tangent
 
@@ -75,6 +76,12 @@ class Cuts:
         self._term_of = [list(terms).index(each.term) for each in criteria]
         self.weights = np.array([each.weight for each in terms.values()])
         self.is_limit = np.array([each.limit is not None for each in terms.values()], dtype=bool)
+        self._built = units.built
+        self._has_outages = np.array([each.units_out for each in terms.values()], dtype=bool)
+        # A static term's own figure is the worst of its outages.
+        self._by_reductions = self._has_outages & ~np.array(
+            [each.is_static for each in terms.values()], dtype=bool
+        )
         kinds = technologies_of(problem.sites)
         alike = np.eye(len(kinds)) + _TOTAL_OVER_SITE * (kinds[:, None] == kinds)
         self._metric = alike * np.outer(units.size, units.size) / units.size.min() ** 2
@@ -109,7 +116,11 @@ class Cuts:
             slopes = own[:, None] * (tangent.slopes + tangent.values[:, None] * growth)
             # Modes and ratings bend either way, so their tangents count only where they are broken.
             kept = values > (
-                -np.inf if criterion.limit is None else _FAR_INSIDE if criterion.quantity else 0.0
+                -np.inf
+                if criterion.limit is None or criterion.is_static
+                else _FAR_INSIDE
+                if criterion.quantity
+                else 0.0
             )
             parts.append(
                 Planes(np.full(len(values), term), values - slopes @ here, slopes, tangent.owners).only(kept)
@@ -135,6 +146,32 @@ class Cuts:
         growth = (above_logs - below_logs) / (1 + np.minimum(here, 1.0))
         errors = self._standard_errors * self._kriging.errors(table, here)
         return np.exp(logs[0]), np.exp(np.minimum(errors, self._doubt)), growth
+
+    def figures(self, counts: Counts, is_hoped: bool = False) -> np.ndarray:
+        """A plan's terms, or the least that they might be. Those with a unit out are the worst of them."""
+        own, *reduced = (
+            rated.hoped if is_hoped else rated.figures
+            for each in plans_behind(counts, self._criteria)
+            for rated in [self.rated[each]]
+        )
+        return np.where(self._by_reductions, np.max([own, *reduced], axis=0), own)
+
+    def expected(self, planes: Planes, plans: np.ndarray) -> np.ndarray:
+        """What the planes give each plan, with the worst of its units out where the term asks for that."""
+        values, rows = planes.at(plans), self._has_outages[planes.terms]
+        if rows.any():
+            values[:, rows] += worst_loss(planes.slopes[rows], plans)
+        return values
+
+    def program_rows(self, planes: Planes) -> tuple[Planes, np.ndarray]:
+        """The same as rows of an integer program, and their slopes by each site's opening."""
+        rows = self._has_outages[planes.terms]
+        plain, others = planes.only(~rows), planes.only(rows)
+        source, constants, slopes, by_opening = rows_with_outages(
+            others.constants, others.slopes, self._built, np.array(list(self.rated), dtype=float)
+        )
+        others = others.only(source)._replace(constants=constants, slopes=slopes)
+        return _joined([plain, others]), np.vstack([np.zeros_like(plain.slopes), by_opening])
 
     def planes(self) -> Planes:
         """Those of all plans, the latest last, made to agree with every plan that was rated."""
@@ -169,7 +206,7 @@ class Cuts:
         rejected = (
             counts for counts, each in self._observed.items() if not each.passes and counts in self.rated
         )
-        unexplained = [counts for counts in rejected if not self.shortfall(self.rated[counts].figures)]
+        unexplained = [counts for counts in rejected if not self.shortfall(self.figures(counts))]
         return np.array(unexplained, dtype=float).reshape(len(unexplained), len(self._metric))
 
     def shortfall(self, figures: np.ndarray) -> np.ndarray:
@@ -197,6 +234,13 @@ class Cuts:
             for each in modelled
         ]
         return np.round(np.log(tables), 6), np.array(tops)
+
+
+def plans_behind(counts: Counts, criteria: Sequence[Criterion]) -> list[Counts]:
+    """The plan; and each that a unit's outage leaves of it, if a limit on peaks must hold then."""
+    if not any(each.units_out and not each.is_static for each in criteria):
+        return [counts]
+    return [counts, *map(tuple, with_a_unit_out(np.array(counts)).astype(int).tolist())]
 
 
 def is_stable(tangents: Sequence[Tangent | None]) -> bool:

@@ -14,6 +14,7 @@ from ..response.margin import Margin, delay_margin
 from ..response.peaks import Peaks
 from ..response.quantities import is_of_condensers
 from .problem import Limit, Measure, Problem, quantity_of
+from .static import StaticMeasure
 from .units import Usage
 
 R = TypeVar("R", bound=Response, covariant=True)
@@ -26,11 +27,15 @@ OBJECTIVE_MEASURES: tuple[Measure, ...] = ("damping", "rocof", "overshoot")
 
 @dataclass(frozen=True)
 class Items:
-    """The modes or the peaks behind a measure on one grid model, with values of which less is better."""
+    """The modes or the peaks behind a measure on one grid model, with values of which less is better.
+
+    Those of a static measure have the numbers of its ``rows``, and zeros for eigenvalues.
+    """
 
     values: np.ndarray
     eigenvalues: np.ndarray
     peaks: Peaks | None = None
+    rows: np.ndarray | None = None
 
     @classmethod
     def of(cls, response: Response, measure: Measure) -> "Items":
@@ -62,7 +67,8 @@ class Items:
 
     def subset(self, which: np.ndarray) -> "Items":
         if self.peaks is None:
-            return Items(self.values[which], self.eigenvalues[which])
+            rows = None if self.rows is None else self.rows[which]
+            return Items(self.values[which], self.eigenvalues[which], rows=rows)
         return Items(self.values[which], self.eigenvalues, self.peaks.subset(which))
 
 
@@ -81,6 +87,9 @@ class Point(Generic[R]):
         return [*self.responses, *self.probed][loop]
 
     def items(self, grid_model: int, measure: Measure) -> Items:
+        if isinstance(measure, StaticMeasure):
+            values, _ = self.static_rows(grid_model, measure)
+            return Items(values, np.zeros(len(values), dtype=complex), rows=np.arange(len(values)))
         if (grid_model, measure) not in self._items:
             if is_of_condensers(measure) and not self.problem.supply.is_whole:
                 return Items.no_peaks(len(self.problem.engines[grid_model].grid_model.disturbances))
@@ -88,6 +97,12 @@ class Point(Generic[R]):
             values = items.values * self.per_height(grid_model, measure, items)
             self._items[grid_model, measure] = replace(items, values=values)
         return self._items[grid_model, measure]
+
+    def static_rows(self, grid_model: int, measure: StaticMeasure) -> tuple[np.ndarray, np.ndarray]:
+        if measure not in self._static_rows:
+            sites, gains = self.problem.sites, self.gains[self.problem.schedule_of[grid_model]]
+            self._static_rows[measure] = measure.rows(sites, gains, sites)
+        return self._static_rows[measure]
 
     def per_height(self, grid_model: int, measure: Measure, items: Items) -> np.ndarray:
         """What turns each peak's height into its value: its correction, or one over its device's rating."""
@@ -201,6 +216,10 @@ class Point(Generic[R]):
         if not self.is_admissible:
             return np.inf, self.growth_rate
         return (self.shortfall if self.broken_limits else 0.0), self.objective
+
+    @cached_property
+    def _static_rows(self) -> dict[StaticMeasure, tuple[np.ndarray, np.ndarray]]:
+        return {}
 
     @cached_property
     def _items(self) -> dict[tuple[int, Measure], Items]:

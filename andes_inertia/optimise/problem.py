@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,9 +12,10 @@ from ..response.peaks import Peaks, Quantity
 from ..response.quantities import is_of_condensers
 from ..response.sites import Site, condenser_places
 from .options import Options
+from .static import StaticMeasure
 from .units import Units, Usage
 
-Measure = Quantity | Usage | Literal["damping", "growth", "delay"]
+Measure = Quantity | Usage | StaticMeasure | Literal["damping", "growth", "delay"]
 """``delay`` is the damping of a ``Probe``."""
 
 Norm = Literal["box", "ellipse", "diamond"]
@@ -23,7 +25,9 @@ _INSTANT_S = 1e-3
 
 
 def quantity_of(measure: Measure) -> Quantity | None:
-    """The quantity whose peaks are behind a measure; None for one of the modes."""
+    """The quantity whose peaks are behind a measure; None for one of the modes, or a static one."""
+    if isinstance(measure, StaticMeasure):
+        return None
     if isinstance(measure, Usage):
         return measure.quantity
     return None if measure == "damping" or measure == "growth" or measure == "delay" else measure
@@ -54,7 +58,8 @@ class Limit:
 
     Steps aim at ``aim``, just inside the bound, since each misses by the curvature that it ignores.
     ``scope`` marks the outputs and disturbances that the limit is for, if not all; those with one ``name``
-    are the same limit on several grid models.
+    are the same limit on several grid models. With ``units_out``, whole units also keep it with any one
+    missing.
     """
 
     grid_model: int
@@ -65,6 +70,7 @@ class Limit:
     is_default: bool = False
     scope: np.ndarray | None = None
     name: str = ""
+    units_out: int = 0
 
     @classmethod
     def on(cls, grid_model: int, measure: Measure, value: float) -> "Limit":
@@ -76,6 +82,10 @@ class Limit:
     def eased(self, excess: float) -> "Limit":
         """The same limit, if it may be missed by this share."""
         return replace(self, bound=self.bound + excess * self.scale, aim=self.aim + excess * self.scale)
+
+    @property
+    def is_modal(self) -> bool:
+        return quantity_of(self.measure) is None and not isinstance(self.measure, StaticMeasure)
 
     @property
     def quantity(self) -> Quantity | None:
@@ -111,10 +121,20 @@ class Supply:
     def is_whole(self) -> bool:
         return self.units is not None and self.units.form == "whole"
 
+    @property
+    def built_gains(self) -> np.ndarray:
+        """Those of the units that stand already, by site."""
+        units = self.units
+        return np.zeros((len(self.cost), 2)) if units is None else units.built[:, None] * units.gains
+
+    @cached_property
+    def built_s(self) -> np.ndarray:
+        return self.needed_s(self.built_gains[None])
+
     def spent(self, gains: np.ndarray) -> np.ndarray:
         """The cost of the capacity, and of whole units' sites. ``gains`` may be a stack of placements."""
         capacity = self.capacity_s(gains)
-        return capacity @ self.cost + (
+        return (capacity - self.built_s) @ self.cost + (
             (capacity > 0) @ self.units.site_cost if self.units and self.is_whole else 0.0
         )
 
@@ -161,18 +181,23 @@ class Supply:
     def allows(self, gains: np.ndarray) -> np.ndarray:
         """Whether the caps, the budget and the number of sites allow these gains, or each of a stack."""
         capacity = self.needed_s(gains)
+        has_built = (capacity >= (1 - 1e-9) * self.built_s).all(axis=-1)
         capacity = np.where(capacity > 0, np.maximum(capacity, self.smallest_s), 0.0) / (1 + 1e-9)
         fits = (capacity <= self.largest_s).all(axis=-1) & (capacity.sum(axis=-1) <= self.budget_s)
-        return fits & ((capacity > 0).sum(axis=-1) <= (self.most_sites or np.inf))
+        return has_built & fits & ((capacity > 0).sum(axis=-1) <= (self.most_sites or np.inf))
 
     def _scaled_down(self, gains: np.ndarray) -> np.ndarray:
         needed = self.needed_s(gains)
         allowed = np.minimum(needed, self.largest_s)
-        optional = np.maximum(allowed - self.floor_s, 0.0)
-        room = self.budget_s - self.floor_s.sum()
+        fixed = np.maximum(self.floor_s, self.built_s)
+        optional, room = np.maximum(allowed - fixed, 0.0), self.budget_s - fixed.sum()
         if optional.sum() > room:
             allowed = allowed - optional * (1 - (1 - 1e-14) * max(room, 0.0) / optional.sum())
         return gains * np.divide(allowed, needed, out=np.ones_like(needed), where=needed > 0)[:, None]
+
+    def only_at(self, chosen: np.ndarray) -> "Supply":
+        """With nothing new but at the chosen sites."""
+        return replace(self, largest_s=np.where(chosen, self.largest_s, self.built_s))
 
     def at(self, places: np.ndarray) -> "Supply":
         return replace(
@@ -283,7 +308,8 @@ class Problem:
         return replace(self, supply=replace(self.supply, units=replace(units, form=form))) if units else self
 
     def no_gains(self) -> np.ndarray:
-        return np.zeros((max(self.schedule_of) + 1, len(self.sites), 2))
+        """Those with no new devices."""
+        return np.repeat(self.supply.built_gains[None], max(self.schedule_of) + 1, axis=0)
 
     def at(self, places: np.ndarray) -> "Problem":
         """The same problem with only some of the sites."""

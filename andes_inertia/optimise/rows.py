@@ -10,6 +10,7 @@ from ..response import modes
 from ..response.engine import SensitiveResponse
 from .point import OBJECTIVE_MEASURES, Items, Point
 from .problem import Measure, quantity_of
+from .static import StaticMeasure
 from .units import Usage
 
 # How far below its bound a value may be and still get a row: a fraction for peaks, else a difference.
@@ -89,6 +90,8 @@ def gradients(point: Point[SensitiveResponse], grid_model: int, measure: Measure
     response, quantity, units = point.response(grid_model), quantity_of(measure), point.problem.supply.units
     if not len(items.values):
         return np.zeros((0, point.gains[0].size))
+    if isinstance(measure, StaticMeasure):
+        return point.static_rows(grid_model, measure)[1][items.rows].reshape(len(items.values), -1)
     if quantity is None or items.peaks is None:
         slopes = eigenvalue_slopes(measure, items.eigenvalues)[:, None]
         return (slopes * response.eigenvalue_gradients(items.eigenvalues)).real

@@ -35,7 +35,7 @@ def sampled(problem: Problem) -> Problem:
     if engines == list(problem.engines):
         return problem
     # A limit on damping that the bare grid misses would be a shortfall that no step there can lessen.
-    return replace(problem, engines=engines, limits=problem.limits_on_peaks)
+    return replace(problem, engines=engines, limits=[each for each in problem.limits if not each.is_modal])
 
 
 def polished(

@@ -67,8 +67,7 @@ def restricted(problem: Problem, chosen: np.ndarray, paid: bool = True) -> Probl
 
 
 def only_at(problem: Problem, chosen: np.ndarray) -> Problem:
-    largest = np.where(chosen, problem.supply.largest_s, 0.0)
-    return replace(problem, supply=replace(problem.supply, largest_s=largest))
+    return replace(problem, supply=problem.supply.only_at(chosen))
 
 
 def _on_sites(

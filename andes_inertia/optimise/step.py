@@ -15,6 +15,7 @@ from .highs import LinearProgram, Optimum, Solver
 from .point import OBJECTIVE_MEASURES, Point
 from .problem import Limit, Measure, quantity_of
 from .rows import Rows, eigenvalue_slopes
+from .static import StaticMeasure
 from .units import Units
 
 # Of two equally good steps, this prefers the one with smaller gains.
@@ -34,6 +35,7 @@ class Step:
     lagrangians: list[Lagrangian]
     gradient: np.ndarray  # Of the sum of the Lagrangians, in the shape of the gains.
     limit_prices: np.ndarray  # The objective's fall for one unit more of each limit's bound.
+    static_weights: list[tuple[Rows, np.ndarray]]  # The multipliers of the static measures' rows.
 
 
 class StepProgram:
@@ -62,7 +64,8 @@ class StepProgram:
         self._here = point.gains / self._unit
         reach = radius / self._supply.reference_s
         room = self._supply.largest_s[:, None] / self._supply.reference_s - self._here
-        self._down, self._up = np.minimum(reach, self._here), np.clip(room, 0.0, reach)
+        new = self._here - self._supply.built_gains / self._unit
+        self._down, self._up = np.clip(new, 0.0, reach), np.clip(room, 0.0, reach)
         keys = list(np.ndindex(self._here.shape))
         self._steps = self._program.add_columns(keys, _TIE_BREAK, -self._down.ravel(), self._up.ravel())
         self._steps = self._steps.reshape(self._here.shape)
@@ -93,7 +96,11 @@ class StepProgram:
         prices = np.array(
             [optimum.multipliers[rows].sum() * self._scale / limit.scale for rows, limit in limits]
         )
-        return Step(gains, objective, shortfall, float(budget_price), *self._lagrangians(optimum), prices)
+        blocks = self._weighted(optimum)
+        static = [each for each in blocks if isinstance(each[0].measure, StaticMeasure)]
+        return Step(
+            gains, objective, shortfall, float(budget_price), *self._lagrangians(blocks), prices, static
+        )
 
     def _add_capacities(self) -> None:
         supply, program = self._supply, self._program
@@ -274,16 +281,19 @@ class StepProgram:
             shortfall += (highest - limit.aim) / limit.scale
         return objective, shortfall
 
-    def _lagrangians(self, optimum: Optimum) -> tuple[list[Lagrangian], np.ndarray]:
+    def _weighted(self, optimum: Optimum) -> list[tuple[Rows, np.ndarray]]:
+        """Each block of rows with its multipliers."""
         weights = [np.zeros(len(block.keys)) for block in self._rows]
         for place, which, factors, rows in self._uses:
             weights[place][which] += (
                 self._scale * factors * (1.0 if rows is None else optimum.multipliers[rows])
             )
+        return list(zip(self._rows, weights, strict=True))
+
+    def _lagrangians(self, blocks: list[tuple[Rows, np.ndarray]]) -> tuple[list[Lagrangian], np.ndarray]:
         gradient = np.zeros_like(self._here)
-        for block, weight in zip(self._rows, weights, strict=True):
+        for block, weight in blocks:
             gradient[self._schedule_of[block.grid_model]] += (weight @ block.gradient).reshape(-1, 2)
-        blocks = list(zip(self._rows, weights, strict=True))
         grid_models = range(len(self._schedule_of))
         return [
             _lagrangian(self._point, [item for item in blocks if item[0].grid_model == grid_model])
@@ -305,10 +315,10 @@ def _lagrangian(point: Point[SensitiveResponse], blocks: list[tuple[Rows, np.nda
     for block, weights in blocks:
         binding = np.flatnonzero(weights > 0)
         items, weights, quantity = block.items.subset(binding), weights[binding], quantity_of(block.measure)
-        if quantity is None:
+        if quantity is None and not isinstance(block.measure, StaticMeasure):
             eigenvalues.append(items.eigenvalues)
             slopes.append(weights * eigenvalue_slopes(block.measure, items.eigenvalues))
-        elif items.peaks is not None and len(binding):
+        elif quantity is not None and items.peaks is not None and len(binding):
             peaks.append(
                 (quantity, items.peaks, weights * point.per_height(block.grid_model, block.measure, items))
             )

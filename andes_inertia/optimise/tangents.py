@@ -7,12 +7,16 @@ import numpy as np
 
 from ..response.engine import SensitiveResponse
 from ..response.quantities import Quantity
+from .outages import with_a_unit_out
 from .point import OBJECTIVE_MEASURES, Items, Point
 from .problem import Limit, Measure, Problem, quantity_of
 from .rows import gradients
+from .static import StaticMeasure
 from .units import Usage
 
 _PER_DISTURBANCE, _PER_CRITERION = 2, 16
+_PER_STATIC_CRITERION, _NEAR_STATIC_LIMIT = 64, 0.7
+_STATIC_ROUNDING = 1e-10  # Whole units can meet such a limit exactly.
 # The last bits of a figure differ between BLAS kernels, and would break ties differently.
 _DIGITS = 6
 
@@ -37,7 +41,15 @@ class Criterion(NamedTuple):
     @property
     def is_modal(self) -> bool:
         """Whether it is a limit on modes, which an unstable plan has a tangent for too."""
-        return self.limit is not None and quantity_of(self.measure) is None
+        return self.limit is not None and self.limit.is_modal
+
+    @property
+    def is_static(self) -> bool:
+        return isinstance(self.measure, StaticMeasure)
+
+    @property
+    def units_out(self) -> int:
+        return self.limit.units_out if self.limit else 0
 
     @property
     def term(self) -> tuple[object, ...]:
@@ -83,6 +95,8 @@ class Tangent:
         def by_units(gradient: np.ndarray) -> np.ndarray:
             return _rounded((gradient.reshape(len(gradient), *units.gains.shape) * units.gains).sum(axis=2))
 
+        if isinstance(measure, StaticMeasure) and limit is not None:
+            return cls._of_static(point, measure, limit)
         if is_mean:
             value, first = _rounded(np.array([point.mean(measure)])), np.zeros(1, dtype=int)
             return cls(value[None], first, first, value, by_units(_mean_gradient(point, measure)), first - 1)
@@ -101,6 +115,23 @@ class Tangent:
         slopes = by_units(gradients(point, grid_model, measure, items.subset(which)))
         owners = np.full(len(which), -1) if owners is None else owners[which]
         return cls(table, peaks.output[which], peaks.disturbance[which], values[which], slopes, owners)
+
+    @classmethod
+    def _of_static(cls, point: Point[SensitiveResponse], measure: StaticMeasure, limit: Limit) -> "Tangent":
+        """The table has the worst with any unit out. The tangents of those are extended to this plan."""
+        sites, units = point.problem.sites, point.problem.supply.units
+        assert units is not None
+        here = np.round(units.counts(point.gains[0]))
+        plans = [here, *(with_a_unit_out(here) if limit.units_out else ())]
+        rows = [measure.rows(sites, plan[:, None] * units.gains, sites) for plan in plans]
+        values = np.concatenate([own for own, _ in rows])
+        slopes = np.concatenate([(own * units.gains).sum(axis=2) for _, own in rows])
+        lost = np.repeat(here - plans, [len(own) for own, _ in rows], axis=0)
+        which = np.argsort(-_rounded(values), kind="stable")[:_PER_STATIC_CRITERION]
+        which = which[values[which] > _NEAR_STATIC_LIMIT * limit.bound]
+        first, extended = np.zeros(len(which), dtype=int), values + (slopes * lost).sum(axis=1)
+        table = np.array([[values.max(initial=0.0) - _STATIC_ROUNDING * limit.scale]])
+        return cls(table, first, first, _rounded(extended[which]), _rounded(slopes[which]), first - 1)
 
 
 def _highest(items: Items, values: np.ndarray, table: np.ndarray) -> np.ndarray:

@@ -175,7 +175,9 @@ class Descent:
     def drop_negligible(self) -> None:
         """Remove devices too small to matter, where that costs next to nothing."""
         needed = self.problem.supply.needed_s(self.best.gains)
-        negligible = (needed > 0) & (needed < _NEGLIGIBLE_SHARE * needed.sum())
+        negligible = (
+            (needed > 0) & (self.problem.supply.built_s == 0) & (needed < _NEGLIGIBLE_SHARE * needed.sum())
+        )
         trial = self._rated(self.best.gains * ~negligible[:, None]) if negligible.any() else None
         if trial is not None and trial.rank[0] <= self.best.rank[0]:
             loss = (trial.objective - self.best.objective) / self._scale

@@ -1,6 +1,6 @@
 """Devices that come in units, each with its gains, its ratings, and a cost for opening its site."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -30,6 +30,11 @@ class Units:
     site_cost: np.ndarray
     size: np.ndarray
     form: Literal["nominal", "divisible", "whole"]
+    built: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """The units that stand already. Every plan has them, and they cost nothing."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "built", np.resize(self.built, len(self.gains)))
 
     @property
     def per_gain(self) -> np.ndarray:
@@ -47,11 +52,11 @@ class Units:
         return self.rating(quantity) * np.maximum(self.counts(gains), 1.0)
 
     def held_by(self, gains: np.ndarray) -> np.ndarray:
-        """The largest multiples of the units that lie within the gains."""
+        """The largest multiples of the units that lie within the gains, but no fewer than are built."""
         shares = np.divide(gains, self.gains, out=np.full(gains.shape, np.inf), where=self.gains > 0)
-        counts = shares.min(axis=-1, keepdims=True)
+        counts = np.maximum(shares.min(axis=-1, keepdims=True), self.built[:, None])
         return (np.floor(counts + 1e-4) if self.form == "whole" else counts) * self.gains
 
     def at(self, places: np.ndarray) -> "Units":
-        arrays = ("gains", "power_mw", "energy_mwh", "site_cost", "size")
+        arrays = ("gains", "power_mw", "energy_mwh", "site_cost", "size", "built")
         return replace(self, **{name: getattr(self, name)[places] for name in arrays})

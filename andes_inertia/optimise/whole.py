@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import NumericalError
 from ..response.sites import technologies_of
 from .calibration import Observed
-from .cuts import Counts, Cuts, Planes, Tangents, is_stable
+from .cuts import Counts, Cuts, Planes, Tangents, is_stable, plans_behind
 from .highs import LinearProgram, Solver
 from .neighbours import neighbours
 from .point import Point
@@ -78,27 +78,33 @@ class _Search:
         assert problem.supply.units is not None
         self._problem, self._units, self._options = problem, problem.supply.units, problem.options
         self._tangents, self._observed, self._incumbent, self._log = tangents, observed, incumbent, log
+        self._judged = [counts for counts, each in observed.items() if each.is_judged]
         self._start, self._criteria = start, criteria_of(problem)
         self._has_peaks = not all(each.is_modal for each in self._criteria)
         self._haste = _LATER if tangents else 1
         self._models = [loop.engine.model(loop.seen(problem.sites)) for loop in problem.loops]
         self._unit_s = problem.supply.needed_s(self._units.gains[None])
         log.descents += 1
-        for counts in dict.fromkeys([(0,) * len(start), start, *observed]):
+        first = (_counts(self._units.built), start, *self._judged)
+        for counts in [*(own for each in first for own in plans_behind(each, self._criteria)), *observed]:
             if counts not in tangents:
                 tangents[counts] = self._linearised(counts)
         self._cuts = Cuts(problem, self._criteria, tangents, observed)
         self._reach = Reach(
             np.array(incumbent or start, dtype=float), self._cuts.failures(), self._units.size
         )
-        self._ranks = {counts: self._rank(counts) for counts in self._cuts.rated}
+        self._ranks = {
+            counts: self._rank(counts)
+            for counts in tangents
+            if all(each in tangents for each in plans_behind(counts, self._criteria))
+        }
         self._ceiling = self._ranks[incumbent][1] if incumbent in self._ranks else np.inf
         objectives = [
             self._ranks[counts][1]
             for counts in (start, incumbent)
             if counts in self._ranks and self._ranks[counts][1] < np.inf
         ]
-        self._scale = max([*map(abs, objectives), *self._cost(np.eye(len(start)))]) or 1.0
+        self._scale = max([*map(abs, objectives), *self._cost(self._units.built + np.eye(len(start)))]) or 1.0
         self._ceiling -= 1e-5 * self._scale
 
     def answer(self) -> WholeAnswer:
@@ -119,7 +125,7 @@ class _Search:
             counts, is_proved = self._integer_optimum(is_open)
             proposed |= np.array(counts) > 0
             narrows = not is_proved and (is_open & ~proposed).any()
-            if counts not in self._tangents:
+            if counts not in self._ranks:
                 self._rate(counts)
             elif not narrows:
                 return
@@ -143,7 +149,7 @@ class _Search:
             options = self._promising(
                 options, most, self._ceiling if shortfall else objective - 1e-5 * self._scale
             )
-            counts = next((own for each in options if (own := _counts(each)) not in self._tangents), None)
+            counts = next((own for each in options if (own := _counts(each)) not in self._ranks), None)
             if counts is None:
                 return
             self._rate(counts)
@@ -157,10 +163,10 @@ class _Search:
         if self._incumbent is None or self._cuts.weights.any():
             return
         options, planes = self._near(self._incumbent), self._cuts.rated[self._incumbent].planes
-        excess = planes.at(options).max(axis=1, initial=-1.0) + self._risk(options)
+        excess = self._cuts.expected(planes, options).max(axis=1, initial=-1.0) + self._risk(options)
         order = np.argsort(np.round(excess, 9), kind="stable")
         hopeful = (_counts(each) for each in options[order[excess[order] < 0]])
-        untried = (each for each in hopeful if each not in self._tangents)
+        untried = (each for each in hopeful if each not in self._ranks)
         for counts in islice(untried, self._options.trials // _LATER // (1 if self._is_cheap else 5)):
             if self._best() is not None:
                 return
@@ -172,19 +178,21 @@ class _Search:
 
     def _best(self) -> Counts | None:
         """Beside an incumbent, only a plan that might pass counts."""
-        untried = (c for c in self._ranks if c not in self._observed and self._ranks[c][1] < self._ceiling)
+        untried = (c for c in self._ranks if c not in self._judged and self._ranks[c][1] < self._ceiling)
         hopeful = (
-            c for c in untried if not (self._incumbent and self._cuts.shortfall(self._cuts.rated[c].hoped))
+            c
+            for c in untried
+            if not (self._incumbent and self._cuts.shortfall(self._cuts.figures(c, is_hoped=True)))
         )
         return next((c for c in sorted(hopeful, key=self._standing) if self._allows(np.array(c))), None)
 
     def _standing(self, counts: Counts) -> tuple[float, ...]:
         """Of two plans that cost the same, the better has fewer sites, and then more to spare."""
-        excess = self._cuts.rated[counts].figures[self._cuts.is_limit].max(initial=-1.0)
+        excess = self._cuts.figures(counts)[self._cuts.is_limit].max(initial=-1.0)
         return *np.round(self._ranks[counts], 9), int(np.count_nonzero(counts)), excess
 
     def _rank(self, counts: Counts) -> tuple[float, float]:
-        plan, figures = np.array([counts], dtype=float), self._cuts.rated[counts].figures
+        plan, figures = np.array([counts], dtype=float), self._cuts.figures(counts)
         if not is_stable(self._tangents[counts]):
             return np.inf, np.inf
         shortfall = self._cuts.shortfall(figures) + self._risk(plan)[0]
@@ -195,7 +203,8 @@ class _Search:
         return self._options.doubt / 2 * self._reach.risk(plans) * (self._incumbent is not None)
 
     def _cost(self, plans: np.ndarray) -> np.ndarray:
-        spent = plans @ (self._problem.supply.cost * self._unit_s) + (plans > 0) @ self._units.site_cost
+        new = plans - self._units.built
+        spent = new @ (self._problem.supply.cost * self._unit_s) + (plans > 0) @ self._units.site_cost
         return self._problem.weights.capacity * spent
 
     def _allows(self, plans: np.ndarray) -> np.ndarray:
@@ -205,8 +214,10 @@ class _Search:
 
     def _rate(self, counts: Counts) -> None:
         before = self._best()
-        self._tangents[counts] = self._linearised(counts)
-        self._cuts.add(counts, self._tangents[counts])
+        for each in plans_behind(counts, self._criteria):
+            if each not in self._tangents:
+                self._tangents[each] = self._linearised(each)
+                self._cuts.add(each, self._tangents[each])
         self._ranks[counts] = self._rank(counts)
         if (best := self._best()) is not None:
             self._log.record(Iterate(*self._ranks[best][::-1], best != before, self._log.descents))
@@ -226,7 +237,10 @@ class _Search:
             return [None] * len(self._criteria)
 
     def _near(self, counts: Counts) -> np.ndarray:
-        options = neighbours(np.array(counts, dtype=float), self._units.size, self._options.neighbours)
+        built = self._units.built
+        options = built + neighbours(
+            np.maximum(counts - built, 0.0), self._units.size, self._options.neighbours
+        )
         options = options[self._cost(options) < self._ceiling] if not self._cuts.weights.any() else options
         return options[self._allows(options)]
 
@@ -236,7 +250,7 @@ class _Search:
         for planes in _latest_first(cuts.planes()):
             kept = cuts.shortfall(figures) < shortfall
             options, figures = options[kept], figures[kept]
-            expected = planes.at(options)
+            expected = cuts.expected(planes, options)
             for term in np.unique(planes.terms):
                 figures[:, term] = np.maximum(figures[:, term], expected[:, planes.terms == term].max(axis=1))
         peaks = cuts.objective(figures)
@@ -257,11 +271,13 @@ class _Search:
         is_by_cost = not cuts.weights.any() and self._ceiling < np.inf
         affordable = max(self._ceiling, 0.0) / np.maximum(unit_cost, 1e-12) if is_by_cost else np.inf
         plenty = max(self._options.plenty, units.size.max())
-        room = np.minimum(supply.largest_s, supply.budget_s) / self._unit_s
-        most = is_open * np.floor(np.minimum(np.minimum(room, affordable), plenty / units.size) + 1e-6)
+        room = np.minimum(supply.largest_s, supply.budget_s) / self._unit_s - units.built
+        most = units.built + is_open * np.floor(
+            np.minimum(np.minimum(room, affordable), plenty / units.size) + 1e-6
+        )
 
         program = LinearProgram()
-        counts = program.add_columns([*sites], unit_cost / self._scale + 1e-7, 0.0, most, True)
+        counts = program.add_columns([*sites], unit_cost / self._scale + 1e-7, units.built, most, True)
         opened = program.add_columns(
             [*sites], weight * units.site_cost / self._scale + _TIE_BREAK, 0.0, 1.0, True
         )
@@ -271,20 +287,19 @@ class _Search:
             [*sites], np.column_stack([counts, opened]), np.column_stack([0 * most + 1, -most]), 0.0
         )
         program.add_rows(["sites"], opened, np.ones(1), supply.most_sites or len(most))
-        program.add_rows(["plenty"], counts, units.size, plenty)
+        program.add_rows(["plenty"], counts, units.size, plenty + units.size @ units.built)
         program.add_rows(["budget"], counts, self._unit_s, supply.budget_s)
         if is_by_cost:
             costs = np.r_[unit_cost, weight * units.site_cost] / self._scale
-            program.add_rows(["cheaper"], np.r_[counts, opened], costs, max(self._ceiling, 0.0) / self._scale)
+            ceiling = max(self._ceiling, 0.0) + unit_cost @ units.built
+            program.add_rows(["cheaper"], np.r_[counts, opened], costs, ceiling / self._scale)
         # A row that has an owner is out of the way unless that site opens.
-        planes = cuts.planes().only(slice(-_MOST_PLANES, None))
-        waived = (np.maximum(planes.slopes, 0.0) @ most + np.maximum(planes.constants, 0.0)) * (
-            planes.owners >= 0
-        )
-        columns = np.column_stack(
-            [np.tile(counts, (len(waived), 1)), terms[planes.terms], opened[planes.owners]]
-        )
-        values = np.column_stack([planes.slopes, -np.ones(len(waived)), waived])
+        planes, by_opening = cuts.program_rows(cuts.planes().only(slice(-_MOST_PLANES, None)))
+        highest = np.maximum(planes.slopes, 0.0) @ most + np.maximum(planes.constants, 0.0)
+        waived = (highest + by_opening.sum(axis=1)) * (planes.owners >= 0)
+        by_opening[np.arange(len(waived)), planes.owners] += waived
+        columns = np.column_stack([np.tile(np.r_[counts, opened], (len(waived), 1)), terms[planes.terms]])
+        values = np.column_stack([planes.slopes, by_opening, -np.ones(len(waived))])
         program.add_rows([*range(len(waived))], columns, values, waived - planes.constants)
         if self._incumbent is not None and len(self._reach.failures):
             self._reach.add_rows(program, counts, _PENALTY * self._options.doubt / 4)

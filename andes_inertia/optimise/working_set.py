@@ -5,8 +5,9 @@ too, the unused ones leave, and this repeats until a round gains next to nothing
 set's model, so they are cheap.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import compress, zip_longest
+from itertools import compress, product, zip_longest
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..response.engine import SensitiveResponse
 from ..response.quantities import Quantity, is_monitored
 from .point import Point, is_clearly_better
 from .problem import Problem
+from .static import StaticMeasure
 from .step import Step
 from .trust_region import Descent, Log, Stop
 
@@ -98,9 +100,13 @@ def first_places(problem: Problem, start: np.ndarray) -> np.ndarray:
 
 
 def with_rivals(problem: Problem, places: np.ndarray) -> np.ndarray:
-    """Technologies at one bus share their ports, and whole units may choose another than their relaxation."""
+    """Technologies at one bus share their ports, and whole units may choose another than their relaxation.
+
+    The sites of built units are in every working set.
+    """
     if problem.supply.fixed_units is None:
         return places
+    places = np.union1d(places, np.flatnonzero(problem.supply.built_s))
     buses = {problem.sites[place].bus for place in places}
     rivals = np.array([site.bus in buses for site in problem.sites]) & (problem.supply.largest_s > 0)
     return np.union1d(places, np.flatnonzero(rivals))
@@ -112,7 +118,7 @@ def prices_at(problem: Problem, places: np.ndarray, gains: np.ndarray, log: Log)
 
 
 def _prices(problem: Problem, places: np.ndarray, gains: np.ndarray, step: Step) -> MarginalValues:
-    inner, benefits = problem.at(places), problem.no_gains()
+    inner, benefits = problem.at(places), np.zeros_like(gains)
     benefits[:, places] = -step.gradient
     others = np.setdiff1d(np.arange(len(problem.sites)), places)
     if len(others):
@@ -122,6 +128,11 @@ def _prices(problem: Problem, places: np.ndarray, gains: np.ndarray, step: Step)
                 benefits[loop.schedule, others] -= loop.engine.marginals(
                     loop.seen(inner.sites), gains[loop.schedule, places], lagrangian, loop.seen(other_sites)
                 )
+        for block, weights in step.static_weights:
+            if isinstance(block.measure, StaticMeasure) and weights.any():
+                schedule = problem.schedule_of[block.grid_model]
+                _, slopes = block.measure.rows(inner.sites, gains[schedule, places], other_sites)
+                benefits[schedule, others] -= np.tensordot(weights, slopes[block.items.rows], 1)
     limits = dict.fromkeys((limit.name for limit in problem.limits), 0.0)
     for limit, price in zip(problem.limits, step.limit_prices, strict=True):
         limits[limit.name] += float(price)
@@ -134,6 +145,34 @@ def surplus(problem: Problem, prices: MarginalValues) -> np.ndarray:
     cost = problem.weights.capacity * supply.cost - prices.budget
     benefit = supply.benefit_per_capacity(prices.benefits)
     return (benefit - cost) / np.maximum(cost, benefit.max(initial=0.0) * 1e-3 + np.finfo(float).tiny)
+
+
+def static_helpers(problem: Problem, plans: Iterable[np.ndarray]) -> np.ndarray:
+    """The sites that whole units should be offered, for the static limits that any of these gains miss.
+
+    A relaxation builds where a unit does most, and knows nothing of sites' costs or of units that are out. So
+    these are all sites if they are few, and else the best for each missed row and for all of them together.
+    """
+    supply, options, worths = problem.supply, problem.options, list[np.ndarray]()
+    for gains, limit in product(plans, problem.limits):
+        if isinstance(limit.measure, StaticMeasure):
+            values, slopes = limit.measure.rows(
+                problem.sites, gains[problem.schedule_of[limit.grid_model]], problem.sites
+            )
+            if missed := [supply.benefit_per_capacity(-each[None]) for each in slopes[values > limit.bound]]:
+                worths += [np.sum(missed, axis=0), *missed]
+    is_open = supply.largest_s > supply.built_s
+    if worths and len({site.bus for site in compress(problem.sites, is_open)}) <= options.all_at_once:
+        return np.flatnonzero(is_open)
+    orders = (
+        np.argsort(-np.round(own / own.max(), 9), kind="stable")[
+            : min(np.count_nonzero(own), options.entrants)
+        ]
+        for each in worths
+        if (own := is_open * each / (supply.cost + 1e-9)).any()
+    )
+    by_turns = dict.fromkeys(site for turn in zip_longest(*orders) for site in turn if site is not None)
+    return np.array(list(by_turns)[: options.all_at_once], dtype=int)
 
 
 def _anywhere(problem: Problem) -> np.ndarray:

@@ -57,4 +57,7 @@ def priced(job: Job, answer: Decision) -> tuple[Solution | None, MarginalValues 
     solution = review.solution
     if job.has_units:
         solution = relaxation(job, replace(answer.known, effort="nearby"), review, Log())
-    return solution, solution.prices(job.log) if solution else None
+    if (prices := solution.prices(job.log) if solution else None) is None:
+        return solution, None
+    in_steps = {each.name: 0.0 for each in job.static_limits if not each.figure.is_smooth}
+    return solution, replace(prices, limits=prices.limits | in_steps)

@@ -1,8 +1,9 @@
 """A plan put to every check without stopping at an objection: all that a result is made from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from ..grid.events import Event
 from ..grid.unaided import growing_mode
@@ -10,15 +11,25 @@ from ..optimise.point import Point
 from ..response.engine import Response
 from ..response.participation import describe_mode
 from ..scenarios.placed import PlacedSystem
-from .contingency import Contingency, Exclusion
+from ..simulation.figures import RunFigures
+from .contingency import Contingency, Exclusion, UnitOut
 from .job import Job
 from .knowledge import Knowledge
+from .outages import of_outage, outage_ranking, outages, static_readings
 from .plan import Plan
 from .posing import Posed, posed, scenarios_with
 from .readings import LimitReading, linear_readings, simulated_readings
 from .runs import Runs, already_simulated, beyond_loadability, simulated
 from .screening import Ranking, ranking
 from .worst import first_guess, fully_ranked, require_some, worth_simulating
+
+
+class OutageFigures(NamedTuple):
+    """What is ``left`` of a plan with one unit out, and its figures."""
+
+    left: Plan
+    ranked: Ranking
+    runs: Runs
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,8 @@ class Finished:
     bare: Ranking
     runs: Runs
     bare_runs: Runs
+    outages: Mapping[UnitOut, OutageFigures]
+    bare_outages: Mapping[UnitOut, OutageFigures]
 
     @property
     def before(self) -> Point[Response]:
@@ -53,33 +66,65 @@ class Finished:
         return run.event if run else self.job.event(self.plan, contingency)
 
     @cached_property
+    def static_readings(self) -> list[LimitReading]:
+        return list(static_readings(self.job, self.plan))
+
+    @cached_property
     def linear_readings(self) -> list[LimitReading]:
-        """They decide for each contingency that was not simulated."""
-        job = replace(self.job, simulate=None)
-        return [
-            own._replace(
-                decides=own.decides and (each not in self.runs or own.name not in self._simulated_names)
-            )
-            for each, figures in self.ranked.items()
-            for own in linear_readings(job, self.plan, each, figures)
-        ]
+        return self._readings(self._linear, False)
+
+    @cached_property
+    def bare_linear_readings(self) -> list[LimitReading]:
+        return self._readings(self._linear, True)
 
     @cached_property
     def simulated_readings(self) -> list[LimitReading]:
-        return [
-            own
-            for each, run in self.runs.items()
-            for own in simulated_readings(self.job, self.plan, each, run)
-        ]
+        return self._readings(self._simulated, False)
+
+    @cached_property
+    def bare_simulated_readings(self) -> list[LimitReading]:
+        return self._readings(self._simulated, True)
 
     @cached_property
     def misses(self) -> list[LimitReading]:
-        return [each for each in (*self.linear_readings, *self.simulated_readings) if each.is_missed]
+        readings = (*self.static_readings, *self.linear_readings, *self.simulated_readings)
+        return [each for each in readings if each.is_missed]
 
     @property
     def is_complete(self) -> bool:
-        """Whether every contingency was simulated with this very plan."""
-        return len(self.runs) == len(self.ranked) and not self.set_aside
+        """Whether every contingency was simulated with this very plan, and so was each of its variants."""
+        counts = [(self.runs, self.ranked), *((each.runs, each.ranked) for each in self.outages.values())]
+        return all(len(runs) == len(ranked) for runs, ranked in counts) and not self.set_aside
+
+    def run_of(self, contingency: Contingency) -> RunFigures | None:
+        """The run of a contingency, or of its variant with a unit out."""
+        out = contingency.unit_out
+        return (self.outages[out].runs if out else self.runs).get(contingency.plain)
+
+    def _linear(self, plan: Plan, ranked: Ranking, runs: Runs) -> Iterator[LimitReading]:
+        """They decide for each contingency that was not simulated."""
+        job = replace(self.job, simulate=None)
+        for each, figures in ranked.items():
+            for own in linear_readings(job, plan, each, figures):
+                yield own._replace(
+                    decides=own.decides and (each not in runs or own.name not in self._simulated_names)
+                )
+
+    def _simulated(self, plan: Plan, ranked: Ranking, runs: Runs) -> Iterator[LimitReading]:
+        return (own for each, run in runs.items() for own in simulated_readings(self.job, plan, each, run))
+
+    def _readings(
+        self, read: Callable[[Plan, Ranking, Runs], Iterator[LimitReading]], is_bare: bool
+    ) -> list[LimitReading]:
+        own = (
+            (self.job.no_devices, self.bare, self.bare_runs)
+            if is_bare
+            else (self.plan, self.ranked, self.runs)
+        )
+        found = list(read(*own))
+        for out, each in (self.bare_outages if is_bare else self.outages).items():
+            found += of_outage(self.job, out, read(each.left, each.ranked, each.runs))
+        return found
 
     @cached_property
     def _simulated_names(self) -> set[str]:
@@ -107,7 +152,7 @@ def concluded(job: Job, known: Knowledge, plan: Plan, may_simulate: bool = True)
             break
         set_aside |= found
     # Once devices were placed, the grid without them is only there to be compared with.
-    bare = ranking(job, job.no_devices, own, not len(plan.places))
+    bare = ranking(job, job.no_devices, own, plan == job.no_devices)
     if may_simulate and problem.before.peaks_mean_something:
         simulated(job, job.no_devices, list(runs))
     bare_runs = already_simulated(job, job.no_devices, runs)
@@ -122,7 +167,22 @@ def concluded(job: Job, known: Knowledge, plan: Plan, may_simulate: bool = True)
         {each: bare[each] for each in ranked},
         runs,
         bare_runs,
+        *(
+            dict(_outages(job, each, own, set_aside, may_simulate and bool(runs)))
+            for each in (plan, job.no_devices)
+        ),
     )
+
+
+def _outages(
+    job: Job, plan: Plan, own: Collection[Contingency], set_aside: Collection[Contingency], may_simulate: bool
+) -> Iterator[tuple[UnitOut, OutageFigures]]:
+    for out, left in outages(job, plan).items():
+        ranked, wanted = outage_ranking(job, left, own, set_aside)
+        if may_simulate:
+            simulated(job, left, wanted)
+        if ranked:
+            yield out, OutageFigures(left, ranked, already_simulated(job, left, ranked))
 
 
 def _unstable_whatever_is_built(

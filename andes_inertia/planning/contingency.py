@@ -2,19 +2,43 @@
 
 from typing import NamedTuple
 
+from ..case import Idx
 from ..grid.events import Event
 
 
+class UnitOut(NamedTuple):
+    """One placed unit, out of service beforehand."""
+
+    technology: str
+    bus: Idx
+
+    @property
+    def name(self) -> str:
+        return f"with a unit of {self.technology} at bus {self.bus} out"
+
+
 class Contingency(NamedTuple):
-    """One disturbance in a named dispatch. A ``variant`` has every device's delay longer by so much."""
+    """One disturbance in a named dispatch. A ``variant`` has a unit out, or each delay longer by so much."""
 
     dispatch: str
     disturbance: Event
-    variant: float | None = None
+    variant: UnitOut | float | None = None
+
+    @property
+    def plain(self) -> "Contingency":
+        return self._replace(variant=None)
+
+    @property
+    def unit_out(self) -> UnitOut | None:
+        return self.variant if isinstance(self.variant, UnitOut) else None
+
+    @property
+    def name(self) -> str:
+        return self.disturbance.name + (f" {self.unit_out.name}" if self.unit_out else "")
 
     @property
     def title(self) -> str:
-        return f"{self.dispatch}: {self.disturbance.name}" if self.dispatch else self.disturbance.name
+        return f"{self.dispatch}: {self.name}" if self.dispatch else self.name
 
     @property
     def is_step(self) -> bool:

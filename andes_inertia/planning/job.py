@@ -32,6 +32,7 @@ from ..study import Study
 from .contingency import Contingency, Exclusion
 from .plan import Plan
 from .requirements import PeakLimit, RunLimit, condenser_figures
+from .static_limits import StaticLimit
 
 _WORTH_WORKERS = 100_000  # States times runs.
 
@@ -85,6 +86,7 @@ class Job:
     runner: Runner
     progress: Callable[[str], None]
     run_limits: Sequence[RunLimit] = ()
+    static_limits: Sequence[StaticLimit] = ()
     log: Log = field(default_factory=Log)
     seconds: dict[str, float] = field(default_factory=dict)
     cache: Cache = field(default_factory=Cache)
@@ -110,6 +112,11 @@ class Job:
     def limit_names(self) -> list[str]:
         """The name of each stated limit on a figure that is simulated."""
         return list(dict.fromkeys(each.name for own in (self.limits, self.run_limits) for each in own))
+
+    @cached_property
+    def static_names(self) -> list[str]:
+        """The name of each limit on a figure that needs no run."""
+        return list(dict.fromkeys(each.name for each in self.static_limits))
 
     @property
     def holds_condensers(self) -> bool:
@@ -143,17 +150,25 @@ class Job:
         return Plan.of(self.sites, supply, gains)
 
     def plan_of_units(self, counts: np.ndarray) -> Plan:
+        """The plan with these units, and with no fewer than are built."""
         assert self.supply.units is not None
-        return self.plan((np.round(counts)[:, None] * self.supply.units.gains)[None] + 0.0)
+        counts = np.maximum(np.round(counts), self.supply.units.built)
+        return self.plan((counts[:, None] * self.supply.units.gains)[None] + 0.0)
 
     def units(self, plan: Plan) -> np.ndarray:
-        """The whole units at each site."""
+        """The whole units at each site, the built ones included."""
         assert self.supply.units is not None
         return np.round(self.supply.units.counts(plan.gains[0]))
 
     @cached_property
     def no_devices(self) -> Plan:
-        return self.plan(np.zeros((len(self.scenarios) if self.is_scheduled else 1, len(self.sites), 2)))
+        """The plan with nothing new. It has the units that stand already."""
+        schedules = len(self.scenarios) if self.is_scheduled else 1
+        return self.plan(np.repeat(self.supply.built_gains[None], schedules, axis=0))
+
+    def new_places(self, plan: Plan) -> np.ndarray:
+        """The places of the sites at which the plan adds something."""
+        return np.flatnonzero(plan.capacity_s > (1 + 1e-9) * self.supply.built_s)
 
     def built(self, plan: Plan, dispatch: str) -> tuple[list[DeviceKind], np.ndarray]:
         """The sites that a plan builds, and their gains in a dispatch."""

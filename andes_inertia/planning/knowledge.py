@@ -28,6 +28,8 @@ class Evidence:
     readings: tuple[LimitReading, ...] = ()
     linear: Mapping[Contingency, Severity] = field(default_factory=dict)
     runs: Mapping[Contingency, RunFigures] = field(default_factory=dict)
+    reduced: Mapping[Plan, "Evidence"] = field(default_factory=dict)
+    """The figures of the plans that are left with a unit out. Their readings are among this one's."""
     taken_in: tuple[Contingency, ...] = ()
     dropped: tuple[Contingency, ...] = ()
     skipped: frozenset[Contingency] = frozenset()
@@ -42,6 +44,10 @@ class Evidence:
             readings=self.readings + later.readings,
             linear={**self.linear, **later.linear},
             runs={**self.runs, **later.runs},
+            reduced={
+                **self.reduced,
+                **{plan: self.reduced.get(plan, Evidence()) + own for plan, own in later.reduced.items()},
+            },
             taken_in=self.taken_in + later.taken_in,
         )
 
@@ -93,7 +99,10 @@ class Knowledge:
 
     @cached_property
     def left_out(self) -> set[Contingency]:
-        return {*self.set_aside, *(each.contingency for each in self.obstacles if each.excess == np.inf)}
+        return {
+            *self.set_aside,
+            *(each.contingency.plain for each in self.obstacles if each.excess == np.inf),
+        }
 
     @cached_property
     def in_play(self) -> list[Contingency]:
@@ -117,7 +126,7 @@ class Knowledge:
             each
             for each in evidence.readings
             if each.decides and each.excess > self.allowance(each.name, each.contingency) + _ROUNDING
-            if each.contingency not in self.left_out
+            if each.contingency.plain not in self.left_out
         ]
 
     @cached_property
@@ -152,6 +161,8 @@ class Knowledge:
             known = replace(known, refinements=found.refinements, is_solved=False)
         if found.reopens:
             return known
+        if found.reduced and self.incumbent is None:  # The relaxation is to leave room for the outages.
+            known = replace(known, is_solved=False)
         others = {plan: each for plan, each in self.reviews.items() if plan != review.plan}
         known = replace(known, reviews={**others, review.plan: review})
         has_changed = (known.incumbent and known.incumbent.plan) != (self.incumbent and self.incumbent.plan)

@@ -12,7 +12,7 @@ def spent(job: Job, plan: Plan) -> float:
     """The objective's term for capacity and cost."""
     units = job.supply.fixed_units
     sites = units.site_cost[plan.places].sum() if units else 0.0
-    return job.weights.capacity * float(plan.capacity_s @ job.supply.cost + sites)
+    return job.weights.capacity * float((plan.capacity_s - job.supply.built_s) @ job.supply.cost + sites)
 
 
 def objective_of(job: Job, proposal: Proposal, evidence: Evidence) -> float:

@@ -83,13 +83,11 @@ def _posed(job: Job, contingencies: Collection[Contingency], refinements: int) -
     )
     before = confirmed(replace(problem, supply=replace(job.supply, floor=None)), problem.no_gains())
     problem = completed(problem, before)
-    for each in sorted(
-        (each for each in contingencies if each.variant is not None), key=lambda each: each.variant or 0
-    ):
-        plain = each._replace(variant=None)
+    delayed = [(each.variant, each.plain) for each in contingencies if isinstance(each.variant, float)]
+    for further_s, plain in sorted(delayed, key=lambda each: each[0]):
         for place in (place for place, group in enumerate(groups) if plain in group):
-            problem = problem.probing(Probe(place, each.variant))
-    return Posed(problem, groups, replace(before, problem=problem.at(np.zeros(0, dtype=int))))
+            problem = problem.probing(Probe(place, further_s))
+    return Posed(problem, groups, replace(before, problem=problem.at(np.flatnonzero(job.supply.built_s))))
 
 
 def _limits(job: Job, place: int, group: Group, engine: Engine) -> Iterator[Limit]:

@@ -28,7 +28,7 @@ from ..readers import read_case
 from ..readers.dynamics import swing_of
 from ..response.quantities import Timing
 from ..response.sites import RotorKind
-from ..scenarios import candidates, given_devices
+from ..scenarios import built, candidates, given_devices
 from ..scenarios.scenario import Scenario, linearised
 from ..scenarios.technologies import with_units
 from ..simulation.run import Run
@@ -38,7 +38,8 @@ from .contingency import Contingency, Exclusion
 from .job import Execution, Job
 from .loadability import beyond_network, loadings
 from .plan import Plan
-from .requirements import guides, rated_quantities, stated_limits
+from .requirements import guides, rated_quantities, stated_limits, stated_metrics
+from .static_limits import static_limits
 from .worst import require_some
 
 _REPLACED_BY_TECHNOLOGIES = (
@@ -57,7 +58,8 @@ def placement_job(
         choice = {"devices.budget_s": budget}
         job = replace(job, study=job.study.changed(choice), defaults=job.defaults | choice)
     devices = job.study.devices
-    job = _with_sites(job, candidates.candidate_sites(job.study, job.scenarios))
+    offered = candidates.candidate_sites(job.study, job.scenarios)
+    job = _with_sites(job, [*offered, *built.further_sites(offered, job.study, job.scenarios)])
     return replace(job, supply=supply_for(job, devices), is_scheduled=devices.gains == "scheduled")
 
 
@@ -69,25 +71,33 @@ def assessment_job(
     rows = given_devices.read(devices, told)
     job = prepare_job(study, case, validate, execution, given_devices.has_grid_forming(rows, study.devices))
     sites, gains, supply = given_devices.resolved(rows, job.study, job.scenarios, job.ratings, told)
-    told += given_devices.beyond_supply(job.study.devices, supply.capacity_s(gains), job.ratings)
+    grid = candidates.studied_grid(job.study, job.scenarios)
+    sites, gains, supply = built.among_given((sites, gains, supply), grid, job.scenarios, told)
     job = _with_sites(job, sites)
+    supply = built.with_built(_with_units(job, sites, supply), sites, job.study)
+    told += given_devices.beyond_supply(
+        job.study.devices, supply.capacity_s(gains) - supply.built_s, job.ratings
+    )
     job = replace(
         job,
         findings=job.findings + told,
         defaults={key: value for key, value in job.defaults.items() if not key.startswith("objective.")},
-        supply=_with_units(job, sites, supply),
+        supply=supply,
         is_scheduled=len(gains) > 1,
     )
     return job, job.plan(gains, job.supply)
 
 
 def supply_for(job: Job, devices: Devices) -> Supply:
-    return _with_units(job, job.sites, candidates.supply_of(devices, job.sites, job.ratings, job.scenarios))
+    supply = _with_units(job, job.sites, candidates.supply_of(devices, job.sites, job.ratings, job.scenarios))
+    supply = supply.only_at(candidates.are_offered(job.sites, job.study, job.scenarios))
+    return built.with_built(supply, job.sites, job.study)
 
 
 def _with_sites(job: Job, sites: Sequence[DeviceKind]) -> Job:
     told = candidates.site_findings(sites, candidates.studied_grid(job.study, job.scenarios))
-    return replace(job, sites=sites, findings=[*job.findings, *told])
+    limits = list(static_limits(job.study, job.scenarios, job.ratings, sites))
+    return replace(job, sites=sites, findings=[*job.findings, *told], static_limits=limits)
 
 
 def _with_units(job: Job, sites: Sequence[DeviceKind], supply: Supply) -> Supply:
@@ -158,7 +168,7 @@ def prepare_job(
     findings = [*study.findings, *_merged_findings(scenarios)]
     if study.technologies and "kind" in study.devices.model_fields_set:
         findings.append(Finding("info", "devices.kind is not used, since the study has technologies"))
-    study, defaults = _settled(study, scenarios, ratings, bool(limits or run_limits))
+    study, defaults = _settled(study, scenarios, ratings)
     every = (Contingency(each.name, event) for each in scenarios for event in each.tags)
     job = Job(
         study=study,
@@ -272,17 +282,16 @@ def _for_case(section: CaseSection, case: Case) -> CaseSection:
     return section
 
 
-def _settled(
-    study: Study, scenarios: list[Scenario], ratings: Ratings, has_limits: bool
-) -> tuple[Study, dict[str, Any]]:
+def _settled(study: Study, scenarios: list[Scenario], ratings: Ratings) -> tuple[Study, dict[str, Any]]:
     """The study with its automatic choices, and every default that it uses."""
     defaults, choices = study.defaults_used(), dict[str, Any]()
+    limited = [metric for _, metric, _ in stated_metrics(study)]
     if not any(study.objective.model_dump().values()):
         if study.objective.model_fields_set:
             raise InputError("objective: every weight is zero, so there is nothing to optimise")
-        choices["objective.cost" if study.technologies and has_limits else "objective.rocof"] = 1.0
+        choices["objective.cost" if study.technologies and limited else "objective.rocof"] = 1.0
     if study.validation.simulate is None:
-        choices["validation.simulate"] = "all" if has_limits else "worst"
+        choices["validation.simulate"] = "all" if any(each.is_simulated for each in limited) else "worst"
     unused = _REPLACED_BY_TECHNOLOGIES if study.technologies else ()
     defaults = {
         key: value

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..grid.events import Event
+from ..metrics.static import DevicesInService
 from ..optimise.problem import Limit
 from ..optimise.units import Usage
 from ..response.quantities import Quantity, is_deviation, is_monitored, is_of_condensers
@@ -17,6 +19,7 @@ from .contingency import Contingency
 from .job import Job
 from .plan import Plan
 from .requirements import DAMPING_KEY, MARGIN_KEY, PeakLimit, RunLimit, guides, usage_limits
+from .static_limits import StaticLimit
 
 STABILITY, SYNCHRONISM = "stability", "synchronism"
 """The names of the readings that have no figure: an unstable linear model, and a run that ended early."""
@@ -87,6 +90,36 @@ def simulated_readings(
     yield from _of_peaks(job, plan, contingency, run, job.limits)
     yield from filter(None, (run_reading(job, each, contingency, run) for each in job.run_limits))
     yield from (each._replace(decides=False) for each in _of_ratings(job, plan, contingency, run))
+    for limit in (each for each in job.static_limits if each.is_simulated_in(contingency)):
+        devices = DevicesInService(*job.built(plan, contingency.dispatch), [run.event])
+        if found := _worst_static(limit, devices):
+            yield found[0]._replace(contingency=contingency)
+
+
+def in_service(job: Job, plan: Plan, limit: StaticLimit) -> DevicesInService:
+    return limit.in_service(job.sites, plan.gains[job.schedule(limit.dispatch)], plan.capacity_s)
+
+
+def static_reading(job: Job, plan: Plan, limit: StaticLimit) -> LimitReading | None:
+    """The worst place of a figure that needs no run, intact or after any event."""
+    if (found := _worst_static(limit, in_service(job, plan, limit))) is None:
+        return None
+    reading, event = found
+    return reading._replace(where=f"{reading.where} {state_name(event)}")
+
+
+def state_name(event: Event | None) -> str:
+    return f"after {event.name}" if event else "in the intact grid"
+
+
+def _worst_static(limit: StaticLimit, devices: DevicesInService) -> tuple[LimitReading, Event | None] | None:
+    values = limit.figure.values(devices)
+    if np.isnan(excess := limit.metric.excess(values)).all():
+        return None
+    worst = event, place = divmod(int(np.nanargmax(np.round(excess, 12))), excess.shape[1])
+    where = limit.figure.name_of(limit.figure.places[place])
+    reading = LimitReading(limit.contingency, limit.name, float(values[worst]), float(excess[worst]), where)
+    return reading, devices.events[event]
 
 
 def is_slack(job: Job, plan: Plan, contingency: Contingency, run: RunFigures) -> bool:

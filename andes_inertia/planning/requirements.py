@@ -43,6 +43,7 @@ class StatedLimit:
     name: str
     areas: frozenset[Idx] | None = field(default=None, kw_only=True)
     tags: frozenset[str] | None = field(default=None, kw_only=True)
+    units_out: int = field(default=0, kw_only=True)
 
     def is_for(self, scenario: Scenario, event: Event) -> bool:
         return self.tags is None or not self.tags.isdisjoint(scenario.tags.get(event, ()))
@@ -63,6 +64,7 @@ class PeakLimit(StatedLimit):
         """Whether whatever keeps this limit keeps the other."""
         scopes = ((self.areas, other.areas), (self.tags, other.tags))
         is_wider = all(own is None or (theirs is not None and own >= theirs) for own, theirs in scopes)
+        is_wider &= self.units_out >= other.units_out
         return self.quantity == other.quantity and self.bound <= other.bound and is_wider
 
     def on_grid_model(
@@ -72,7 +74,7 @@ class PeakLimit(StatedLimit):
         scope = np.outer(
             self.watches(grid_model.output_areas), [self.is_for(scenario, event) for event in events]
         )
-        own = replace(Limit.on(place, self.quantity, self.bound), name=self.name)
+        own = replace(Limit.on(place, self.quantity, self.bound), name=self.name, units_out=self.units_out)
         return own if scope.all() else replace(own, scope=scope) if scope.any() else None
 
 
@@ -99,12 +101,10 @@ def stated_metrics(study: Study) -> Iterator[tuple[str, Metric, int | None]]:
 
 
 def stated_limits(study: Study, scenarios: Sequence[Scenario]) -> tuple[list[PeakLimit], list[RunLimit]]:
-    """The study's limits on peaks, and those on other figures."""
-    scopes = [
-        _scope(each, f"requirements[{n}]", scenarios) for n, each in enumerate(study.requirements, start=1)
-    ]
+    """The study's limits on peaks, and those on other figures of a run."""
+    scopes = requirement_scopes(study, scenarios)
     on_peaks, on_runs, timing = list[PeakLimit](), list[RunLimit](), study.metrics.timing
-    for name, metric, place in stated_metrics(study):
+    for name, metric, place in (each for each in stated_metrics(study) if not each[1].is_static()):
         scope = {} if place is None else scopes[place]
         if (quantity := metric.peak(timing)) is not None:
             on_peaks.append(PeakLimit(name, quantity, metric.bound, **scope))
@@ -118,11 +118,21 @@ def stated_limits(study: Study, scenarios: Sequence[Scenario]) -> tuple[list[Pea
     return on_peaks + list(_for_condensers(study, on_peaks, scenarios)), on_runs
 
 
+def requirement_scopes(study: Study, scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
+    """For each requirement, the keywords of its limits."""
+    return [
+        _scope(each, f"requirements[{n}]", scenarios) for n, each in enumerate(study.requirements, start=1)
+    ]
+
+
 def _scope(requirement: Requirement, name: str, scenarios: Sequence[Scenario]) -> dict[str, Any]:
     named = [areas.area_named(scenarios[0].case, area, f"{name}.areas") for area in requirement.areas or ()]
-    scope: dict[str, Any] = {"areas": frozenset(named) or None}
+    scope: dict[str, Any] = {"areas": frozenset(named) or None, "units_out": requirement.units_out}
     scope["tags"] = _as_tagged(requirement.tags, scenarios) if requirement.tags else None
-    _require_something(StatedLimit(name, **scope), name, scenarios)
+    limit = StatedLimit(name, **scope)
+    _require_tags(limit, name, scenarios)
+    if any(each.is_of_frequencies for each in requirement.metrics):
+        _require_frequencies(limit, name, scenarios)
     return scope
 
 
@@ -186,11 +196,14 @@ def _energies(study: Study) -> list[Gauge]:
     return [Gauge("energy", share * study.metrics.horizon_s) for share in (*early, 1.0) if stores]
 
 
-def _require_something(limit: StatedLimit, name: str, scenarios: Sequence[Scenario]) -> None:
+def _require_tags(limit: StatedLimit, name: str, scenarios: Sequence[Scenario]) -> None:
     known = sorted({tag for scenario in scenarios for tags in scenario.tags.values() for tag in tags})
     if unknown := sorted((limit.tags or frozenset()) - set(known)):
         have = f"they have {listed(map(repr, known))}" if known else "none has a tag"
         raise InputError(f"{name}.tags: no disturbance has the tag {listed(map(repr, unknown))}; {have}")
+
+
+def _require_frequencies(limit: StatedLimit, name: str, scenarios: Sequence[Scenario]) -> None:
     watched = {
         area
         for scenario in scenarios

@@ -39,6 +39,8 @@ from .plotted import Modes as Modes
 from .plotted import Network as Network
 from .plotted import Node as Node
 from .plotted import Responses as Responses
+from .strength import FaultLevel as FaultLevel
+from .strength import UnitOutage as UnitOutage
 from .validation import DeviceRun as DeviceRun
 from .validation import DisturbanceRun as DisturbanceRun
 from .validation import Round as Round
@@ -182,6 +184,11 @@ class ResultData(Record):
     """
     peaks: PeakTable | None = None
     """The peaks of each monitored frequency after each disturbance. Earlier releases did not store them."""
+
+    fault_levels: list[FaultLevel] = Field(default_factory=list)
+    """The buses of the requirements on fault level, the weakest against its requirement first."""
+    unit_outages: list[UnitOutage] = Field(default_factory=list)
+    """Each requirement that has ``units_out`` with a unit out at each site, the worst outage first."""
 
     @property
     def ok(self) -> bool:

@@ -14,7 +14,7 @@ class Gains(Record):
 
 
 class Device(Record):
-    """What is placed at one site. The last four keys are None without technologies."""
+    """What is placed at one site. The last five keys are None without technologies."""
 
     bus: Bus
     """Where it stands."""
@@ -45,11 +45,13 @@ class Device(Record):
     technology: str | None = None
     """The technology's name."""
     units: int | None = None
-    """How many."""
+    """How many, the ``built`` ones included."""
     rating_mva: float | None = None
     """Of all of them."""
     cost: float | None = None
-    """Of the units and the site."""
+    """Of the new units, and of the site unless built units have opened it."""
+    built: int | None = None
+    """How many of the ``units`` stand already. None if all are new."""
     reserve_mw: float | None = None
     """What it gives or takes once a frequency has triggered it. Such a device has no inertia or damping."""
 
@@ -70,7 +72,9 @@ class Purchase(Record):
     rating_mva: float
     """Of all of them."""
     cost: float
-    """Of the units and the site."""
+    """Of the new units, and of the site unless built units have opened it."""
+    built: int | None = None
+    """How many of the ``units`` stand already. None if all are new."""
 
 
 class Alone(Record):

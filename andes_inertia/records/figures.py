@@ -173,6 +173,10 @@ class LimitCheck(Record):
     """That of a metric's figures."""
     is_floor: bool = False
     """Whether a metric's limit is the least that is allowed."""
+    is_static: bool = False
+    """Whether its figure follows from the network and the plan, with no run. ``linear`` then has that."""
+    units_out: int = 0
+    """With 1, its figures are the worst with any one unit out. ``unit_outages`` has each."""
 
 
 class ScenarioFigures(Record):

@@ -208,6 +208,8 @@ _TABLES: dict[str, Callable[[ResultData], pd.DataFrame]] = {
     ),
     "scenarios": _scenarios,
     "requirements": _requirements,
+    "fault_levels": lambda result: _flat(result.fault_levels, records.FaultLevel.model_fields),
+    "unit_outages": lambda result: _flat(result.unit_outages, records.UnitOutage.model_fields),
     "areas": _areas,
     "alternatives": _alternatives,
     "assumptions": _assumptions,

@@ -94,6 +94,8 @@ def _devices(result: ResultData, most: int | None) -> list[RenderableType]:
     columns = {"MW·s": "inertia_mws", "MW/Hz": "damping_mw_hz", "MW": "capacity_mw"}
     if result.cost is not None:
         columns = {"Units": "units", "MVA": "rating_mva", "MW·s": "inertia_mws", "Cost": "cost", **columns}
+    if wording.total(result, "built"):
+        columns = {"Units": "units", "Built": "built", **columns}
     columns |= {"M, s": "inertia_s", "K, pu": "damping_pu"}
     if result.cost is None or most is None:
         columns["Capacity, s"] = "capacity_s"
@@ -123,12 +125,16 @@ def _limits(result: ResultData, most: int | None) -> list[RenderableType]:
         return []
     count = len(limits) if most is None or len(limits) <= most else most - 1
     is_simulated, cells = any(each.is_simulated for each in limits), []
+    is_mixed = any(each.check.is_static and not each.is_simulated for each in limits)
     has_before = bool(result.devices) and any(each.without != "-" for each in limits)
     for each in limits[:count]:
-        figure = number(each.figure) + " lin." * (is_simulated and not each.is_simulated)
+        figure = number(each.figure) + " lin." * (
+            (is_simulated or is_mixed) and not (each.is_simulated or each.check.is_static)
+        )
         state = Text(each.state, "" if each.check.met else "yellow" if each.check.is_default else "bold red")
         cells.append([*[each.without] * has_before, figure, each.bound, each.margin, state])
-    headers = [*["Before"] * has_before, "Simulated" if is_simulated else "Linear", "Limit", "Margin", ""]
+    reached = "After" if is_mixed else "Simulated" if is_simulated else "Linear"
+    headers = [*["Before"] * has_before, reached, "Limit", "Margin", ""]
     room = (
         WIDTH
         - 2 * (len(headers) + 1)
@@ -186,6 +192,8 @@ def _trust(result: ResultData, is_whole: bool) -> list[RenderableType]:
         f"Scenario that binds: {result.binding_scenario}." * bool(result.scenarios),
     ]
     lines = [
+        wording.weakest_buses(result, _MOST_RANKED if is_whole else 2),
+        wording.worst_outage(result),
         " ".join(filter(None, facts)),
         text.beside_frequency(result),
         wording.linear_error(result),

@@ -100,23 +100,23 @@ def verdict(result: ResultData) -> str:
         return "A disturbance blacks the grid out."
     if not all(limit.met for limit in stated):
         return f"The limits are not met{lost.replace('but', 'and')}."
+    outage = ", also with any one unit out where that is required" * any(each.units_out for each in stated)
     if runs is None:
-        return (
-            f"The limits hold in the linear model{lost}. " * bool(stated)
-            + "Nonlinear validation was not run."
-        )
+        model = " in the linear model" * (not all(each.is_static for each in stated))
+        return f"The limits hold{model}{outage}{lost}. " * bool(stated) + "Nonlinear validation was not run."
     count, total = (
         len(runs.disturbances),
         result.screening.considered if result.screening else len(runs.disturbances),
     )
     stay = "the machines stay" if result.network.has_machines else "the converters stay"
     if count < total:
-        kept = " and keep the limits" * bool(stated)
+        kept = f" and keep the limits{outage}" * bool(stated)
         return (
             f"Only {count} of {total} contingencies were simulated; in those {stay} synchronous{kept}{lost}."
         )
     every = "the one contingency" if total == 1 else f"all {total} contingencies"
-    held = " and the limits hold" * bool(stated)
+    outage = outage if runs.complete or not outage else ", but not every outage of a unit was simulated"
+    held = f" and the limits hold{outage}" * bool(stated)
     return f"In nonlinear simulation of {every} {stay} synchronous{held}{lost}."
 
 

@@ -56,6 +56,11 @@ class LimitInWords:
         return "fails" if self.is_simulated and self.check.failure_before else number(self.before)
 
     @property
+    def model(self) -> str:
+        """What gave the figure."""
+        return "simulated" if self.is_simulated else "calculated" if self.check.is_static else "linear model"
+
+    @property
     def name(self) -> str:
         return ", ".join(filter(None, [self.subject, self.scope]))
 
@@ -86,7 +91,7 @@ class LimitInWords:
     @property
     def cause(self) -> str:
         """The disturbance, without the signal that shows it."""
-        is_peak = not self.is_floor and self.check.where.count(" after ") == 1
+        is_peak = not (self.is_floor or self.check.is_static) and self.check.where.count(" after ") == 1
         if self.figure is None:
             return ""
         where = self.check.where.split(" after ")[1] if is_peak else self.check.where
@@ -146,19 +151,22 @@ def _named(result: ResultData, key: str) -> tuple[str, str, str, int]:
         scope.append("in " + listed(names.get(str(area), area) for area in stated["areas"]))
     if stated.get("tags"):
         scope.append("for " + " or ".join(f"“{tag}”" for tag in stated["tags"]))
+    if stated.get("units_out"):
+        scope.append("with a unit out")
     return subject, " ".join(scope), unit, factor
 
 
 def _in_words(result: ResultData, check: LimitCheck) -> LimitInWords:
     subject, scope, unit, factor = _named(result, check.name)
-    linear = factor * check.linear if result.after.stable or check.name == "damping_percent" else None
+    needs_no_stability = check.is_static or check.name == "damping_percent"
+    linear = factor * check.linear if result.after.stable or needs_no_stability else None
     linear = None if linear is None or math.isnan(linear) else linear
     nonlinear = check.nonlinear if simulated(result) else None
     before = (
         check.nonlinear_before
         if nonlinear is not None
         else check.linear_before
-        if result.before.stable or check.name == "damping_percent"
+        if result.before.stable or needs_no_stability
         else None
     )
     return LimitInWords(
@@ -197,9 +205,25 @@ def total(result: ResultData, key: str) -> float:
     return sum(device[key] or 0 for device in result.devices)
 
 
+def without(result: ResultData) -> str:
+    """What the figures before are without. They have the built units."""
+    return "the new units" if total(result, "built") else "the devices"
+
+
+def _new(result: ResultData, key: str) -> float:
+    """The total of the units that do not stand yet."""
+    return sum((each[key] or 0) * (1 - (each.built or 0) / (each.units or 1)) for each in result.devices)
+
+
 def plan(result: ResultData) -> str:
-    """What is built, in one phrase."""
-    if not result.devices:
+    """What is to be built, in one phrase."""
+    built, new = (
+        int(total(result, "built")),
+        [each for each in result.devices if each.built != (each.units or 0)],
+    )
+    if not new and built and result.status == "assessed":
+        return f"No new units, beside {built} built"
+    if not new:
         # A reason that is a warning stands with the others.
         told = (
             each.message
@@ -208,17 +232,38 @@ def plan(result: ResultData) -> str:
         )
         why = next(told, NOTHING_PLACED)
         return "No devices were given" if result.status == "assessed" else why[0].upper() + why[1:]
-    inertia = f"{amount(total(result, 'inertia_mws'))} MW·s"
+    inertia = f"{amount(_new(result, 'inertia_mws'))} MW·s"
     if result.cost is None:
         size = f"{amount(total(result, 'capacity_mw'))} MW ({total(result, 'capacity_s'):.1f} s) of capacity"
         return f"{counted(len(result.devices), 'device')}: {inertia}, {size}"
-    units, sites = int(total(result, "units")), len({device.bus for device in result.devices})
-    if reserve_mw := total(result, "reserve_mw"):
+    units, sites = int(total(result, "units")) - built, len({device.bus for device in new})
+    if reserve_mw := _new(result, "reserve_mw"):
         inertia += f", {amount(reserve_mw)} MW of fast reserve"
     return (
-        f"{counted(units, 'unit')} at {counted(sites, 'site')}: {amount(total(result, 'rating_mva'))} MVA, "
-        f"{inertia}, cost {amount(result.cost)}"
-    )
+        f"{counted(units, 'new unit' if built else 'unit')} at {counted(sites, 'site')}: "
+        f"{amount(_new(result, 'rating_mva'))} MVA, {inertia}, cost {amount(result.cost)}"
+    ) + f", beside {built} built" * bool(built)
+
+
+def weakest_buses(result: ResultData, most: int) -> str:
+    """Their fault levels before and after, in one sentence."""
+    levels = [
+        f"{number(each.before_mva)} → {number(each.after_mva)} at bus {each.bus}"
+        + f" (worst {number(each.worst_after_mva)})"
+        * (number(each.worst_after_mva) != number(each.after_mva))
+        for each in result.fault_levels[:most]
+    ]
+    return f"Weakest fault levels, intact, MVA: {'; '.join(levels)}." if levels else ""
+
+
+def worst_outage(result: ResultData) -> str:
+    """The unit whose outage leaves the least margin, in one sentence."""
+    if not result.unit_outages:
+        return ""
+    worst = result.unit_outages[0]
+    subject, _, unit, _ = _named(result, worst.requirement)
+    figure = worst.where if math.isnan(worst.value) else f"{number(worst.value)} {unit}"
+    return f"{subject} is worst with a unit of {worst.technology} at bus {worst.bus} out: {figure}."
 
 
 def objective_name(result: ResultData) -> str:

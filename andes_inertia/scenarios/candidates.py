@@ -54,6 +54,14 @@ def candidate_sites(study: Study, scenarios: Sequence[Scenario]) -> list[DeviceK
     return sites
 
 
+def are_offered(sites: Sequence[DeviceKind], study: Study, scenarios: Sequence[Scenario]) -> np.ndarray:
+    """By site, whether new devices may go there. Built units may stand elsewhere too."""
+    buses = {
+        each.name: set(_buses(each.buses or study.devices.buses, scenarios)) for each in study.technologies
+    }
+    return np.array([not site.technology or site.bus in buses[site.technology] for site in sites], dtype=bool)
+
+
 def technology_sites(technology: Technology, buses: Sequence[Idx], grid: StudiedGrid) -> Sequence[DeviceKind]:
     """Its sites at these buses, or an error that names it."""
     try:

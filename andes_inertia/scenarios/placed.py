@@ -56,14 +56,7 @@ class PlacedSystem:
 
     def offers(self, scenario: int) -> list[Offer]:
         devices = zip(self.sites, self.gains[scenario], self.capacity_s, strict=True)
-        built, ratings = (each for each in devices if each[1].any()), self.ratings
-        return [
-            (
-                site,
-                min(ratings.limits_of(site, gains, capacity).power_mw, ratings.own_mw(site, gains) or np.inf),
-            )
-            for site, gains, capacity in built
-        ]
+        return [(each[0], self.ratings.offer_mw(*each)) for each in devices if each[1].any()]
 
     def added(self, scenario: int) -> tuple[dict[str, list[Row]], list[Metered]]:
         """The same with only the rows that the devices add, by model."""

@@ -33,6 +33,11 @@ class Shortage(NamedTuple):
         """What the converters in it can give or take."""
         return sum(mw for site, mw in offers if site.bus in self.buses and not site.is_machine)
 
+    def share_of(self, power_mw: float) -> float:
+        """How much of its imbalance so much power covers."""
+        needed_mw = abs(self.lack_mw) - _BALANCED_MW
+        return 1.0 if power_mw >= needed_mw else power_mw / needed_mw
+
     def is_covered_by(self, offers: Sequence[Offer]) -> bool:
         is_formed = any(site.has_rotor and site.bus in self.buses for site, _ in offers)
         return is_formed and self.power_mw(offers) + _BALANCED_MW >= abs(self.lack_mw)
@@ -45,8 +50,13 @@ def with_islands_kept_alive(event: Event, case: Case, offers: Sequence[Offer]) -
     return event.keeping_alive({bus for each in covered for bus in each.buses}, case)
 
 
-def shortages(event: Event, case: Case) -> Iterator[Shortage]:
-    """Those of the event's dead islands."""
+def shortages(event: Event, case: Case) -> list[Shortage]:
+    """Those of the islands that the event leaves no rotor of the case's own."""
+    event = event.keeping_alive((), case)
+    return resting(case).derived((shortages, event), lambda: list(_shortages(event, case)))
+
+
+def _shortages(event: Event, case: Case) -> Iterator[Shortage]:
     outage = Outage.of(event.keeping_alive(event.dead, case), case, resting(case).system)
     left = outage.left
     for bus in {left.island_of[left.places[bus]]: bus for bus in event.dead}.values():

@@ -51,7 +51,7 @@ def with_units(supply: Supply, sites: Sequence[DeviceKind], grid: StudiedGrid, l
 
 def require_capped_buses(technology: Technology, buses: Sequence[Idx], key: str) -> None:
     capped = technology.max_units if isinstance(technology.max_units, Mapping) else {}
-    if strangers := [bus for bus in capped if bus not in buses]:
+    if strangers := [bus for bus in capped if bus not in buses and bus not in technology.built]:
         raise InputError(f"{key}.max_units: bus {listed(strangers)} is not among this technology's buses")
 
 

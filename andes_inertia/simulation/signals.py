@@ -18,7 +18,7 @@ from .loads import LoadTerms
 from .run import Run
 from .samples import SampleTimes
 from .synchronism import Synchronism
-from .trace import NetworkFigures, Trace
+from .trace import Measured, NetworkFigures, Trace
 from .triggered import Operations, Shed, has_own_reserve_acted, released_s
 
 _COLLAPSED = 0.5
@@ -173,6 +173,7 @@ class Signals:
             released_s=released_s(operations),
             has_own_reserve_acted=has_own_reserve_acted(operations, placed),
             network=network.figures(values[:, count:], shed.served(at.times, network.load_pu)),
+            lowest_voltages=network.lowest_by_area(values[:, count:], area_of),
             load_buses=tuple(network.buses[place] for place in network.loaded),
             load_angles=(at, values[:, :count] - self.start[self.network[:count]]),
         )
@@ -197,6 +198,14 @@ class _Network:
         ).T
         self._terms = replace(terms, places=np.searchsorted(self.live, terms.places))
         self._loss_pu = sum(max(outage.lacks_pu[0, each.buses].sum(), 0.0) for each in left.islands)
+
+    def lowest_by_area(self, voltages: np.ndarray, area_of: dict[Idx, Idx]) -> Measured:
+        """From the live buses' voltages, of shape (times, buses)."""
+        lowest, buses = np.minimum(self._start, voltages.min(axis=0)), [self.buses[k] for k in self.live]
+        found = {area_of.get(buses[place]): place for place in np.argsort(-lowest, kind="stable")}
+        return Measured(
+            lowest[list(found.values())], tuple(f"bus {buses[k]}" for k in found.values()), tuple(found)
+        )
 
     def figures(self, voltages: np.ndarray, served: np.ndarray | None) -> NetworkFigures:
         """From the live buses' voltages, and the share of each bus's load that is left: (times, buses)."""

@@ -68,6 +68,8 @@ class Trace:
     outputs: tuple[str, ...] = ()
     output_areas: tuple[Bus | None, ...] = ()
     network: NetworkFigures | None = None
+    lowest_voltages: Measured | None = None
+    """In each area, that of the live bus that has the lowest."""
     load_buses: tuple[Bus, ...] = ()
     load_angles: tuple[SampleTimes, np.ndarray] | None = None
     """From before the jump, of shape (times, load buses)."""

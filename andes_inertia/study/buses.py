@@ -11,7 +11,7 @@ from .section import Section
 S = TypeVar("S", bound=Section)
 
 _BUSES = ("bus", "trip", "open", "replace_generators", "from_bus", "to_bus")
-_TABLES_BY_BUS = ("capacity_s", "capacity_mw", "cost", "max_units")
+_TABLES_BY_BUS = ("capacity_s", "capacity_mw", "cost", "max_units", "built")
 
 
 class CaseNames:

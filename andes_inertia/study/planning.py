@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from ..case import Case
 from ..kinds import DEVICES, METRICS
 from ..response.sites import RotorKind
 from .disturbances import Tagged
@@ -66,6 +67,11 @@ class Technology(Section):
     max_units: UnitCount | dict[BusName, UnitCount] | None = None
     """The most units at one bus. A bus that a table leaves out gets none."""
 
+    built: dict[BusName, UnitCount] = {}
+    """The units that stand already, by bus. They are free, fill the bus's cap, and have opened its site."""
+    fault_current_pu: NotNegative = 0.0
+    """What a converter adds to the fault level, on its rating, as a source behind the inverse of this."""
+
     def __new__(cls, **values: Any) -> Any:
         return super().__new__((cls is Technology and _keys_of_kind(values)) or cls)
 
@@ -79,6 +85,14 @@ class Technology(Section):
             raise ValueError(f"kind should be one of {known}, not {_stated_kind(values)!r}")
         return keys.model_validate(values)
 
+    @model_validator(mode="after")
+    def _built_fits_its_caps(self) -> Self:
+        for bus, units in self.built.items():
+            most = self.max_units.get(bus) if isinstance(self.max_units, Mapping) else self.max_units
+            if most is not None and units > most:
+                raise ValueError(f"built has {units} units at bus {bus}, where max_units allows {most}")
+        return self
+
     @property
     def rotor(self) -> RotorKind:
         """Whether a unit turns a rotor, real or virtual."""
@@ -87,6 +101,10 @@ class Technology(Section):
     def unit(self, base_mva: float) -> UnitRating:
         """One unit's gains and ratings."""
         raise NotImplementedError
+
+    def fault_admittance_pu(self, like: Case) -> complex:
+        """What one unit adds at its bus during a fault, on the system base of that case."""
+        return -1j * self.fault_current_pu * self.unit_mva / like.base_mva
 
     def tuned(self, study: Any, frequency_hz: float) -> dict[str, float]:
         """Values for keys that were left out, and whose defaults depend on the study."""
@@ -118,6 +136,9 @@ class Requirement(Section):
     """The areas, by number or name, in which it holds. By default, everywhere."""
     tags: Annotated[list[Name], Field(min_length=1)] | None = None
     """The tags of the disturbances for which it holds. By default, for all."""
+
+    units_out: Annotated[int, BeforeValidator(not_a_flag), Field(ge=0, le=1)] = 0
+    """With 1, it also holds with any one placed unit, new or built, out of service beforehand."""
 
     @field_validator("areas", "tags", mode="before")
     @classmethod

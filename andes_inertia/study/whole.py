@@ -109,6 +109,10 @@ class Study(Section):
         names = [technology.name for technology in self.technologies]
         if (name := repeated(names)) is not None:
             raise ValueError(f"technologies: two have the same name, {name!r}")
+        if not names and (places := [n for n, each in enumerate(self.requirements, 1) if each.units_out]):
+            raise ValueError(
+                f"requirements[{places[0]}].units_out needs technologies: free gains come in no units"
+            )
         devices = self.devices
         clashes = {
             "hvdc": devices.hvdc,

@@ -42,7 +42,7 @@ def keys_of(technology):
 
 
 def test_no_key_is_left_untested():
-    of_the_search = {"unit_cost", "site_cost", "buses", "max_units"}
+    of_the_search = {"unit_cost", "site_cost", "buses", "max_units", "built", "fault_current_pu"}
     assert InertiaKeys.model_fields.keys() == {*CONDENSER, *BATTERY, *FOLLOWER, *of_the_search}
     # A technology has its own of the rest.
     assert Converter.model_fields.keys() == {*DEVICES["converter"], "lag_s", "delay_s", "power_limit"}

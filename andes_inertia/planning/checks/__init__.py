@@ -2,7 +2,7 @@
 
 The last plan meets the whole list. So does the first to pass, but for the contingencies that are slack even
 without devices. Those between meet the active set alone, beginning with the contingency that is likeliest to
-fail.
+fail. Figures that need no run are always of the whole list.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,8 @@ from .full_model import model_error
 from .linear import linear_limits
 from .screen import screen
 from .simulation import simulation
+from .static import static_figures
+from .unit_outages import unit_outages
 from .whole_list import whole_list
 
 Check = Callable[[Job, Proposal], Evidence]
@@ -24,6 +26,15 @@ def checks_for(job: Job, proposal: Proposal) -> tuple[Check, ...]:
     if proposal.is_rough:
         return (screen,)
     if proposal.is_for_whole_list:
-        return model_error, missed_delay, screen, linear_limits, simulation, whole_list
+        return (
+            static_figures,
+            model_error,
+            missed_delay,
+            screen,
+            linear_limits,
+            simulation,
+            unit_outages,
+            whole_list,
+        )
     # Most plans that would beat the incumbent fail in their first run.
-    return simulation, model_error, missed_delay, linear_limits
+    return static_figures, simulation, unit_outages, model_error, missed_delay, linear_limits

@@ -9,7 +9,6 @@ runs, until the full model's modes object.
 
 from ...optimise.calibration import error_at
 from ...optimise.point import Point, confirmed
-from ...optimise.problem import quantity_of
 from ...response.engine import Response
 from ..job import Job
 from ..knowledge import Evidence, Proposal
@@ -26,7 +25,7 @@ def model_error(job: Job, proposal: Proposal) -> Evidence:
     if not is_sampled and all(engine.refined() is engine for engine in usual.problem.engines):
         return Evidence()
     full = usual.point(job, proposal.plan)
-    modal = [each for each in full.problem.limits if not quantity_of(each.measure)]
+    modal = [each for each in full.problem.limits if each.is_modal]
     if is_sampled:
         is_misled = any(
             full.limited_value(each) > each.eased(known.allowance(each.name, usual.first_of(each))).bound

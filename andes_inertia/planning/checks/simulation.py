@@ -29,7 +29,7 @@ def simulation(job: Job, proposal: Proposal) -> Evidence:
         return simulated_evidence(job, known, plan, wanted)
     evidence, ordered = Evidence(), _likeliest_to_fail_first(job, known, wanted)
     # The runs without devices are reported whole, whatever the plan.
-    cut_beyond = known.allowance if len(plan.places) else None
+    cut_beyond = None if plan == job.no_devices else known.allowance
     for place, contingency in enumerate(ordered):
         # Idle workers run ahead. What they find counts only in its turn, so the answer is that of one worker.
         if not already_simulated(job, plan, [contingency], cut_beyond):
@@ -73,8 +73,8 @@ def _likeliest_to_fail_first(
     failures = (
         each
         for review in known.reviews.values()
-        if len(review.plan.places)
+        if review.plan != job.no_devices
         for each in known.misses(review.evidence)
     )
-    slipped = [each.contingency for each in failures if each.name == SYNCHRONISM][-1:]
+    slipped = [each.contingency.plain for each in failures if each.name == SYNCHRONISM][-1:]
     return sorted(contingencies, key=lambda each: (each not in slipped, -urgency(each)))

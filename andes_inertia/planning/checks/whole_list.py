@@ -10,6 +10,7 @@ from ..runs import simulated
 from ..worst import Pressure, fully_ranked, to_take_in, worth_simulating
 from .linear import linear_evidence
 from .simulation import simulated_evidence
+from .unit_outages import all_outages
 
 
 def whole_list(job: Job, proposal: Proposal) -> Evidence:
@@ -26,13 +27,15 @@ def whole_list(job: Job, proposal: Proposal) -> Evidence:
             evidence += simulated_evidence(job, known, plan, slack)
         else:
             evidence = replace(evidence, skipped=frozenset(slack))
+    if not (evidence.reopens or known.misses(evidence)):
+        evidence += replace(all_outages(job, known, plan, evidence.skipped), skipped=evidence.skipped)
     pressures: dict[Contingency, Pressure] = dict.fromkeys(ranked, (0.0, ()))
     for each in (each for each in evidence.readings if each.decides):
         own = (
             1 + each.excess - known.allowance(each.name, each.contingency),
             (each.contingency.dispatch, each.name, each.where),
         )
-        pressures[each.contingency] = max(pressures[each.contingency], own)
+        pressures[each.contingency.plain] = max(pressures[each.contingency.plain], own)
     figures = evidence.figures
     worst = [
         max(figures, key=lambda each: figures[each].peaks[quantity].max())

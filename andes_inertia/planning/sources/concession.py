@@ -25,7 +25,7 @@ def concession(job: Job, known: Knowledge) -> Proposal | None:
     if known.is_what_if or (best := nearest(job, known, never_met)) is None:
         return None
     misses = known.misses(best.evidence)
-    failures = [each for each in misses if each.excess == np.inf]
+    failures = [each for each in misses if each.excess == np.inf or each.name in job.static_names]
     hopeless = [each for each in misses if each.excess == np.inf or each.scope in never_met]
     obstacles = (hopeless or misses) if job.has_units else failures
     # Units that do nothing for a figure still move its last digits.
@@ -59,10 +59,10 @@ def nearest(job: Job, known: Knowledge, scopes: Collection[object] = ()) -> Revi
         for each in evidence.readings:
             # Where a run was made, the linear model's peaks have no say.
             counts = each.decides or (not evidence.runs and each.name in job.limit_names)
-            if counts and each.contingency not in known.left_out and each.excess < np.inf:
+            if counts and each.contingency.plain not in known.left_out and each.excess < np.inf:
                 beyond = each.excess - known.allowance(each.name, each.contingency)
                 excesses[each.scope] = max(excesses.get(each.scope, 0.0), beyond)
-        failures = {each.contingency for each in known.misses(evidence) if each.excess == np.inf}
+        failures = {each.contingency.plain for each in known.misses(evidence) if each.excess == np.inf}
         return len(failures), sum(each not in excesses for each in scopes), sum(excesses.values())
 
     distances = {plan: distance(each) for plan, each in known.reviews.items()}
@@ -84,4 +84,7 @@ def _never_met(known: Knowledge) -> set[object]:
 
 
 def _is_unstable_intact(job: Job, obstacles: list[LimitReading]) -> bool:
-    return any(each.name == STABILITY and each.contingency.is_step for each in obstacles)
+    return any(
+        each.name == STABILITY and each.contingency.is_step and not each.contingency.unit_out
+        for each in obstacles
+    )

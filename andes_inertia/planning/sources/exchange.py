@@ -27,14 +27,15 @@ def exchange(job: Job, known: Knowledge) -> Proposal | None:
 
 
 def _exchanged(job: Job, plan: Plan) -> Iterator[Plan]:
-    kinds, units = technologies_of(job.sites), job.units(plan)
-    at_bus = [sum(units[k] for k in plan.places if job.sites[k].bus == site.bus) for site in job.sites]
-    for kind in (each for each in dict.fromkeys(kinds) if (kinds[plan.places] != each).any()):
+    built, places = job.units(job.no_devices), job.new_places(plan)
+    kinds, units = technologies_of(job.sites), job.units(plan) - built
+    at_bus = [sum(units[k] for k in places if job.sites[k].bus == site.bus) for site in job.sites]
+    for kind in (each for each in dict.fromkeys(kinds) if (kinds[places] != each).any()):
         shape, counts = np.array(at_bus) * (kinds == kind) * (job.supply.largest_s > 0), np.zeros(len(kinds))
         while shape.any():
             more = counts + (np.arange(len(kinds)) == (shape / (counts + 0.5)).argmax())
-            larger = job.plan_of_units(more)
+            larger = job.plan_of_units(built + more)
             if spent(job, larger) >= spent(job, plan) - 1e-9 or not job.supply.allows(larger.gains):
                 break
             counts = more
-        yield job.plan_of_units(counts)
+        yield job.plan_of_units(built + counts)

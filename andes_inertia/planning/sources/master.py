@@ -14,25 +14,29 @@ import numpy as np
 from ...grid.monitors import OF_NEW_DEVICES
 from ...optimise.calibration import Observed, calibrated, shifted
 from ...optimise.point import confirmed, is_clearly_better
-from ...optimise.problem import Limit, Measure, Problem, quantity_of
+from ...optimise.problem import Limit, Measure, Problem
 from ...optimise.sampling import sampled
 from ...optimise.search import Solution, optimise
 from ...optimise.siting import is_combinatorial
 from ...optimise.trust_region import Log
 from ...optimise.units import Usage
 from ...optimise.whole import best_untried, nearest_whole
-from ...optimise.working_set import with_rivals
+from ...optimise.working_set import static_helpers, with_rivals
 from ...response.grid_model import GridModel
 from ...response.quantities import Quantity, is_monitored
 from ...simulation.figures import RunFigures
 from ..contingency import Contingency
 from ..job import Job
-from ..knowledge import Knowledge, Proposal, Review
+from ..knowledge import Evidence, Knowledge, Proposal, Review
+from ..outages import outages
+from ..plan import Plan
 from ..posing import Posed, posed
 from ..readings import Figures, is_blacked_out, run_reading
 from ..requirements import MARGIN_KEY
 from .plenty import calls_for_plenty
 from .spare_units import is_removing, may_spare_a_unit
+
+_MOST_ROOM = 0.9  # Of a limit.
 
 
 def master(job: Job, known: Knowledge) -> Proposal | None:
@@ -81,24 +85,30 @@ def _of_whole_units(job: Job, known: Knowledge) -> Proposal | None:
         for each in known.unrefuted
         if each is incumbent or len(each.plan.places) <= 2 * job.options.few_sites
     ]
-    places = with_rivals(solution.problem, np.unique(np.concatenate([solution.places, *passing])))
-    places = places[is_open[places]] if is_open[places].any() else places
     stated = problem_of(job, known)
-    limits = [each for each in stated.limits if not solution.is_sampled or quantity_of(each.measure)]
+    helpers = static_helpers(stated, _short_of_static_limits(job, known))
+    places = with_rivals(solution.problem, np.unique(np.concatenate([solution.places, helpers, *passing])))
+    places = places[is_open[places]] if is_open[places].any() else places
+    limits = [each for each in stated.limits if not solution.is_sampled or not each.is_modal]
     problem = replace(
         stated,
         engines=solution.problem.engines,
         limits=limits,
         growth_allowed=solution.problem.growth_allowed,
     )
-    reviews = [each for each in known.reviews.values() if np.isin(each.plan.places, places).all()]
 
-    def counts(review: Review) -> tuple[int, ...]:
-        return tuple(job.units(review.plan)[places].astype(int).tolist())
+    def counts(plan: Plan) -> tuple[int, ...]:
+        return tuple(job.units(plan)[places].astype(int).tolist())
 
     now = _posed(job, known)
-    observed = {counts(each): _observed(job, known, now, each) for each in reviews}
-    start = counts(incumbent) if incumbent else nearest_whole(problem.at(places), solution.gains[:, places])
+    observed = {
+        counts(plan): _observed(job, known, now, plan, each)
+        for plan, each in _evidence_by_plan(known).items()
+        if np.isin(plan.places, places).all()
+    }
+    start = (
+        counts(incumbent.plan) if incumbent else nearest_whole(problem.at(places), solution.gains[:, places])
+    )
     key = (
         list(map(id, problem.engines)),
         places.tolist(),
@@ -119,6 +129,26 @@ def _of_whole_units(job: Job, known: Knowledge) -> Proposal | None:
     units[places] = answer.counts
     known = replace(known, solution=solution, is_solved=True, effort="nearby", tangents=(key, tangents))
     return Proposal(job.plan_of_units(units), known, replace(solution, problem=problem, places=places))
+
+
+def _evidence_by_plan(known: Knowledge) -> dict[Plan, Evidence]:
+    """That of each review, and of each plan that was met as another with a unit out."""
+    found = {plan: each.evidence for plan, each in known.reviews.items()}
+    for review in known.reviews.values():
+        for plan, own in review.evidence.reduced.items():
+            found[plan] = own + found.get(plan, Evidence())
+    return found
+
+
+def _short_of_static_limits(job: Job, known: Knowledge) -> list[np.ndarray]:
+    """The gains with nothing new, and of the master's last plan to miss one; also with each unit out."""
+    missing = [
+        review.plan
+        for review in known.reviews.values()
+        if review.solution and any(each.name in job.static_names for each in known.misses(review.evidence))
+    ]
+    plans = [job.no_devices, *missing[-1:]] if job.static_limits else []
+    return [own.gains for each in plans for own in (each, *outages(job, each).values())]
 
 
 def relaxation(job: Job, known: Knowledge, anchor: Review | None = None, log: Log | None = None) -> Solution:
@@ -147,6 +177,10 @@ def problem_of(job: Job, known: Knowledge) -> Problem:
         and not (is_conceded and each.measure == "delay")
     ]
     limits = [each for place, each in enumerate(limits) if not _is_implied(place, limits)]
+    for each in job.static_limits:
+        places = (place for place, group in enumerate(now.groups) if group[0].dispatch == each.dispatch)
+        allowance = known.allowance(each.name, each.contingency)
+        limits += filter(None, [each.for_master(next(places), job.supply, allowance)])
     is_large = (
         max(each.grid_model.dynamics.order for each in problem.engines) >= job.options.states_dear_to_reduce
     )
@@ -165,7 +199,25 @@ def corrected(job: Job, known: Knowledge, anchor: Review) -> Problem:
     model = Solution(sampled(problem) if problem.may_stay_sampled else problem, plan.gains, places, "step")
     if not (problem.is_exact or model.is_sampled):
         problem = shifted(problem, model.modelled, confirmed(problem, plan.gains), room)
-    return calibrated(problem, model.modelled, _observed(job, known, _posed(job, known), anchor), room)
+    now = _posed(job, known)
+    problem = calibrated(problem, model.modelled, _observed(job, known, now, plan, anchor.evidence), room)
+    return replace(problem, limits=[_with_room_for_outage(each, now, anchor) for each in problem.limits])
+
+
+def _with_room_for_outage(limit: Limit, now: Posed, anchor: Review) -> Limit:
+    """Divisible units have none to lose, so their limit is tighter by what an outage costs the anchor."""
+    if not limit.units_out:
+        return limit
+    own = [
+        each
+        for each in anchor.evidence.readings
+        if each.decides
+        and (each.name, each.contingency.dispatch) == (limit.name, now.first_of(limit).dispatch)
+    ]
+    whole = max((each.excess for each in own if each.contingency.unit_out is None), default=np.inf)
+    return (
+        limit.eased(-min(max(each.excess for each in own) - whole, _MOST_ROOM)) if whole < np.inf else limit
+    )
 
 
 def _posed(job: Job, known: Knowledge) -> Posed:
@@ -187,14 +239,11 @@ def _has_corrections(job: Job, known: Knowledge, anchor: Review) -> bool:
     )
 
 
-def _observed(job: Job, known: Knowledge, now: Posed, review: Review) -> Observed:
-    evidence = review.evidence
+def _observed(job: Job, known: Knowledge, now: Posed, plan: Plan, evidence: Evidence) -> Observed:
     figures: Mapping[Contingency, Figures] = (
         {each: run for each, run in evidence.runs.items() if not run.failure}
         if job.simulate
-        else {
-            each: own for each, own in evidence.linear.items() if not is_blacked_out(job, review.plan, each)
-        }
+        else {each: own for each, own in evidence.linear.items() if not is_blacked_out(job, plan, each)}
     )
     peaks: dict[tuple[int, Measure], np.ndarray] = {}
     for (place, group), quantity in product(enumerate(now.groups), job.quantities):
@@ -213,7 +262,7 @@ def _observed(job: Job, known: Knowledge, now: Posed, review: Review) -> Observe
                 own *= _agreeing(
                     float((own * watched).max()) / limit.guide.bound, reading.excess, job.options.doubt
                 )
-    return Observed(review.plan.gains, peaks, not known.misses(evidence))
+    return Observed(plan.gains, peaks, not known.misses(evidence), plan in known.reviews)
 
 
 def _agreeing(share: float, excess: float, doubt: float) -> float:
@@ -258,7 +307,8 @@ def _is_implied(place: int, limits: list[Limit]) -> bool:
     own = limits[place]
     return any(
         (each.grid_model, each.measure) == (own.grid_model, own.measure)
-        and (each.bound, other) < (own.bound, place)
+        and (each.bound, -each.units_out, other) < (own.bound, -own.units_out, place)
+        and each.units_out >= own.units_out
         and (each.scope is None or (own.scope is not None and (each.scope >= own.scope).all()))
         for other, each in enumerate(limits)
     )

@@ -41,6 +41,6 @@ def _removals(job: Job, known: Knowledge) -> Iterator[Plan]:
         return
     plan = known.incumbent.plan
     units = job.units(plan)
-    fewer = [job.plan_of_units(units - (np.arange(len(units)) == place)) for place in plan.places]
+    fewer = [job.plan_of_units(units - (np.arange(len(units)) == place)) for place in job.new_places(plan)]
     yield from sorted(fewer, key=lambda each: round(spent(job, each), 9))
     yield job.no_devices
