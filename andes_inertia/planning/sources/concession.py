@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..conclusion import intact_growth
 from ..job import Job
 from ..knowledge import Knowledge, Proposal, Review
 from ..readings import STABILITY, LimitReading
@@ -37,7 +38,7 @@ def concession(job: Job, known: Knowledge) -> Proposal | None:
     if (
         not obstacles
         or {each.dispatch for each in conceded.in_play} != set(job.numbers)
-        or _is_unstable_intact(job, obstacles)
+        or _is_unstable_intact(job, known, obstacles)
     ):
         return None
     # The plans so far were drawn to what is now left out, so the master begins anew.
@@ -83,8 +84,14 @@ def _never_met(known: Knowledge) -> set[object]:
     return missed - met
 
 
-def _is_unstable_intact(job: Job, obstacles: list[LimitReading]) -> bool:
+def _is_unstable_intact(job: Job, known: Knowledge, obstacles: list[LimitReading]) -> bool:
+    """If the grid is, and so is every active trip, to concede those would only bring on the next."""
+    unstable = {each.contingency for each in obstacles if each.name == STABILITY}
     return any(
-        each.name == STABILITY and each.contingency.is_step and not each.contingency.unit_out
-        for each in obstacles
+        (each.is_step and not each.unit_out)
+        or (
+            unstable.issuperset(own for own in known.in_play if own.dispatch == each.dispatch)
+            and intact_growth(job, each.dispatch)
+        )
+        for each in unstable
     )

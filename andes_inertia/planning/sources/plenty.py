@@ -10,6 +10,7 @@ from ...optimise.problem import Supply
 from ...optimise.siting import largest_devices, most_sites
 from ...optimise.starts import even_spread
 from ...response.sites import technologies_of
+from ..conclusion import intact_growth
 from ..job import Job
 from ..knowledge import Knowledge, Proposal
 from ..plan import Plan
@@ -39,6 +40,8 @@ def plenty(job: Job, known: Knowledge) -> Proposal | None:
             _plenty_of_units(job, known, gains),
             key=lambda plan: (_size(job, plan) <= least, _size(job, plan)),
         )
+        if _stays_unstable(job, known):
+            plans = list({tuple(plan.places): plan for plan in plans}.values())
     elif job.simulate:
         spread = replace(posed(job, known.active).problem, supply=_at_most_plenty(job))
         larger = [2**power * gains for power in range(1, job.options.doublings)]
@@ -50,6 +53,15 @@ def plenty(job: Job, known: Knowledge) -> Proposal | None:
     return first_untried(
         job, known, (each for plan in plans for each in _and_with_islands_dead(job, known, plan))
     )
+
+
+def _stays_unstable(job: Job, known: Knowledge) -> bool:
+    """Whether the grid is unstable intact, and with every plan so far. Then only the largest are tried."""
+    unstable = [
+        {each.contingency.dispatch for each in known.misses(review.evidence) if each.name == STABILITY}
+        for review in known.reviews.values()
+    ]
+    return bool(unstable) and any(intact_growth(job, each) for each in set.intersection(*unstable))
 
 
 def _and_with_islands_dead(job: Job, known: Knowledge, plan: Plan) -> Iterator[Plan]:
