@@ -26,6 +26,10 @@ class FirstLimit(NamedTuple):
     rocof_mhz_s: float
     now_mhz_s: float | None = None
     fails: tuple[str, ...] = ()
+    left_out: tuple[Idx, ...] = ()
+    """The stations whose trips not even a modest plan survives."""
+    kept: tuple[Idx, ...] = ()
+    """If any is left out, the stations that the study trips."""
 
 
 def study_text(case: Case, section: CaseSection, folder: Path, limit: FirstLimit | None = None) -> str:

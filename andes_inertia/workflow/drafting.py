@@ -12,13 +12,13 @@ import numpy as np
 
 from ..case import Case
 from ..export.first_study import FirstLimit, study_text
-from ..findings import Finding
+from ..findings import Finding, listed
 from ..grid.openings import hops_from
 from ..planning.conclusion import intact_growth
 from ..planning.job import Execution, Job
 from ..planning.plan import Plan
 from ..planning.preparation import placement_job, read_section
-from ..planning.runs import already_simulated, simulated
+from ..planning.runs import Runs, simulated
 from ..planning.screening import ranking, worst_first
 from ..planning.worst import worth_simulating
 from ..progress import Listener
@@ -39,27 +39,58 @@ def drafted(study: Study, folder: Path, progress: Listener) -> tuple[Case, str]:
     keys |= {"devices.buses": draft.devices.buses, "objective.cost": 1, "case.loads": draft.case.loads}
     job = placement_job(study.changed(keys), case, True, Execution(workers=1, progress=progress))
     if mode := intact_growth(job, job.scenarios[0].name):
-        told = f"the case is unstable: {mode}; the limit is a usual one"
+        told = (
+            f"the case is unstable before any disturbance: {mode}. New devices seldom mend that, so correct "
+            "the dynamic data of what is named, and run init again. The study's limit is a usual one"
+        )
         case.findings.append(Finding("warning", told, grave=True))
-    return case, study_text(case, study.case, folder, FirstLimit(_USUAL_MHZ_S) if mode else _first_limit(job))
+    limit = FirstLimit(_USUAL_MHZ_S) if mode else _first_limit(job)
+    if limit.left_out:
+        told = (
+            f"the study leaves out the trip at bus {listed(limit.left_out, 12)}, which the grid survives "
+            f"neither as it is nor with {_UNITS} batteries. If a bus holds several units, trip one by its "
+            '"unit". To plan for these trips as they are, remove the "#" before them'
+        )
+        case.findings.append(Finding("warning", told, grave=True))
+    return case, study_text(case, study.case, folder, limit)
 
 
 def _first_limit(job: Job) -> FirstLimit:
     """Halfway to what the trial plan reaches, and a fifth down at most. If that gains nothing, it is met."""
-    now = _worst_rocof(job, job.no_devices)
-    runs = already_simulated(job, job.no_devices, job.contingencies)
-    fails = tuple(each.title for each, run in runs.items() if run.failure)
-    if math.isnan(now):
-        return FirstLimit(_USUAL_MHZ_S, fails=fails)
-    reached = _worst_rocof(job, _trial_plan(job))
-    limit = max(_LEAST_SHARE * now, (now + reached) / 2) if reached < now else _ROOM * now
+    bare = _worst_runs(job, job.no_devices)
+    if any(run.failure for run in bare.values()):
+        ranked = ranking(job, job.no_devices, ())
+        worst = worst_first(ranked, ranked, "overshoot")[: job.options.most_first]
+        bare = simulated(job, job.no_devices, list(dict.fromkeys([*bare, *worst])))
+    failed = [each for each, run in bare.items() if run.failure]
+    if len(failed) == len(bare):
+        return FirstLimit(_USUAL_MHZ_S, fails=tuple(each.title for each in failed))
+    trial = _trial_plan(job)
+    runs = {**simulated(job, trial, failed), **_worst_runs(job, trial)}
+    lost = [each for each in failed if runs[each].failure]
+    saved = tuple(each.title for each in failed if each not in lost)
+    now, reached = _worst_rocof(bare), _worst_rocof(runs)
+    if reached < now:
+        limit = max(_LEAST_SHARE * now, (now + reached) / 2)
+    else:
+        limit = _ROOM * (reached if saved else now)
     digit = 10.0 ** (math.floor(math.log10(limit)) - 1) if limit else 1.0
-    return FirstLimit(float(f"{math.ceil(limit / digit) * digit:.2g}"), float(f"{now:.3g}"), fails)
+    return FirstLimit(
+        float(f"{math.ceil(limit / digit) * digit:.2g}"),
+        float(f"{now:.3g}"),
+        saved,
+        tuple(each.disturbance.bus for each in lost),
+        tuple(each.disturbance.bus for each in bare if lost and each not in lost),
+    )
 
 
-def _worst_rocof(job: Job, plan: Plan) -> float:
-    """In simulation, of the contingencies that are worst in the linear model; NaN if every run fails."""
-    runs = simulated(job, plan, worth_simulating(job, plan, ranking(job, plan, ())))
+def _worst_runs(job: Job, plan: Plan) -> Runs:
+    """Of the contingencies that are worst in the linear model."""
+    return simulated(job, plan, worth_simulating(job, plan, ranking(job, plan, ())))
+
+
+def _worst_rocof(runs: Runs) -> float:
+    """NaN if every run fails."""
     return max((run.peaks["rocof"].max() for run in runs.values() if not run.failure), default=math.nan)
 
 

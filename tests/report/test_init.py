@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+from dataclasses import replace
 
 import pytest
 from plans import at_constant_power
@@ -14,6 +15,7 @@ from andes_inertia import InputError, Study
 from andes_inertia.cli import app
 from andes_inertia.export.first_study import study_text
 from andes_inertia.readers import read_case
+from andes_inertia.simulation.figures import run_figures
 from andes_inertia.study import CaseSection
 from andes_inertia.study.section import Section
 from andes_inertia.workflow import drafting, placement
@@ -125,3 +127,22 @@ def test_a_planners_first_limit_is_one_that_a_modest_plan_keeps(buys, monkeypatc
         and result.validation.complete
         and (0 < sum(each.units for each in result.devices) <= 24) == buys
     )
+
+
+@pytest.mark.parametrize("is_saved", [True, False])
+def test_a_first_study_leaves_out_only_a_trip_that_batteries_do_not_save(is_saved, monkeypatch, tmp_path):
+    def slipping(quantities, lag_s, run, **more):
+        slips = run.event.bus == 6 and not (is_saved and run.added)
+        return replace(run_figures(quantities, lag_s, run, **more), failure="it slips" if slips else None)
+
+    monkeypatch.setattr("andes_inertia.planning.runs.run_figures", slipping)
+    monkeypatch.setattr(drafting, "read_section", lambda section: at_constant_power())
+    study = Study(preset="planning", case={"file": "two areas"}, metrics={"horizon_s": 1})
+    case, text = drafting.drafted(study, tmp_path, lambda message: None)
+    trips = [each.get("trip") for each in tomllib.loads(text)["disturbances"]]
+    told = [each for each in case.findings if each.grave and "leaves out the trip at bus 6," in each.message]
+    if is_saved:
+        assert trips == [None] and not told and 'does not survive ["trip at bus 6"]' in text
+    else:
+        assert sorted(trips) == [1, 2, 5]
+        assert len(told) == 1 and "# { trip = 6," in text
