@@ -27,7 +27,7 @@ class FirstLimit(NamedTuple):
     now_mhz_s: float | None = None
     fails: tuple[str, ...] = ()
     left_out: tuple[Idx, ...] = ()
-    """The stations whose trips not even a modest plan survives."""
+    """If plenty of units cannot meet the whole study, the stations whose trips a modest plan fails."""
     kept: tuple[Idx, ...] = ()
     """If any is left out, the stations that the study trips."""
 

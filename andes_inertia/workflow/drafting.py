@@ -68,17 +68,20 @@ def _first_limit(job: Job) -> FirstLimit:
     trial = _trial_plan(job)
     runs = {**simulated(job, trial, failed), **_worst_runs(job, trial)}
     lost = [each for each in failed if runs[each].failure]
-    saved = tuple(each.title for each in failed if each not in lost)
     now, reached = _worst_rocof(bare), _worst_rocof(runs)
     if reached < now:
         limit = max(_LEAST_SHARE * now, (now + reached) / 2)
     else:
-        limit = _ROOM * (reached if saved else now)
+        limit = _ROOM * (max(now, reached) if len(lost) < len(failed) else now)
+    # Where plenty of units keep the limit in those trips too, the study can be met whole.
+    with_plenty = simulated(job, _even_spread(job), lost).values()
+    if all(not run.failure and run.peaks["rocof"].max() <= limit for run in with_plenty):
+        lost = []
     digit = 10.0 ** (math.floor(math.log10(limit)) - 1) if limit else 1.0
     return FirstLimit(
         float(f"{math.ceil(limit / digit) * digit:.2g}"),
         float(f"{now:.3g}"),
-        saved,
+        tuple(each.title for each in failed if each not in lost),
         tuple(each.disturbance.bus for each in lost),
         tuple(each.disturbance.bus for each in bare if lost and each not in lost),
     )
@@ -92,6 +95,14 @@ def _worst_runs(job: Job, plan: Plan) -> Runs:
 def _worst_rocof(runs: Runs) -> float:
     """NaN if every run fails."""
     return max((run.peaks["rocof"].max() for run in runs.values() if not run.failure), default=math.nan)
+
+
+def _even_spread(job: Job) -> Plan:
+    """Plenty of batteries, as many at each candidate."""
+    assert job.supply.units is not None
+    return job.plan_of_units(
+        np.full(len(job.sites), math.ceil(job.options.plenty / job.supply.units.size.sum()))
+    )
 
 
 def _trial_plan(job: Job) -> Plan:
