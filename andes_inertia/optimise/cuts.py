@@ -78,10 +78,9 @@ class Cuts:
         self.is_limit = np.array([each.limit is not None for each in terms.values()], dtype=bool)
         self._built = units.built
         self._has_outages = np.array([each.units_out for each in terms.values()], dtype=bool)
+        self.is_static = np.array([each.is_static for each in terms.values()], dtype=bool)
         # A static term's own figure is the worst of its outages.
-        self._by_reductions = self._has_outages & ~np.array(
-            [each.is_static for each in terms.values()], dtype=bool
-        )
+        self._by_reductions = self._has_outages & ~self.is_static
         kinds = technologies_of(problem.sites)
         alike = np.eye(len(kinds)) + _TOTAL_OVER_SITE * (kinds[:, None] == kinds)
         self._metric = alike * np.outer(units.size, units.size) / units.size.min() ** 2

@@ -28,6 +28,7 @@ _LATER = 4  # A later search has only a few more runs to go by, and gets this mu
 _TIE_BREAK = 2e-4  # For a site. Of two plans that cost the same, that with fewer is easier to build.
 _PLANS_KEPT, _MOST_PLANES = 150, 400
 _PLANES_AT_ONCE = 64
+_CUTS_ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ class _Search:
             is_content = best is not None and (self._haste > 1 or (shortfall > 0 and not self._incumbent))
             most = shortfall - 1e-6 if is_content else 2 * self._options.doubt
             options = self._promising(
-                options, most, self._ceiling if shortfall else objective - 1e-5 * self._scale
+                options, most, self._ceiling if shortfall else objective - 1e-5 * self._scale, is_content
             )
             counts = next((own for each in options if (own := _counts(each)) not in self._ranks), None)
             if counts is None:
@@ -244,15 +245,18 @@ class _Search:
         options = options[self._cost(options) < self._ceiling] if not self._cuts.weights.any() else options
         return options[self._allows(options)]
 
-    def _promising(self, options: np.ndarray, shortfall: float, objective: float) -> np.ndarray:
-        """Those that the cuts put under both, the best first."""
+    def _promising(
+        self, options: np.ndarray, shortfall: float, objective: float, is_content: bool
+    ) -> np.ndarray:
+        """Those that the cuts put under both, the best first. A static limit's cuts leave no doubt."""
         cuts, figures = self._cuts, np.full((len(options), len(self._cuts.weights)), -np.inf)
         for planes in _latest_first(cuts.planes()):
-            kept = cuts.shortfall(figures) < shortfall
-            options, figures = options[kept], figures[kept]
             expected = cuts.expected(planes, options)
             for term in np.unique(planes.terms):
                 figures[:, term] = np.maximum(figures[:, term], expected[:, planes.terms == term].max(axis=1))
+            is_possible = is_content | (figures[:, cuts.is_static] < _CUTS_ROUNDING).all(axis=1)
+            kept = is_possible & (cuts.shortfall(figures) < shortfall)
+            options, figures = options[kept], figures[kept]
         peaks = cuts.objective(figures)
         hoped = self._cost(options) + peaks - 2 * self._options.doubt * np.abs(peaks)
         expected = cuts.shortfall(figures) + self._risk(options)
