@@ -19,6 +19,7 @@ Keys = dict[str, Any]
 MOST_CONTINGENCIES = 30
 _LARGE, _UNBOUNDED = ("illinois200", "activsg500"), 10**6
 _ATTEMPTS = 12
+_WORST_LEVELS = ("worst_before_mva", "worst_after_mva")
 _WORTH_LIMITING = 1.1  # The least ratio of a figure without units to that with plenty.
 
 
@@ -109,7 +110,57 @@ def _attempt(random: np.random.Generator, grid: Grid, cases: Path) -> Keys | Non
     ]
     cost = len(buses) * (count * first["unit_cost"] + first["site_cost"])
     study |= {"disturbances": disturbances, "requirements": requirements}
+    nadirs = [max(run.nonlinear.nadir_mhz or 0.0 for run in own if run) for own in (runs, [*runs, *without])]
+    study = _with_what_operators_buy(random, study, plenty, load_mw, *nadirs)
     return {"study": study, "contingencies": kept, "plenty": cost}
+
+
+def _with_what_operators_buy(
+    random: np.random.Generator,
+    study: Keys,
+    plenty: list[Keys],
+    load_mw: float,
+    least_mhz: float,
+    most_mhz: float,
+) -> Keys:
+    """The study with some of fast reserve, load shedding, fault level and a unit out. Plenty meets it.
+
+    The nadirs are the deepest with plenty, and with no units.
+    """
+    has_reserve, has_shedding, has_level, has_outage = random.random(4) < (0.5, 0.4, 0.35, 0.25)
+    first, *others = study["technologies"]
+    tags = list(dict.fromkeys(each["tag"] for each in study["disturbances"]))
+    requirements, case = list(study["requirements"]), study["case"]
+    if has_reserve and least_mhz > 1:
+        reserve = {"name": "fast reserve", "kind": "fast_reserve", "buses": first["buses"][:4]}
+        reserve |= {"unit_mva": two_digits(0.004 * load_mw), "unit_cost": int(random.integers(4, 15))}
+        reserve |= {
+            "trigger_mhz": two_digits(random.uniform(0.3, 0.7) * least_mhz),
+            "delay_s": 0.2,
+            "ramp_s": 0.5,
+        }
+        others.append(reserve | {"duration_s": float(random.choice([5, 30])), "release_s": 10})
+    if has_shedding and most_mhz > 1.3 * least_mhz:
+        trigger = two_digits(least_mhz + random.uniform(0.4, 0.9) * (most_mhz - least_mhz))
+        stages = [{"trigger_mhz": each * trigger, "share": 0.02, "delay_s": 0.15} for each in (1, 1.2)]
+        case = case | {"load_shedding": stages}
+        requirements += [{"tags": tags, "shed_mw": 0}] * int(random.random() < 0.7)
+    if has_level:
+        first = first | ({"fault_current_pu": 1.2} if "droop" in first else {})
+        requirements.append({"tags": tags, "fault_level_mva": 1, "buses": first["buses"][-2:]})
+    bought = study | {"case": case, "technologies": [first, *others], "requirements": requirements}
+    if has_shedding or has_level:
+        if not (result := _assessed(bought, plenty)).ok:
+            return study | {"technologies": bought["technologies"]}
+        if has_level:
+            before, after = (min(each[key] for each in result.fault_levels) for key in _WORST_LEVELS)
+            requirements[-1]["fault_level_mva"] = round(
+                before + random.uniform(0.1, 0.5) * (after - before), 1
+            )
+    if has_outage:  # Plenty, with one more unit at each site, is plenty with any of them out.
+        place = int(random.integers(len(requirements)))
+        requirements[place] = requirements[place] | {"units_out": 1}
+    return bought
 
 
 def _technologies(random: np.random.Generator, load_mw: float, buses: list[int]) -> Iterator[Keys]:

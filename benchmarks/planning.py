@@ -6,10 +6,12 @@ contingency listed, and once more for each site with a unit fewer.
 
 import argparse
 import json
+import math
 import subprocess
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import andes_inertia
 from andes_inertia import Result
@@ -22,6 +24,7 @@ from .drawn_studies import Keys, drawn, names
 CRITERIA = ("found", "passes", "worst agrees", "no spare unit")
 _AGREEMENT = 0.01
 _TRIED_FIRST = 3
+_OF_OPERATORS = ("fast_reserve", "load_shedding", "fault_level", "units_out")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -48,6 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             marks = _kept(options.out / f"{tree}-{seed}-judged.json", partial(judged, study, plan))
             facts = {
                 "contingencies": len(study["contingencies"]),
+                "with": " ".join(key for key in _OF_OPERATORS if key in json.dumps(study["study"])),
                 "cost": plan.get("cost"),
                 "s": plan["cpu_s"],
             }
@@ -77,8 +81,13 @@ def placed(study: Keys, commit: str | None, limit_s: float) -> Keys:
         "ok": not done.returncode,
         "cost": result["cost"],
         "devices": [{key: each[key] for key in ("bus", "technology", "units")} for each in result["devices"]],
-        "worst": {each["name"]: each["nonlinear"] for each in result["limits"] if "." in each["name"]},
+        "worst": {each["name"]: _figure(each) for each in result["limits"] if "." in each["name"]},
     }
+
+
+def _figure(check: Any) -> float:
+    """The simulated one; a fault level needs no run."""
+    return check["linear"] if check["nonlinear"] is None else check["nonlinear"]
 
 
 def judged(study: Keys, plan: Keys) -> dict[str, bool]:
@@ -86,8 +95,8 @@ def judged(study: Keys, plan: Keys) -> dict[str, bool]:
         return dict.fromkeys(CRITERIA, False)
     every, devices = study["contingencies"], plan["devices"]
     afresh = _assessed(study, every, devices)
-    worst = {each.name: each.nonlinear for each in afresh.limits}
-    agrees = all(own and abs(own / worst[name] - 1) <= _AGREEMENT for name, own in plan["worst"].items())
+    worst = {each.name: _figure(each) for each in afresh.limits}
+    agrees = all(math.isclose(own, worst[name], rel_tol=_AGREEMENT) for name, own in plan["worst"].items())
     nearest = sorted(every, key=partial(_nearness, study, afresh), reverse=True)[:_TRIED_FIRST]
     fewer = ([each | {"units": each["units"] - (each is row)} for each in devices] for row in devices)
     has_spare = any(all(_assessed(study, some, rows).ok for some in (nearest, every)) for rows in fewer)

@@ -1,6 +1,5 @@
 """Plans that hold with one of their units out, and units that stand already."""
 
-from andes_inertia.readers import read_case
 from itertools import product
 
 import numpy as np
@@ -13,6 +12,7 @@ from andes_inertia import InputError, Result
 from andes_inertia.optimise.outages import rows_with_outages, worst_loss
 from andes_inertia.planning.preparation import placement_job
 from andes_inertia.planning.runs import simulated
+from andes_inertia.readers import read_case
 
 TECHNOLOGIES = [BATTERY | {"buses": [7, 8], "max_units": 2}, CONDENSER | {"buses": [8], "max_units": 3}]
 LIMIT = 430
