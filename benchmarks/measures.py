@@ -197,7 +197,7 @@ def andes_today(problem: Problem, horizon_s: float | None = None) -> Figures:
             case.add("PowerStep", {"bus": event.bus, "p": event.p_pu, "t": _STEP_AT_S})
         system = systems.build(case, default_config=True)
         with systems.andes_log(), timed() as figures:
-            for (model, idx), pair in zip(devices, gains[0], strict=True):
+            for (model, idx, *_), pair in zip(devices, gains[0], strict=True):
                 for parameter, value in zip("MK", pair, strict=True):
                     system.models[model].set(parameter, idx, value, base="device")  # `alter`, since 2.0.
             finished = system.PFlow.run() and (system.EIG.run() if event is None else system.TDS.run())

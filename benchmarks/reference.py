@@ -41,7 +41,7 @@ def andes_trace(run: Run, step_s: float = 1e-3) -> Trace:
     rates = dae.ts.f[after] / np.where(dae.Tf == 0, np.inf, dae.Tf)
     powers = [
         system.models[model].get("Pe" if model in system.SynGen.models else "P", idx, "a")
-        for model, idx in run.devices
+        for model, idx, *_ in run.devices
     ]
     return Trace(
         dae.ts.t[after] - _EVENT_S - _LATE_S,
