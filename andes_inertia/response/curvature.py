@@ -20,6 +20,7 @@ _EARLIEST_S = 1e-5
 _TIMES_PER_SERIES = 4.0
 _ALIASING = 7.0  # What the series' next period adds is exp(-7) of the response.
 _FEWEST_TERMS, _MOST_TERMS, _SWING_RATE = 64, 256, 30.0
+_ENTRIES_AT_ONCE = 2**15  # The series' terms are taken in batches that fit the processor's cache.
 
 
 class Curvature:
@@ -88,11 +89,17 @@ class Curvature:
         left, right, direct = self._left[rows], self._right[:, columns], self._direct[np.ix_(rows, columns)]
 
         half, drift, bend = np.zeros((len(signals),) * 2), np.zeros((len(times), len(signals))), 0 * times
-        for s, share in zip(points, kept, strict=True):
-            G = left @ (right / (s - self._poles)[:, None]) + direct
-            to_output, to_signal = G[output][:, command], G[signal][:, source].T
+        per_point = max(left.size, half.size, drift.size)
+        at_once = max(_ENTRIES_AT_ONCE // per_point, 1)
+        for first in range(0, count, at_once):
+            s, share = (each[first : first + at_once, None] for each in (points, kept))
+            scaled = left * (1 / (s - self._poles))[:, None]
+            G = (scaled.reshape(-1, len(right)) @ right).reshape(-1, *direct.shape) + direct
+            of_signals = G[:, signal]
+            to_output, to_signal = G[:, output][:, :, command], of_signals[:, :, source].mT
             kernel = share * np.exp(s * times) * s ** (derivative - 1)
-            half += (G[signal][:, command] * ((to_output.T * (weights * kernel)) @ to_signal)).real
-            drift -= ((s * kernel)[:, None] * to_output * to_signal).real
-            bend += (s**2 * kernel * G[output, source]).real
+            outer = (to_output.mT * (weights * kernel)[:, None]) @ to_signal
+            half += (of_signals[:, :, command] * outer).real.sum(axis=0)
+            drift -= ((s * kernel)[:, :, None] * to_output * to_signal).real.sum(axis=0)
+            bend += (s**2 * kernel * G[:, output, source]).real.sum(axis=0)
         return half, drift, bend
