@@ -5,27 +5,26 @@ BIN := $(VENV)/bin
 # The oldest Python that pyproject.toml allows, and an environment of its own.
 LOWEST_PYTHON ?= python3.11
 LOWEST ?= .venv-lowest
-# Between them, these use every dependency.
-QUICK_TESTS ?= tests/study/test_study.py tests/optimise/test_highs.py tests/export/test_every_key.py \
-  tests/test_cli.py::test_place_prints_the_documented_json_and_assess_reads_its_devices \
-  tests/test_cli.py::test_bad_input_gets_one_message_and_status_2 \
-  tests/test_parallel.py::test_local_processes \
-  tests/test_parallel.py::test_a_dask_cluster_that_loses_a_worker \
-  tests/readers/test_pandapower.py::test_every_kind_of_element \
-  tests/readers/test_pandapower.py::test_a_load_keeps_its_shares \
-  tests/report/test_page.py::test_the_page_shows_schedules_rounds_and_failures
 
-.PHONY: demo test test-lowest lint docs
+# Without bytecode, each process that a test starts compiles the package and ANDES's models anew.
+unexport PYTHONDONTWRITEBYTECODE
+
+# In order of their counts of tests, the slowest files would come last and leave a core idle.
+ON_EVERY_CORE := -n auto --dist loadfile --no-loadscope-reorder
+
+.PHONY: demo test test-quick test-lowest lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/andes-inertia place cases/studies/au14-plan.toml --out out/au14
 
-# In order of their counts of tests, the slowest files would come last and leave a core idle.
 test: $(VENV)/.installed-test
-	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest $(ON_EVERY_CORE)
+
+test-quick: $(VENV)/.installed-test
+	$(BIN)/pytest $(ON_EVERY_CORE) -m quick
 
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/pytest --disable-warnings $(QUICK_TESTS)
+	$(LOWEST)/bin/pytest --disable-warnings -m "quick or libraries"
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .

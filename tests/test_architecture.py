@@ -15,6 +15,8 @@ import pytest
 from andes_inertia.former import MOVED
 from andes_inertia.kinds import DEVICES, DISTURBANCES, METRICS, is_ours
 
+pytestmark = pytest.mark.quick
+
 PACKAGE = Path(__file__).parents[1] / "andes_inertia"
 
 # A part may import only itself and those before it.

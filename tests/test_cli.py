@@ -52,6 +52,7 @@ def run(tmp_path, case_text, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.quick
 def test_place_prints_the_documented_json_and_assess_reads_its_devices(run, tmp_path):
     status, output, progress = run("place", "study.toml", "--json", "--out", "out", "--verbose")
     result = json.loads(output)
@@ -64,6 +65,7 @@ def test_place_prints_the_documented_json_and_assess_reads_its_devices(run, tmp_
         "bus_rocof_max_mhz_s",
         "load_relief_mw",
         "lost_load_mw",
+        "shed_mw",
     }
     assert {"level", "message"} <= set(result["findings"][0]) and result["iterations"] > 0
     assert json.loads((tmp_path / "out" / "result.json").read_text()) == result
@@ -94,6 +96,7 @@ def test_limits_that_are_not_met_exit_with_1(run):
         assert status == 1 and "The limits are not met" in output
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("arguments", "study", "message"),
     [
@@ -112,6 +115,7 @@ def test_bad_input_gets_one_message_and_status_2(run, arguments, study, message)
     assert (status, output) == (2, "") and message in errors.splitlines()[-1] and "Traceback" not in errors
 
 
+@pytest.mark.quick
 def test_check_reports_modes_and_how_far_it_got(run, tmp_path):
     status, output, _ = run("check", "ring.json", "--json")
     report = json.loads(output)

@@ -1,7 +1,6 @@
-"""What ``make test-lowest`` rests on."""
+"""What ``make test-lowest`` and ``make test-quick`` rest on."""
 
 import ast
-import re
 import sys
 import tomllib
 from pathlib import Path
@@ -22,8 +21,8 @@ def test_every_library_that_is_imported_has_a_lower_bound():
     assert f"LOWEST_PYTHON ?= python{project['requires-python'][2:]}\n" in (ROOT / "Makefile").read_text()
 
 
-def test_the_quick_tests_exist():
-    named = re.findall(r"(tests/[\w/]+\.py)(?:::(\w+))?", (ROOT / "Makefile").read_text())
-    assert named
-    for file, test in named:
-        assert f"def {test or 'test_'}" in (ROOT / file).read_text(encoding="utf-8")
+def test_every_folder_of_tests_has_a_quick_one():
+    files = list((ROOT / "tests").glob("*/**/test_*.py"))
+    quick = [file for file in files if "pytest.mark.quick" in file.read_text(encoding="utf-8")]
+    every, touched = ({file.relative_to(ROOT).parts[1] for file in each} for each in (files, quick))
+    assert every and every == touched

@@ -4,7 +4,11 @@ import random
 import sys
 import unicodedata
 
+import pytest
+
 from andes_inertia.findings import Finding, gravest_first, printable
+
+pytestmark = pytest.mark.quick
 
 
 def test_the_gravest_come_first_and_are_never_cut():

@@ -44,12 +44,14 @@ def serial(in_one_process):
     return answer(in_one_process)
 
 
+@pytest.mark.libraries
 def test_local_processes(in_one_process):
     result = run(what_ifs=True, workers=2)
     assert answer(result) == answer(in_one_process)
     assert result.assumptions == in_one_process.assumptions != []
 
 
+@pytest.mark.libraries
 def test_a_dask_cluster_that_loses_a_worker(serial):
     distributed = pytest.importorskip("distributed", reason="the 'dask' extra is not installed")
     options = {
@@ -82,6 +84,7 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
             pass
 
 
+@pytest.mark.quick
 def test_an_interrupted_run_resumes(serial, tmp_path):
     def interrupt(message):
         if message.startswith("simulated 3 of"):

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.quick
+
 LINES = (Path(__file__).parent / "stored" / "names.txt").read_text().splitlines()
 
 

@@ -53,6 +53,7 @@ def test_altered_parameters_and_config_are_honoured():
     assert rocof(system) != pytest.approx(with_constant_power)
 
 
+@pytest.mark.quick
 def test_a_system_that_is_not_set_up_and_has_devices_of_its_own():
     system = kundur(setup=False)
     system.add("SynInertia", {"bus": 7, "M": 100, "K": 40})
@@ -71,6 +72,7 @@ def test_config_stands_in_for_keys_that_the_study_leaves_out():
     )
 
 
+@pytest.mark.usefixtures("unrendered_charts")
 def test_doc_summary_and_report(tmp_path):
     system = systems.build(ring_case())
     assert "budget_s" in system.Placement.doc() and "T1" in system.SynInertia.doc()

@@ -48,6 +48,7 @@ def test_a_stored_case_with_our_devices_gives_the_stored_figures():
     assert built.after.rocof_max_mhz_s == pytest.approx(stored.after.rocof_max_mhz_s, rel=2e-3)
 
 
+@pytest.mark.quick
 def test_a_stored_study_case_and_devices_give_the_stored_figures():
     again = andes_inertia.assess(STORED / "study.toml", STORED / "devices.csv", validate=False)
     stored = andes_inertia.Result.read(STORED)

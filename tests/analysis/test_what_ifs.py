@@ -33,6 +33,7 @@ def test_each_is_what_its_own_study_gives(full):
     assert check(full, "rocof_mhz_s").saving == full.cost - eased.cost > 0
 
 
+@pytest.mark.quick
 def test_a_technology_whose_most_units_fall_short_gets_no_search():
     """Rotors give no power for long, so they cannot hold the frequency that settles."""
     keys = KEYS | {"metrics": {"horizon_s": 15}}

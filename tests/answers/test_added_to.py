@@ -135,6 +135,7 @@ def test_units_of_andes_models_come_as_copies_without_the_studys_swing_equation(
     assert derivatives.by_inertia_s.isna().all() and derivatives.by_units.notna().all()
 
 
+@pytest.mark.quick
 def test_scheduled_gains_need_their_scenario():
     rows = [
         {"bus": 4, "inertia_s": m, "damping_pu": 5, "scenario": name} for name, m in (("a", 10), ("b", 20))

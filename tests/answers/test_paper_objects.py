@@ -84,6 +84,7 @@ def validated():
     return ring.assessed(GIVEN, validate=True, disturbances=steps, what_ifs=False)
 
 
+@pytest.mark.quick
 def test_every_peak_can_be_differentiated(validated):
     keys = ["disturbance", "frequency"]
     every, peaks = validated.sensitivities(100), validated.to_frame("peaks").set_index(keys).sort_index()
@@ -96,6 +97,7 @@ def test_every_peak_can_be_differentiated(validated):
             validated.sensitivities(bad)
 
 
+@pytest.mark.quick
 def test_the_peaks_give_the_headline_figures_and_survive_json(validated):
     frame = validated.to_frame("peaks")
     assert frame.groupby("disturbance").size().sort_values().tolist() == [2, 3, 3]

@@ -95,6 +95,7 @@ def test_an_opening_that_leaves_one_grid_does_not_split():
     assert scenario.grid_models[0].output_areas == (None,)
 
 
+@pytest.mark.quick
 def test_a_machine_cut_off_alone_speeds_up_by_its_own_power():
     scenario = scenario_of({"open": [[5, 7]]})
     rocof = simulated(scenario, 0.05).rocof_mhz_s[2, 0]
@@ -173,6 +174,7 @@ def test_a_trip_of_an_islands_last_machines_blacks_it_out():
     assert result.validation.passed
 
 
+@pytest.mark.quick
 def test_a_grid_forming_converter_keeps_an_island_alive_and_is_watched():
     case = two_plants(record(3, "REGFMA1"))
     case.tables["PQ"][0]["p0"] -= 1.0

@@ -21,6 +21,8 @@ from andes_inertia.simulation.run import Run
 from andes_inertia.simulation.simulate import simulate
 from andes_inertia.simulation.trapezoid import by_andes
 
+pytestmark = pytest.mark.quick
+
 SITES = {
     "following": GridFollowing(6, 0.05, 0.02),
     "with a lag": GridFollowing(6, 0.04, 0.04, 0.015),

@@ -12,6 +12,8 @@ from andes_inertia.commands.envelope import envelope
 from andes_inertia.envelope import fit_envelope
 from andes_inertia.errors import InputError
 
+pytestmark = pytest.mark.quick
+
 
 def run(*arguments):
     app = typer.Typer()

@@ -8,6 +8,8 @@ from scipy import signal, stats
 from andes_inertia.envelope import fit_envelope
 from andes_inertia.errors import InputError
 
+pytestmark = pytest.mark.quick
+
 
 def recording_of(deviation_mhz, rocof_mhz_s):
     """Pairs of samples, with gaps between them, that give exactly these points."""

@@ -13,6 +13,8 @@ from andes_inertia.models.psse.stabilisers import FREQUENCY_FILTER_S
 from andes_inertia.readers import read_case
 from andes_inertia.study.tables import Converter, GridFormingDesign
 
+pytestmark = pytest.mark.quick
+
 CONDENSER = {"name": "spinner", "kind": "condenser", "unit_mva": 35, "h_s": 7}
 BATTERY = {"name": "battery", "kind": "grid_forming", "unit_mva": 30, "h_s": 5, "droop": 0.04}
 BATTERY |= {"headroom_pu": 0.6, "damping_ratio": 0.5}

@@ -139,6 +139,7 @@ def test_units_that_swing_against_each_other_are_not_passed():
     assert {each.units for each in place(at_constant_power(), False, **keys).devices} == {1}
 
 
+@pytest.mark.quick
 def test_a_unit_beyond_its_rating_is_told():
     result = with_units(unit(models=[{**VSM, "Sn": 100}], unit_mva=2), 1, True)
     assert "beyond the units' rating" in messages(result, "warning")

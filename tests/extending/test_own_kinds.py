@@ -44,6 +44,8 @@ def test_each_example_is_short():
     assert all(len(file.read_text().splitlines()) < 100 for file in EXAMPLES.glob("*.py"))
 
 
+@pytest.mark.libraries
+@pytest.mark.usefixtures("unrendered_charts")
 def test_place_uses_all_three_on_two_workers_and_the_result_opens_without_them(tmp_path):
     """All in one script, so that they must reach the workers by value."""
     parts = ("flywheel", "ramp", "time_outside_band", "place_flywheels")
@@ -92,6 +94,7 @@ def test_the_filter_follows_a_course(course):
     assert np.abs(followed - wanted).max() < (0.04 if course[0][0] == 0 else 0.2)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("method", ["dense", "reduced"])
 def test_a_ramp_is_the_same_in_the_linear_model_and_in_simulation(method):
     result = assess(disturbances=[{**RAMP, "mw": 3}], optimiser={"method": method})
@@ -117,6 +120,7 @@ def test_a_ramp_is_the_same_in_andes_own_steps_and_in_the_exported_case(monkeypa
     assert assess(result.devices, **keys).validation.nonlinear.nadir_mhz == pytest.approx(nadir, rel=0.003)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [

@@ -197,6 +197,7 @@ def test_the_case_that_was_studied_is_never_replaced(built, tmp_path):
     assert all(contents(tmp_path / "out")[name] == before[name] for name in ("placed.raw", "placed.dyr"))
 
 
+@pytest.mark.quick
 def test_the_users_table_of_devices_stays(run, tmp_path):
     assess = "assess study.toml --no-validate --workers 1 --out ."
     assert run(f"{assess} --devices devices.csv")[0] == 0 and Result.read(tmp_path).cost == 30
@@ -235,6 +236,7 @@ def written(folder, names, mark):
             atomic.write_text(new / name, mark)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("failure", [PermissionError(errno.EACCES, "in use"), KeyboardInterrupt()])
 def test_whichever_move_fails_the_folder_holds_one_run_at_every_moment(tmp_path, monkeypatch, failure):
     written(tmp_path, ["run.json", "a.csv", "own/b.raw"], "old")

@@ -15,6 +15,8 @@ from andes_inertia.simulation.run import Run
 from andes_inertia.simulation.simulate import simulate
 from andes_inertia.systems import snapshot
 
+pytestmark = pytest.mark.quick
+
 
 def with_import():
     case = two_areas()

@@ -11,6 +11,8 @@ from andes_inertia.grid.prepare import prepared
 from andes_inertia.readers import read_case
 from andes_inertia.study import CaseSection, Metrics
 
+pytestmark = pytest.mark.quick
+
 RAW = """0, 100, 33, 0, 1, 50 /
 two units at bus 2,
 the second with a step-up

@@ -21,6 +21,7 @@ def one_operation(name, count):
     return formulas_of(np.array([-1, -1, -1, OPERATIONS.index(name)]), terms)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("name", OPERATIONS[1:])
 def test_an_operation_and_its_slopes_are_numpys(name):
     function, random = getattr(np, name), np.random.default_rng(0)
@@ -65,6 +66,7 @@ def assert_solves(found, J, masses, real, pair, random):
     )
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("seed", range(10))
 def test_one_choice_of_pivots_solves_real_and_complex_systems_of_any_step(seed):
     J, jacobian, masses = pencil(random := np.random.default_rng(seed))

@@ -6,6 +6,8 @@ import pytest
 from andes_inertia.errors import NumericalError
 from andes_inertia.optimise.highs import LinearProgram, Solver
 
+pytestmark = pytest.mark.quick
+
 SOUND = {"cost": -1.0, "entry": 1.0, "lower": 0.0, "upper": 10.0, "bound": 1.0}
 
 

@@ -5,6 +5,8 @@ import pytest
 
 from andes_inertia.optimise.kriging import Kriging
 
+pytestmark = pytest.mark.quick
+
 KINDS = np.array(["a", "a", "a", "b"])
 
 

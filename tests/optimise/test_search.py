@@ -105,6 +105,7 @@ def test_objectives_are_ordered_as_the_regions_nest():
     assert box < ellipse < diamond
 
 
+@pytest.mark.quick
 def test_least_capacity_sits_on_its_limit_and_avoids_a_dear_bus():
     limit = 0.8 * bare(problem_of()).worst("overshoot")
     cheap = solved(problem_of(0, Weights(capacity=1), {"overshoot": limit}, budget_s=np.inf))
@@ -166,6 +167,7 @@ def test_an_interrupt_keeps_the_best_point():
     assert solution.point.objective < bare(problem_of()).objective
 
 
+@pytest.mark.quick
 def test_prices_match_solving_again_and_finite_differences():
     problem = problem_of(0, Weights(mean_overshoot=1), {"damping": 0.0})
     solution = solved(problem)

@@ -100,6 +100,7 @@ def test_a_rotor_is_held_only_where_it_is_built(seed):
     assert not cheaper_by_exhaustion(solution)
 
 
+@pytest.mark.quick
 def test_a_budget_and_a_number_of_sites_get_the_least_rocof():
     solution = solved(problem_of(1, weights=Weights(rocof=1), budget_s=80.0, most_sites=1))
     problem = solution.problem

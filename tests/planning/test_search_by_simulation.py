@@ -86,6 +86,7 @@ def test_the_cost_is_that_of_an_exhaustive_search_by_simulation(seed):
     assert result.cost == costs[next(ordered)]
 
 
+@pytest.mark.quick
 def test_a_slip_calls_for_more_units():
     keys = {"requirements": [{"rocof_mhz_s": 3000}], "technologies": [BATTERY | {"buses": [3, 7]}]}
     case = at_constant_power(two_areas(valve=0.62))

@@ -67,6 +67,7 @@ def short_of_reserve():
     return case
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("key", ["nadir_mhz", "settled_mhz"])
 def test_a_frequency_that_still_falls_is_followed(key):
     keys = {"disturbances": [{"bus": 4, "mw": 30}], "technologies": [], "case": short_of_reserve()}
@@ -202,6 +203,7 @@ def test_without_a_limit_the_worst_figures_are_the_cases_own_and_a_condensers_is
     assert f"reaches {condenser:.4g} mHz/s, against the machines' {machines:.4g}" in messages(free, "info")
 
 
+@pytest.mark.quick
 def test_the_worst_of_all_covers_a_placed_condenser_and_the_floor_its_own_mode():
     keys = {"technologies": [CONDENSER | {"h_s": 2}], "requirements": [{"rocof_mhz_s": 5000}]}
     result = assess(

@@ -76,6 +76,7 @@ def test_a_simulated_stock_system_holds_nothing_of_ours_until_it_is_studied(ring
         rocof_of(system)
 
 
+@pytest.mark.quick
 def test_our_models_join_a_system_when_asked_for_and_its_calls_stay_as_they_were(ring):
     system = stock(ring)
     assert [system.SynInertia.n for _ in system.models][-1] == 0 and system.SyntheticInertia.n == 0

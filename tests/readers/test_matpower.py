@@ -9,6 +9,8 @@ from andes_inertia.readers import load, read_case
 from andes_inertia.readers.assembly.network import is_converter
 from andes_inertia.readers.formats.matpower.arithmetic import Calculator
 
+pytestmark = pytest.mark.quick
+
 SLACK, SECOND = "1 0 0 99 -99 1.02 200 1 180 0", "2 80 0 99 -99 1.03 200 1 180 0"
 
 

@@ -83,6 +83,7 @@ def test_standard_networks(name):
         assert "TYPICAL DYNAMICS" in messages(system, "warning")
 
 
+@pytest.mark.libraries
 def test_every_kind_of_element(odd_net, tmp_path):
     net = copy.deepcopy(odd_net)
     system = load(net)
@@ -145,6 +146,7 @@ def test_nets_that_cannot_be_used(odd_net, tmp_path):
         read_case(tmp_path / "net.json")
 
 
+@pytest.mark.libraries
 def test_a_load_keeps_its_shares(odd_net):
     case = read_case(odd_net)
     (row,) = case.rows("PolynomialLoad")

@@ -6,6 +6,8 @@ from readers.small_cases import physics, raw_text, rawx_text, write
 from andes_inertia.errors import InputError
 from andes_inertia.readers import read_case
 
+pytestmark = pytest.mark.quick
+
 NO_RATES = "0, " * 11
 SAME_AS_RAW = raw_text(
     35,

@@ -6,6 +6,8 @@ import pytest
 from andes_inertia.errors import InputError
 from andes_inertia.files.tables import read_table
 
+pytestmark = pytest.mark.quick
+
 PLAIN = "bus,rating,H\n1,1200.5,3.25\n20,90,0.5\n"
 VALUES = [(1, 1200.5, 3.25), (20, 90, 0.5)]
 

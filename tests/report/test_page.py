@@ -27,6 +27,7 @@ def words(monkeypatch):
     return of
 
 
+@pytest.mark.quick
 def test_the_page_opens_with_the_answer(placed, read_back, words):
     opening = words(read_back(placed).to_html()).split("The network")[0]
     assert "The limits hold in the linear model. Nonlinear validation was not run." in opening
@@ -49,6 +50,7 @@ def test_the_page_says_what_went_wrong(placed, scheduled, unstable, words):
     assert "The largest RoCoF" not in opening(unstable)
 
 
+@pytest.mark.quick
 def test_the_page_shows_schedules_rounds_and_failures(validated, scheduled, words):
     assert "static 7 5.000 40.00" in words(scheduled.to_html())
     validation = validated.validation

@@ -7,6 +7,8 @@ from scipy import linalg, sparse
 from andes_inertia.response.descriptor import Descriptor
 from andes_inertia.response.large.condensed import transfer_of
 
+pytestmark = pytest.mark.quick
+
 NETWORK = 16
 
 

@@ -10,6 +10,8 @@ from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.engine import Lagrangian
 from andes_inertia.response.peaks import Timing
 
+pytestmark = pytest.mark.quick
+
 SITES = [GridFollowing(bus, 0.05, 0.02, 0.02) for bus in (0, 3, 4)]
 NONE = np.zeros(0, dtype=complex)
 

@@ -12,6 +12,8 @@ from andes_inertia.response.large.engine import ReducedEngine
 from andes_inertia.response.margin import delay_margin
 from andes_inertia.response.peaks import Timing
 
+pytestmark = pytest.mark.quick
+
 
 def margin_of(engine, sites, gains):
     return delay_margin(engine, sites, gains, engine.respond(sites, gains).eigenvalues)

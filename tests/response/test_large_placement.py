@@ -99,6 +99,7 @@ def test_starts_in_other_processes_give_the_same_answer():
     assert serial.devices == parallel.devices
 
 
+@pytest.mark.quick
 def test_a_large_grid_is_never_made_dense_and_refuses_mean_damping(monkeypatch):
     monkeypatch.setattr(selection, "MOST_DENSE_STATES", 5)
     assert ring.placed(objective={"mean_damping": 1}).model.method == "dense"

@@ -8,6 +8,8 @@ from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.exponentials import divided_differences, pole_responses
 from andes_inertia.response.peaks import Timing
 
+pytestmark = pytest.mark.quick
+
 HORIZON_S = 6.0
 
 

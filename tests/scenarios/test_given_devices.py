@@ -13,6 +13,8 @@ from andes_inertia.planning.preparation import prepare_job
 from andes_inertia.records import Device
 from andes_inertia.scenarios import given_devices
 
+pytestmark = pytest.mark.quick
+
 NAMES = ["=night", " day \x1b[31m"]
 
 

@@ -14,6 +14,8 @@ from andes_inertia.simulation.run import Run
 from andes_inertia.simulation.simulate import simulate
 from andes_inertia.study import CaseSection, Metrics, Trip
 
+pytestmark = pytest.mark.quick
+
 
 def run_of(case, event, devices=(), horizon_s=20, monitor="coi"):
     metrics = Metrics(monitor=monitor, horizon_s=horizon_s)

@@ -9,6 +9,8 @@ from andes_inertia import InputError, Study
 from andes_inertia.names import Names
 from andes_inertia.scenarios import given_devices
 
+pytestmark = pytest.mark.quick
+
 ROWS = [["bus", "inertia_s", "technology"], ["7", "12.5", "Süd"], ["９", "０.２５", "Süd"]]
 STUDY = 'preset = "planning"\n[metrics]\nhorizon_s = 12.5\n[[scenarios]]\nname = "Süd"\n'
 

@@ -4,6 +4,8 @@ import pytest
 
 from andes_inertia import InputError, Study
 
+pytestmark = pytest.mark.quick
+
 TEXT = """disturbances = [{ bus = 4, mw = 50 }, { trip = 3 }]
 [case]
 file = "grid/case.raw"

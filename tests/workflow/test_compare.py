@@ -38,6 +38,7 @@ def plain():
     return compared()
 
 
+@pytest.mark.quick
 def test_ours_is_what_place_gives_and_each_rival_wins_its_own_measure(plain):
     assert methods(plain) == METHODS and plain.ok
     assert plain.placement("ours").objective == pytest.approx(placed().objective)

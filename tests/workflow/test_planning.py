@@ -106,6 +106,7 @@ def test_a_plan_is_written_and_read_back(plan, keys, tmp_path):
 
 
 @pytest.mark.parametrize("technology", [BATTERY, CONDENSER, RESPONSE], ids=lambda each: each["kind"])
+@pytest.mark.usefixtures("unrendered_charts")
 def test_every_kind_of_unit_is_written_and_drawn(technology, tmp_path):
     result = rated([{"bus": 4, "technology": technology["name"], "units": 1}], technologies=[technology])
     result.write(tmp_path)

@@ -13,6 +13,7 @@ from andes_inertia.study import CaseSection
 SCENARIOS = [{"name": "all running"}, {"name": "one replaced", "replace_generators": [2]}]
 
 
+@pytest.mark.quick
 def test_defaults_are_settled_and_recorded():
     result = placed(devices={}, disturbances=[{"worst_steps": 2}])
     assert result.status == "converged" and result.after.rocof_max_mhz_s < result.before.rocof_max_mhz_s
@@ -36,6 +37,7 @@ def test_a_load_drop_mirrors_a_load_step():
     assert dict(drop.before) == pytest.approx(rise)
 
 
+@pytest.mark.quick
 def test_a_trip_is_what_andes_simulates_with_a_toggle():
     result = assessed(validate=True, disturbances=[{"trip": 3}], metrics__horizon_s=3)
     case = prepared(ring_case(), CaseSection())

@@ -51,6 +51,7 @@ def test_budgets_that_are_too_small_are_marked():
     assert not traced([2], limits__rocof_mhz_s=1).ok
 
 
+@pytest.mark.quick
 def test_budget_that_the_sites_cannot_take_is_worth_nothing():
     first, second = traced([20, 40], devices__capacity_s=5).points
     assert second.objective == pytest.approx(first.objective)

@@ -11,6 +11,8 @@ from models.psse.diagrams import lag, lead_lag, s
 
 from andes_inertia.readers.dynamics.table import MODELS
 
+pytestmark = pytest.mark.quick
+
 VARIANTS = [
     *((model, {}) for model in (*EXCITERS, *GOVERNORS, *TWO_INPUT_GOVERNORS, *STABILISERS)),
     ("SEXS", {"TB": 0, "TE": 0}),

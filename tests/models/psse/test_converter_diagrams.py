@@ -7,6 +7,8 @@ import pytest
 from models.psse import bench
 from models.psse.diagrams import lag, lead_lag, loop, s
 
+pytestmark = pytest.mark.quick
+
 
 def test_var_compensator():
     system = bench.started(bench.bench([bench.plant("CSVGN1")], power=0))

@@ -10,6 +10,8 @@ from andes_inertia.case import Case
 from andes_inertia.errors import InputError
 from andes_inertia.readers.dynamics import add_dynamics, parameter_names, read_dyr
 
+pytestmark = pytest.mark.quick
+
 PLAIN = """\
 1 'GENROU' 1 7 0.04 0.6 0.06 4 0.5
    1.9 1.8 0.3 0.5 0.22 0.15 0.08 0.35 /
