@@ -92,7 +92,7 @@ def summarise(
         limits=limits,
         binding_scenario=binding_scenario(finished, limits) if job.study.scenarios else None,
         scenarios=list(figures.by_scenario(finished)) if job.study.scenarios else [],
-        prices=_prices(job.sites, prices) if prices else None,
+        prices=_prices(job.sites, prices, job.ratings.base_mva) if prices else None,
         model=_gap(finished) if is_placed and seeks_bounds and status != "interrupted" else None,
         timing=durations(finished),
         study=job.study.model_dump(mode="json", exclude_unset=True),
@@ -168,10 +168,14 @@ def _devices(finished: Finished) -> list[records.Device]:
     return devices
 
 
-def _prices(sites: Sequence[Site], prices: MarginalValues) -> records.Prices:
+def _prices(sites: Sequence[Site], prices: MarginalValues, base_mva: float) -> records.Prices:
     benefits = prices.benefits.sum(axis=0) + 0.0  # Adding zero clears the sign of -0.0.
     buses = [
-        records.BusPrice(**_identity(site), inertia=m, damping=k)
+        records.BusPrice(
+            **_identity(site), inertia=0.0, damping=0.0, reserve=k / (site.trigger.full_pu * base_mva)
+        )
+        if site.trigger
+        else records.BusPrice(**_identity(site), inertia=m, damping=k)
         for site, (m, k) in zip(sites, benefits, strict=True)
     ]
     return records.Prices(budget=prices.budget + 0.0, buses=buses)

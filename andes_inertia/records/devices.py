@@ -118,6 +118,8 @@ class BusPrice(Record):
     """The other end of an HVDC link."""
     technology: str | None = None
     """The technology's name, if there is one."""
+    reserve: float = 0.0
+    """The objective's fall for one MW more of a reserve that is triggered."""
 
 
 def site_label(site: Device | BusPrice) -> str:

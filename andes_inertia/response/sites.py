@@ -56,10 +56,15 @@ class Trigger(NamedTuple):
         return self.course[-1][0] - self.course[-2][0]
 
     @property
+    def full_pu(self) -> float:
+        """The most that it gives or takes."""
+        return max(abs(share) for _, share in self.course)
+
+    @property
     def full_power_s(self) -> float:
         """Its energy over its greatest power."""
         times, shares = np.abs(self.course).T
-        return float(np.trapezoid(shares, times) / shares.max())
+        return float(np.trapezoid(shares, times) / self.full_pu)
 
 
 class RotorKind(Enum):

@@ -266,7 +266,7 @@ class TriggeredResponse:
         if (last_s := self._ends_s.max()) > horizon_s:
             # A long hold is passed in strides, and the time around the last release is looked at closely.
             close_s = max(last_s - 2 * horizon_s, horizon_s)
-            strides = np.geomspace(horizon_s, close_s, _LATE_POINTS)[1:] if close_s > horizon_s else []
+            strides = np.geomspace(horizon_s, close_s, _LATE_POINTS)[1:] if close_s > horizon_s else times[:0]
             times = np.r_[times, strides, np.linspace(close_s, last_s, _LATE_POINTS)[1:]]
 
         def within_ends(_: Terms, at: np.ndarray) -> np.ndarray:
@@ -280,5 +280,5 @@ class TriggeredResponse:
         # A parabola overshoots the corner at which a course reaches its full power.
         full_mw = np.full(len(self._gains), np.inf)
         for each in self._reserves:
-            full_mw[each.place] = self._base_mva * self._gains[each.place] * np.abs(each.rises.cumsum()).max()
+            full_mw[each.place] = self._base_mva * self._gains[each.place] * each.trigger.full_pu
         return replace(peaks, signed=np.clip(peaks.signed, -full_mw[peaks.output], full_mw[peaks.output]))

@@ -95,9 +95,11 @@ class RunFigures:
 
 
 def curve_times(horizon_s: float, released_s: float = 0.0) -> np.ndarray:
-    """Until the horizon or, by half horizons, until the dip after a reserve's release has been shown."""
-    end_s = horizon_s / 2 * max(np.ceil(2 * released_s / horizon_s) + 1, 2)
-    return end_s * np.linspace(0, 1, _CURVE_POINTS) ** 2.5
+    """Until the horizon, and on by half horizons until the dip after a reserve's release is shown."""
+    times = horizon_s * np.linspace(0, 1, _CURVE_POINTS) ** 2.5
+    if (end_s := horizon_s / 2 * (np.ceil(2 * released_s / horizon_s) + 1)) <= horizon_s:
+        return times
+    return np.r_[times, np.linspace(horizon_s, end_s, _CURVE_POINTS)[1:]]
 
 
 def run_figures(

@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 @pytest.fixture(scope="module")
 def planned():
-    return assessed(units(10))
+    return assessed(units(10), metrics={"horizon_s": 14})
 
 
 def test_both_models_give_the_nadir_of_the_equations_by_hand(planned):

@@ -10,6 +10,7 @@ import pytest
 from models.psse import bench
 from readers import small_cases as small
 from ring import SERIAL, messages
+from two_areas import scenario_of, two_areas
 from two_plants import two_plants
 
 from andes_inertia.case import Case
@@ -20,9 +21,11 @@ from andes_inertia.readers import read_case
 from andes_inertia.readers.assembly.loads import apply_load_records
 from andes_inertia.readers.dynamics import DynamicRecord, add_dynamics
 from andes_inertia.readers.dynamics.composite import COLUMNS
+from andes_inertia.response.quantities import Timing
 from andes_inertia.simulation.loads import LoadTerms
 from andes_inertia.simulation.run import Run
 from andes_inertia.simulation.simulate import simulate
+from andes_inertia.simulation.trapezoid import by_andes
 from andes_inertia.study import CaseSection, Metrics, Study
 from andes_inertia.workflow import placement
 
@@ -230,3 +233,14 @@ def test_what_the_reader_says(read, changes, mvar, said, counts):
     case = read(record(**changes), loads=[small.load(3, 100, mvar)])
     assert re.search(said, "\n".join(bench.warnings(case)))
     assert tuple(len(case.tables.get(name, ())) for name in ("CMLD", "CMLDMotor")) == counts
+
+
+def test_it_is_shed_as_a_whole_with_its_motors():
+    stage = {"trigger_mhz": 20, "share": 0.2, "areas": [2]}
+    scenario = scenario_of(
+        {"trip": 6}, case=with_composite(two_areas(), 7, **MOTORS), case__load_shedding=[stage]
+    )
+    run = Run(scenario.case, scenario.monitors, scenario.events[0][0], [], Timing(0.6), 0.02)
+    fast, slow = simulate(run), by_andes(run)
+    assert fast.why_slow is None and fast.shed_mw[2] == pytest.approx(58) == slow.shed_mw[2]
+    assert fast.frequency_mhz[:, -1] == pytest.approx(slow.frequency_mhz[:, -1], rel=5e-3)

@@ -25,7 +25,9 @@ EARLY = {"trigger_mhz": 150, "share": 0.1, "delay_s": 0.1}
 
 @pytest.fixture(scope="module")
 def shed():
-    return placed(mw=2000, load_shedding=STAGES, requirements=[{"nadir_mhz": 1350}])
+    return placed(
+        mw=2000, load_shedding=STAGES, requirements=[{"nadir_mhz": 1350}], metrics={"horizon_s": 10}
+    )
 
 
 def test_two_stages_stop_the_fall_and_the_verdict_says_so(shed):
@@ -62,7 +64,7 @@ def test_without_a_simulation_a_warning_says_that_a_stage_is_reached():
 
 def run_of(disturbance, case=None, **changes):
     scenario = scenario_of(disturbance, case=case, **changes)
-    return Run(scenario.case, scenario.monitors, scenario.events[0][0], [], Timing(2.0, 0.5), 0.02)
+    return Run(scenario.case, scenario.monitors, scenario.events[0][0], [], Timing(1.2, 0.5), 0.02)
 
 
 def with_load_models():
@@ -89,12 +91,19 @@ def test_what_is_left_is_the_smaller_load_and_a_step_is_not_shed():
     assert trace.frequency_mhz[0, -1] == pytest.approx(-50e3 * 0.2 * (1000 - 800) / 25_000, rel=1e-3)
 
 
-def test_a_stage_keeps_to_its_areas_and_resets_and_lost_load_is_not_shed():
+def test_a_stage_keeps_to_its_areas_and_resets():
     east, slow = EARLY | {"areas": "East"}, EARLY | {"delay_s": 5.0, "trigger_mhz": 120, "areas": ["West"]}
     assert simulate(run_of({"trip": 6}, case__load_shedding=[east])).shed_mw == pytest.approx({1: 0, 2: 29})
-    spur = run_of({"trip": 6}, case__load_shedding=[east | {"share": 0.45}, slow])
-    trace = simulate(Run(spur.case, spur.monitors, spur.event, [], Timing(8.0), 0.02))
+    both = run_of({"trip": 6}, case__load_shedding=[east | {"share": 0.45}, slow])
+    trace = simulate(Run(both.case, both.monitors, both.event, [], Timing(8.0), 0.02))
     assert trace.highest(NADIR).min() > 150 and trace.shed_mw[1] == 0
+
+
+def test_load_that_is_lost_is_not_shed():
+    """East falls after its separation. The spur to bus 9, with 30 MW, has opened too."""
+    split = {"open": [[4, 7], [8, 9]]}
+    trace = simulate(run_of(split, case__load_shedding=[EARLY | {"trigger_mhz": 50}]))
+    assert trace.why_slow is None and trace.shed_mw == pytest.approx({1: 0, 2: 26})
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ _BARS = 10
 _BEFORE_SHOWN = 3
 _DEVICE_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, INK)
 # For each signal: its axis, its limit, and the least time that is shown.
+_HORIZONS_SHOWN = 5
 _SIGNALS = {
     "frequency_mhz": ("Frequency deviation, mHz", "overshoot_mhz", 10.0),
     "rocof_mhz_s": ("RoCoF, mHz/s", "rocof_mhz_s", 2.0),
@@ -53,7 +54,11 @@ def response(axes: Axes, result: ResultData, responses: Responses, signal: str) 
     name, limit, shortest_s = _SIGNALS[signal]
     curve: Curve = responses[signal]
     before = curve.before if result.devices and result.before.stable else None
-    times = _times_shown(responses, [curve], shortest_s)
+    times = _times_shown(
+        responses,
+        [curve],
+        _past_release(result, responses, shortest_s) if signal == "frequency_mhz" else shortest_s,
+    )
     _trace(axes, times, curve.linear, color=BLUE, linewidth=2, label="Linear")
     _trace(axes, times, curve.nonlinear, color=ORANGE, linewidth=1.5, dashes=(3, 1.5), label="Nonlinear")
     _trace(axes, times, before, color=GREY, linewidth=1.1, zorder=1, label="Before")
@@ -79,7 +84,7 @@ def device_power(axes: Axes, result: ResultData, responses: Responses | None) ->
     if not (curves and result.after.stable):
         nothing_to_show(axes, _UNSTABLE if curves else "There are no devices.")
         return
-    times = _times_shown(responses, curves, 3.0)
+    times = _times_shown(responses, curves, _past_release(result, responses, 3.0))
     for curve, colour in zip(curves, _DEVICE_COLOURS, strict=False):
         # A space keeps matplotlib from hiding a name that starts with an underscore.
         _trace(axes, times, curve.linear, color=colour, linewidth=1.3, label=f" {label(curve.name, 14)}")
@@ -139,11 +144,16 @@ def prices(axes: Axes, result: ResultData) -> None:
     if result.prices is None or not result.prices.buses:
         nothing_to_show(axes, "There are no prices: nothing was optimised to the end.")
         return
-    best = sorted(result.prices.buses, key=lambda price: -max(price.inertia, price.damping))[:_BARS]
+    best = sorted(result.prices.buses, key=lambda price: -max(price.inertia, price.damping, price.reserve))[
+        :_BARS
+    ]
     series = [
         ("1 s of inertia", BLUE, [price.inertia for price in best]),
         ("1 pu of damping", GREEN, [price.damping for price in best]),
     ]
+    if any(price.reserve for price in best):
+        series = [each for each in series if any(each[2])]
+        series.append(("1 MW of reserve", ORANGE, [price.reserve for price in best]))
     _bars(axes, [site_label(price) for price in best], series)
     heading(axes, "Value of one more unit" + _some_of(len(result.prices.buses)))
     _finish(axes, "Fall of the objective", "Bus")
@@ -172,6 +182,13 @@ def convergence(axes: Axes, result: ResultData) -> None:
     axes.ticklabel_format(axis="y", useOffset=False)
     heading(axes, "Convergence")
     _finish(axes, "Iteration", "Objective")
+
+
+def _past_release(result: ResultData, responses: Responses, shortest_s: float) -> float:
+    """With a reserve, all that there is, unless its hold is so long that the first dip would not show."""
+    has_reserve, end_s = any(device.reserve_mw for device in result.devices), responses.time_s[-1]
+    is_short = end_s <= _HORIZONS_SHOWN * lookup.setting(result, "metrics.horizon_s")
+    return end_s if has_reserve and is_short else shortest_s
 
 
 def _times_shown(responses: Responses, curves: Sequence[Curve], shortest_s: float) -> np.ndarray:
