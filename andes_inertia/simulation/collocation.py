@@ -18,8 +18,9 @@ from .relays import Corners, Relay, ShuntRelays
 from .run import Run
 from .samples import POINTS
 from .signals import Signals
+from .timed_relays import TimedRelays, timed_relays
 from .trace import NO_SOLUTION, Trace
-from .triggered import TimedRelays, released_s, timed_relays
+from .triggered import released_s
 
 _LONGEST_STEPS = 25
 _OF_STATES = 4.0
