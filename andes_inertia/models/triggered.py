@@ -16,8 +16,8 @@ from andes.core import (
     State,
 )
 
+from ..plugin.balances import bus_terms
 from ..plugin.timers import DefiniteTime
-from ..plugin.traced_system import bus_terms
 from ..response.course import JUMP_S
 
 GROUP = "FrequencyTriggered"

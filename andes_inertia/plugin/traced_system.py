@@ -20,6 +20,7 @@ from andes.core.common import DummyValue
 from andes.core.param import BaseParam
 from andes.core.service import ApplyFunc, BaseService, EventFlag, ExtendedEvent, VarHold, VarService
 
+from .balances import Injection, bus_terms, injected_pu
 from .program import Placed, Program
 from .timers import DefiniteTime
 from .traceable import traceable
@@ -65,24 +66,6 @@ class TracedSystem:
     first_devices: dict[str, int]
     device_count: int
     named_settings: dict[tuple[str, str], np.ndarray]
-
-
-Injection = Sequence[tuple[str, str, int]]
-"""The terms of a bus's balance of active power that some devices give: a model, a variable and a position."""
-
-
-def bus_terms(model: Any) -> dict[str, Any]:
-    """The variables whose equations are what a model draws from its bus."""
-    at_buses = ((name, each) for name, each in model.algebs_ext.items() if each.model in ("Bus", "ACNode"))
-    return {name: each for name, each in at_buses if each.e_str is not None}
-
-
-def injected_pu(system: Any, injections: Sequence[Injection]) -> np.ndarray:
-    """Each one's active power, as ANDES last evaluated it."""
-    terms = (
-        (getattr(system.models[model], name).e[place] for model, name, place in own) for own in injections
-    )
-    return np.array([-sum(own) for own in terms])
 
 
 def traced(

@@ -11,7 +11,7 @@ from ..grid.areas import bus_areas
 from ..grid.outage import Outage
 from ..grid.prepare import load_by_bus
 from ..grid.topology import rotors_of
-from ..plugin.traced_system import Injection, bus_terms
+from ..plugin.balances import Injection, bus_terms
 from ..response.sites import Metered
 from ..systems import System
 from .loads import LoadTerms

@@ -14,8 +14,8 @@ from ..grid.events import Event
 from ..grid.injections import stepped_buses, steps_pu
 from ..grid.linearise import jacobian, started
 from ..grid.outage import Outage
+from ..plugin.balances import injected_pu
 from ..plugin.stepping import FIRST_STEP_S, JUMP_S, advance, jump
-from ..plugin.traced_system import injected_pu
 from ..systems import System
 from .ending import next_end_s
 from .run import Run
