@@ -97,8 +97,11 @@ def savings(finished: Finished) -> Iterator[tuple[str, float]]:
             for each in review.evidence.readings
             if review.objective <= own.objective
         )
+        # A limit that the master cannot see shapes the plan only by rejecting others.
+        is_unseen = any(each.name == name and each.guide is None for each in job.run_limits)
+        least = 0.0 if is_unseen else -2 * EASED
         if is_implied or not any(
-            each.name == name and each.decides and each.excess > -2 * EASED for each in readings
+            each.name == name and each.decides and each.excess > least for each in readings
         ):
             yield name, 0.0
             continue

@@ -16,6 +16,8 @@ _MOST_SITES, _MOST_SITES_FOR_A_MISS = 400, 2500
 def bounds(finished: Finished, limits: Sequence[records.LimitCheck]) -> records.LowerBounds | None:
     """Lower bounds, from the grid model with the largest loss: its frequencies fall furthest on average."""
     problem, before = finished.posed.problem, finished.before
+    if finished.job.is_by_cost and finished.job.static_limits and not finished.job.limits:
+        return None  # Frequency is neither limited nor optimised.
     if not min(problem.supply.budget_s, problem.supply.largest_s.sum()):
         return records.LowerBounds(
             rocof_max_mhz_s=before.worst("rocof"), overshoot_max_mhz=before.worst("overshoot")

@@ -123,7 +123,9 @@ class _Search:
         """
         proposed = np.array(self._start) > 0
         for _ in range(self._options.programs // self._haste):
-            counts, is_proved = self._integer_optimum(is_open)
+            counts, is_proved, misses_static = self._integer_optimum(is_open)
+            if misses_static and is_proved and self._incumbent is not None:
+                return
             proposed |= np.array(counts) > 0
             narrows = not is_proved and (is_open & ~proposed).any()
             if counts not in self._ranks:
@@ -166,12 +168,18 @@ class _Search:
         options, planes = self._near(self._incumbent), self._cuts.rated[self._incumbent].planes
         excess = self._cuts.expected(planes, options).max(axis=1, initial=-1.0) + self._risk(options)
         order = np.argsort(np.round(excess, 9), kind="stable")
+        static = (every := self._cuts.planes()).only(self._cuts.is_static[every.terms])
         hopeful = (_counts(each) for each in options[order[excess[order] < 0]])
-        untried = (each for each in hopeful if each not in self._ranks)
+        untried = (
+            each for each in hopeful if each not in self._ranks and not self._misses_static(each, static)
+        )
         for counts in islice(untried, self._options.trials // _LATER // (1 if self._is_cheap else 5)):
             if self._best() is not None:
                 return
             self._rate(counts)
+
+    def _misses_static(self, counts: Counts, planes: Planes) -> bool:
+        return bool((self._cuts.expected(planes, np.array([counts], dtype=float)) > _CUTS_ROUNDING).any())
 
     @property
     def _is_cheap(self) -> bool:
@@ -263,8 +271,11 @@ class _Search:
         kept, merit = (expected < shortfall) & (hoped < objective), _PENALTY * expected + hoped / self._scale
         return options[kept][np.argsort(np.round(merit[kept], 9), kind="stable")]
 
-    def _integer_optimum(self, is_open: np.ndarray) -> tuple[Counts, bool]:
-        """The plan, and whether it is proved best. Columns are a site's units, its opening, and each term."""
+    def _integer_optimum(self, is_open: np.ndarray) -> tuple[Counts, bool, bool]:
+        """The plan, whether it is proved best, and whether it misses a static limit's cuts even so.
+
+        Columns are a site's units, its opening, and each term.
+        """
         supply, units, cuts, weight = (
             self._problem.supply,
             self._units,
@@ -308,7 +319,8 @@ class _Search:
         if self._incumbent is not None and len(self._reach.failures):
             self._reach.add_rows(program, counts, _PENALTY * self._options.doubt / 4)
         optimum = Solver().solve(program)
-        return _counts(optimum.x[counts]), optimum.is_proved
+        misses_static = bool((optimum.x[terms[cuts.is_static]] > _CUTS_ROUNDING).any())
+        return _counts(optimum.x[counts]), optimum.is_proved, misses_static
 
 
 def _latest_first(planes: Planes) -> Iterator[Planes]:

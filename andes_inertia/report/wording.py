@@ -253,7 +253,7 @@ def weakest_buses(result: ResultData, most: int) -> str:
         * (number(each.worst_after_mva) != number(each.after_mva))
         for each in result.fault_levels[:most]
     ]
-    return f"Weakest fault levels, intact, MVA: {'; '.join(levels)}." if levels else ""
+    return f"Weakest intact fault levels, MVA: {'; '.join(levels)}." if levels else ""
 
 
 def worst_outage(result: ResultData) -> str:
