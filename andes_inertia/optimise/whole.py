@@ -237,7 +237,8 @@ class _Search:
         try:
             point = Point.of(self._problem, gains, [model(gains[0]) for model in self._models])
             # Its modes show the way back from an unstable plan. A missing tangent marks it as one.
-            wanted = [point.is_admissible or (each.is_modal and self._has_peaks) for each in self._criteria]
+            is_sound = point.is_admissible and (point.peaks_mean_something or not self._has_peaks)
+            wanted = [is_sound or (each.is_modal and self._has_peaks) for each in self._criteria]
             return [
                 Tangent.at(point, each) if own else None
                 for each, own in zip(self._criteria, wanted, strict=True)

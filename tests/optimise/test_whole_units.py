@@ -220,3 +220,15 @@ def test_after_an_unfinished_program_the_rest_keep_to_the_sites_proposed(monkeyp
     answer = best_untried(problem, (0,) * 10, Log())
     assert open_sites[0] == 5 and 0 < open_sites[1] < 5
     assert answer.counts is not None and answer.shortfall == 0
+
+
+def test_peaks_that_growth_has_drowned_give_no_cut():
+    """The grid may grow as it does without devices, but HiGHS refuses the slopes of such peaks."""
+    problem = problem_of(0)
+    grid_model = problem.engines[0].grid_model
+    J = grid_model.dynamics.J.tolil()
+    J[1, 1] = 16 * grid_model.dynamics.E[1]
+    growing = replace(grid_model, dynamics=replace(grid_model.dynamics, J=J.tocsc()))
+    problem = replace(problem, engines=[DenseEngine(growing, TIMING, problem.sites)], growth_allowed=20.0)
+    none = (0,) * len(problem.sites)
+    assert best_untried(problem, none, Log()).tangents[none] == [None] * len(problem.limits)
