@@ -42,7 +42,8 @@ def test_the_plan_for_fault_level_is_the_cheapest_of_all(seed):
         "technologies": technologies,
         "requirements": [required],
     }
-    result = place(case, False, **keys)
+    # Without a limit the default floor of damping steers the choice, and the exhaustive search knows none.
+    result = place(case, False, limits={"damping_percent": 0}, **keys)
     assert (
         result.ok
         and result.cost == least_cost(technologies, lambda each: level(each) >= bound, units_out) > 0

@@ -98,22 +98,22 @@ def test_an_outage_that_blacks_the_grid_out_misses_the_requirement():
 
 
 def test_one_years_plan_is_the_next_ones_start(tmp_path):
-    first = place(at_constant_power(), **KEYS, **rocof(0))
+    first = place(at_constant_power(), False, **KEYS, **rocof(0))
     built = [
         each | {"built": {own.bus: own.units for own in first.devices if own.technology == each["name"]}}
         for each in TECHNOLOGIES
     ]
-    same = place(at_constant_power(), **KEYS | {"technologies": built}, **rocof(0))
+    same = place(at_constant_power(), False, **KEYS | {"technologies": built}, **rocof(0))
     assert same.ok and same.cost == 0 and same.before == same.after == first.after
     assert [each.built for each in same.devices] == [each.units for each in first.devices]
     assert all(each.inertia_before_mws == each.inertia_after_mws for each in same.areas)
 
     keys = KEYS | {"technologies": built, "what_ifs": True} | rocof(1)
-    second = place(at_constant_power(), **keys)
+    second = place(at_constant_power(), False, **keys)
     assert second.ok and second.before == first.after and second.objective == pytest.approx(second.cost)
-    assert second.cost > 0 and "new unit" in str(second) and "Of which built" in second.to_html()
+    assert second.cost > 0 and "new unit" in str(second)
     second.write(tmp_path)
-    assert Result.read(tmp_path) == second
+    assert Result.read(tmp_path) == second and "Of which built" in (tmp_path / "report.html").read_text()
     for devices in (second.devices, tmp_path / "devices.csv"):
         again = assess(devices, at_constant_power(), False, **keys)
         assert (again.cost, again.after) == (second.cost, second.after)
