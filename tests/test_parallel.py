@@ -51,6 +51,14 @@ def test_local_processes(in_one_process):
     assert result.assumptions == in_one_process.assumptions != []
 
 
+def test_the_reduced_paths_starts_in_other_processes_give_the_same_answer():
+    serial, parallel = (
+        placed(execution=Execution(workers=workers), optimiser__method="reduced", optimiser__starts=3)
+        for workers in (1, 2)
+    )
+    assert serial.devices == parallel.devices
+
+
 @pytest.mark.libraries
 def test_a_dask_cluster_that_loses_a_worker(serial):
     distributed = pytest.importorskip("distributed", reason="the 'dask' extra is not installed")

@@ -17,7 +17,6 @@ from andes_inertia.errors import InputError
 from andes_inertia.optimise.options import Options
 from andes_inertia.optimise.problem import Limit, Problem, Supply, Weights
 from andes_inertia.planning.answer import priced
-from andes_inertia.planning.job import Execution
 from andes_inertia.response import modes, selection
 from andes_inertia.response.dense import DenseEngine
 from andes_inertia.response.descriptor import Descriptor
@@ -89,14 +88,6 @@ def test_the_paths_agree_where_candidates_enter_by_price():
     )
     assert len(reduced.places) < len(sites)
     assert reduced.point.objective == pytest.approx(dense.point.objective, rel=0.01)
-
-
-def test_starts_in_other_processes_give_the_same_answer():
-    serial, parallel = (
-        ring.placed(execution=Execution(workers=workers), optimiser__method="reduced", optimiser__starts=3)
-        for workers in (1, 2)
-    )
-    assert serial.devices == parallel.devices
 
 
 @pytest.mark.quick
