@@ -51,8 +51,11 @@ def summarise(
     """
     job, is_placed = finished.job, finished.known.solution is not None
     devices, reached = _devices(finished), figures.linear(job, finished.plan, finished.ranked)
+    guided = {each.name for each in job.run_limits}  # A guide's price is in the guide's unit.
     limits = [
-        check.model_copy(update={"price": prices.limits.get(check.name, 0.0)}) if prices else check
+        check.model_copy(update={"price": prices.limits.get(check.name, 0.0)})
+        if prices and check.name not in guided
+        else check
         for check in limit_checks(finished, is_placed)
     ]
     screening = coverage.screening(finished, looks_elsewhere)

@@ -8,9 +8,12 @@ from ..grid.shedding import stages_mw
 from ..planning.conclusion import Finished
 from ..response.quantities import NADIR
 
+_NEAR_A_STAGE = 0.02  # Of its trigger.
+
 
 def findings(finished: Finished) -> Iterator[Finding]:
     yield from _shedding(finished)
+    yield from _next_stage(finished)
     yield from _placed_reserve(finished)
     cases = (each.case for each in finished.job.scenarios)
     if any(in_service(row) for case in cases for row in case.rows("FastReserve")):
@@ -39,6 +42,25 @@ def _shedding(finished: Finished) -> Iterator[Finding]:
             "figures leave shedding out, and only a simulation says how much is shed"
         )
         yield Finding("warning", message, grave=True)
+
+
+def _next_stage(finished: Finished) -> Iterator[Finding]:
+    """A stage that is nearly reached. Shed load jumps there, so no margin on it shows how near."""
+    stages = {each.name: {fall for fall, _, _ in stages_mw(each.case)} for each in finished.job.scenarios}
+    near = [
+        (fall - nadir, fall, each.title)
+        for each, run in finished.runs.items()
+        if run.failure is None and (nadir := float(run.peaks[NADIR].max()))
+        for fall in stages[each.dispatch]
+        if 0 <= fall - nadir < _NEAR_A_STAGE * fall
+    ]
+    if near:
+        room, fall, title = min(near)
+        message = (
+            f"after the {title}, the monitored frequency comes within {room:.2g} mHz of the stage of load "
+            f"shedding at {fall:g} mHz. For more room, add a nadir_mhz below that"
+        )
+        yield Finding("warning", message)
 
 
 def _placed_reserve(finished: Finished) -> Iterator[Finding]:

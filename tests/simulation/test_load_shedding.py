@@ -53,6 +53,9 @@ def test_the_least_reserve_is_found_that_keeps_a_stage_from_operating(most_mw, f
     (device,) = result.devices
     assert result.ok and check(result, "shed_mw").nonlinear == pytest.approx(most_mw)
     assert 0.98 * first_mhz < result.validation.nonlinear.nadir_mhz < 1.002 * first_mhz
+    assert check(result, "shed_mw").price is None
+    is_near = result.validation.nonlinear.nadir_mhz <= first_mhz
+    assert (f"stage of load shedding at {first_mhz} mHz" in messages(result, "warning")) == is_near
     fewer = [{"bus": 2, "technology": "reserve", "units": device.units - 1}]
     assert assessed(fewer, **keys).validation.nonlinear.shed_mw > most_mw
 
