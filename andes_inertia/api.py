@@ -64,13 +64,13 @@ def assess(
     progress: Callable[[str], None] = Execution.progress,
     what_ifs: bool | None = None,
 ) -> Result:
-    """Rate given devices against a study's disturbances and limits, without optimising.
+    """Evaluate given devices against a study's disturbances and limits, without optimising.
 
     Args:
         study: As for :func:`place`.
         devices: A CSV or xlsx file, its rows as dicts, or the ``devices`` of a result. A row has ``bus``,
             ``inertia_s`` and ``damping_pu``, or ``bus``, ``technology`` and ``units``. Without devices, the
-            grid is rated as it is.
+            grid is evaluated as it is.
         validate: Whether to simulate the disturbances too.
         executor: As for :func:`place`.
         workers: As for :func:`place`.
@@ -92,7 +92,7 @@ def compare(
     workers: int | None = None,
     progress: Callable[[str], None] = Execution.progress,
 ) -> Comparison:
-    """Rate our placement against an even spread, H2, H-infinity, and tuning for damping alone.
+    """Evaluate our placement against an even spread, H2, H-infinity, and tuning for damping alone.
 
     Args:
         study: As for :func:`place`, but without ``technologies``.
@@ -101,7 +101,7 @@ def compare(
         progress: As for :func:`place`.
 
     Returns:
-        Each method's placement on the same budget, rated on the linear model. It has ``to_frame()`` and
+        Each method's placement on the same budget, evaluated on the linear model. It has ``to_frame()`` and
         ``write(folder)``.
     """
     return compare_methods(Study.of(study), None, Execution(executor, workers, None, progress))

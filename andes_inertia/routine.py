@@ -139,7 +139,7 @@ class Placement(BaseRoutine):
         validate: bool | None = None,
         executor: Executor | None = None,
     ) -> Result:
-        """Rate given devices in this system, without optimising.
+        """Evaluate given devices in this system, without optimising.
 
         Args:
             devices: As for :func:`andes_inertia.assess`.
@@ -157,7 +157,7 @@ class Placement(BaseRoutine):
         return self.result
 
     def compare(self, study: GivenStudy | None = None, *, executor: Executor | None = None) -> Comparison:
-        """Rate our placement in this system against the other methods, as :func:`andes_inertia.compare` does.
+        """Evaluate our placement here against the other methods, as :func:`andes_inertia.compare` does.
 
         Args:
             study: As for :meth:`run`.

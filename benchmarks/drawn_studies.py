@@ -51,13 +51,13 @@ GRIDS = (
 )
 
 
-def drawn(seed: int, cases: Path, whole_pools: bool = False) -> Keys:
+def drawn(seed: int, cases: Path, whole_lists: bool = False) -> Keys:
     """The ``study``, its ``contingencies`` one by one, and the cost of ``plenty``.
 
-    With ``whole_pools``, a grid above 100 buses gets every trip, and a step at every load.
+    With ``whole_lists``, a grid above 100 buses gets every trip, and a step at every load.
     """
     grid = GRIDS[seed % len(GRIDS)]
-    if whole_pools and grid.folder in _LARGE:
+    if whole_lists and grid.folder in _LARGE:
         grid = replace(grid, most_contingencies=_UNBOUNDED)
     for attempt in range(_ATTEMPTS):
         try:
@@ -83,7 +83,7 @@ def _attempt(random: np.random.Generator, grid: Grid, cases: Path) -> Keys | Non
 
     stepped = list(loads) if grid.most_contingencies == _UNBOUNDED else largest
     groups = _disturbances(random, study, load_mw, stepped, list(areas.area_names(case)), grid)
-    every = [each for _, members in groups for each in members]
+    every = [each for _, singles in groups for each in singles]
     runs = [_alone(study, each, plenty) for each in every] if len(every) < 4 else None
     if runs is None:
         together = _assessed(study | {"disturbances": every}, plenty)
@@ -103,9 +103,11 @@ def _attempt(random: np.random.Generator, grid: Grid, cases: Path) -> Keys | Non
         return None
     disturbances = [
         entry
-        for pool, members in groups
+        for whole_list, singles in groups
         for entry in (
-            [pool] if pool and all(m in kept for m in members) else filter(kept.__contains__, members)
+            [whole_list]
+            if whole_list and all(single in kept for single in singles)
+            else filter(kept.__contains__, singles)
         )
     ]
     cost = len(buses) * (count * first["unit_cost"] + first["site_cost"])
@@ -188,7 +190,7 @@ def _technologies(random: np.random.Generator, load_mw: float, buses: list[int])
 def _disturbances(
     random: np.random.Generator, study: Keys, load_mw: float, buses: list[int], regions: list[Any], grid: Grid
 ) -> list[tuple[Keys | None, list[Keys]]]:
-    """Each group's members, with the pool that stands for them if they are all of one."""
+    """Each group's contingencies, with the list that stands for them if they are all of one."""
     mw, room, groups = two_digits(random.uniform(0.01, 0.03) * load_mw), grid.most_contingencies, []
     kinds = random.permutation(["trip", "step", "split"][: 2 + (len(regions) > 1)])
     is_whole = room == _UNBOUNDED
@@ -196,27 +198,29 @@ def _disturbances(
         if kind == "split":
             groups.append((None, [{"island": regions[random.integers(len(regions))], "tag": kind}]))
         elif kind == "step":
-            pool = {"worst_steps": 3, "mw": mw, "tag": kind}
-            members = [{"bus": bus, "mw": mw, "tag": kind} for bus in buses]
-            groups.append(_within(random, pool if is_whole or len(buses) < 30 else None, members, room))
+            whole_list = {"worst_steps": 3, "mw": mw, "tag": kind}
+            singles = [{"bus": bus, "mw": mw, "tag": kind} for bus in buses]
+            groups.append(_within(random, whole_list if is_whole or len(buses) < 30 else None, singles, room))
         else:
-            pool = {"worst_trips": 3, "tag": kind}
-            screened = andes_inertia.assess(study | {"disturbances": [pool]}, validate=False, workers=1)
+            whole_list = {"worst_trips": 3, "tag": kind}
+            screened = andes_inertia.assess(study | {"disturbances": [whole_list]}, validate=False, workers=1)
             stations = sorted(each.bus for each in screened.screening.ranking)
-            members = [{"trip": bus, "tag": kind} for bus in stations]
-            groups.append(_within(random, None if screened.screening.set_aside else pool, members, room))
+            singles = [{"trip": bus, "tag": kind} for bus in stations]
+            groups.append(
+                _within(random, None if screened.screening.set_aside else whole_list, singles, room)
+            )
         if not (room := room - len(groups[-1][1])):
             break
     return groups
 
 
 def _within(
-    random: np.random.Generator, pool: Keys | None, members: list[Keys], room: int
+    random: np.random.Generator, whole_list: Keys | None, singles: list[Keys], room: int
 ) -> tuple[Keys | None, list[Keys]]:
-    if len(members) <= room:
-        return pool, members
-    chosen = random.permutation(len(members))[: max(room // 2, 1)]
-    return None, [members[place] for place in sorted(chosen)]
+    if len(singles) <= room:
+        return whole_list, singles
+    chosen = random.permutation(len(singles))[: max(room // 2, 1)]
+    return None, [singles[place] for place in sorted(chosen)]
 
 
 def _assessed(study: Keys, devices: list[Keys] | None) -> Result:

@@ -111,10 +111,10 @@ def screening(problem: Problem) -> Figures:
     job = _job(problem)
     with timed() as optimising:
         plan = answered(job, first_knowledge(job, job.contingencies)).plan
-    pool = [{"worst_steps": 1, "mw": job.study.disturbances[0].mw}]
+    every_step = [{"worst_steps": 1, "mw": job.study.disturbances[0].mw}]
     with timed() as preparing:
         job = placement_job(
-            problem.study().changed({"disturbances": pool}), None, False, Execution(workers=1)
+            problem.study().changed({"disturbances": every_step}), None, False, Execution(workers=1)
         )
     with timed() as figures:
         screened = len(ranking(job, plan, ()))
@@ -146,7 +146,7 @@ def slsqp(problem: Problem, iterations: int = SLSQP_ITERATIONS) -> Figures:
     model, supply, count = posed.engines[0].model(posed.sites), posed.supply, len(posed.sites)
 
     @functools.cache
-    def rated(shares: bytes) -> tuple[float, np.ndarray]:
+    def evaluated(shares: bytes) -> tuple[float, np.ndarray]:
         gains = np.frombuffer(shares).reshape(1, count, 2) * supply.gain_per_capacity * supply.budget_s
         point = Point(posed, gains, [model(gains[0])])
         room = [
@@ -157,7 +157,7 @@ def slsqp(problem: Problem, iterations: int = SLSQP_ITERATIONS) -> Figures:
         return point.objective, np.array(room)
 
     def at(x: np.ndarray) -> tuple[float, np.ndarray]:
-        return rated(x[: 2 * count].tobytes())
+        return evaluated(x[: 2 * count].tobytes())
 
     start = np.zeros(3 * count)
     within_capacity = np.hstack([-np.eye(2 * count), np.repeat(np.eye(count), 2, axis=0)])
@@ -175,7 +175,7 @@ def slsqp(problem: Problem, iterations: int = SLSQP_ITERATIONS) -> Figures:
             ],
             options={"maxiter": iterations, "eps": _DIFFERENCE_STEP, "ftol": 1e-9},
         )
-    evaluations = rated.cache_info().misses
+    evaluations = evaluated.cache_info().misses
     return {**figures, "evaluations": evaluations, "iterations": answer.nit, "objective": at(answer.x)[0]}
 
 

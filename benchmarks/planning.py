@@ -34,7 +34,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--seeds", type=int, nargs=2, default=(0, 30), metavar=("FIRST", "END"), help="default: 0 30")
     add("--commit", help="place with this commit; the plans are still judged by this checkout")
     add("--limit", type=float, default=0.0, help="stop a placement after this many seconds")
-    add("--whole-pools", action="store_true", help="every trip and step of the grids above 100 buses")
+    add(
+        "--whole-lists",
+        "--whole-pools",
+        action="store_true",
+        help="every trip and step of the grids above 100 buses",
+    )
     add("--no-judge", action="store_true", help="only draw the studies and place")
     add("--out", type=Path, default=Path("out/planning"), help="where each step is saved, and resumed from")
     options = parser.parse_args(arguments)
@@ -42,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     rows, tree = [], options.commit or "checkout"
     for seed in range(*options.seeds):
         study = _kept(
-            options.out / f"study-{seed}.json", partial(drawn, seed, options.cases, options.whole_pools)
+            options.out / f"study-{seed}.json", partial(drawn, seed, options.cases, options.whole_lists)
         )
         plan = _kept(
             options.out / f"{tree}-{seed}.json", partial(placed, study, options.commit, options.limit)

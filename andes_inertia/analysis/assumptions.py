@@ -1,4 +1,4 @@
-"""How far the answer rests on what was assumed: the same devices, rated with each assumption switched."""
+"""How far the answer rests on what was assumed: the same devices, evaluated with each assumption switched."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ from ..grid.resting import resting
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
 from ..planning.job import Job
-from ..planning.readings import adrift, is_blacked_out
+from ..planning.readings import is_blacked_out, without_steady_state
 from ..planning.requirements import PeakLimit
 from ..planning.screening import Ranking
 from ..response.grid_model import GridModel
@@ -55,9 +55,9 @@ class _SwitchedGrid:
     gains: np.ndarray
 
 
-class _Rating(NamedTuple):
+class _Evaluation(NamedTuple):
     severity: Severity
-    adrift: np.ndarray
+    without_steady_state: np.ndarray
 
 
 def assumptions(finished: Finished, limits: Sequence[records.LimitCheck]) -> list[records.Assumption]:
@@ -66,10 +66,11 @@ def assumptions(finished: Finished, limits: Sequence[records.LimitCheck]) -> lis
     job.progress("switching the assumptions")
     own = [each for group in finished.posed.groups for each in group]
     studied = {
-        each: _Rating(ranked[each], adrift(job, finished.plan, each, ranked[each].outputs)) for each in own
+        each: _Evaluation(ranked[each], without_steady_state(job, finished.plan, each, ranked[each].outputs))
+        for each in own
     }
-    rated_ones = [each for each in own if not is_blacked_out(job, finished.plan, each)]
-    if not (chosen := _binding(job, {each: ranked[each] for each in rated_ones}) if rated_ones else []):
+    surviving = [each for each in own if not is_blacked_out(job, finished.plan, each)]
+    if not (chosen := _binding(job, {each: ranked[each] for each in surviving}) if surviving else []):
         return []
     changes: dict[str, str] = {}
     untested: dict[str, str] = {}
@@ -77,7 +78,7 @@ def assumptions(finished: Finished, limits: Sequence[records.LimitCheck]) -> lis
     contingencies: dict[str, list[Contingency]] = {}
     for name, switch in SWITCHES.items():
         switched = {job.numbers[m.dispatch]: switch(job.scenario(m).case, job.study.case) for m in chosen}
-        # Scenarios may be switched in opposite directions; those like the first that changes are rated.
+        # Scenarios may be switched in opposite directions; those like the first that changes are evaluated.
         changes[name], _, untested[name] = min(switched.values(), key=lambda each: each.case is None)
         for number, (change, case, _) in switched.items():
             if case is not None and change == changes[name]:
@@ -94,34 +95,34 @@ def assumptions(finished: Finished, limits: Sequence[records.LimitCheck]) -> lis
                 contingencies.setdefault(name, []).extend(own)
 
     is_dense, key = finished.posed.problem.is_exact, f"{list(placed.sites)} {placed.gains.tolist()} {chosen}"
-    rate = partial(_ratings, job.study.metrics.timing, job.quantities, is_dense)
+    evaluate = partial(_evaluations, job.study.metrics.timing, job.quantities, is_dense)
     named = {f"switch {name} {key}": grids for name, grids in tasks.items()}
-    done = dict(zip(tasks, job.runner.map(partial(rate, placed.sites), named).values(), strict=True))
+    done = dict(zip(tasks, job.runner.map(partial(evaluate, placed.sites), named).values(), strict=True))
 
     found = []
     for name, change in changes.items():
-        ratings = done.get(name, untested[name] or None)
+        evaluations = done.get(name, untested[name] or None)
         fields: dict = {"outcome": "no_effect", "reason": WHY_NO_EFFECT[name]}
-        if isinstance(ratings, str):
-            fields = {"outcome": "failed", "reason": ratings}
-        elif ratings is not None:
-            rated = dict(zip(contingencies[name], ratings, strict=True))
-            fields = {"disturbances": [m.title for m in rated], "modes_checked": is_dense}
-            if any(_is_unstable(each.severity, ranked[m]) for m, each in rated.items()):
-                bare = rate([], [replace(grid, gains=grid.gains[:0]) for grid in tasks[name]])
+        if isinstance(evaluations, str):
+            fields = {"outcome": "failed", "reason": evaluations}
+        elif evaluations is not None:
+            evaluated = dict(zip(contingencies[name], evaluations, strict=True))
+            fields = {"disturbances": [m.title for m in evaluated], "modes_checked": is_dense}
+            if any(_is_unstable(each.severity, ranked[m]) for m, each in evaluated.items()):
+                bare = evaluate([], [replace(grid, gains=grid.gains[:0]) for grid in tasks[name]])
                 is_inherent = not isinstance(bare, str) and any(
                     _is_unstable(each.severity, finished.bare[m])
                     for m, each in zip(contingencies[name], bare, strict=True)
                 )
                 fields |= {"outcome": "unstable", "reason": _INHERENT if is_inherent else None}
             else:
-                fields |= {"outcome": "rated", "shifts": list(_shifts(job, studied, rated, limits))}
+                fields |= {"outcome": "rated", "shifts": list(_shifts(job, studied, evaluated, limits))}
         found.append(records.Assumption.model_validate({"name": name, "change": change, **fields}))
     return found
 
 
-def findings(rated: Sequence[records.Assumption]) -> Iterator[Finding]:
-    for each in rated:
+def findings(evaluated: Sequence[records.Assumption]) -> Iterator[Finding]:
+    for each in evaluated:
         broken = [
             f"{shift.name} ({shift.expected:.4g} against {shift.limit:.4g})"
             if shift.expected is not None
@@ -162,18 +163,18 @@ def _sharing(scenario: Scenario, event: Event) -> list[Event]:
     return next((events for events in steps if event in events), [event])
 
 
-def _ratings(
+def _evaluations(
     timing: Timing,
     quantities: Sequence[Quantity],
     with_modes: bool,
     sites: Sequence[Site],
     grids: list[_SwitchedGrid],
-) -> list[_Rating] | str:
+) -> list[_Evaluation] | str:
     """One for each event, or why there are none: a case that nobody asked for must not end the run."""
     found = []
     try:
         for grid in grids:
-            area_of, rated = areas.bus_areas(grid.case), {}
+            area_of, evaluated = areas.bus_areas(grid.case), {}
             held = {area_of.get(s.bus) for s, own in zip(sites, grid.gains, strict=True) if s.has_droop(own)}
             for events, grid_model in _grid_models(grid, sites, timing.horizon_s):
                 if with_modes:
@@ -186,11 +187,11 @@ def _ratings(
                     each = severities_of(grid_model, response, quantities, Margin())
                 else:
                     each = severities(grid_model, timing, quantities, sites, grid.gains, with_modes=False)
-                drifts = np.array(grid_model.unsettled) & np.array(
+                drifts = np.array(grid_model.no_steady_state) & np.array(
                     [a not in held for a in grid_model.output_areas]
                 )
-                rated.update({e: _Rating(own, drifts) for e, own in zip(events, each, strict=True)})
-            found += [rated[event] for event in grid.events]
+                evaluated.update({e: _Evaluation(own, drifts) for e, own in zip(events, each, strict=True)})
+            found += [evaluated[event] for event in grid.events]
     except (InputError, NumericalError) as error:
         return str(error).splitlines()[0]
     return found
@@ -220,11 +221,11 @@ def _is_unstable(switched: Severity, studied: Severity) -> bool:
 
 def _shifts(
     job: Job,
-    studied: dict[Contingency, _Rating],
-    switched: dict[Contingency, _Rating],
+    studied: dict[Contingency, _Evaluation],
+    switched: dict[Contingency, _Evaluation],
     limits: Sequence[records.LimitCheck],
 ) -> Iterator[records.Shift]:
-    """A limit is left out if its worst disturbance was not rated, unless those that were rated break it."""
+    """A limit is left out if its worst disturbance was not evaluated, unless the others break it."""
     same = {contingency: studied[contingency] for contingency in switched}
     for name, quantity in _HEADLINES.items():
         everywhere = [PeakLimit(name, quantity, np.inf)]
@@ -248,10 +249,12 @@ def _shifts(
             yield shift.model_copy(update={"expected": expected, "breaks": bool(breaks)})
 
 
-def _highest(job: Job, bounds: Sequence[PeakLimit], ratings: dict[Contingency, _Rating]) -> float | None:
+def _highest(
+    job: Job, bounds: Sequence[PeakLimit], evaluations: dict[Contingency, _Evaluation]
+) -> float | None:
     """None if an island that it is for drifts towards it for ever."""
     highest = 0.0
-    for limit, (contingency, (severity, drifts)) in product(bounds, ratings.items()):
+    for limit, (contingency, (severity, drifts)) in product(bounds, evaluations.items()):
         peaks = _limited(job, limit, contingency, severity)
         if is_deviation(limit.quantity):
             either = _limited(job, replace(limit, quantity="overshoot"), contingency, severity)

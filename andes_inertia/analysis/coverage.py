@@ -19,16 +19,16 @@ _FIGURES = {"rocof_max_mhz_s": ("RoCoF", "mHz/s"), "overshoot_max_mhz": ("oversh
 
 
 def screening(finished: Finished, looks_elsewhere: bool) -> records.Screening:
-    job, plan, rated, weights = finished.job, finished.plan, finished.ranked, finished.job.weights
+    job, plan, evaluated, weights = finished.job, finished.plan, finished.ranked, finished.job.weights
     others = elsewhere(job, plan) if looks_elsewhere and finished.after.is_stable else {}
     worst_others = dict.fromkeys(
         each
         for quantity in ("rocof", "overshoot")
         for each in worst_first(others, others, quantity)[:_ELSEWHERE_KEPT]
     )
-    figures = {**{each: others[each] for each in worst_others}, **rated}
+    figures = {**{each: others[each] for each in worst_others}, **evaluated}
     unaided, peaks = output_peaks(job, job.no_devices, finished.bare), output_peaks(job, plan, figures)
-    optimised = finished.known.active & rated.keys() if finished.known.solution else set()
+    optimised = finished.known.active & evaluated.keys() if finished.known.solution else set()
     is_for_overshoot = weights.overshoot + weights.mean_overshoot and not weights.rocof + weights.mean_rocof
 
     def ranked(contingency: Contingency) -> records.RankedDisturbance:
@@ -44,15 +44,15 @@ def screening(finished: Finished, looks_elsewhere: bool) -> records.Screening:
     own = {each for group in finished.posed.groups for each in group}
     key = "overshoot_max_mhz" if is_for_overshoot else "rocof_max_mhz_s"
     return records.Screening(
-        considered=len(rated) + len(finished.set_aside),
+        considered=len(evaluated) + len(finished.set_aside),
         optimised=len(optimised),
         simulated=len(finished.runs),
-        ranking=sorted(map(ranked, rated), key=lambda each: -np.nan_to_num(each[key], nan=np.inf)),
+        ranking=sorted(map(ranked, evaluated), key=lambda each: -np.nan_to_num(each[key], nan=np.inf)),
         set_aside=[
             records.SetAside(**_identity(each), **why._asdict()) for each, why in finished.set_aside.items()
         ],
         elsewhere=list(map(ranked, worst_others)),
-        method=_method({each: figures for each, figures in rated.items() if each not in own}),
+        method=_method({each: figures for each, figures in evaluated.items() if each not in own}),
     )
 
 
@@ -123,7 +123,7 @@ def _title(each: records.SetAside | records.RankedDisturbance) -> str:
 
 def _method(screened: Ranking) -> str:
     trips = [severity for each, severity in screened.items() if not each.is_step]
-    sentences = ["Every disturbance was rated on the full linear model, with the devices in place."]
+    sentences = ["Every disturbance was evaluated on the full linear model, with the devices in place."]
     if trips:
         sentences.append(
             f"For {len(trips)} trips, that is the intact model with the station's equations removed."

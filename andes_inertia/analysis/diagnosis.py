@@ -52,11 +52,13 @@ def _of_preparation(finished: Finished) -> Iterator[Finding]:
     of_trips = (
         own for group in finished.posed.groups for own in job.cache.grid_models.get(group[0], (None, []))[1]
     )
-    unsettled = {each.disturbance.name for each in finished.ranked if each not in finished.runs}
+    not_simulated = {each.disturbance.name for each in finished.ranked if each not in finished.runs}
     for each in dict.fromkeys([*job.findings, *of_trips]):
         if not isinstance(each, LinearDoubt):
             yield each
-        elif finished.before.peaks_mean_something and (each.disturbance in unsettled or not finished.runs):
+        elif finished.before.peaks_mean_something and (
+            each.disturbance in not_simulated or not finished.runs
+        ):
             yield Finding(each.level, each.message, grave=each.grave)
 
 

@@ -59,10 +59,10 @@ def _reason(finished: Finished) -> str:
         supply.units.gains[place] if job.has_units and supply.units else size_s * supply.gain_per_capacity
     )
     plan = job.plan(supply.within(gains))
-    rated = exact(job, plan, [each for group in finished.posed.groups for each in group])
+    evaluated = exact(job, plan, [each for group in finished.posed.groups for each in group])
     missed = {
         each.name: each
-        for pair in rated.items()
+        for pair in evaluated.items()
         for each in linear_readings(job, plan, *pair)
         if each.excess > 0
     }

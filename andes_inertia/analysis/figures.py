@@ -15,7 +15,7 @@ from ..planning.contingency import Contingency
 from ..planning.job import Job
 from ..planning.knowledge import Review
 from ..planning.plan import Plan
-from ..planning.readings import Figures, adrift, is_blacked_out
+from ..planning.readings import Figures, is_blacked_out, without_steady_state
 from ..planning.requirements import REPORTED
 from ..planning.runs import Runs
 from ..planning.screening import Ranking
@@ -58,7 +58,7 @@ def output_peaks(
     found, unknown = {}, without_peaks(job, plan, figures)
     for contingency, own in figures.items():
         placed = tuple(area_of[contingency.dispatch].get(bus) for bus in buses)
-        withheld = adrift(job, plan, contingency, own.outputs)
+        withheld = without_steady_state(job, plan, contingency, own.outputs)
         if isinstance(own, RunFigures):
             withheld = withheld & (
                 np.abs(own.heading_mhz - own.last_mhz) > _STILL_MOVING * np.abs(own.last_mhz)
@@ -121,12 +121,14 @@ def _one_sided(peaks: np.ndarray) -> float | None:
 
 
 def linear(job: Job, plan: Plan, ranked: Ranking) -> records.Figures:
-    rated = ranked.values()
-    margin = min(each.delay_margin_s for each in rated if each.delay_margin_s is not None)
+    evaluated = ranked.values()
+    margin = min(each.delay_margin_s for each in evaluated if each.delay_margin_s is not None)
     return records.Figures(
         **dict(peaks_of(output_peaks(job, plan, ranked).values())),
-        damping_min_percent=min(each.damping_percent for each in rated if each.damping_percent is not None),
-        stable=not any(each.growth_rate for each in rated),
+        damping_min_percent=min(
+            each.damping_percent for each in evaluated if each.damping_percent is not None
+        ),
+        stable=not any(each.growth_rate for each in evaluated),
         delay_margin_s=margin if np.isfinite(margin) else None,
     )
 
@@ -168,7 +170,7 @@ def by_scenario(finished: Finished) -> Iterable[records.ScenarioFigures]:
 
 def validation(finished: Finished) -> records.Validation:
     job, plan, runs, bare = finished.job, finished.plan, finished.runs, finished.bare_runs
-    rated, failing = (
+    evaluated, failing = (
         output_peaks(job, plan, finished.ranked),
         {each.contingency.plain for each in finished.misses},
     )
@@ -181,7 +183,7 @@ def validation(finished: Finished) -> records.Validation:
             passed=each not in failing,
             failure=run.failure,
             simulated_s=run.duration_s,
-            linear=peaks_of([rated[each]]),
+            linear=peaks_of([evaluated[each]]),
             nonlinear=simulated(job, plan, {each: run}),
             before=simulated(job, job.no_devices, {each: survived[each]}) if each in survived else None,
             failure_before=bare[each].failure if each in bare else None,
@@ -191,7 +193,7 @@ def validation(finished: Finished) -> records.Validation:
     ]
     own = records.Round(
         capacity_s=plan.capacity_s.sum(),
-        linear=peaks_of(rated.values()),
+        linear=peaks_of(evaluated.values()),
         nonlinear=simulated(job, plan, runs),
         passed=not failing,
     )

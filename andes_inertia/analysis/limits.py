@@ -13,7 +13,7 @@ from ..optimise.point import OBJECTIVE_MEASURES
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
 from ..planning.outages import names_with_outages, static_readings
-from ..planning.readings import ADRIFT, LimitReading
+from ..planning.readings import NO_STEADY_STATE, LimitReading
 from ..planning.requirements import (
     DAMPING_KEY,
     ENERGY_KEY,
@@ -73,7 +73,7 @@ def missed_limits(
             )
             yield Finding("warning", message, grave=True)
             continue
-        if check.where.startswith(ADRIFT):
+        if check.where.startswith(NO_STEADY_STATE):
             yield Finding("error", f"{check.name} is not met, whatever the horizon shows, in {check.where}")
             continue
         if check.where == _NEEDS_A_RUN:

@@ -40,7 +40,7 @@ def _unlisted(folder: Path) -> Iterator[str]:
 COMPARISON_FILES = RunFiles(("comparison.json", "comparison.csv", "devices-ours.csv"), _unlisted)
 
 
-class Rated(Record):
+class Evaluated(Record):
     """A placement, evaluated on the linear model by the study's own objective and limits."""
 
     status: Status
@@ -73,7 +73,7 @@ class Rated(Record):
         return listed(sizes, _DEVICES_NAMED) or "-"
 
 
-class Contender(Rated):
+class Contender(Evaluated):
     """One method's placement. A norm is None where it is infinite or was not taken; a finding says which."""
 
     method: str

@@ -14,7 +14,7 @@ from ..files.folders import RunFiles, stored_document
 from ..findings import Finding, printable
 from ..records import FORMAT, Record
 from ..report import text
-from .comparison import Rated
+from .comparison import Evaluated
 
 if TYPE_CHECKING:
     import pandas
@@ -49,7 +49,7 @@ TRADEOFF_FILES = RunFiles(
 )
 
 
-class BudgetPoint(Rated):
+class BudgetPoint(Evaluated):
     """The placement for one budget. If that is infeasible, it is the nearest to the limits that was found."""
 
     budget_s: float

@@ -6,7 +6,7 @@ from .options import CaseOptions, RunOptions, Source
 
 
 def compare(source: Source, case: CaseOptions, run: RunOptions) -> None:
-    """Rate our placement against an even spread, H2, H-infinity, and tuning for damping alone."""
+    """Evaluate our placement against an even spread, H2, H-infinity, and tuning for damping alone."""
     from ..answers.comparison import COMPARISON_FILES
     from ..workflow import compare as workflow
 

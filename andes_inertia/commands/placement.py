@@ -34,7 +34,7 @@ def assess(
     checkpoint: Checkpoint = None,
     what_ifs: WhatIfs = None,
 ) -> None:
-    """Rate the given devices, or none, without optimising."""
+    """Evaluate the given devices, or none, without optimising."""
     from ..answers.result_files import RESULT_FILES
     from ..workflow import placement
 

@@ -101,7 +101,7 @@ def unwatched_islands(
             yield Finding("warning", message, grave=True)
 
 
-def unsettled_islands(
+def islands_without_steady_state(
     event: Event, case: Case, system: System, outage: Outage
 ) -> tuple[set[Idx], list[Finding]]:
     """The buses of the islands that a split leaves with more imbalance than their controls can take up."""

@@ -135,7 +135,7 @@ def linearise(
         rotors={place: name for place, name in _rotors(monitors, system, left).items() if masses[place]},
         state_names=state_names,
         output_areas=outputs.areas(case),
-        unsettled=(False,) * len(outputs.names),
+        no_steady_state=(False,) * len(outputs.names),
         dead_buses=left.dead,
         device_speeds=outputs.matrix[:, size:] if left.kept_alive else None,
     )

@@ -70,6 +70,8 @@ class Removal:
             ),
             outputs=tuple(intact.outputs[place] for place in watched),
             output_areas=tuple(intact.output_areas[place] for place in watched if intact.output_areas),
-            unsettled=tuple(intact.unsettled[place] for place in watched if intact.unsettled),
+            no_steady_state=tuple(
+                intact.no_steady_state[place] for place in watched if intact.no_steady_state
+            ),
             disturbances=(name,),
         )

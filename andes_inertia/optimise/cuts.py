@@ -25,7 +25,7 @@ from .tangents import Criterion, Tangent
 
 Counts = tuple[int, ...]
 Tangents = Mapping[Counts, Sequence[Tangent | None]]
-"""For each rated plan, a tangent for each criterion. An unstable plan has none for peaks."""
+"""For each evaluated plan, a tangent for each criterion. An unstable plan has none for peaks."""
 
 # Moving a unit changes a plan less than adding one does, by about this factor.
 _TOTAL_OVER_SITE = 4.0
@@ -50,7 +50,7 @@ class Planes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Rated:
+class _Evaluated:
     """One plan's corrected figure for each term, the least that each might be, and its corrected tangents."""
 
     figures: np.ndarray
@@ -89,7 +89,7 @@ class Cuts:
         pairs = [self._log_ratios(number, simulated) for number in self._corrected]
         plans = np.array(list(simulated), dtype=float).reshape(len(simulated), len(kinds))
         self._kriging = Kriging(plans, kinds, [logs for logs, _ in pairs], [tops for _, tops in pairs])
-        self.rated: dict[Counts, _Rated] = {}
+        self.evaluated: dict[Counts, _Evaluated] = {}
         for counts, own in tangents.items():
             self.add(counts, own)
 
@@ -127,7 +127,7 @@ class Cuts:
         none = Planes(np.zeros(0, dtype=int), np.zeros(0), np.zeros((0, len(here))), np.zeros(0, dtype=int))
         if not is_stable(tangents):
             figures, hoped = np.full((2, len(self.weights)), np.inf)
-        self.rated[counts] = _Rated(figures, hoped, _joined([none, *parts]))
+        self.evaluated[counts] = _Evaluated(figures, hoped, _joined([none, *parts]))
 
     def _corrections(
         self, number: int, here: np.ndarray, tangent: Tangent
@@ -149,9 +149,9 @@ class Cuts:
     def figures(self, counts: Counts, is_hoped: bool = False) -> np.ndarray:
         """A plan's terms, or the least that they might be. Those with a unit out are the worst of them."""
         own, *reduced = (
-            rated.hoped if is_hoped else rated.figures
+            evaluated.hoped if is_hoped else evaluated.figures
             for each in plans_behind(counts, self._criteria)
-            for rated in [self.rated[each]]
+            for evaluated in [self.evaluated[each]]
         )
         return np.where(self._by_reductions, np.max([own, *reduced], axis=0), own)
 
@@ -167,17 +167,17 @@ class Cuts:
         rows = self._has_outages[planes.terms]
         plain, others = planes.only(~rows), planes.only(rows)
         source, constants, slopes, by_opening = rows_with_outages(
-            others.constants, others.slopes, self._built, np.array(list(self.rated), dtype=float)
+            others.constants, others.slopes, self._built, np.array(list(self.evaluated), dtype=float)
         )
         others = others.only(source)._replace(constants=constants, slopes=slopes)
         return _joined([plain, others]), np.vstack([np.zeros_like(plain.slopes), by_opening])
 
     def planes(self) -> Planes:
-        """Those of all plans, the latest last, made to agree with every plan that was rated."""
-        plans = np.array(list(self.rated), dtype=float)
-        figures = np.array([each.figures for each in self.rated.values()])
-        planes = _joined([each.planes for each in self.rated.values()])
-        own = np.repeat(plans, [len(each.planes.terms) for each in self.rated.values()], axis=0)
+        """Those of all plans, the latest last, made to agree with every plan that was evaluated."""
+        plans = np.array(list(self.evaluated), dtype=float)
+        figures = np.array([each.figures for each in self.evaluated.values()])
+        planes = _joined([each.planes for each in self.evaluated.values()])
+        own = np.repeat(plans, [len(each.planes.terms) for each in self.evaluated.values()], axis=0)
 
         def overstated(planes: Planes) -> tuple[np.ndarray, np.ndarray]:
             """By how much each plane most overstates a plan that matters, and which plan that is."""
@@ -203,7 +203,7 @@ class Cuts:
     def failures(self) -> np.ndarray:
         """The plans, a row for each, that failed though their figures are within the limits."""
         rejected = (
-            counts for counts, each in self._observed.items() if not each.passes and counts in self.rated
+            counts for counts, each in self._observed.items() if not each.passes and counts in self.evaluated
         )
         unexplained = [counts for counts in rejected if not self.shortfall(self.figures(counts))]
         return np.array(unexplained, dtype=float).reshape(len(unexplained), len(self._metric))

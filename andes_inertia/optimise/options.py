@@ -45,7 +45,7 @@ class Options:
     programs: int = 20
     """The most integer programs for one proposal."""
     trials: int = 80
-    """The most neighbouring plans in a row that are rated in vain; a tenth, on a reduced model."""
+    """The most neighbouring plans in a row that are evaluated in vain; a tenth, on a reduced model."""
     neighbours: int = 30_000
     """The most neighbouring plans that the cuts rank."""
     standard_errors: float = 2.5

@@ -1,4 +1,4 @@
-"""One set of gains, rated: its objective, and how far it is from each limit."""
+"""One set of gains, evaluated: its objective, and how far it is from each limit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

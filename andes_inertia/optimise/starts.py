@@ -86,8 +86,8 @@ def _from_random_start(problem: Problem, first: Outcome, number: int) -> tuple[O
     """Spread about as much capacity as the first answer has over random sites, and descend from there."""
     generator = np.random.default_rng([problem.options.seed, number])
     supply, log = problem.supply, Log()
-    pool = np.union1d(first_places(problem, first.gains), first.places)
-    places = generator.permutation(pool)[:_SITES_IN_RANDOM_START]
+    promising = np.union1d(first_places(problem, first.gains), first.places)
+    places = generator.permutation(promising)[:_SITES_IN_RANDOM_START]
     total = supply.needed_s(first.gains).sum() or supply.reference_s
     start = problem.no_gains()
     shares = generator.dirichlet(np.ones(len(places)))[:, None] * generator.uniform(

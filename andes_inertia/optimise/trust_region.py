@@ -178,7 +178,7 @@ class Descent:
         negligible = (
             (needed > 0) & (self.problem.supply.built_s == 0) & (needed < _NEGLIGIBLE_SHARE * needed.sum())
         )
-        trial = self._rated(self.best.gains * ~negligible[:, None]) if negligible.any() else None
+        trial = self._evaluated(self.best.gains * ~negligible[:, None]) if negligible.any() else None
         if trial is not None and trial.rank[0] <= self.best.rank[0]:
             loss = (trial.objective - self.best.objective) / self._scale
             if loss <= self.problem.options.improvement_tolerance * self._size(self.best):
@@ -216,12 +216,12 @@ class Descent:
         return step
 
     def _try(self, gains: np.ndarray) -> Point[SensitiveResponse] | None:
-        trial = self._rated(gains)
+        trial = self._evaluated(gains)
         if trial is not None and trial.rank < self.best.rank:
             self.best = trial
         return trial
 
-    def _rated(self, gains: np.ndarray) -> Point[SensitiveResponse] | None:
+    def _evaluated(self, gains: np.ndarray) -> Point[SensitiveResponse] | None:
         try:
             trial = self.evaluate(gains)
         except NumericalError:

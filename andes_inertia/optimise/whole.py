@@ -1,8 +1,8 @@
 """Whole units: the best plan that has not been tried, by the cuts of all that have.
 
-An integer program over the cuts proposes a plan, the linear model rates it, and its tangents join the cuts,
-until the program proposes nothing new. Tangents are no proofs, so the plans near the best are then ranked by
-the cuts, and rated while they might be better.
+An integer program over the cuts proposes a plan, the linear model evaluates it, and its tangents join the
+cuts, until the program proposes nothing new. Tangents are no lower bounds, so the plans near the best are
+then ranked by the cuts, and evaluated while they might be better.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,8 +19,8 @@ from .highs import LinearProgram, Solver
 from .neighbours import neighbours
 from .point import Point
 from .problem import Problem
-from .reach import Reach
 from .tangents import Tangent, criteria_of
+from .trust_radius import TrustRadius
 from .trust_region import Iterate, Log
 
 _PENALTY = 1e3  # For a whole limit's excess, in units of the objective's size.
@@ -91,7 +91,7 @@ class _Search:
             if counts not in tangents:
                 tangents[counts] = self._linearised(counts)
         self._cuts = Cuts(problem, self._criteria, tangents, observed)
-        self._reach = Reach(
+        self._radius = TrustRadius(
             np.array(incumbent or start, dtype=float), self._cuts.failures(), self._units.size
         )
         self._ranks = {
@@ -129,7 +129,7 @@ class _Search:
             proposed |= np.array(counts) > 0
             narrows = not is_proved and (is_open & ~proposed).any()
             if counts not in self._ranks:
-                self._rate(counts)
+                self._evaluate(counts)
             elif not narrows:
                 return
             if narrows:
@@ -155,7 +155,7 @@ class _Search:
             counts = next((own for each in options if (own := _counts(each)) not in self._ranks), None)
             if counts is None:
                 return
-            self._rate(counts)
+            self._evaluate(counts)
             in_vain += 1
 
     def by_own_tangents(self) -> None:
@@ -165,7 +165,7 @@ class _Search:
         """
         if self._incumbent is None or self._cuts.weights.any():
             return
-        options, planes = self._near(self._incumbent), self._cuts.rated[self._incumbent].planes
+        options, planes = self._near(self._incumbent), self._cuts.evaluated[self._incumbent].planes
         excess = self._cuts.expected(planes, options).max(axis=1, initial=-1.0) + self._risk(options)
         order = np.argsort(np.round(excess, 9), kind="stable")
         static = (every := self._cuts.planes()).only(self._cuts.is_static[every.terms])
@@ -176,7 +176,7 @@ class _Search:
         for counts in islice(untried, self._options.trials // _LATER // (1 if self._is_cheap else 5)):
             if self._best() is not None:
                 return
-            self._rate(counts)
+            self._evaluate(counts)
 
     def _misses_static(self, counts: Counts, planes: Planes) -> bool:
         return bool((self._cuts.expected(planes, np.array([counts], dtype=float)) > _CUTS_ROUNDING).any())
@@ -208,8 +208,8 @@ class _Search:
         return float(shortfall), float(self._cost(plan)[0] + self._cuts.objective(figures))
 
     def _risk(self, plans: np.ndarray) -> np.ndarray:
-        """An excess for lying out of reach. It orders plans, but rules none out."""
-        return self._options.doubt / 2 * self._reach.risk(plans) * (self._incumbent is not None)
+        """An excess for lying beyond the trust radius. It orders plans, but rules none out."""
+        return self._options.doubt / 2 * self._radius.risk(plans) * (self._incumbent is not None)
 
     def _cost(self, plans: np.ndarray) -> np.ndarray:
         new = plans - self._units.built
@@ -219,9 +219,9 @@ class _Search:
     def _allows(self, plans: np.ndarray) -> np.ndarray:
         """Whether the supply allows each, and it is more than a part of a plan that failed outright."""
         is_allowed = self._problem.supply.allows(plans[..., None, :, None] * self._units.gains)
-        return is_allowed & ~self._reach.is_part_of_a_failure(plans)
+        return is_allowed & ~self._radius.is_part_of_a_failure(plans)
 
-    def _rate(self, counts: Counts) -> None:
+    def _evaluate(self, counts: Counts) -> None:
         before = self._best()
         for each in plans_behind(counts, self._criteria):
             if each not in self._tangents:
@@ -317,8 +317,8 @@ class _Search:
         columns = np.column_stack([np.tile(np.r_[counts, opened], (len(waived), 1)), terms[planes.terms]])
         values = np.column_stack([planes.slopes, by_opening, -np.ones(len(waived))])
         program.add_rows([*range(len(waived))], columns, values, waived - planes.constants)
-        if self._incumbent is not None and len(self._reach.failures):
-            self._reach.add_rows(program, counts, _PENALTY * self._options.doubt / 4)
+        if self._incumbent is not None and len(self._radius.failures):
+            self._radius.add_rows(program, counts, _PENALTY * self._options.doubt / 4)
         optimum = Solver().solve(program)
         misses_static = bool((optimum.x[terms[cuts.is_static]] > _CUTS_ROUNDING).any())
         return _counts(optimum.x[counts]), optimum.is_proved, misses_static

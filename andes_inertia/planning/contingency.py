@@ -1,4 +1,4 @@
-"""The key of everything that is rated or simulated."""
+"""The key of everything that is evaluated or simulated."""
 
 from typing import NamedTuple
 

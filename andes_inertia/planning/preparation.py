@@ -38,7 +38,7 @@ from .contingency import Contingency, Exclusion
 from .job import Execution, Job
 from .loadability import beyond_network, loadings
 from .plan import Plan
-from .requirements import guides, rated_quantities, stated_limits, stated_metrics
+from .requirements import evaluated_quantities, guides, stated_limits, stated_metrics
 from .static_limits import static_limits
 from .worst import require_some
 
@@ -180,7 +180,7 @@ def prepare_job(
         set_aside=set_aside,
         limits=limits,
         run_limits=run_limits,
-        quantities=rated_quantities(study, scenarios, [*limits, *guides(run_limits)]),
+        quantities=evaluated_quantities(study, scenarios, [*limits, *guides(run_limits)]),
         ratings=ratings,
         sites=[],
         supply=Supply(np.zeros(0), np.zeros(0), 1.0),
@@ -209,12 +209,12 @@ def _beyond_network(
         return trace.failure if trace.collapsed else None
 
     steps, listed = (batch for batch in scenario.batches if batch.removal is None), set(scenario.listed)
-    pooled = {
+    loading = {
         event: own
         for batch in steps
         for event, own in loadings(batch.only(set(batch.events) - listed)).items()
     }
-    for event, reason in beyond_network(pooled, collapse):
+    for event, reason in beyond_network(loading, collapse):
         yield Contingency(scenario.name, event), Exclusion(f"the network cannot carry it: {reason}")
 
 

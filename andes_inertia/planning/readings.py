@@ -24,7 +24,7 @@ from .static_limits import StaticLimit
 STABILITY, SYNCHRONISM = "stability", "synchronism"
 """The names of the readings that have no figure: an unstable linear model, and a run that ended early."""
 
-ADRIFT = "an island that has no steady state"
+NO_STEADY_STATE = "an island that has no steady state"
 
 Figures = Severity | RunFigures
 
@@ -133,7 +133,9 @@ def is_blacked_out(job: Job, plan: Plan, contingency: Contingency) -> bool:
     return contingency.disturbance.is_blackout and not job.event(plan, contingency).kept_alive
 
 
-def adrift(job: Job, plan: Plan, contingency: Contingency, outputs: Sequence[str]) -> np.ndarray:
+def without_steady_state(
+    job: Job, plan: Plan, contingency: Contingency, outputs: Sequence[str]
+) -> np.ndarray:
     """By output, whether its island has no steady state. A device with a droop in its areas gives it one."""
     if not contingency.disturbance.splits:
         return np.zeros(len(outputs), dtype=bool)
@@ -144,8 +146,8 @@ def adrift(job: Job, plan: Plan, contingency: Contingency, outputs: Sequence[str
         for site, gains in zip(*job.built(plan, contingency.dispatch), strict=True)
         if site.has_droop(gains)
     }
-    marks = zip(grid_model.outputs, grid_model.unsettled, grid_model.output_areas, strict=True)
-    return np.isin(outputs, [name for name, is_unsettled, area in marks if is_unsettled and area not in held])
+    marks = zip(grid_model.outputs, grid_model.no_steady_state, grid_model.output_areas, strict=True)
+    return np.isin(outputs, [name for name, is_marked, area in marks if is_marked and area not in held])
 
 
 def signal_name(job: Job, plan: Plan, figures: Figures, quantity: Quantity, output: int) -> str:
@@ -185,9 +187,10 @@ def _of_peaks(
         is_off = is_deviation(limit.quantity)
         if is_off and isinstance(figures, Severity):
             if (
-                adrift(job, plan, contingency, figures.outputs) & (peaks > figures.peaks["overshoot"] / 2)
+                without_steady_state(job, plan, contingency, figures.outputs)
+                & (peaks > figures.peaks["overshoot"] / 2)
             ).any():
-                yield LimitReading(contingency, limit.name, value, np.inf, ADRIFT)
+                yield LimitReading(contingency, limit.name, value, np.inf, NO_STEADY_STATE)
                 continue
         elif is_off and isinstance(figures, RunFigures):
             heading = deviation(limit.quantity, figures.heading_mhz) * watched

@@ -166,7 +166,7 @@ def condenser_figures(study: Study, scenarios: Sequence[Scenario]) -> dict[Quant
     return {each: _of_condensers(study, scenarios, PeakLimit("", each, np.inf)) for each in reported}
 
 
-def rated_quantities(
+def evaluated_quantities(
     study: Study, scenarios: Sequence[Scenario], limits: Sequence[PeakLimit]
 ) -> list[Quantity]:
     """All that screening and simulation must find."""

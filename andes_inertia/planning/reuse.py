@@ -49,13 +49,13 @@ def shared_despite(path: Sequence[Step]) -> Shared:
 def shared_by(source: Job, job: Job, most: Shared) -> Shared:
     """A limit can change physics after all: it may set a window, a converter's rating or its damping."""
 
-    def rated(own: Job) -> object:
+    def evaluated(own: Job) -> object:
         return list(own.quantities), own.contingencies, own.path
 
     def built(own: Job) -> object:
         return list(own.sites), replace(own.ratings, technologies=())
 
-    if rated(source) != rated(job):
+    if evaluated(source) != evaluated(job):
         return Shared.NOTHING
     return most if built(source) == built(job) else min(most, Shared.GRID)
 

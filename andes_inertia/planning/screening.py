@@ -71,7 +71,7 @@ def ranking(job: Job, plan: Plan, own: Collection[Contingency], is_final: bool =
     is_final = is_final and job.simulate != "all"
     found = dict(exact(job, plan, [each for each in job.contingencies if each in own or each in job.listed]))
     if len(found) < len(job.contingencies):
-        found = _pools(job, plan, is_final) | found
+        found = _screened_lists(job, plan, is_final) | found
     return {each: found[each] for each in job.contingencies}
 
 
@@ -91,22 +91,22 @@ def worst_first(
     return sorted(contingencies, key=lambda each: -float(f"{ranked[each].worst(quantity):.9g}"))
 
 
-def _pools(job: Job, plan: Plan, is_final: bool) -> dict[Contingency, Severity]:
+def _screened_lists(job: Job, plan: Plan, is_final: bool) -> dict[Contingency, Severity]:
     known = job.cache.screened
     first = known.get((plan, False))
     if first is not None and not any(own.is_rough and not each.is_step for each, own in first.items()):
         return first
     if (plan, is_final) not in known:
-        pooled = set(job.contingencies) - job.listed
+        from_lists = set(job.contingencies) - job.listed
         batches = [
             (
                 scenario.name,
-                batch.only(each for each in batch.events if Contingency(scenario.name, each) in pooled),
+                batch.only(each for each in batch.events if Contingency(scenario.name, each) in from_lists),
             )
             for scenario in job.scenarios
             for batch in scenario.batches
         ]
-        known[plan, is_final] = _screened(job, plan, "final" if is_final else "pools", batches, is_final)
+        known[plan, is_final] = _screened(job, plan, "final" if is_final else "lists", batches, is_final)
     return known[plan, is_final]
 
 

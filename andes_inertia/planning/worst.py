@@ -32,7 +32,7 @@ def first_guess(job: Job) -> frozenset[Contingency]:
         others = [each for each in scenario.listed if not each.is_step]
         for events, count in (
             (others, 2 * job.options.trips_taken),
-            *((pool.events, pool.first) for pool in scenario.pools),
+            *((each_list.events, each_list.first) for each_list in scenario.contingency_lists),
         ):
             own = [each for event in events if (each := Contingency(scenario.name, event)) in counted]
             if len(own) > count:

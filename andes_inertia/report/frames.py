@@ -144,7 +144,7 @@ def _areas(result: ResultData) -> pd.DataFrame:
 
 
 def _assumptions(result: ResultData) -> pd.DataFrame:
-    """An assumption that was not rated has one row, without figures."""
+    """An assumption that was not evaluated has one row, without figures."""
     rows = []
     for each in result.assumptions:
         shifts = [{**dict(shift), "change_percent": shift.change_percent} for shift in each.shifts]

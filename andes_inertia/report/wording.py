@@ -323,9 +323,9 @@ def weightiest_first(result: ResultData) -> list[Assumption]:
     return sorted(result.assumptions, key=weight, reverse=True)
 
 
-def shifted_figures(rated: list[Assumption]) -> list[str]:
+def shifted_figures(evaluated: list[Assumption]) -> list[str]:
     """Those worth a row. A small rebound changes by hundreds of percent, which would only alarm."""
-    shifts = [shift for each in rated for shift in each.shifts]
+    shifts = [shift for each in evaluated for shift in each.shifts]
     overshoot = max((each.studied for each in shifts if each.name == "overshoot_max_mhz"), default=0.0)
     return list(
         dict.fromkeys(
@@ -355,7 +355,7 @@ def effect(assumption: Assumption) -> str:
         return {
             "no_effect": f"no change, since {assumption.reason}",
             "unstable": "; ".join(filter(None, ["UNSTABLE", assumption.reason])),
-            "failed": f"could not be rated: {assumption.reason}",
+            "failed": f"could not be evaluated: {assumption.reason}",
         }[assumption.outcome]
     moves = [
         "an island has no steady state"

@@ -24,7 +24,8 @@ class GridModel:
     """``dynamics`` has one input for each disturbance, at its size, and outputs frequencies in mHz.
 
     ``output_areas`` is in step with ``outputs``, with None for one that has no area or spans several.
-    ``unsettled`` is too, or is empty: it marks those in an island that a split leaves with no steady state.
+    ``no_steady_state`` is too, or is empty: it marks those in an island that a split leaves with no steady
+    state.
     ``dead_buses`` lost their supply; their ports remain, and nothing at them has any effect.
     ``device_speeds`` is for one set of devices, which keep an island alive: by output and site, what each pu
     of a device's speed adds. Only the sparse closed loop has those parts.
@@ -40,7 +41,7 @@ class GridModel:
     rotors: dict[int, str]  # The place of each rotor's speed, with its name.
     state_names: dict[int, str]
     output_areas: tuple[int | str | None, ...] = ()
-    unsettled: tuple[bool, ...] = ()
+    no_steady_state: tuple[bool, ...] = ()
     dead_buses: frozenset[Bus] = frozenset()
     device_speeds: sparse.csr_array | None = None
 

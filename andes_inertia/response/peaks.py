@@ -190,8 +190,8 @@ def found_peaks(
         time[moving[better]], signed[moving[better]] = trial[better], value[better]
         step = np.divide(-slope, curve, out=np.zeros_like(slope), where=value * curve < 0)
         step = np.clip(trial + step, earliest[moving], latest[moving]) - trial
-        unsettled = np.abs(step * slope) > 1e-13 * np.abs(value)
-        moving, trial = moving[unsettled], (trial + step)[unsettled]
+        unconverged = np.abs(step * slope) > 1e-13 * np.abs(value)
+        moving, trial = moving[unconverged], (trial + step)[unconverged]
     return Peaks(shape, output, disturbance, time, np.where(sign * signed < 0, 0.0, signed))
 
 

@@ -1,4 +1,4 @@
-"""Devices that the user gives, to be rated: a table, or the ``devices`` of a result.
+"""Devices that the user gives, to be evaluated: a table, or the ``devices`` of a result.
 
 A table is CSV or xlsx, and rows for one site add up. Its columns are:
 

@@ -75,7 +75,7 @@ class Scenario:
     grid_models: list[GridModel]
     findings: list[Finding]
     other_converters: Outputs
-    pools: list[ContingencyList] = field(default_factory=list)
+    contingency_lists: list[ContingencyList] = field(default_factory=list)
     batches: list[Batch] = field(default_factory=list)
     elsewhere: Batch | None = None
     unaided_growth: str | None = None
@@ -128,12 +128,17 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case], may_be_held: 
     disturbances = sorted(dict.fromkeys(implied), key=lambda each: each not in entries)
     tagged = [(_event(each, case, horizon_s), each.tag) for each in disturbances]
     listed = list(dict.fromkeys(event for event, _ in tagged))
-    pools = list(filter(None, (each.contingency_list(case) for each in entries)))
+    contingency_lists = list(filter(None, (each.contingency_list(case) for each in entries)))
     tags: dict[Event, frozenset[str]] = {}
-    for event, tag in (*tagged, *((event, pool.tag) for pool in pools for event in pool.events)):
+    for event, tag in (
+        *tagged,
+        *((event, each_list.tag) for each_list in contingency_lists for event in each_list.events),
+    ):
         tags[event] = tags.get(event, frozenset()).union([tag] if tag else [])
-    pooled = [
-        event for event in dict.fromkeys(e for pool in pools for e in pool.events) if event not in listed
+    from_lists = [
+        event
+        for event in dict.fromkeys(e for each_list in contingency_lists for e in each_list.events)
+        if event not in listed
     ]
     system = resting(case).system
     findings, is_switched = (
@@ -149,7 +154,7 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case], may_be_held: 
     def grid_model_of(events: list[Event], told: list[Finding] | None = None) -> GridModel:
         return linearise(case, system, monitors, events, horizon_s=horizon_s, findings=told)
 
-    steps = [[event for event in events if event.is_step] for events in (listed, pooled)]
+    steps = [[event for event in events if event.is_step] for events in (listed, from_lists)]
     groups = [steps[0] + steps[1]]
     if (
         is_switched
@@ -159,7 +164,7 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case], may_be_held: 
     batches = [Batch(events, grid_model_of(events, findings)) for events in groups if events]
 
     removals = {
-        event: Removal.of(Outage.of(event, case, system), system) for event in pooled if not event.is_step
+        event: Removal.of(Outage.of(event, case, system), system) for event in from_lists if not event.is_step
     }
     balances = system.dae.n + system.Bus.a.a
     sizes = {event: float(removal.lost.tocsr()[balances].sum()) for event, removal in removals.items()}
@@ -183,7 +188,7 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case], may_be_held: 
         monitors.other_converters(
             Topology.of(system), monitors.outputs(system).names, system.dae.n + system.dae.m
         ),
-        pools,
+        contingency_lists,
         batches,
         elsewhere,
         unaided_growth(study, section, original, case),
@@ -213,15 +218,17 @@ def trip_grid_model(
     )
     outage = Outage.of(event := event.keeping_alive((), case), case, system)
     names, _, measured = monitors.outputs(system, outage.left)
-    adrift, told = islanding.unsettled_islands(event, case, system, outage)
+    drifting_buses, told = islanding.islands_without_steady_state(event, case, system, outage)
     if findings is not None:
         findings += [
             *told,
             *islanding.unwatched_islands(event, case, outage.left, set().union(*measured)),
             *islanding.sources_left_running(event, case),
         ]
-    unsettled = {name for name, buses in zip(names, measured, strict=True) if not adrift.isdisjoint(buses)}
-    return replace(grid_model, unsettled=tuple(name in unsettled for name in grid_model.outputs))
+    no_steady_state = {
+        name for name, buses in zip(names, measured, strict=True) if not drifting_buses.isdisjoint(buses)
+    }
+    return replace(grid_model, no_steady_state=tuple(name in no_steady_state for name in grid_model.outputs))
 
 
 def _event(disturbance: Disturbance, case: Case, horizon_s: float) -> Event:

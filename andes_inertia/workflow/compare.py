@@ -77,7 +77,7 @@ def _summarised(job: Job, known: Knowledge, entry: Contestant, is_ours: bool) ->
 
 
 def rating(result: ResultData, evaluations: int) -> dict[str, Any]:
-    """The fields of ``Rated``."""
+    """The fields of ``Evaluated``."""
     return {
         "status": result.status,
         "objective": result.objective,

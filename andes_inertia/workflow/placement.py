@@ -1,4 +1,4 @@
-"""The two things that a user asks for: place devices, or rate given ones."""
+"""The two things that a user asks for: place devices, or evaluate given ones."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping

@@ -83,7 +83,7 @@ def test_each_island_has_its_own_frequency_in_the_linear_model(method):
         simulated(scenario, 4.0),
         linear(scenario, 4.0, method=method),
     )
-    assert grid_model.output_areas == (1, 1, 2, 2, 1, 2, 2) and grid_model.unsettled == (False,) * 7
+    assert grid_model.output_areas == (1, 1, 2, 2, 1, 2, 2) and grid_model.no_steady_state == (False,) * 7
     assert np.sign(trace.frequency_mhz[:, -1]).tolist() == [1, 1, -1, -1, 1, -1, -1]
     assert response.peaks("overshoot").highest[:, 0] == pytest.approx(trace.highest("overshoot"), rel=0.02)
     assert response.eigenvalues.real.max() < 1e-4 and not told(scenario)
@@ -117,7 +117,7 @@ def test_valve_limits_are_fitted_in_each_island():
 )
 def test_an_island_beyond_its_reserves_is_marked(valve, cause):
     scenario = scenario_of(SPLIT, case=two_areas(valve=valve))
-    assert scenario.grid_models[0].unsettled == (False, False, bool(cause), bool(cause))
+    assert scenario.grid_models[0].no_steady_state == (False, False, bool(cause), bool(cause))
     if cause:
         assert "in area 2 (East) has no steady state" in told(scenario) and cause in told(scenario)
     else:
@@ -200,14 +200,14 @@ def test_the_far_end_of_a_dc_link_is_pointed_out():
     assert "keeps its power" not in told(scenario_of({"trip": [3, 8]}, case=with_link()), grave=False)
 
 
-def test_the_pool_of_trips_has_an_islands_only_machine_apart():
+def test_the_list_of_trips_has_an_islands_only_machine_apart():
     case = two_areas()
     for row in case.tables["Line"][-2:]:
         row["u"] = 0
     case.tables["PV"] = [row for row in case.tables["PV"] if row["idx"] != 5]
     case.add("Slack", {"idx": 5, "bus": 5, "Sn": 200.0, "v0": 1.02})
     scenario = scenario_of({"worst_trips": 1}, case=case, case__replace_generators=[6])
-    assert sorted(event.bus for event in scenario.pools[0].events) == [1, 2, 6]
+    assert sorted(event.bus for event in scenario.contingency_lists[0].events) == [1, 2, 6]
     assert [(event.bus, event.dead) for event in scenario.listed] == [(5, (5, 6, 7, 8, 9))]
 
 

@@ -105,7 +105,7 @@ def test_a_dc_grid_that_would_run_on_is_refused():
         event_of({"trip": 8}, with_dc_grid(7, 8))
 
 
-def test_the_pool_of_trips_tells_of_an_infeed_that_is_larger_than_any_station():
+def test_the_list_of_trips_tells_of_an_infeed_that_is_larger_than_any_station():
     case, study = two_areas(), study_of({"worst_trips": 1})
     case.add("PQ", {"bus": 7, "p0": -3.5})
     case.add("FixedInjection", {"bus": 4, "p0": -4.0, "name": "export"})

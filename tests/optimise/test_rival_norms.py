@@ -10,7 +10,7 @@ from swing_networks import swing_grid_model
 from andes_inertia.devices import GridFollowing, GridForming, HvdcLink
 from andes_inertia.optimise.problem import Problem, Supply, Weights
 from andes_inertia.optimise.rivals import hinf
-from andes_inertia.optimise.rivals.closed_loop import GridModels, rated_channel
+from andes_inertia.optimise.rivals.closed_loop import GridModels, performance_channel
 from andes_inertia.optimise.rivals.h2 import H2Norm
 from andes_inertia.optimise.rivals.hinf import HInfinityNorm
 from andes_inertia.optimise.rivals.minimax import minimise
@@ -48,7 +48,7 @@ def some_gains(problem, seed=0):
 def responses(grid_models, gains):
     """From the closed loop as it stands, with its zero eigenvalue."""
     loops = zip(grid_models.loops, grid_models.schedule_of, strict=True)
-    return [rated_channel(loop, loop.closed(gains[schedule])).transfer for loop, schedule in loops]
+    return [performance_channel(loop, loop.closed(gains[schedule])).transfer for loop, schedule in loops]
 
 
 @pytest.mark.parametrize("sites", SITES)

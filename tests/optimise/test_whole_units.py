@@ -177,9 +177,9 @@ def test_every_model_has_a_rotor_slow_by_the_energy_that_it_gives():
             large.coarse().model(sites)(gains),
         )
         tables = [response.peaks(gauge).highest for response in responses]
-        rating = grid_model, TIMING, ["rocof", gauge], sites, gains
-        for rated in (severities(*rating, with_modes=False), screened_steps(*rating)):
-            tables.append(np.column_stack([each.peaks[gauge] for each in rated]))
+        arguments = grid_model, TIMING, ["rocof", gauge], sites, gains
+        for evaluated in (severities(*arguments, with_modes=False), screened_steps(*arguments)):
+            tables.append(np.column_stack([each.peaks[gauge] for each in evaluated]))
         for table, tolerance in zip(tables, (1e-4, 1e-4, 1e-2, 1e-2, 1e-3, 1e-2), strict=True):
             assert table == pytest.approx(falls[places], abs=tolerance * falls.max())
 

@@ -56,7 +56,7 @@ def test_a_placed_unit_holds_an_island_as_it_would_if_the_case_had_it():
         (units(9, battery=1), {"energy_mwh": 0.005}, "the simulation of that fails"),
     ],
 )
-def test_an_island_that_its_devices_cannot_hold_is_lost_and_the_rest_is_rated(devices, changes, why):
+def test_an_island_that_its_devices_cannot_hold_is_lost_and_the_rest_is_evaluated(devices, changes, why):
     keys = SPUR | {"technologies": [BATTERY | changes, CONDENSER, RESERVE]}
     result = plans.assess(devices, at_constant_power(), **keys)
     run = result.validation.disturbances[0]

@@ -15,7 +15,7 @@ from andes_inertia.findings import Finding
 STUDY = {"disturbances": STEPS, "metrics": {"horizon_s": 3}}
 
 
-def rated(system, **changes):
+def evaluated(system, **changes):
     system.Placement.config.workers = 1
     return system.Placement.assess(study={**STUDY, **changes}, validate=False)
 
@@ -107,16 +107,16 @@ def test_an_edit_to_the_value_that_an_event_left_counts_and_rewinding_undoes_it(
 
 def test_a_perturbation_function_leaves_no_trace():
     system = systems.build(ring_case())
-    usual = rated(system).before
+    usual = evaluated(system).before
     system.PFlow.run(), system.TDS.init()
     system.TDS.callpert = lambda time, ss: ss.GENCLS.set("M", "GENCLS_1", 11.0)
-    assert simulated(system).GENCLS.M.v[0] == 11 and rated(system).before == usual
+    assert simulated(system).GENCLS.M.v[0] == 11 and evaluated(system).before == usual
 
 
 def test_a_copy_keeps_its_findings_and_its_data(tmp_path):
     system = simulated(systems.build(eventful_case(tmp_path)))
-    result = rated(copied(system))
-    assert "said by the reader" in messages(result, "warning") and result.before == rated(system).before
+    result = evaluated(copied(system))
+    assert "said by the reader" in messages(result, "warning") and result.before == evaluated(system).before
 
 
 @pytest.fixture
@@ -130,23 +130,27 @@ def test_edits_are_checked_and_a_mended_fault_is_no_longer_reported(ring_file):
     system = andes_inertia.load(ring_file, setup=False)
     system.add("HYGOV", idx="water", syn="GENCLS_3")
     system.setup()
-    assert "HYGOV water" in messages(rated(system), "warning")
+    assert "HYGOV water" in messages(evaluated(system), "warning")
     andes.io.json.write(system, str(ring_file), overwrite=True)
     system = andes_inertia.load(ring_file)
-    assert messages(rated(system), "warning").count("HYGOV water") == 1
+    assert messages(evaluated(system), "warning").count("HYGOV water") == 1
     system.GENCLS.set_status("GENCLS_2", 0)
     system.HYGOV.set_status("water", 0)
     system.config.freq = 60
-    warnings = messages(rated(system), "warning")
+    warnings = messages(evaluated(system), "warning")
     assert "machines GENCLS_2 are switched off but their PV" in warnings
     assert "HYGOV" not in warnings and "buses 2 have no dynamic model" in warnings and "fn = 50" in warnings
 
 
 def test_the_swing_form_of_a_loaded_system_stays_unless_the_study_names_one(ring_file):
     torque, power = (andes_inertia.load(ring_file, swing=swing) for swing in (None, "power"))
-    assert rated(power).before == rated(torque, case={"swing": "power"}).before != rated(torque).before
-    assert rated(power, case={"swing": "torque"}).before == rated(torque).before
-    assert rated(power).study["case"]["swing"] == "power"
+    assert (
+        evaluated(power).before
+        == evaluated(torque, case={"swing": "power"}).before
+        != evaluated(torque).before
+    )
+    assert evaluated(power, case={"swing": "torque"}).before == evaluated(torque).before
+    assert evaluated(power).study["case"]["swing"] == "power"
     assert "has PSS/E's swing equation" in messages(assessed(case=systems.snapshot(power)), "info")
 
 
@@ -159,7 +163,7 @@ def test_the_power_form_reaches_a_machine_that_is_added_later(ring_file):
         system.setup()
     systems.initialise(torque)
     torque.GENCLS.D.v += torque.GENCLS.tm0.v
-    found, expected = (rated(each).before.model_dump(exclude_none=True) for each in (power, torque))
+    found, expected = (evaluated(each).before.model_dump(exclude_none=True) for each in (power, torque))
     assert found == pytest.approx(expected, rel=1e-6)
 
 
@@ -175,7 +179,7 @@ def test_a_config_that_andes_refuses_is_an_input_error():
     system = systems.build(ring_case())
     system.PFlow.config.method = "guess"
     with pytest.raises(InputError, match="method=guess"):
-        rated(system)
+        evaluated(system)
 
 
 def test_run_case_takes_the_routine(ring_file):
@@ -188,13 +192,13 @@ def test_run_case_takes_the_routine(ring_file):
 
 def test_a_model_that_is_registered_late():
     governors, names = andes.models.governor, dict(andes.models.file_classes)["governor"]
-    usual = rated(systems.build(ring_case())).before
+    usual = evaluated(systems.build(ring_case())).before
     governors.LATEGOV = type("LATEGOV", (governors.TGOV1,), {})
     names.append("LATEGOV")
     try:
         case = ring_case()
         case.add("LATEGOV", {"syn": "GENCLS_1", "T1": 0.5, "T2": 2.1, "T3": 7, "VMAX": 9})
-        late = rated(systems.build(case)).before
+        late = evaluated(systems.build(case)).before
     finally:
         names.remove("LATEGOV")
         del governors.LATEGOV

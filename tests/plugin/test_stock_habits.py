@@ -37,7 +37,7 @@ def stock(file, **options):
     return andes.load(file, no_output=True, **options)
 
 
-def rated(file, **case):
+def evaluated(file, **case):
     return andes_inertia.assess({**STUDY, "case": {"file": file, **case}}, validate=False, workers=1)
 
 
@@ -67,7 +67,7 @@ def test_a_simulated_stock_system_holds_nothing_of_ours_until_it_is_studied(ring
     system.remove_pycapsule()
     census.dump(system)
     assert "andes" in census.modules and "andes_inertia" not in census.modules
-    assert rocof_of(system) == pytest.approx(rated(ring).before.rocof_max_mhz_s)
+    assert rocof_of(system) == pytest.approx(evaluated(ring).before.rocof_max_mhz_s)
 
     # Simulated where we were absent, its generators are off, and nothing says that the user had them on.
     del system._parameter_journal
@@ -116,7 +116,7 @@ def test_andes_rc_gives_one_figure_by_every_route_and_is_reported(ring, tmp_path
     assert abs(expected / usual - 1) > 0.01
     # Settings for the user's own runs must not fail a sound case.
     (tmp_path / "andes.rc").write_text(f"{CONSTANT_POWER}[TDS]\ntol = 1e-14\ntf = 20\n")
-    result = rated(ring)
+    result = evaluated(ring)
     for figure in (result.before.rocof_max_mhz_s, rocof_of(andes_inertia.load(ring))):
         assert figure == pytest.approx(expected)
     assert "PQ.p2p = 1, PQ.p2z = 0" in messages(result, "info") and "tf" not in messages(result, "info")
@@ -146,7 +146,7 @@ def test_the_case_and_the_study_prevail_over_andes_rc(tmp_path, monkeypatch):
 def test_a_faulty_andes_rc_is_named(ring, tmp_path, text, cause):
     (tmp_path / "andes.rc").write_text(text)
     with pytest.raises(InputError, match=cause):
-        rated(ring)
+        evaluated(ring)
 
 
 def test_saving_the_config_keeps_the_users_settings_for_the_routine(ring, tmp_path):

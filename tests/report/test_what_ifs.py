@@ -38,11 +38,11 @@ def test_each_switch_gives_the_figures_of_a_study_that_makes_it(is_on, method):
     }
     assert result.timing.assumptions_s > 0
     for name, expected in by_hand.items():
-        rated = by_name(result.assumptions)[name]
-        shifts, ranking = by_name(rated.shifts), by_name(expected.screening.ranking)
-        assert rated.modes_checked == (method == "dense")
+        evaluated = by_name(result.assumptions)[name]
+        shifts, ranking = by_name(evaluated.shifts), by_name(expected.screening.ranking)
+        assert evaluated.modes_checked == (method == "dense")
         for key in PEAKS:
-            worst = max(ranking[each][key] for each in rated.disturbances)
+            worst = max(ranking[each][key] for each in evaluated.disturbances)
             assert shifts[key].switched == pytest.approx(worst, rel=1e-6 if is_on else 1e-3)
         assert max(abs(shifts[key].change_percent) for key in PEAKS) > 0.5
 
@@ -59,12 +59,12 @@ def test_loads_with_a_model_of_their_own_are_switched_too(model, row, is_power):
     case, study = ring_case(), {"disturbances": EVENTS, "case__motor_loads": False}
     for load in case.rows("PQ"):
         case.add(model, {"pq": load["idx"], **({} if model == "ZIP" else {"bus": load["bus"]}), **row})
-    rated = by_name(assessed(DEVICES, case, validate=True, **study).assumptions)["load_model"]
+    evaluated = by_name(assessed(DEVICES, case, validate=True, **study).assumptions)["load_model"]
     ranking = by_name(
         assessed(DEVICES, with_constant_power() if is_power else None, **study).screening.ranking
     )
-    expected = max(ranking[each].overshoot_max_mhz for each in rated.disturbances)
-    assert by_name(rated.shifts)["overshoot_max_mhz"].switched == pytest.approx(expected, rel=1e-6)
+    expected = max(ranking[each].overshoot_max_mhz for each in evaluated.disturbances)
+    assert by_name(evaluated.shifts)["overshoot_max_mhz"].switched == pytest.approx(expected, rel=1e-6)
 
 
 def test_the_motors_switch_names_its_load_relief_and_takes_the_users():
@@ -96,9 +96,9 @@ def test_a_switch_may_change_nothing_or_be_unstable():
         case.add("TGOV1", {"syn": machine["idx"], "R": 0.05, "T1": 0.5, "T2": 2.1, "T3": 7.0, "VMIN": -9.0})
     assert not assessed(case=case, case__motor_loads=False).after.stable
     result = assessed(case=case, validate=True)
-    rated = by_name(result.assumptions)
-    assert (rated["motor_loads"].outcome, rated["motor_loads"].shifts) == ("unstable", [])
-    assert rated["governors"].outcome == "no_effect" and "no change, since every machine" in str(result)
+    evaluated = by_name(result.assumptions)
+    assert (evaluated["motor_loads"].outcome, evaluated["motor_loads"].shifts) == ("unstable", [])
+    assert evaluated["governors"].outcome == "no_effect" and "no change, since every machine" in str(result)
     assert "without motors and their load relief of 2.5 %/%, the linear model" in messages(result, "warning")
     assert "UNSTABLE; the grid is unstable without the devices too" in " ".join(str(result).split())
 
@@ -111,8 +111,8 @@ def test_devices_that_only_the_motor_loads_keep_stable_get_the_blame():
     ]
     assert margins[0] < margins[1]
     result = assessed(devices, validate=True, devices__converter=lag | {"delay_s": sum(margins) / 2})
-    rated = by_name(result.assumptions)["motor_loads"]
-    assert (rated.outcome, rated.reason) == ("unstable", None)
+    evaluated = by_name(result.assumptions)["motor_loads"]
+    assert (evaluated.outcome, evaluated.reason) == ("unstable", None)
 
 
 def test_a_switch_that_fails_does_not_end_the_run_and_none_is_made_without_validation(monkeypatch):
@@ -127,7 +127,7 @@ def test_a_switch_that_fails_does_not_end_the_run_and_none_is_made_without_valid
     assert assessed(DEVICES).assumptions == []
 
 
-def test_a_move_is_rated_as_assess_rates_it(planned, planning_study):
+def test_a_move_is_evaluated_as_assess_evaluates_it(planned, planning_study):
     result, required = planned, planning_study["requirements"][0]
     study = {**planning_study, "requirements": [{"rocof_mhz_s": required["rocof_mhz_s"]}]}
     (device,), site = result.devices, result.next_sites[0]

@@ -154,7 +154,7 @@ def test_a_mode_that_the_model_lacks_is_not_made_unstable(learns):
     assert found.gains.any() and not modes.growth_rate(exact.respond(SITES, found.gains[0]).eigenvalues)
 
 
-class Sifting(ReducedEngine):
+class SampleScreening(ReducedEngine):
     """Its samples are those of another grid model. It counts the reduced models that are asked of it."""
 
     def __init__(self, grid_model, believed):
@@ -173,7 +173,7 @@ def test_a_large_grid_gets_no_reduced_model_if_the_samples_are_borne_out(seen, i
         swing_grid_model(1, machines=6, buses=12),
         [GridFollowing(bus, 0.05, 0.02) for bus in range(12)],
     )
-    engine = Sifting(
+    engine = SampleScreening(
         grid_model, replace(grid_model, dynamics=replace(grid_model.dynamics, B=seen * grid_model.dynamics.B))
     )
     dense = solved(DenseEngine(grid_model, TIMING, sites), Weights(rocof=1), budget_s=100.0, sites=sites)
@@ -187,7 +187,7 @@ def test_a_large_grid_gets_no_reduced_model_if_the_samples_are_borne_out(seen, i
 
 @pytest.mark.parametrize("dear_from", [0, np.inf])
 @pytest.mark.parametrize("share", [0.998, 1.05])
-def test_sifting_finds_the_dense_answer_where_the_bare_grid_misses_a_limit_on_damping(dear_from, share):
+def test_screening_finds_the_dense_answer_where_the_bare_grid_misses_a_limit_on_damping(dear_from, share):
     grid_model, sites = (
         swing_grid_model(1, machines=6, buses=12),
         [GridFollowing(bus, 0.05, 0.02) for bus in range(12)],

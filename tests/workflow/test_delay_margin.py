@@ -67,8 +67,8 @@ def test_the_limit_on_the_margin_binds(method):
     free, held = placed(**options), placed(limits__delay_margin_s=0.03, **options)
     assert free.after.delay_margin_s < 0.03 <= held.after.delay_margin_s < 0.031
     assert held.ok and held.limits[-1].name == "delay_margin_s" and held.limits[-1].binding
-    rated = assessed(free.devices, limits__delay_margin_s=0.03, **options)
-    assert not rated.ok and "limits.delay_margin_s = 0.03 is not met" in messages(rated, "error")
+    evaluated = assessed(free.devices, limits__delay_margin_s=0.03, **options)
+    assert not evaluated.ok and "limits.delay_margin_s = 0.03 is not met" in messages(evaluated, "error")
 
 
 def test_a_grid_forming_device_has_no_damping_beyond_its_rating():

@@ -79,14 +79,16 @@ def test_a_name_cannot_steer_the_terminal():
     assert "\x1b" not in str(result) and r"\x1b[2Jwinter" in str(result)
 
 
-def test_a_mild_run_excuses_no_other_member_of_the_pool():
+def test_a_mild_run_excuses_no_other_contingency_of_the_list():
     case = {"file": andes.get_case("kundur/kundur.raw"), "dyr": andes.get_case("kundur/kundur_full.dyr")}
     study = andes_inertia.Study(preset="planning", case=case, metrics={"horizon_s": 3})
-    pooled, listed = (
+    screened, listed = (
         andes_inertia.assess(each, workers=1, what_ifs=False).validation
         for each in (study, study.changed({"disturbances": [{"trip": bus} for bus in (1, 2, 3, 4)]}))
     )
     first = max(listed.disturbances, key=lambda run: run.linear.rocof_max_mhz_s)
     assert (
-        first.nonlinear.rocof_max_mhz_s < listed.nonlinear.rocof_max_mhz_s == pooled.nonlinear.rocof_max_mhz_s
+        first.nonlinear.rocof_max_mhz_s
+        < listed.nonlinear.rocof_max_mhz_s
+        == screened.nonlinear.rocof_max_mhz_s
     )

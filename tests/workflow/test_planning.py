@@ -45,7 +45,7 @@ def planned(validate=False, **keys):
     return placement.place(study(**keys), two_areas(), validate, SERIAL)
 
 
-def rated(devices=None, validate=False, **keys):
+def evaluated(devices=None, validate=False, **keys):
     return placement.assess(study(**keys), two_areas(), devices, validate, SERIAL)
 
 
@@ -56,7 +56,7 @@ def check(result, name):
 @pytest.fixture(scope="module")
 def keys():
     requirements = [
-        {"tags": ["step"], "rocof_mhz_s": 0.8 * rated().before.rocof_max_mhz_s},
+        {"tags": ["step"], "rocof_mhz_s": 0.8 * evaluated().before.rocof_max_mhz_s},
         {"tags": ["split"], "areas": ["East"], "rocof_mhz_s": 900, "window_s": 0.3, "nadir_mhz": 700},
     ]
     return {"disturbances": [*STEPS, SPLIT], "requirements": requirements}
@@ -82,11 +82,11 @@ def test_a_plan_has_whole_units_whose_costs_add_up(plan):
 
 def test_no_unit_of_a_plan_can_be_spared(plan, keys):
     rows = [{key: device[key] for key in ("bus", "technology", "units")} for device in plan.devices]
-    again, placed = (each.after.model_dump(exclude_none=True) for each in (rated(rows, **keys), plan))
+    again, placed = (each.after.model_dump(exclude_none=True) for each in (evaluated(rows, **keys), plan))
     assert again == pytest.approx(placed, rel=2e-3)  # As exact as screening.
     for row in rows:
         fewer = [{**each, "units": each["units"] - (each is row)} for each in rows]
-        assert not rated(fewer, validate=True, **keys).ok
+        assert not evaluated(fewer, validate=True, **keys).ok
 
 
 def test_each_area_has_its_inertia_and_figures(plan):
@@ -101,14 +101,14 @@ def test_each_area_has_its_inertia_and_figures(plan):
 def test_a_plan_is_written_and_read_back(plan, keys, tmp_path):
     plan.write(tmp_path)
     assert Result.read(tmp_path) == plan
-    assert rated(tmp_path / "devices.csv", **keys).cost == plan.cost
+    assert evaluated(tmp_path / "devices.csv", **keys).cost == plan.cost
     assert "REGFMA1" in plan.write_psse(tmp_path).dyr.read_text()
 
 
 @pytest.mark.parametrize("technology", [BATTERY, CONDENSER, RESPONSE], ids=lambda each: each["kind"])
 @pytest.mark.usefixtures("unrendered_charts")
 def test_every_kind_of_unit_is_written_and_drawn(technology, tmp_path):
-    result = rated([{"bus": 4, "technology": technology["name"], "units": 1}], technologies=[technology])
+    result = evaluated([{"bus": 4, "technology": technology["name"], "units": 1}], technologies=[technology])
     result.write(tmp_path)
     assert Result.read(tmp_path) == result
     assert technology["name"] in (tmp_path / "report.html").read_text()
@@ -117,7 +117,7 @@ def test_every_kind_of_unit_is_written_and_drawn(technology, tmp_path):
 def test_a_curve_of_cost_against_budget_is_written(tmp_path):
     keys = {
         "technologies": [BATTERY],
-        "requirements": [{"rocof_mhz_s": 0.8 * rated().before.rocof_max_mhz_s}],
+        "requirements": [{"rocof_mhz_s": 0.8 * evaluated().before.rocof_max_mhz_s}],
     }
     curve = tradeoff.tradeoff(study(**keys), two_areas(), [1, 100], None, SERIAL)
     assert [point.limits_met for point in curve.points] == [False, True]
@@ -126,7 +126,7 @@ def test_a_curve_of_cost_against_budget_is_written(tmp_path):
 
 
 def test_the_saving_is_that_of_an_easier_requirement():
-    limit = 0.7 * rated().before.rocof_max_mhz_s
+    limit = 0.7 * evaluated().before.rocof_max_mhz_s
     strict, easy = (
         planned(requirements=[{"rocof_mhz_s": share * limit}], what_ifs=True) for share in (1.0, 1.1)
     )
@@ -138,7 +138,7 @@ def test_the_saving_is_that_of_an_easier_requirement():
 def test_the_linear_model_keeps_a_battery_within_its_ratings_and_a_run_holds_it_there(rating):
     keys = {
         "technologies": [{**BATTERY, **rating}],
-        "requirements": [{"nadir_mhz": 0.9 * rated().before.nadir_mhz}],
+        "requirements": [{"nadir_mhz": 0.9 * evaluated().before.nadir_mhz}],
     }
     free, linear, simulated = (
         planned(**keys | {"technologies": [BATTERY]}),
@@ -228,7 +228,7 @@ def test_without_technologies_the_preset_keeps_devices_within_their_rating():
 )
 def test_bad_input_names_its_key(keys, devices, message):
     with pytest.raises(InputError, match=message):
-        rated(devices, **keys)
+        evaluated(devices, **keys)
 
 
 def test_init_writes_a_planning_study_that_runs(tmp_path):
@@ -257,7 +257,7 @@ def test_a_placed_condenser_is_held_like_one_of_the_cases_machines(method):
     Condenser(6, 2 * CONDENSER["h_s"]).add_to(
         case, [2 * CONDENSER["h_s"] * CONDENSER["unit_mva"] / 100], DeviceLimits()
     )
-    own, ours = placement.assess(study(**keys), case, None, True, SERIAL), rated([unit], True, **keys)
+    own, ours = placement.assess(study(**keys), case, None, True, SERIAL), evaluated([unit], True, **keys)
     for theirs, placed in zip(own.limits, ours.limits, strict=True):
         assert (placed.linear, placed.nonlinear) == pytest.approx((theirs.linear, theirs.nonlinear), rel=2e-3)
     named = [each.name for each in ours.limits if each.where.startswith("the condenser at bus 6")]
@@ -265,7 +265,7 @@ def test_a_placed_condenser_is_held_like_one_of_the_cases_machines(method):
 
 
 def test_a_placed_condenser_is_not_held_if_only_some_machines_are_monitored():
-    result = rated(
+    result = evaluated(
         [{"bus": 6, "technology": "condenser", "units": 1}],
         requirements=[{"rocof_mhz_s": 1, "window_s": 0.2}],
         disturbances=[{"bus": 6, "mw": 50}],

@@ -53,7 +53,7 @@ def largest_order(problem: Problem) -> int:
     return devices + max(grid_model.dynamics.order for grid_model in grid_models)
 
 
-def rated_channel(loop: Loop, system: StateSpace) -> StateSpace:
+def performance_channel(loop: Loop, system: StateSpace) -> StateSpace:
     """Disturbances → frequencies."""
     return system.select(loop.frequencies, np.arange(loop.disturbance_count))
 
@@ -61,8 +61,8 @@ def rated_channel(loop: Loop, system: StateSpace) -> StateSpace:
 def stable_part(loop: Loop, gains: np.ndarray) -> StateSpace | None:
     """The closed loop in real Schur form, with the modes on the imaginary axis split off.
 
-    Angle references and frozen integrators are such modes, and add nothing to the rated channel. If one does
-    add to it (nothing regulates the frequency), or any mode grows, the norms are infinite: None. Schur
+    Angle references and frozen integrators are such modes, and add nothing to the performance channel. If one
+    does add to it (nothing regulates the frequency), or any mode grows, the norms are infinite: None. Schur
     vectors, unlike eigenvectors, are not troubled by repeated eigenvalues.
     """
     system = loop.closed(gains)
@@ -80,10 +80,10 @@ def stable_part(loop: Loop, gains: np.ndarray) -> StateSpace | None:
     stable = StateSpace(T[own, own], B[own] - X @ B[other], C[:, own], system.D)
     marginal = StateSpace(T[other, other], B[other], C[:, other] + C[:, own] @ X, np.zeros_like(system.D))
     shown, hidden = (
-        np.linalg.norm(rated_channel(loop, part).transfer(_PROBE_RATE)) for part in (stable, marginal)
+        np.linalg.norm(performance_channel(loop, part).transfer(_PROBE_RATE)) for part in (stable, marginal)
     )
     # A frequency that jumps with the disturbance has no finite energy of RoCoF either.
-    jump = np.linalg.norm(rated_channel(loop, stable).D)
+    jump = np.linalg.norm(performance_channel(loop, stable).D)
     return stable if max(hidden, jump) <= _HIDDEN * shown else None
 
 

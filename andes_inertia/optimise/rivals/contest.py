@@ -1,4 +1,4 @@
-"""Every method's placement from the same supply, each rated in every method's measure.
+"""Every method's placement from the same supply, each evaluated in every method's measure.
 
 What keeps it fair:
 
@@ -86,18 +86,18 @@ class Contest:
 
     def run(self, runner: Runner, starting: Callable[[Method], None]) -> None:
         """Ctrl-C is raised again, and leaves the entries that were finished."""
-        self.entries["none"] = self._rated(self.problem.no_gains(), None)
-        self.entries["ours"] = self._rated(self._ours.gains, self._ours.stop)
+        self.entries["none"] = self._evaluated(self.problem.no_gains(), None)
+        self.entries["ours"] = self._evaluated(self._ours.gains, self._ours.stop)
         if self._ours.stop == "interrupted":
             raise KeyboardInterrupt
         if self.allows_even_spread:
-            self.entries["even"] = self._rated(even_spread(self.problem), None)
+            self.entries["even"] = self._evaluated(even_spread(self.problem), None)
 
         starting("damping")
         first = self._tuned(lambda log: optimise(self._for_damping, log, runner))
         self._for_damping = first.problem  # It has learnt how much growth to allow.
         self.entries["damping"] = self._best(
-            "damping", [self._ours.gains], self._rated(first.gains, first.stop)
+            "damping", [self._ours.gains], self._evaluated(first.gains, first.stop)
         )
         for method in _NORMS if self.has_norms else ():
             starting(method)
@@ -124,13 +124,13 @@ class Contest:
                 self._tuned(partial(optimise, self._for_damping, start=start, effort="nearby"))
                 for start in starts
             ]
-            found = [self._rated(solution.gains, solution.stop) for solution in solutions]
+            found = [self._evaluated(solution.gains, solution.stop) for solution in solutions]
         else:
             assert self._grid_models is not None
             norm = _NORMS[method](self._grid_models)
             least = min((minimise(norm, self.problem, start) for start in starts), key=lambda end: end.value)
             self.evaluations[method] += norm.evaluations
-            found = [self._rated(least.gains, "improvement" if least.converged else "iterations")]
+            found = [self._evaluated(least.gains, "improvement" if least.converged else "iterations")]
         return min([*found, known] if known else found, key=lambda entry: entry.measures[method])
 
     def _tuned(self, search: Callable[[Log], Solution]) -> Solution:
@@ -147,7 +147,7 @@ class Contest:
                     return method, other
         return None
 
-    def _rated(self, gains: np.ndarray, stop: Stop | None) -> Contestant:
+    def _evaluated(self, gains: np.ndarray, stop: Stop | None) -> Contestant:
         supply = self.problem.supply
         built = replace(supply, floor=(supply.needed_s(gains) > 0) * supply.smallest_s)
         point = confirmed(replace(self.problem, supply=built), gains)

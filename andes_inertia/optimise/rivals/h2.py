@@ -7,7 +7,7 @@ With the Gramians ``A P + P Aᵀ + B Bᵀ = 0`` and ``Aᵀ Q + Q A + Cᵀ C = 0`
 
 import numpy as np
 
-from .closed_loop import GridModels, rated_channel, sylvester
+from .closed_loop import GridModels, performance_channel, sylvester
 
 
 class H2Norm:
@@ -37,8 +37,8 @@ class H2Norm:
         for loop, schedule, part in zip(
             self._grid_models.loops, self._grid_models.schedule_of, parts, strict=True
         ):
-            rated = rated_channel(loop, part)
-            A, B, C = rated.A, rated.B, rated.C
+            channel = performance_channel(loop, part)
+            A, B, C = channel.A, channel.B, channel.C
             P = sylvester(A, A, -B @ B.T, tranb="T")
             Q = sylvester(A, A, -C.T @ C, trana="T")
             squared += np.sum((C @ P) * C)

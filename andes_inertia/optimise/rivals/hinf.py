@@ -16,7 +16,7 @@ from scipy.optimize import minimize_scalar
 from ...errors import NumericalError
 from ...response.loop import Loop
 from ...response.statespace import StateSpace
-from .closed_loop import GridModels, rated_channel
+from .closed_loop import GridModels, performance_channel
 
 # Angular frequencies, in 1/s. The lowest stands for zero, where the open loop's angle reference has a pole.
 _SWEEP = np.r_[np.geomspace(1e-7, 1e-2, 20, endpoint=False), np.geomspace(1e-2, 1e3, 101)]
@@ -40,7 +40,7 @@ class HInfinityNorm:
         if (parts := self._grid_models.stable_parts(gains)) is None:
             return np.inf
         loops = self._grid_models.loops
-        found = [peaks(rated_channel(loop, part)) for loop, part in zip(loops, parts, strict=True)]
+        found = [peaks(performance_channel(loop, part)) for loop, part in zip(loops, parts, strict=True)]
         norm = max(heights.max() for _, heights in found)
         for loop, samples, (frequencies, heights) in zip(loops, self._samples, found, strict=True):
             for frequency in frequencies[heights >= _NEAR_TOP * norm]:
@@ -128,8 +128,8 @@ def _singular_values(loop: Loop, responses: np.ndarray, gains: np.ndarray) -> tu
     d, u = slice(loop.disturbance_count), slice(loop.disturbance_count, None)
     S = np.linalg.inv(np.eye(len(F)) + F @ responses[:, s, u])
     commands = -S @ (F @ responses[:, s, d])
-    rated = responses[:, y, d] + responses[:, y, u] @ commands
-    U, heights, Vh = np.linalg.svd(rated, full_matrices=False)
+    channel = responses[:, y, d] + responses[:, y, u] @ commands
+    U, heights, Vh = np.linalg.svd(channel, full_matrices=False)
     top = slice(_SINGULAR_VALUES)
     from_commands = U[:, :, top].conj().mT @ responses[:, y, u] @ S
     to_signals = Vh[:, top].conj() @ (responses[:, s, d] + responses[:, s, u] @ commands).mT

@@ -18,7 +18,7 @@ from .. import siting
 from ..problem import Problem, Supply
 
 _SQP_ITERATIONS = 200
-_DUST = 1e-6
+_NEGLIGIBLE = 1e-6
 # What SLSQP is told of an unstable point, relative to the norm at its start: it then shortens its step.
 _UNSTABLE = 10.0
 _FACES = {"box": np.eye(2), "ellipse": np.eye(2), "diamond": np.ones((1, 2))}
@@ -137,7 +137,7 @@ class _Program:
             constraints=constraints,
             options={"maxiter": _SQP_ITERATIONS, "ftol": tolerance / 100},
         )
-        trial = self._supply.within(self._gains(np.where(answer.x > _DUST, answer.x, 0.0)))
+        trial = self._supply.within(self._gains(np.where(answer.x > _NEGLIGIBLE, answer.x, 0.0)))
         return trial, float(self._pieces(trial)[0].max())
 
     def _gains(self, x: np.ndarray) -> np.ndarray:
@@ -163,7 +163,9 @@ class _Program:
         pairs = x[: self._gain_count].reshape(-1, 2)
         lengths = np.linalg.norm(pairs, axis=1, keepdims=True)
         # At the cone's tip any direction gives a valid tangent.
-        normals = np.divide(pairs, lengths, out=np.full_like(pairs, np.sqrt(0.5)), where=lengths > _DUST)
+        normals = np.divide(
+            pairs, lengths, out=np.full_like(pairs, np.sqrt(0.5)), where=lengths > _NEGLIGIBLE
+        )
         by_gain = (np.eye(len(pairs))[:, :, None] * normals).reshape(len(pairs), -1)
         matrix = np.hstack([-by_gain, self._capacity_of_pair, np.zeros((len(pairs), 1))])
         return matrix @ x, matrix

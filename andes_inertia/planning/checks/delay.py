@@ -19,8 +19,8 @@ def missed_delay(job: Job, proposal: Proposal) -> Evidence:
         or len(known.active) - len(known.in_play) >= job.options.corrections
     ):
         return Evidence()
-    rated = exact(job, proposal.plan, known.in_play)
-    margins = {first: rated[first].delay_margin_s or 0.0 for first, *_ in grouped(job, known.in_play)}
+    evaluated = exact(job, proposal.plan, known.in_play)
+    margins = {first: evaluated[first].delay_margin_s or 0.0 for first, *_ in grouped(job, known.in_play)}
     variants = [
         each._replace(variant=round(job.options.probed_delay * own, 6))
         for each, own in margins.items()

@@ -14,7 +14,7 @@ from .highs import LinearProgram
 
 
 @dataclass(frozen=True)
-class Reach:
+class TrustRadius:
     """``failures`` has a row of units for each failed plan. ``size`` is that of each site's unit."""
 
     incumbent: np.ndarray
@@ -22,7 +22,7 @@ class Reach:
     size: np.ndarray
 
     def risk(self, plans: np.ndarray) -> np.ndarray:
-        """0 within reach, else up to 1: least for plans that keep the rating, where none has failed."""
+        """0 within the radius, else up to 1: least for plans that keep the rating, where none has failed."""
         if not len(self.failures):
             return np.zeros(len(plans))
         total, (deficits, moves) = max(self.size @ self.incumbent, self.size.min()), self._steps(plans)
@@ -38,7 +38,7 @@ class Reach:
         return found
 
     def add_rows(self, program: LinearProgram, counts: np.ndarray, price: float) -> None:
-        """Keep the program's ``counts`` within reach, or pay the ``price`` for each unit beyond."""
+        """Keep the program's ``counts`` within the radius, or pay the ``price`` for each unit beyond."""
         sites, size, unit = [*range(len(counts))], self.size / self.size.min(), self.size.min()
         beyond, added = program.add_columns(["beyond"], price, 0.0), program.add_columns(sites, 0.0, 0.0)
         program.add_rows(sites, np.column_stack([counts, added]), np.array([1.0, -1.0]), self.incumbent)
