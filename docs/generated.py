@@ -26,7 +26,8 @@ from pydantic.fields import FieldInfo
 from andes_inertia import Comparison, Study, Tradeoff, Variation, cli
 from andes_inertia.devices import condenser
 from andes_inertia.kinds import DEVICES, DISTURBANCES, METRICS, is_ours
-from andes_inertia.models import devices, injections
+from andes_inertia.models import MODELS as OUR_MODELS
+from andes_inertia.models import devices, injections, triggered
 from andes_inertia.models.psse import PSSE_MODELS
 from andes_inertia.readers.assembly.machines import TYPICAL
 from andes_inertia.readers.dynamics.table import MODELS, USER_MODEL_NAMES
@@ -188,8 +189,8 @@ def command_options() -> Iterator[str]:
 
 def model_parameters() -> Iterator[str]:
     yield "## Parameters of our ANDES models"
-    models = (each for module in (devices, injections) for each in vars(module).values())
-    for model in (each for each in models if inspect.isclass(each) and is_ours(each)):
+    models = (each for module in (devices, injections, triggered) for each in vars(module).values())
+    for model in (each for each in models if inspect.isclass(each) and each in OUR_MODELS):
         rows = (
             (f"`{name}`", each.info or "", each.unit or "", "" if each.default is None else str(each.default))
             for name, each in model().params.items()
