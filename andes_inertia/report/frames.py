@@ -15,6 +15,8 @@ Nested keys are joined, as in ``nonlinear_rocof_max_mhz_s``. Each table has a ro
 - ``scenarios``: entry of that key.
 - ``requirements``: limit as the report words it, with its ``figure`` (simulated, where ``is_simulated``), the
   same ``before``, ``margin_percent``, ``state``, ``cause`` and ``saving``.
+- ``fault_levels``: entry of that key.
+- ``unit_outages``: entry of that key.
 - ``areas``: entry of that key.
 - ``alternatives``: technology alone.
 - ``assumptions``: assumption and figure, with its ``change_percent``.
