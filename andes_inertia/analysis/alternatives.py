@@ -138,7 +138,7 @@ def _falls_short(job: Job, known: Knowledge) -> bool:
 
 
 def _searched(job: Job, known: Knowledge) -> Review | None:
-    """The same search in more haste."""
+    """The best plan of a search with less patience and fewer rounds."""
     options, rounds = job.options, min(job.study.validation.rounds, job.options.what_if_rounds)
     work = {
         name: getattr(options, name) // options.what_if_haste for name in ("patience", "programs", "trials")

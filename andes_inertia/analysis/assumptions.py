@@ -47,7 +47,10 @@ _HEADLINES: dict[str, Quantity] = {
 
 @dataclass(frozen=True)
 class _SwitchedGrid:
-    """Each of the ``events`` comes with those that shared its grid model, and so set its deadbands' gains."""
+    """A scenario with one assumption switched.
+
+    Each of the ``events`` comes with those that shared its grid model, and so set its deadbands' gains.
+    """
 
     case: Case
     monitors: Monitors
@@ -138,7 +141,7 @@ def findings(evaluated: Sequence[records.Assumption]) -> Iterator[Finding]:
 
 
 def _binding(job: Job, ranked: Ranking) -> list[Contingency]:
-    """The worst for the limits that are nearest to breaking, then for RoCoF and for overshoot."""
+    """The worst contingencies for the limits nearest to breaking, then for RoCoF and for overshoot."""
     shares = [
         (_limited(job, limit, contingency, severity).max(initial=0.0) / limit.bound, limit.name, contingency)
         for limit in job.limits
@@ -170,7 +173,7 @@ def _evaluations(
     sites: Sequence[Site],
     grids: list[_SwitchedGrid],
 ) -> list[_Evaluation] | str:
-    """One for each event, or why there are none: a case that nobody asked for must not end the run."""
+    """Each event's evaluation, or why there are none: a case that nobody asked for must not end the run."""
     found = []
     try:
         for grid in grids:
@@ -225,7 +228,10 @@ def _shifts(
     switched: dict[Contingency, _Evaluation],
     limits: Sequence[records.LimitCheck],
 ) -> Iterator[records.Shift]:
-    """A limit is left out if its worst disturbance was not evaluated, unless the others break it."""
+    """The change of each headline figure and of each limit's figure.
+
+    A limit is left out if its worst disturbance was not evaluated, unless the others break it.
+    """
     same = {contingency: studied[contingency] for contingency in switched}
     for name, quantity in _HEADLINES.items():
         everywhere = [PeakLimit(name, quantity, np.inf)]
@@ -252,7 +258,7 @@ def _shifts(
 def _highest(
     job: Job, bounds: Sequence[PeakLimit], evaluations: dict[Contingency, _Evaluation]
 ) -> float | None:
-    """None if an island that it is for drifts towards it for ever."""
+    """The highest peak under these bounds; None if an island drifts towards one for ever."""
     highest = 0.0
     for limit, (contingency, (severity, drifts)) in product(bounds, evaluations.items()):
         peaks = _limited(job, limit, contingency, severity)

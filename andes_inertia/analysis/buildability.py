@@ -90,7 +90,10 @@ def _delay(job: Job, point: Point[Response], margin_s: float | None) -> Iterator
 def _beyond_rating(
     devices: Sequence[tuple[records.Device, float]], ratings: Ratings, model: str
 ) -> Iterator[Finding]:
-    """The paper's rule is only a proxy: a step at a device's own bus can ask far more of it."""
+    """A finding for the devices whose peak power is above their rating.
+
+    The paper's rule is only a proxy: a step at a device's own bus can ask far more of it.
+    """
     over = [
         f"{peak_mw:.3g} MW for {device.capacity_mw:.3g} MW at {device.label}"
         for device, peak_mw in devices
@@ -105,7 +108,7 @@ def _beyond_rating(
 
 
 def _unheld(finished: Finished, devices: Sequence[records.Device]) -> Iterator[Finding]:
-    """Where a converter of the user's own model, which alone limits it, gives more than its rating."""
+    """A warning where a converter that only the user's own model limits gives more than its rating."""
     peaks = np.max([each.peaks["power"] for each in (finished.runs or finished.ranked).values()], axis=0)
     over = [
         f"{peak_mw:.4g} MW for {device.capacity_mw:.4g} MVA at {device.label}"

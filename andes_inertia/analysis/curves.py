@@ -26,7 +26,7 @@ _SHOWN: tuple[Quantity, ...] = ("overshoot", "rocof", "power")
 
 
 class _Samples(NamedTuple):
-    """By quantity, of shape (outputs or devices, disturbances, times)."""
+    """Sampled responses by quantity, of shape (outputs or devices, disturbances, times)."""
 
     outputs: tuple[str, ...]
     times: np.ndarray

@@ -47,7 +47,7 @@ def findings(finished: Finished, status: records.Status) -> Iterator[Finding]:
 
 
 def _of_preparation(finished: Finished) -> Iterator[Finding]:
-    """A doubt about a linear peak is settled once that disturbance has been simulated."""
+    """The findings of preparation, less the doubts about a linear peak that a run has settled."""
     job = finished.job
     of_trips = (
         own for group in finished.posed.groups for own in job.cache.grid_models.get(group[0], (None, []))[1]

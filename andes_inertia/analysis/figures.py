@@ -75,7 +75,7 @@ def output_peaks(
 
 
 def without_peaks(job: Job, plan: Plan, figures: Mapping[Contingency, Figures]) -> set[Contingency]:
-    """Those whose run ended as it began, that black the grid out, or whose linear model diverges.
+    """The contingencies whose run ended as it began, that black the grid out, or whose model diverges.
 
     One whose modes were not found is taken to diverge with another of its dispatch.
     """
@@ -97,7 +97,7 @@ def without_peaks(job: Job, plan: Plan, figures: Mapping[Contingency, Figures]) 
 
 
 def peaks_of(readings: Iterable[OutputPeaks]) -> records.PeakFigures:
-    """All are NaN if one disturbance has no peaks, since it may be the worst."""
+    """The worst and the mean peaks. All are NaN if one disturbance has none, since it may be the worst."""
     readings = list(readings)
     rocof, overshoot, nadir, zenith = (np.concatenate([each.peaks[q] for each in readings]) for q in REPORTED)
     if np.isnan(rocof).any():
@@ -116,7 +116,7 @@ def peaks_of(readings: Iterable[OutputPeaks]) -> records.PeakFigures:
 
 
 def _one_sided(peaks: np.ndarray) -> float | None:
-    """A frequency that only falls has its zenith at the start, which is zero but for rounding."""
+    """The highest nadir or zenith, with rounding taken as 0, as for a frequency that only falls."""
     return float(peaks.max() * (peaks.max() > _ROUNDING_MHZ)) if len(peaks) else None
 
 

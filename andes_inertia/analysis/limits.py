@@ -39,7 +39,7 @@ _BINDING_WITHIN, _SIMULATED_BINDING_WITHIN, _MARGIN_BINDING_WITHIN = 2e-3, 0.015
 
 
 def limit_checks(finished: Finished, is_placed: bool) -> list[records.LimitCheck]:
-    """A plan that ``is_placed`` was also held to the default floor of damping."""
+    """Each limit's check. A plan that ``is_placed`` was also held to the default floor of damping."""
     job, checks = finished.job, []
     if is_placed or job.study.limits.damping_percent is not None:
         checks.append(_damping_check(finished))
@@ -103,7 +103,7 @@ def missed_limits(
 
 
 def binding_scenario(finished: Finished, limits: Sequence[records.LimitCheck]) -> str:
-    """Where a limit is missed most; else where a stated one binds; else the objective's worst case."""
+    """The scenario where a limit is missed most; else where one binds; else the objective's worst."""
     if finished.misses:
         return max(finished.misses, key=lambda each: each.excess).contingency.dispatch
     if binding := [check for check in limits if check.binding and not check.is_default]:
@@ -120,7 +120,7 @@ def binding_scenario(finished: Finished, limits: Sequence[records.LimitCheck]) -
 
 
 def after_trip(contingency: Contingency) -> str:
-    """A trip's modes are those of the grid without that generator, not of the case as it was given."""
+    """The words that name a trip, whose modes are those of the grid without that generator."""
     return "" if contingency.is_step else f" after the {contingency.disturbance.name}"
 
 
@@ -133,7 +133,7 @@ def _worst(readings: Iterable[LimitReading], name: str) -> LimitReading | None:
 
 
 def _static_check(finished: Finished, name: str, bound: float) -> records.LimitCheck:
-    """Its runs can only make it worse."""
+    """The check of a static limit. Runs can only make its figure worse."""
     job = finished.job
     own, run = (_worst(each, name) for each in (finished.static_readings, finished.simulated_readings))
     before, failed = _worst(static_readings(job, job.no_devices), name), outages.failures(finished, name)
@@ -161,7 +161,7 @@ def _static_check(finished: Finished, name: str, bound: float) -> records.LimitC
 
 
 def _peak_check(finished: Finished, name: str, bound: float) -> records.LimitCheck:
-    """Where there are runs, the figure and its place are theirs."""
+    """The check of a limit on a response. Where there are runs, the figure and its place are theirs."""
     job, bare = finished.job, finished.job.no_devices
     limits: list[StatedLimit] = [
         each for own in (job.limits, job.run_limits) for each in own if each.name == name
@@ -225,7 +225,7 @@ def _peak_check(finished: Finished, name: str, bound: float) -> records.LimitChe
 
 
 def _keeps_a_unit(finished: Finished, name: str) -> bool:
-    """Whole units seldom end on a limit, so one binds too if the plan misses it with a unit fewer."""
+    """Whether the plan misses this limit with a unit fewer. Whole units seldom end on a limit."""
     job = finished.job
     return job.has_units and any(
         (fewer := job.units(finished.plan) - job.units(plan)).min() >= 0
@@ -236,7 +236,7 @@ def _keeps_a_unit(finished: Finished, name: str) -> bool:
 
 
 def _damping_check(finished: Finished) -> records.LimitCheck:
-    """Of the least damped mode, against its own floor; unless another mode is under its floor."""
+    """The check of the least damped mode against its floor, or of another mode that is under its own."""
     stated, groups = finished.job.study.limits.damping_percent, finished.posed.groups
     before, after = (
         [modes.least_damping_percent(each.eigenvalues) for each in point.responses]

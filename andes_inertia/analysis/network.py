@@ -102,7 +102,7 @@ def _relief(runs: Runs) -> Iterator[Finding]:
 
 
 def _condensers(finished: Finished, runs: Runs) -> Iterator[Finding]:
-    """Where no limit holds the new condensers, the worst figures are those of the case's own machines."""
+    """A finding where a new condenser that no limit holds has a higher RoCoF than the case's machines."""
     if finished.job.holds_condensers or not (gauge := finished.job.of_condensers.get("rocof")):
         return
     own, others = (

@@ -25,7 +25,9 @@ _ROUNDING = 1e-3
 def next_sites(
     finished: Finished, prices: MarginalValues, devices: Sequence[records.Device]
 ) -> Iterator[records.NextSite]:
-    """The buses are those of the device's own area. Moves are tried only on the dense path, after validation.
+    """The best other buses for each of the largest devices.
+
+    The buses are those of the device's own area. Moves are tried only on the dense path, after validation.
 
     A price sums over all limits, so a bus that serves another area's limit can be worth as much, and yet not
     stand in for this one.
@@ -54,7 +56,7 @@ def next_sites(
 
 
 def _whole(device: records.Device, scale: float) -> float:
-    """At least the device's own size, in whole units where it has them."""
+    """The scale, raised to at least the device's own size, and to whole units where it has them."""
     scale = max(scale, 1.0)
     return math.ceil(device.units * scale - _ROUNDING) / device.units if device.units else scale
 
@@ -77,7 +79,7 @@ def _size(job: Job, gains: np.ndarray, place: int) -> dict:
 def _trial(
     finished: Finished, here: int, there: int, device: records.Device, scale: float
 ) -> records.Trial | None:
-    """At the device's own size; if that misses a limit, once more at a larger one that the supply allows."""
+    """The move tried at the device's own size; if that misses a limit, at a larger one that is allowed."""
     job, trial = finished.job, None
     for each in (1.0, _whole(device, max(scale, _LEAST_GROWTH))):
         moved = _moved(finished.plan.gains, here, there, each)
@@ -91,7 +93,10 @@ def _trial(
 
 
 def _standing(finished: Finished, gains: np.ndarray) -> dict:
-    """By the search's own checks on the active contingencies. It is simulated if that could break a limit."""
+    """How a moved plan fares in the search's own checks on the active contingencies.
+
+    It is simulated if that could break a limit.
+    """
     job = finished.job
     if not (job.limit_names or any(each.metric.is_simulated for each in job.static_limits)):
         job = replace(job, simulate=None)

@@ -31,7 +31,7 @@ def findings(finished: Finished) -> Iterator[Finding]:
 
 
 def _by_place(finished: Finished, limits: Sequence[StaticLimit]) -> list[PlaceFigures]:
-    """Each place by the limit that leaves it the least margin, and intact in its worst dispatch."""
+    """Each place's figures, by the limit that leaves it least margin, and intact in its worst dispatch."""
     job, found = finished.job, dict[Idx, list[tuple[float, PlaceFigures]]]()
     for limit in limits:
         before, worst_before, _ = _intact_and_worst(job, job.no_devices, limit)

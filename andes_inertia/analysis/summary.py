@@ -45,7 +45,9 @@ def summarise(
     looks_elsewhere: bool = True,
     seeks_bounds: bool = True,
 ) -> records.ResultData:
-    """A summary that ``looks_elsewhere`` also screens the steps that were not listed.
+    """The data of a finished plan's result.
+
+    A summary that ``looks_elsewhere`` also screens the steps that were not listed.
 
     One that ``seeks_bounds`` says how far the answer may be from the best, and its model from the full one.
     """

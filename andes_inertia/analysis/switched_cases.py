@@ -53,7 +53,7 @@ def governors(studied: Case, section: CaseSection) -> SwitchedCase:
 
 
 def load_model(studied: Case, section: CaseSection) -> SwitchedCase:
-    """Every static load's P and Q, whatever its model. Its dependence on frequency stays."""
+    """The case with every static load's P and Q switched, whatever its model. Frequency dependence stays."""
     case = studied.copy()
     motors = {row["pq"] for row in case.rows("MotorLoad", "InductionMachine", "CMLD")}
     shares = _constant_power_shares(case)
@@ -78,7 +78,7 @@ def load_model(studied: Case, section: CaseSection) -> SwitchedCase:
 
 
 def _constant_power_shares(case: Case) -> dict[Idx, float]:
-    """Of the active power of each load that has a model of its own."""
+    """The constant share of the active power of each load that has a model of its own."""
     shares = {row["pq"]: row["kpp"] / 100 for row in filter(in_service, case.rows("ZIP"))}
     shares |= {row["pq"]: float(not row.get("ap", 1.0)) for row in filter(in_service, case.rows("FLoad"))}
     for row in filter(in_service, case.rows(*_POLYNOMIAL_MODELS)):

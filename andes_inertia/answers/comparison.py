@@ -103,12 +103,12 @@ class Comparison(Record):
     """The study's dotted keys that took a default."""
 
     def placement(self, method: str) -> Contender:
-        """By its key: none, ours, even, h2, hinf or damping."""
+        """A method's placement, by its key: none, ours, even, h2, hinf or damping."""
         return {placement.method: placement for placement in self.placements}[method]
 
     @property
     def ok(self) -> bool:
-        """The run finished, and our placement meets the limits."""
+        """Whether the run finished, and our placement meets the limits."""
         return self.status == "finished" and self.placement("ours").limits_met
 
     def to_json(self) -> str:

@@ -258,7 +258,7 @@ class ResultExports(ResultData):
         return case_file.placed_case(self._placed_system(), scenario, disturbance, step_s, horizon_s)
 
     def _write_exports(self, folder: Path, scenario: int) -> list[Path]:
-        """Files are numbered, since a user's name for a scenario need not be fit for one."""
+        """Write a scenario's exports. They are numbered, since its name need not be fit for a file."""
         studied, case = self._placed_system().scenarios[scenario], self._case(scenario, None)
         tag = f"-scenario{scenario + 1}" if self.scenarios else ""
         is_small = len(case.tables["Bus"]) <= _MOST_BUSES_IN_WORKBOOK

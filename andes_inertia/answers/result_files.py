@@ -18,7 +18,10 @@ _EDITED_AFTER_S = 60
 
 
 def _unlisted(folder: Path) -> list[str]:
-    """Without checksums, an export is known by the files that come with it, and an edit by its time."""
+    """The files of an earlier result that left no checksums.
+
+    An export is known by the files that come with it, and an edit by its time.
+    """
     files = [*_of_document(folder), *_psse_files(folder)]
     times = {file: file.stat().st_mtime for file in files if file.is_file()}
     last = (time for file, time in times.items() if file.suffix == ".mat" or file.name in _WRITTEN_LAST)
@@ -47,7 +50,7 @@ def _of_document(folder: Path) -> Iterator[Path]:
 
 
 def _psse_files(folder: Path) -> Iterator[Path]:
-    """Those that have their notes beside them. They may be from before the folder's last result."""
+    """The PSS/E files that have their notes beside them. They may be older than the folder's last result."""
     scenarios = (own for own in folder.glob("psse-scenario*") if re.fullmatch(r"psse-scenario\d+", own.name))
     for own in (folder, *scenarios):
         if (own / NOTES_FILE).is_file():

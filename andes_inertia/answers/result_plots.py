@@ -59,7 +59,7 @@ class ResultPlots(ResultData):
 
 
 def _plots() -> Any:
-    """Importing matplotlib takes a while, so it waits until a plot is asked for."""
+    """The module of plots, imported only when one is asked for, since matplotlib takes a while."""
     from ..report.drawing import plots
 
     return plots

@@ -85,7 +85,7 @@ def sensitivities(result: ResultData, placed: PlacedSystem, within_percent: floa
 
 
 def _engine(grid_model: GridModel, study: Study, candidates: Sequence[Site]) -> Engine:
-    """Only the sparse equations have the islands that the devices keep alive."""
+    """The engine for a grid model. Only the sparse equations have the islands that devices keep alive."""
     timing, all_modes = study.metrics.timing, bool(study.objective.mean_damping)
     if grid_model.device_speeds is None and is_dense(grid_model, study.optimiser.method, all_modes):
         return dense_engine(grid_model, timing, candidates)
@@ -139,7 +139,7 @@ class _ClosedLoop:
     condensers: Sequence[str]
 
     def of_modes(self, most_damping: float, disturbance: str) -> Iterator[_Derivative]:
-        """Steps share their modes, which are listed once, under the ``disturbance``."""
+        """The derivatives of the weak modes. Steps share theirs, listed once under the ``disturbance``."""
         eigenvalues = self.engine.respond(self.sites, self.gains).eigenvalues
         for mode in eigenvalues[modes.oscillatory(eigenvalues), None]:
             if (damping := modes.damping_percent(mode)[0]) <= most_damping:

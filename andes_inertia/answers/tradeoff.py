@@ -80,7 +80,7 @@ class Tradeoff(Record):
 
     @property
     def ok(self) -> bool:
-        """The run finished, and some budget meets the limits."""
+        """Whether the run finished, and some budget meets the limits."""
         return self.status == "finished" and any(point.limits_met for point in self.points)
 
     def to_json(self) -> str:

@@ -93,7 +93,7 @@ class _Levels(StaticFigure):
         return self._grid.case.base_mva * levels
 
     def tangents(self, devices: DevicesInService, bound: float, sites: Sequence[DeviceKind]) -> StaticRows:
-        """One for each of the weakest buses, in its worst event."""
+        """A tangent for each of the weakest buses, in its worst event."""
         levels, shunts = np.nan_to_num(self.values(devices), nan=np.inf), self._shunts(devices)
         weakest = np.argsort(np.round(levels.min(axis=0), 6), kind="stable")[:MOST_ROWS]
         weakest = weakest[levels[:, weakest].min(axis=0) <= max(_FAR_ABOVE * bound, levels.min())]

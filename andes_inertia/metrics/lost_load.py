@@ -47,7 +47,7 @@ class _DeadLoad(StaticFigure):
         return np.array([[self._load_mw(each) if each else 0.0] for each in devices.events])
 
     def tangents(self, devices: DevicesInService, bound: float, sites: Sequence[DeviceKind]) -> StaticRows:
-        """Two for each island that is to live: the shares of a rotor and of its power that it lacks."""
+        """Two tangents for each island that is to live: the shares of a rotor and of power that it lacks."""
         events = (each for each in devices.events if each and (each.dead or each.kept_alive))
         islands = {repr(own): own for each in events for own in self._to_keep_alive(each, bound)}.values()
         excess = [
@@ -57,7 +57,10 @@ class _DeadLoad(StaticFigure):
         return StaticRows(np.ravel(excess), np.reshape(slopes, (2 * len(islands), len(sites), 2)))
 
     def _to_keep_alive(self, event: Event, bound: float) -> Iterator[Shortage]:
-        """All but what the bound can spare: first of those that cannot be held, then of the dearest."""
+        """The islands that must live to keep the bound.
+
+        The bound is spent first on those that cannot be held, and then on the dearest.
+        """
         formed = {site.bus for site in self._grid.sites if site.has_rotor}
 
         def urgency(island: Shortage) -> tuple[bool, bool, float]:

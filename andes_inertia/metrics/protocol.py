@@ -45,7 +45,7 @@ class Metric(Section):
 
     @property
     def signature(self) -> str:
-        """The same for two whose figures are the same, whatever their limits."""
+        """A key that is equal for two metrics with the same figure, whatever their limits."""
         return repr((self.key, self.model_dump(exclude={self.key})))
 
     def peak(self, timing: Timing) -> Quantity | None:
@@ -61,7 +61,7 @@ class Metric(Section):
         return None
 
     def guide_in(self, cases: Sequence[Case], areas: Collection[Idx] | None, timing: Timing) -> Guide | None:
-        """The same, for one that depends on the studied cases or on its requirement's areas."""
+        """The guide of a metric that depends on the studied cases or on its requirement's areas."""
         return self.guide(timing)
 
     def static(self, grid: StaticGrid) -> StaticFigure:

@@ -38,7 +38,10 @@ class DevicesInService(NamedTuple):
 
 
 class StaticRows(NamedTuple):
-    """``excess`` is by row, and at most 0 where it is met. ``slopes`` has the shape (rows, sites, 2)."""
+    """Tangents of a static figure.
+
+    ``excess`` is by row, and at most 0 where it is met. ``slopes`` has the shape (rows, sites, 2).
+    """
 
     excess: np.ndarray
     slopes: np.ndarray
@@ -67,7 +70,7 @@ class StaticFigure:
         return f"bus {place}"
 
     def values(self, devices: DevicesInService) -> np.ndarray:
-        """By event and place, with NaN where nothing is asked."""
+        """The figure by event and place, with NaN where nothing is asked."""
         raise NotImplementedError
 
     def tangents(self, devices: DevicesInService, bound: float, sites: Sequence[DeviceKind]) -> StaticRows:

@@ -33,7 +33,10 @@ _FAR_INSIDE = -0.3  # An excess from which a tangent says nothing of the limit.
 
 
 class Planes(NamedTuple):
-    """``constants + slopes · counts`` bounds each row's term from below, if the row's owner is built."""
+    """Cutting planes, a row for each.
+
+    ``constants + slopes · counts`` bounds each row's term from below, if the row's owner is built.
+    """
 
     terms: np.ndarray
     constants: np.ndarray
@@ -41,7 +44,7 @@ class Planes(NamedTuple):
     owners: np.ndarray
 
     def at(self, plans: np.ndarray) -> np.ndarray:
-        """Of shape (plans, rows)."""
+        """The planes' values, of shape (plans, rows)."""
         exists = (self.owners < 0) | (plans[:, self.owners] > 0)
         return np.where(exists, self.constants + plans @ self.slopes.T, -np.inf)
 
@@ -59,7 +62,10 @@ class _Evaluated:
 
 
 class Cuts:
-    """A plan's terms: each limit's excess, then the objective's. An unstable plan's are infinite."""
+    """The cutting planes of the evaluated plans, corrected to their runs.
+
+    A plan's terms: each limit's excess, then the objective's. An unstable plan's are infinite.
+    """
 
     def __init__(
         self,
@@ -163,7 +169,7 @@ class Cuts:
         return values
 
     def program_rows(self, planes: Planes) -> tuple[Planes, np.ndarray]:
-        """The same as rows of an integer program, and their slopes by each site's opening."""
+        """The planes as rows of an integer program, and their slopes by each site's opening."""
         rows = self._has_outages[planes.terms]
         plain, others = planes.only(~rows), planes.only(rows)
         source, constants, slopes, by_opening = rows_with_outages(
@@ -173,7 +179,7 @@ class Cuts:
         return _joined([plain, others]), np.vstack([np.zeros_like(plain.slopes), by_opening])
 
     def planes(self) -> Planes:
-        """Those of all plans, the latest last, made to agree with every plan that was evaluated."""
+        """The planes of all plans, the latest last, made to agree with every plan that was evaluated."""
         plans = np.array(list(self.evaluated), dtype=float)
         figures = np.array([each.figures for each in self.evaluated.values()])
         planes = _joined([each.planes for each in self.evaluated.values()])
@@ -213,7 +219,7 @@ class Cuts:
         return np.maximum(figures[..., self.is_limit], 0.0).sum(axis=-1)
 
     def objective(self, figures: np.ndarray) -> np.ndarray:
-        """Without the cost."""
+        """The objective without the cost, for figures by term or a stack of them."""
         counts = self.weights != 0
         return np.maximum(figures[..., counts], -100.0) @ self.weights[counts]
 

@@ -17,7 +17,7 @@ _FLAT = 1e-5
 
 
 def hessian(point: Point[SensitiveResponse], lagrangians: list[Lagrangian]) -> np.ndarray:
-    """With respect to all the gains, flattened."""
+    """The Hessian of the Lagrangians by all the gains, flattened."""
     size = point.gains[0].size
     total = np.zeros((point.gains.size, point.gains.size))
     for number, (loop, lagrangian) in enumerate(zip(point.problem.loops, lagrangians, strict=True)):

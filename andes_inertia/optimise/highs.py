@@ -53,7 +53,7 @@ class LinearProgram:
     def add_rows(
         self, keys: Sequence[Hashable], columns: np.ndarray, values: np.ndarray, upper: np.ndarray | float
     ) -> slice:
-        """``columns`` and ``values`` broadcast to the shape (rows, entries in each row)."""
+        """Add rows. ``columns`` and ``values`` broadcast to the shape (rows, entries in each row)."""
         shape = (len(keys), columns.shape[-1])
         self.row_keys += keys
         self._columns.append(np.broadcast_to(columns, shape))
@@ -135,7 +135,7 @@ class Solver:
 
 
 def _run_afresh(program: LinearProgram, **options: float) -> highspy.Highs:
-    """With HiGHS's own presolve, scaling and tolerances, which cope with programs that ours do not."""
+    """Solve with HiGHS's own presolve, scaling and tolerances, which cope with programs that ours do not."""
     highs = highspy.Highs()
     for option, value in {"output_flag": False, **options}.items():
         highs.setOptionValue(option, value)
@@ -145,7 +145,10 @@ def _run_afresh(program: LinearProgram, **options: float) -> highspy.Highs:
 
 
 def _whole_optimum(program: LinearProgram) -> Optimum:
-    """It has no multipliers. The search is bounded by nodes, not time, so that every run gives the same."""
+    """Solve an integer program.
+
+    It has no multipliers. The search is bounded by nodes, not time, so that every run gives the same.
+    """
     highs = _run_afresh(program, **_FOR_WHOLE_UNITS)
     solution = highs.getSolution()
     if not solution.value_valid:

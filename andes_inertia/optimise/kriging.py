@@ -16,7 +16,9 @@ _FEWEST_FOR_AN_ERROR = 4
 
 
 class Kriging:
-    """``tables`` are log ratios of shape (plans, outputs, disturbances), with NaN where there was no run.
+    """An interpolator of log ratios between the simulated plans.
+
+    ``tables`` are log ratios of shape (plans, outputs, disturbances), with NaN where there was no run.
 
     ``tops`` has, for each table, the output with the highest peak, by plan and disturbance.
     """
@@ -83,7 +85,7 @@ class Kriging:
         return self._inverses[key]
 
     def _distances(self, plans: np.ndarray, weight: float) -> np.ndarray:
-        """To the simulated plans. The last answer of each size is kept, since every table asks the same."""
+        """The distances to the simulated plans. The last of each size is kept: every table asks the same."""
 
         def coordinates(each: np.ndarray) -> np.ndarray:
             return np.hstack([np.log1p(each @ self._of_kind.T), weight * np.log1p(each)])

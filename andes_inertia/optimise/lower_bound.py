@@ -27,7 +27,7 @@ _SINGLE_OUTPUTS = 4
 
 
 def lower_bounds(problem: Problem, engine: Engine) -> dict[Quantity, float]:
-    """Of the worst peak on the engine's grid model; 0 where nothing is proven."""
+    """Lower bounds of the worst peaks on the engine's grid model; 0 where nothing is proven."""
     bounds: dict[Quantity, float] = {"rocof": 0.0, "overshoot": 0.0}
     if min(problem.supply.budget_s, problem.supply.largest_s.sum()) == np.inf:
         return bounds

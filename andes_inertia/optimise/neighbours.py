@@ -14,7 +14,7 @@ _MOST_MOVED = 5
 
 
 def neighbours(here: np.ndarray, size: np.ndarray, most: int) -> np.ndarray:
-    """A row for each, of about ``most``. ``size`` is that of each site's unit."""
+    """About ``most`` plans near this one, a row for each. ``size`` is that of each site's unit."""
     sites, built = len(here), np.flatnonzero(here)
     taken = added = 1
     for more_taken, more_added in ((a + b, a) for a in range(1, _MOST_MOVED) for b in (0, 1)):

@@ -63,7 +63,7 @@ class Options:
 
     # The active set.
     most_first: int = 64
-    """The most of a pool that are active at first."""
+    """The most of a contingency list that are active at first."""
     screen_tolerance: float = 0.002
     rough_screen_tolerance: float = 0.03
     """A contingency worse than the active ones by this is taken in; the second is after a rough descent."""

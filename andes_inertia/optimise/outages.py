@@ -10,7 +10,7 @@ import numpy as np
 
 
 def with_a_unit_out(counts: np.ndarray) -> np.ndarray:
-    """A row for each site that has a unit."""
+    """The plans that are left with a unit out, a row for each site that has one."""
     return counts - np.eye(len(counts))[counts > 0]
 
 

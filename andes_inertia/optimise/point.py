@@ -56,7 +56,7 @@ class Items:
         )
 
     def in_scope(self, limit: Limit) -> np.ndarray:
-        """1 for those that the limit is for, and else 0."""
+        """A mask of the items: 1 for those that the limit is for, and else 0."""
         return self.read(limit.scope)
 
     def read(self, table: np.ndarray | None) -> np.ndarray:
@@ -203,7 +203,7 @@ class Point(Generic[R]):
 
     @property
     def peaks_mean_something(self) -> bool:
-        """False where the growth over the horizon drowns whatever the devices do."""
+        """Whether the growth over the horizon is too slow to drown what the devices do."""
         return not modes.drowns_peaks(self.growth_rate, self.problem.engines[0].timing.horizon_s)
 
     @property
@@ -212,7 +212,7 @@ class Point(Generic[R]):
 
     @property
     def rank(self) -> tuple[float, float]:
-        """Less is better: first meet the limits, then lower the objective."""
+        """The shortfall and the objective, as a key by which less is better."""
         if not self.is_admissible:
             return np.inf, self.growth_rate
         return (self.shortfall if self.broken_limits else 0.0), self.objective
@@ -232,7 +232,7 @@ def is_clearly_better(one: tuple[float, ...], other: tuple[float, ...], by: floa
 
 
 def if_stable(point: Point[Response]) -> Point[Response]:
-    """With peaks that are right if the point is stable. On a large grid, its modes are most of the work."""
+    """The point with peaks that are right if it is stable. On a large grid, modes are most of the work."""
     weights = point.problem.weights
     if weights.damping or weights.mean_damping or point.problem.growth_allowed:
         return point

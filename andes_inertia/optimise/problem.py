@@ -35,7 +35,7 @@ def quantity_of(measure: Measure) -> Quantity | None:
 
 @dataclass(frozen=True)
 class Weights:
-    """Of the objective, which is minimised, so damping enters with a minus sign."""
+    """The weights of the objective, which is minimised, so damping enters with a minus sign."""
 
     damping: float = 0.0
     rocof: float = 0.0
@@ -89,13 +89,15 @@ class Limit:
 
     @property
     def quantity(self) -> Quantity | None:
-        """What a simulation can break it by: nothing, for the modes, or a rating that it enforces."""
+        """The quantity by which a run can break it. None for modes, or a rating that a run enforces."""
         return None if isinstance(self.measure, Usage) else quantity_of(self.measure)
 
 
 @dataclass(frozen=True)
 class Supply:
-    """Capacities, in seconds on the system base. Arrays are by site; ``reference_s`` is a typical total.
+    """What may be bought at the candidate sites, and at what cost.
+
+    Capacities, in seconds on the system base. Arrays are by site; ``reference_s`` is a typical total.
 
     ``damping_per_inertia`` caps K/M where M sets the converter's rating, and is infinite elsewhere.
     """
@@ -123,7 +125,7 @@ class Supply:
 
     @property
     def built_gains(self) -> np.ndarray:
-        """Those of the units that stand already, by site."""
+        """The gains of the units that stand already, by site."""
         units = self.units
         return np.zeros((len(self.cost), 2)) if units is None else units.built[:, None] * units.gains
 
@@ -171,7 +173,7 @@ class Supply:
         return np.linalg.norm(useful * self.gain_per_capacity, dual, axis=-1).sum(axis=0)
 
     def within(self, gains: np.ndarray) -> np.ndarray:
-        """The gains, scaled down as far as the capacities and the budget demand."""
+        """The gains, scaled down as far as the capacities and the budget require."""
         if (units := self.fixed_units) is not None:
             return units.held_by(self._scaled_down(units.held_by(gains)))
         gains, tied = gains.copy(), np.isfinite(self.most_damping)
@@ -196,7 +198,7 @@ class Supply:
         return gains * np.divide(allowed, needed, out=np.ones_like(needed), where=needed > 0)[:, None]
 
     def only_at(self, chosen: np.ndarray) -> "Supply":
-        """With nothing new but at the chosen sites."""
+        """The supply with nothing new but at the chosen sites."""
         return replace(self, largest_s=np.where(chosen, self.largest_s, self.built_s))
 
     def at(self, places: np.ndarray) -> "Supply":
@@ -240,7 +242,9 @@ class Closure(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """One engine for each grid model; ``schedule_of[grid_model]`` says which gains it runs with.
+    """An objective and limits on some grid models, with the sites and their supply.
+
+    One engine for each grid model; ``schedule_of[grid_model]`` says which gains it runs with.
 
     ``mode_counts`` is the number of modes in each grid model's mean damping. A point that grows faster than
     ``growth_allowed`` is never accepted. ``first_sites`` are tried before the other candidates.
@@ -270,7 +274,7 @@ class Problem:
         return grid_models + [grid_models[probe.grid_model]._replace(probe=probe) for probe in self.probes]
 
     def probing(self, probe: Probe, damping_percent: float = 0.0) -> "Problem":
-        """With the limit that this probe be stable."""
+        """The problem with the limit that this probe be stable."""
         if probe in self.probes:
             return self
         limit = Limit.on(len(self.loops), "delay", damping_percent)
@@ -308,7 +312,7 @@ class Problem:
         return replace(self, supply=replace(self.supply, units=replace(units, form=form))) if units else self
 
     def no_gains(self) -> np.ndarray:
-        """Those with no new devices."""
+        """The gains with no new devices."""
         return np.repeat(self.supply.built_gains[None], max(self.schedule_of) + 1, axis=0)
 
     def at(self, places: np.ndarray) -> "Problem":

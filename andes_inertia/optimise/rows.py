@@ -25,7 +25,9 @@ _MOST_ROWS_PER_BOUND = 120
 
 @dataclass(frozen=True)
 class Rows:
-    """``items.values + gradient · step`` predicts one measure on one grid model.
+    """The rows of a linear program for one measure.
+
+    ``items.values + gradient · step`` predicts one measure on one grid model.
 
     ``in_mean`` marks the rows that the objective's mean needs; those with equal ``pair`` compete for it.
     """

@@ -63,7 +63,10 @@ class Solution:
         return Descent(self.problem.at(self.places), self.gains[:, self.places], Log()).best
 
     def prices(self, log: Log) -> MarginalValues | None:
-        """None where the limits are not met: the duals would then price the penalty, not the objective."""
+        """The marginal values at the answer.
+
+        None where the limits are not met: the duals would then price the penalty, not the objective.
+        """
         if self.stop == "interrupted" or self.modelled.broken_limits or self.modelled.growth_rate:
             return None
         problem = self.problem

@@ -18,7 +18,7 @@ _NEWCOMERS, _LEAVERS = 3, 3
 
 
 def is_combinatorial(supply: Supply) -> bool:
-    """Whole units are too, but have a search of their own."""
+    """Whether free gains have a cap on sites or a smallest size. Whole units have their own search."""
     return supply.fixed_units is None and (supply.most_sites is not None or supply.smallest_s > 0)
 
 

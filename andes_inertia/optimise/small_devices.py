@@ -18,7 +18,7 @@ _ROOM = 1.02  # The total may still grow a little.
 
 
 def without_small_devices(problem: Problem, best: Outcome, log: Log) -> tuple[Problem, Outcome]:
-    """They are dropped if that costs little. Those that are needed grow to the smallest size that counts.
+    """Drop the small devices if that costs little. Those that are needed grow to the smallest size.
 
     The problem that comes back has that size as its floor. Where even this costs too much, they stay.
     """
@@ -56,7 +56,7 @@ def without_small_devices(problem: Problem, best: Outcome, log: Log) -> tuple[Pr
 
 
 def small_devices(problem: Problem, gains: np.ndarray) -> np.ndarray:
-    """Their places, the smallest first. A site that is full is as large as the study lets it be."""
+    """The small devices' places, the smallest first. A site that is full does not count as small."""
     capacity, largest = problem.supply.capacity_s(gains), problem.supply.largest_s
     small = (capacity > 0) & (capacity < problem.options.small_share * capacity.sum())
     small &= capacity < 0.999 * largest

@@ -36,7 +36,7 @@ def from_each_start(problem: Problem, start: np.ndarray, log: Log, runner: Runne
 
 
 def _from_guesses(problem: Problem, first: Outcome, log: Log) -> Outcome:
-    """Descend roughly from a few guesses on the sites whose models are at hand, and go on from the best.
+    """Descend roughly from a few guesses on the sites whose models are built, and go on from the best.
 
     The first are even spreads: over all those sites, and over the disturbed buses. Each other is the best
     placement without one of the largest devices' sites, which finds the neighbour that could stand in for it.
@@ -122,7 +122,7 @@ def _not_above_even_spread(problem: Problem, best: Outcome, log: Log) -> Outcome
         return best
     if len(places) <= _MOST_SITES_TOGETHER:
         return descend(problem, gains, log, problem.options.nearby_radius)
-    return Outcome(gains, places, even.rank, "iterations", best.states)
+    return Outcome(gains, places, even.rank, "iterations")
 
 
 def _disturbed(problem: Problem) -> np.ndarray:

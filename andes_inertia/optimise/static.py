@@ -8,7 +8,7 @@ from ..response.sites import Site
 
 
 class StaticMeasure:
-    """Two that are equal give the same rows."""
+    """A limited figure that needs no linear model. Two that are equal give the same rows."""
 
     def rows(
         self, sites: Sequence[Site], gains: np.ndarray, others: Sequence[Site]

@@ -39,7 +39,9 @@ class Step:
 
 
 class StepProgram:
-    """``radius`` bounds the step of each of (M, K/h), in seconds; ``penalty`` prices the slacks.
+    """The linear program of one step from a point.
+
+    ``radius`` bounds the step of each of (M, K/h), in seconds; ``penalty`` prices the slacks.
 
     ``roots`` give the merit a curvature, ``½ Σ (root · step)²``, with the step in units of the reference.
     """
@@ -148,7 +150,7 @@ class StepProgram:
             )
 
     def _add_faces(self, name: object, where: np.ndarray, normals: np.ndarray) -> None:
-        """``normal · (M, K/h) <= capacity``."""
+        """Add the rows ``normal · (M, K/h) <= capacity``."""
         schedules, sites = np.nonzero(where)
         self._program.add_rows(
             [(name, *place) for place in zip(schedules.tolist(), sites.tolist(), strict=True)],
@@ -188,7 +190,7 @@ class StepProgram:
         bound: np.ndarray,
         offset: float,
     ) -> None:
-        """``factors · prediction - offset <= x[bound]`` for some of a block's rows."""
+        """Add ``factors · prediction - offset <= x[bound]`` for some of a block's rows."""
         block, count = self._rows[place], len(which)
         steps = self._steps[self._schedule_of[block.grid_model]].ravel()
         columns = [np.broadcast_to(steps, (count, len(steps))), np.broadcast_to(bound, count)]
@@ -302,7 +304,7 @@ class StepProgram:
 
 
 def _sum_of_highest(block: Rows, values: np.ndarray) -> np.ndarray:
-    """For each row of ``values``."""
+    """The sum of each pair's highest value, for each row of ``values``."""
     pairs, pair_of = np.unique(block.pair[block.in_mean], return_inverse=True)
     highest = np.full((len(pairs), len(values)), -np.inf)
     np.maximum.at(highest, pair_of, values.T[block.in_mean])

@@ -118,7 +118,10 @@ class Tangent:
 
     @classmethod
     def _of_static(cls, point: Point[SensitiveResponse], measure: StaticMeasure, limit: Limit) -> "Tangent":
-        """The table has the worst with any unit out. The tangents of those are extended to this plan."""
+        """The tangent of a static limit.
+
+        The table has the worst with any unit out. The tangents of those are extended to this plan.
+        """
         sites, units = point.problem.sites, point.problem.supply.units
         assert units is not None
         here = np.round(units.counts(point.gains[0]))

@@ -15,14 +15,20 @@ from .highs import LinearProgram
 
 @dataclass(frozen=True)
 class TrustRadius:
-    """``failures`` has a row of units for each failed plan. ``size`` is that of each site's unit."""
+    """The distance from the incumbent within which no plan has failed.
+
+    ``failures`` has a row of units for each failed plan. ``size`` is that of each site's unit.
+    """
 
     incumbent: np.ndarray
     failures: np.ndarray
     size: np.ndarray
 
     def risk(self, plans: np.ndarray) -> np.ndarray:
-        """0 within the radius, else up to 1: least for plans that keep the rating, where none has failed."""
+        """Each plan's risk of failing.
+
+        0 within the radius, else up to 1: least for plans that keep the rating, where none has failed.
+        """
         if not len(self.failures):
             return np.zeros(len(plans))
         total, (deficits, moves) = max(self.size @ self.incumbent, self.size.min()), self._steps(plans)
@@ -31,7 +37,7 @@ class TrustRadius:
         return is_beyond * (np.tanh(4 * np.maximum(deficits, 0.0) / total) + 1 / (1 + novelty)) / 2
 
     def is_part_of_a_failure(self, plans: np.ndarray) -> np.ndarray:
-        """Whether each has no unit that some failed plan lacked."""
+        """Whether each plan is contained in one that failed."""
         found = np.zeros(plans.shape[:-1], dtype=bool)
         for failed in self.failures:
             found |= (plans <= failed).all(axis=-1)

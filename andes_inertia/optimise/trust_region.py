@@ -68,7 +68,9 @@ class Log:
 
 
 class Descent:
-    """``best`` is the best point so far: the iterates themselves may stray just outside the limits.
+    """A descent to a local optimum on a fixed set of sites.
+
+    ``best`` is the best point so far: the iterates themselves may stray just outside the limits.
 
     A descent that is ``like`` another on the same sites shares its models.
     """
@@ -106,7 +108,10 @@ class Descent:
         return point
 
     def run(self, first_radius: float, roughness: float = 0.0) -> Stop:
-        """``roughness`` is a looser tolerance on the improvement, for a point that is not yet the answer."""
+        """Take steps until a stopping rule holds, and say which.
+
+        ``roughness`` is a looser tolerance on the improvement, for a point that is not yet the answer.
+        """
         options, supply = self.problem.options, self.problem.supply
         is_provisional = supply.fixed_units is not None or any(
             e.method == "sampled" for e in self.problem.engines
@@ -159,7 +164,7 @@ class Descent:
         return trial if further is None else min(trial, further, key=self._merit)
 
     def _curved_step(self, point: Point[SensitiveResponse], rows: list[Rows], radius: float) -> Step:
-        """The multipliers give the curvature, which changes them; so the two are found by turns."""
+        """A step with curvature. That and the multipliers depend on each other, so both go by turns."""
         supply = self.problem.supply
         step, moving = self._steered_step(point, rows, radius), point.gains.ravel() > 0
         unit = np.resize(supply.gain_per_capacity * supply.reference_s, point.gains.size)
@@ -247,7 +252,10 @@ def _next_radius(radius: float, length: float, agreement: float) -> float:
 
 
 def _next_stiffness(stiffness: float, agreement: float) -> float:
-    """A device's effect saturates, so the curvature at hand overstates that along a long step."""
+    """The factor on the curvature for the next step.
+
+    A device's effect saturates, so the local curvature overstates that along a long step.
+    """
     if agreement > _TOO_CAUTIOUS:
         return stiffness / 2
     return min(2 * stiffness, 1.0) or 1.0 if agreement < _CORRECTED_BELOW else stiffness

@@ -17,7 +17,9 @@ class Usage:
 
 @dataclass(frozen=True)
 class Units:
-    """Arrays are by site, for one unit. A rating that does not apply is infinite. ``size`` is a unit's
+    """One unit of each site's technology.
+
+    Arrays are by site, for one unit. A rating that does not apply is infinite. ``size`` is a unit's
     MVA as a share of the grid's load.
 
     ``nominal`` units only carry the ratings, and leave the gains free. Otherwise a site's gains are a
@@ -41,14 +43,17 @@ class Units:
         return self.gains / (self.gains**2).sum(axis=1, keepdims=True)
 
     def counts(self, gains: np.ndarray) -> np.ndarray:
-        """By site, and by schedule if the gains are."""
+        """The units that have these gains, by site, and by schedule if the gains are."""
         return (gains * self.per_gain).sum(axis=-1)
 
     def rating(self, quantity: Quantity) -> np.ndarray:
         return self.power_mw if is_power(quantity) else self.energy_mwh
 
     def allowed(self, quantity: Quantity, gains: np.ndarray) -> np.ndarray:
-        """A part of a unit has a whole one's rating. Else no site opens where the first bit overloads."""
+        """The power or energy that each site's units are rated for.
+
+        A part of a unit has a whole one's rating. Else no site opens where the first bit overloads.
+        """
         return self.rating(quantity) * np.maximum(self.counts(gains), 1.0)
 
     def held_by(self, gains: np.ndarray) -> np.ndarray:

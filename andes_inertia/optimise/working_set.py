@@ -25,21 +25,19 @@ _MOST_ROUNDS = 16
 
 @dataclass(frozen=True)
 class Outcome:
-    """``gains`` covers every site of the problem; ``places`` are those that were optimised last."""
+    """The end of a descent. ``gains`` covers every site; ``places`` are those that were optimised last."""
 
     gains: np.ndarray
     places: np.ndarray
     rank: tuple[float, float]
     stop: Stop
-    states: int
 
     @classmethod
     def of(cls, descent: Descent, problem: Problem, places: np.ndarray, stop: Stop) -> "Outcome":
         """The best point of a descent on these ``places`` of the problem."""
         gains = problem.no_gains()
         gains[:, places] = descent.best.gains
-        states = max(response.working_order for response in descent.best.responses)
-        return cls(gains, places, descent.best.rank, stop, states)
+        return cls(gains, places, descent.best.rank, stop)
 
 
 @dataclass(frozen=True)
@@ -87,7 +85,10 @@ def descend(
 
 
 def first_places(problem: Problem, start: np.ndarray) -> np.ndarray:
-    """Every open site if they are few; else the preferred ones if those are few; and always those in use."""
+    """The places to optimise first.
+
+    Every open site if they are few; else the preferred ones if those are few; and always those in use.
+    """
     open_sites = problem.supply.largest_s > 0
     preferred = open_sites & np.array([site in problem.first_sites for site in problem.sites])
     few = [
@@ -100,7 +101,9 @@ def first_places(problem: Problem, start: np.ndarray) -> np.ndarray:
 
 
 def with_rivals(problem: Problem, places: np.ndarray) -> np.ndarray:
-    """Technologies at one bus share their ports, and whole units may choose another than their relaxation.
+    """The places, with the other technologies at their buses.
+
+    Technologies at one bus share their ports, and whole units may choose another than their relaxation.
 
     The sites of built units are in every working set.
     """

@@ -25,7 +25,7 @@ class Decision(NamedTuple):
 
 
 def first_knowledge(job: Job, active: Collection[Contingency]) -> Knowledge:
-    """Until the active set has settled, a rough descent will do."""
+    """The knowledge to start from. Until the active set has settled, a rough descent will do."""
     return Knowledge(
         frozenset(active), effort="rough" if len(active) < len(job.contingencies) else "thorough"
     )

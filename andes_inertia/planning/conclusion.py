@@ -102,7 +102,7 @@ class Finished:
         return (self.outages[out].runs if out else self.runs).get(contingency.plain)
 
     def _linear(self, plan: Plan, ranked: Ranking, runs: Runs) -> Iterator[LimitReading]:
-        """They decide for each contingency that was not simulated."""
+        """The linear model's readings. They decide for each contingency that was not simulated."""
         job = replace(self.job, simulate=None)
         for each, figures in ranked.items():
             for own in linear_readings(job, plan, each, figures):
@@ -132,7 +132,7 @@ class Finished:
 
 
 def concluded(job: Job, known: Knowledge, plan: Plan, may_simulate: bool = True) -> Finished:
-    """Unless it ``may_simulate``, only the runs that were made already count."""
+    """The plan with all its figures. Unless it ``may_simulate``, only the runs already made count."""
     set_aside, runs = dict(known.set_aside), {}
     while True:
         require_some(job, set_aside)
@@ -188,7 +188,7 @@ def _outages(
 def _unstable_whatever_is_built(
     job: Job, problem: Posed, after: Point[Response]
 ) -> dict[Contingency, Exclusion]:
-    """The pooled trips that are unstable with the devices and without. They would void every figure."""
+    """The screened trips that are unstable with the devices and without. They would void every figure."""
     found = {}
     for place, (trip, *_) in enumerate(problem.groups):
         eigenvalues = problem.before.responses[place].eigenvalues

@@ -46,7 +46,7 @@ class Contingency(NamedTuple):
 
     @property
     def linear_model(self) -> tuple[str, Event | None]:
-        """The same for those that may share one: a dispatch's steps."""
+        """A key that is equal for contingencies that may share a linear model: a dispatch's steps."""
         return self.dispatch, None if self.is_step else self.disturbance
 
 

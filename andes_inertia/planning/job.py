@@ -62,9 +62,12 @@ class Cache:
 
 @dataclass(frozen=True)
 class Job:
-    """``study`` has its automatic choices filled in; ``defaults`` lists them, with every other default.
+    """A study with its grids linearised, its contingencies, its limits and its supply.
 
-    ``contingencies`` are all that count: the ``listed`` ones, and the pools' but for those ``set_aside``.
+    ``study`` has its automatic choices filled in; ``defaults`` lists them, with every other default.
+
+    ``contingencies`` are all that count: the ``listed`` ones, and the screened ones but for those
+    ``set_aside``.
     ``simulate`` is None where the linear model is the last check.
     """
 
@@ -105,7 +108,7 @@ class Job:
 
     @cached_property
     def of_condensers(self) -> dict[Quantity, Quantity]:
-        """For each figure that a result reports, the same of the placed condensers, if they are monitored."""
+        """Each reported quantity's counterpart for the placed condensers, if they are monitored."""
         return condenser_figures(self.study, self.scenarios)
 
     @cached_property

@@ -53,7 +53,7 @@ class Evidence:
 
     @property
     def figures(self) -> dict[Contingency, Figures]:
-        """The truest that there are of each contingency."""
+        """Each contingency's figures: those of its run if that finished, else the linear ones."""
         return {**self.linear, **{each: run for each, run in self.runs.items() if run.failure is None}}
 
 
@@ -74,7 +74,9 @@ class Review:
 
 @dataclass(frozen=True)
 class Knowledge:
-    """The ``active`` contingencies are those that the master sees. ``reviews`` has the latest last.
+    """The state of the search: the active set, the plans examined, and what is conceded.
+
+    The ``active`` contingencies are those that the master sees. ``reviews`` has the latest last.
 
     Once no plan is found to pass, the ``obstacles`` are conceded: a contingency that fails outright is left
     out, and a limit gets an allowance there. The search of a what-if concedes nothing, and simulates no
@@ -183,6 +185,6 @@ class Proposal(NamedTuple):
 
     @property
     def is_for_whole_list(self) -> bool:
-        """The first plan that passes meets the whole list, and so does the last."""
+        """Whether the plan is to meet the whole list, as the first to pass and the last do."""
         incumbent = self.known.incumbent
         return incumbent.plan == self.plan if incumbent else not self.known.is_what_if

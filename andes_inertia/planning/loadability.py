@@ -1,4 +1,4 @@
-"""The steps of a pool that the network cannot carry: by estimate where that is clear, else by simulation.
+"""The steps of a list that the network cannot carry: by estimate where that is clear, else by simulation.
 
 Such a step would decide the placement, and no device makes it solvable, so it is set aside with a warning.
 The estimate comes from the bus's impedance at the first instant. Steps near it are simulated without devices,

@@ -41,12 +41,12 @@ def names_with_outages(job: Job, contingency: Contingency) -> set[str]:
 
 
 def with_outages(job: Job, contingencies: Iterable[Contingency]) -> list[Contingency]:
-    """Those that have variants with a unit out."""
+    """The contingencies that have variants with a unit out."""
     return [each for each in contingencies if names_with_outages(job, each)]
 
 
 def of_outage(job: Job, out: UnitOut, readings: Iterable[LimitReading]) -> Iterator[LimitReading]:
-    """Of the readings of what is left, those that count, as readings of the variants."""
+    """The readings of a plan with a unit out that count, as readings of the variants."""
     for each in readings:
         if (names := names_with_outages(job, each.contingency)) and each.name in (
             *names,

@@ -178,7 +178,7 @@ def scenarios_with(job: Job, groups: Iterable[Group]) -> list[Scenario]:
 
 
 def _linearise(job: Job, trips: Collection[Contingency]) -> None:
-    """Give each pooled trip a grid model of its own, with deadbands and limits as that trip meets them."""
+    """Give each screened trip a grid model of its own, with deadbands and limits as that trip meets them."""
     missing = [each for each in trips if each not in job.listed and each not in job.cache.grid_models]
     tasks = {
         f"linearise {each.title}": (job.scenario(each).case, job.scenario(each).monitors, each.disturbance)

@@ -199,7 +199,7 @@ def prepare_job(
 def _beyond_network(
     study: Study, scenario: Scenario, progress: Callable[[str], None]
 ) -> Iterator[tuple[Contingency, Exclusion]]:
-    """The pooled steps that the network cannot carry."""
+    """The steps of the contingency lists that the network cannot carry."""
 
     def collapse(step: Event, seconds: float) -> str | None:
         progress(f"checking that the network carries {step.name}")

@@ -48,7 +48,7 @@ class LimitReading(NamedTuple):
 
     @property
     def scope(self) -> tuple[str, object]:
-        """What is conceded as one."""
+        """The key of the readings that are conceded together: a limit's name and a linear model."""
         return self.name, self.contingency.linear_model
 
     @property
@@ -59,7 +59,10 @@ class LimitReading(NamedTuple):
 def linear_readings(
     job: Job, plan: Plan, contingency: Contingency, figures: Severity
 ) -> Iterator[LimitReading]:
-    """Modes always decide. Peaks and ratings do only where nothing is simulated, and a guide never."""
+    """The readings of one contingency on the linear model.
+
+    Modes always decide. Peaks and ratings do only where nothing is simulated, and a guide never.
+    """
     limits, damping, margin = job.study.limits, figures.damping_percent, figures.delay_margin_s
     if is_blacked_out(job, plan, contingency):
         yield LimitReading(contingency, SYNCHRONISM, 0.0, np.inf, BLACKOUT)
@@ -83,7 +86,7 @@ def linear_readings(
 def simulated_readings(
     job: Job, plan: Plan, contingency: Contingency, run: RunFigures
 ) -> Iterator[LimitReading]:
-    """A run holds each device to its ratings, so those decide nothing."""
+    """The readings of one run. It holds each device to its ratings, so those decide nothing."""
     if run.failure is not None:
         yield LimitReading(contingency, SYNCHRONISM, run.duration_s, np.inf, run.failure)
         return

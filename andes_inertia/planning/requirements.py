@@ -146,7 +146,10 @@ def _as_tagged(tags: Sequence[str], scenarios: Sequence[Scenario]) -> frozenset[
 def _for_condensers(
     study: Study, limits: Sequence[PeakLimit], scenarios: Sequence[Scenario]
 ) -> Iterator[PeakLimit]:
-    """Where all machines are monitored, a placed condenser is one of them, as it will be once it is built."""
+    """The same limits on the placed condensers' speeds.
+
+    Where all machines are monitored, a placed condenser is one of them, as it will be once it is built.
+    """
     if not _monitors_condensers(study):
         return
     for limit in (each for each in limits if not is_of_devices(each.quantity)):
@@ -161,7 +164,7 @@ def _of_condensers(study: Study, scenarios: Sequence[Scenario], limit: PeakLimit
 
 
 def condenser_figures(study: Study, scenarios: Sequence[Scenario]) -> dict[Quantity, Quantity]:
-    """For each figure that a result reports, the same of all placed condensers, if they are monitored."""
+    """Each reported quantity's counterpart for all placed condensers, if they are monitored."""
     reported = REPORTED if _monitors_condensers(study) else ()
     return {each: _of_condensers(study, scenarios, PeakLimit("", each, np.inf)) for each in reported}
 
@@ -169,7 +172,7 @@ def condenser_figures(study: Study, scenarios: Sequence[Scenario]) -> dict[Quant
 def evaluated_quantities(
     study: Study, scenarios: Sequence[Scenario], limits: Sequence[PeakLimit]
 ) -> list[Quantity]:
-    """All that screening and simulation must find."""
+    """The quantities that screening and simulation must find."""
     of_condensers = condenser_figures(study, scenarios).values()
     return list(
         dict.fromkeys(
@@ -183,7 +186,7 @@ def _monitors_condensers(study: Study) -> bool:
 
 
 def usage_limits(study: Study, units: Units | None, place: int) -> Iterator[Limit]:
-    """That no device on this grid model gives more power or energy than its units can."""
+    """The limits that keep each device on this grid model within its units' power and energy."""
     if units is not None and np.isfinite(units.power_mw).any():
         yield replace(Limit.on(place, Usage("power"), 1.0), name=HEADROOM_KEY)
     for energy in _energies(study) if units is not None else ():

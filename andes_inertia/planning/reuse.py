@@ -47,7 +47,10 @@ def shared_despite(path: Sequence[Step]) -> Shared:
 
 
 def shared_by(source: Job, job: Job, most: Shared) -> Shared:
-    """A limit can change physics after all: it may set a window, a converter's rating or its damping."""
+    """What two jobs do share, up to ``most``.
+
+    A limit can change physics after all: it may set a window, a converter's rating or its damping.
+    """
 
     def evaluated(own: Job) -> object:
         return list(own.quantities), own.contingencies, own.path
@@ -114,7 +117,10 @@ def translated(source: Job, plan: Plan, job: Job) -> Plan | None:
 
 
 def _ends_alike(source: Job, job: Job, run: RunFigures) -> bool:
-    """A run goes on past the horizon while a frequency heads for a limit, so other limits may change it."""
+    """Whether a run of the source would have ended at the same time under the job's limits.
+
+    A run goes on past the horizon while a frequency heads for a limit, so other limits may change it.
+    """
     changed = set(source.limits).symmetric_difference(job.limits)
     quantities = {own.quantity for own in changed if is_deviation(own.quantity)}
     if not quantities:
@@ -126,7 +132,7 @@ def _ends_alike(source: Job, job: Job, run: RunFigures) -> bool:
 
 
 def _reviews(source: Job, learnt: Knowledge, job: Job) -> Iterator[Review]:
-    """Each at the job's prices. Under other limits none counts as passed until it has been checked again."""
+    """The reviews at the job's prices. Under other limits none counts as passed until checked again."""
     is_judged_alike = not learnt.obstacles and all(
         getattr(source.study, key) == getattr(job.study, key) for key in ("limits", "requirements")
     )

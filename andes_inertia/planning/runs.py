@@ -19,7 +19,7 @@ Allowance = Callable[[str, Contingency], float]
 def simulated(
     job: Job, plan: Plan, contingencies: Sequence[Contingency], cut_beyond: Allowance | None = None
 ) -> Runs:
-    """The run of each. With ``cut_beyond``, one stops once it is clearly beyond a limit's allowance."""
+    """Each contingency's run. With ``cut_beyond``, one stops once clearly beyond a limit's allowance."""
     found = dict(already_simulated(job, plan, contingencies, cut_beyond))
     # A worker keeps the systems of a few dispatches only.
     missing = sorted(
@@ -73,7 +73,7 @@ def _measures(job: Job) -> dict[str, RunMeasure]:
 
 
 def beyond_loadability(job: Job, runs: Runs) -> dict[Contingency, Exclusion]:
-    """The pooled steps for which the network has no solution, in these runs and without devices."""
+    """The screened steps for which the network has no solution, in these runs and without devices."""
     suspects = [
         each for each, run in runs.items() if run.collapsed and each.is_step and each not in job.listed
     ]
@@ -100,7 +100,7 @@ def _ceilings(job: Job, contingency: Contingency, allowance: Allowance | None) -
 def _limits(
     job: Job, contingency: Contingency, excess: Callable[[str], float], others: Sequence[PeakLimit] = ()
 ) -> list[FrequencyLimit]:
-    """Those on the monitored frequencies, each raised by the ``excess`` for its name."""
+    """The limits on the monitored frequencies, each raised by the ``excess`` for its name."""
     return [
         FrequencyLimit(each.quantity, each.bound * (1 + excess(each.name)), each.areas)
         for each in (*job.limits, *others)

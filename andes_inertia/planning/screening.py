@@ -45,7 +45,7 @@ class _Screening(NamedTuple):
 
 
 def exact(job: Job, plan: Plan, contingencies: Collection[Contingency]) -> Ranking:
-    """The peaks, modes and delay margin of each, on its own grid model."""
+    """The peaks, modes and delay margin of each contingency, on its own grid model."""
     known = job.cache.exact
     for group in grouped(job, [each for each in contingencies if (plan, each) not in known]):
         engine, devices = engine_with(job, plan, group), job.built(plan, group[0].dispatch)
@@ -63,7 +63,7 @@ def exact(job: Job, plan: Plan, contingencies: Collection[Contingency]) -> Ranki
 
 
 def ranking(job: Job, plan: Plan, own: Collection[Contingency], is_final: bool = False) -> Ranking:
-    """Every contingency: the listed ones and the ``own`` exactly, and the pools' others screened.
+    """Every contingency's figures: exact for the listed ones and the ``own``, and screened for the rest.
 
     Unless it ``is_final``, the trips of a large grid are screened on samples, which do not show instability.
     They always are where each is simulated.
@@ -76,7 +76,7 @@ def ranking(job: Job, plan: Plan, own: Collection[Contingency], is_final: bool =
 
 
 def elsewhere(job: Job, plan: Plan) -> Ranking:
-    """The size of the listed steps at the other load buses, as far as the network can carry it."""
+    """The figures of the listed steps at the other load buses, where the network can carry them."""
     batches = [
         (scenario.name, batch.only(event for event, loading in loadings(batch).items() if loading < 1))
         for scenario in job.scenarios

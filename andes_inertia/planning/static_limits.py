@@ -34,7 +34,7 @@ class StaticLimit(StatedLimit):
 
     @property
     def contingency(self) -> Contingency:
-        """What its readings are of. It stands for all of its events, so none is ever active or left out."""
+        """The key of its readings. It stands for all of its events, so none is ever active or left out."""
         return Contingency(self.dispatch, Event("network", self.figure.places[0]))
 
     def is_simulated_in(self, contingency: Contingency) -> bool:
@@ -70,7 +70,7 @@ class StaticLimit(StatedLimit):
 
 @dataclass(frozen=True)
 class _LimitedFigure(StaticMeasure):
-    """Its values are at most ``scale`` where the bound is kept, and have the figure's unit."""
+    """A static limit as a measure, in the figure's unit: at most ``scale`` where the bound is kept."""
 
     name: str
     dispatch: str
@@ -95,7 +95,7 @@ class _LimitedFigure(StaticMeasure):
 def static_limits(
     study: Study, scenarios: Sequence[Scenario], ratings: Ratings, sites: Sequence[DeviceKind]
 ) -> Iterator[StaticLimit]:
-    """The study's, for each dispatch."""
+    """The study's static limits, one for each requirement's metric and dispatch."""
     scopes = requirement_scopes(study, scenarios)
     for (name, metric, place), scenario in product(stated_metrics(study), scenarios):
         if metric.is_static() and place is not None:

@@ -25,7 +25,7 @@ _WHOLE_STEPS, _WHOLE_TRIPS = 64, 16
 
 
 def first_guess(job: Job) -> frozenset[Contingency]:
-    """The listed steps; and of each pool, and of the listed others, the worst few without devices."""
+    """The first active set: the listed steps, and the worst few other contingencies without devices."""
     chosen = [each for each in job.listed if each.is_step]
     counted = set(job.contingencies)
     for scenario in job.scenarios:
@@ -100,7 +100,7 @@ def fully_ranked(
 
 
 def worth_simulating(job: Job, plan: Plan, ranked: Ranking) -> list[Contingency]:
-    """The listed ones, all that miss a limit in the linear model, and the worst few by each figure."""
+    """The contingencies to simulate: those listed, those that miss a limit, and the worst by each figure."""
     chosen, options = [each for each in ranked if each in job.listed], job.options
     for name, figures in _by_figure(job, plan, ranked).items():
         is_peak = name[1] in (*OF_FREQUENCY, *job.limit_names)
@@ -133,7 +133,7 @@ def _by_figure(job: Job, plan: Plan, ranked: Ranking) -> dict[tuple[str, str], d
 
 
 def with_every_dispatch(job: Job, known: Knowledge) -> Knowledge:
-    """With a contingency taken in for each dispatch that has none active, if it has one left."""
+    """The knowledge with a contingency taken in for each dispatch that has none active, if one is left."""
     idle = set(job.numbers) - {each.dispatch for each in known.in_play}
     spare = {
         each.dispatch: each

@@ -24,7 +24,7 @@ _ENTRIES_AT_ONCE = 2**15  # The series' terms are taken in batches that fit the 
 
 
 class Curvature:
-    """Each method gives a symmetric matrix by channel."""
+    """The second derivatives of a closed loop. Each method gives a symmetric matrix by channel."""
 
     def __init__(self, expansions: list[Expansion], loop: Loop) -> None:
         self._expansions, self._loop = expansions, loop
@@ -34,7 +34,7 @@ class Curvature:
         self._direct = expansions[0].D
 
     def of_eigenvalues(self, eigenvalues: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Of ``Σ Re(weight · eigenvalue)``, with an oscillatory mode measured by its angle."""
+        """The Hessian of ``Σ Re(weight · eigenvalue)``, with an oscillatory mode measured by its angle."""
         signals, commands = self._loop.channel_signals, self._loop.channel_commands
         half = np.zeros((len(signals), len(signals)))
         for part in self._expansions:
@@ -52,7 +52,7 @@ class Curvature:
     def of_peaks(
         self, outputs: np.ndarray, peaks: Peaks, weights: np.ndarray, quantity: Quantity, timing: Timing
     ) -> np.ndarray:
-        """Of the weighted sum of the heights. ``outputs`` are the loop's, by the peaks' ``output``."""
+        """The Hessian of the weighted heights. ``outputs`` are the loop's, by the peaks' ``output``."""
         channels, terms = len(self._loop.bank.gain), timing.terms(quantity)
         half, drift = np.zeros((channels, channels)), np.zeros((len(weights), channels))
         outputs, signs, bend = outputs[peaks.output], np.sign(peaks.signed), np.zeros(len(weights))

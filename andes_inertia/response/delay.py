@@ -19,7 +19,7 @@ _DENOMINATOR = Polynomial([1, 4 / 7, 1 / 7, 2 / 105, 1 / 840])
 
 
 def delay(time_s: float) -> StateSpace:
-    """In modal form, whose states are of the size of the input."""
+    """The approximant of a delay, in modal form, whose states are of the size of the input."""
     if time_s == 0:
         return StateSpace.identity(1)
     poles = np.sort_complex(_DENOMINATOR.roots().astype(complex))

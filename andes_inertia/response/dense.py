@@ -89,7 +89,7 @@ class DenseEngine:
         )
 
     def grid(self, ports: Sequence[Port]) -> StateSpace:
-        """(disturbances, ports) → (frequencies, ports)."""
+        """The open grid, from (disturbances, ports) to (frequencies, ports)."""
         places = np.array([self._ports[port] for port in ports], dtype=int)
         outputs, inputs = len(self.grid_model.outputs), len(self.grid_model.disturbances)
         return self._grid.select(np.r_[:outputs, outputs + places], np.r_[:inputs, inputs + places])
@@ -123,7 +123,7 @@ class DenseEngine:
         return self.grid(ports).quick_transfer()
 
     def respond(self, sites: Sequence[Site], gains: np.ndarray) -> ModalResponse:
-        """That without devices is kept, and the latest with some."""
+        """The closed loop's response. That without devices is kept, and the latest with some."""
         key, kept = (tuple(sites), gains.tobytes()), self._responses.get(bool(sites))
         if kept is None or kept[0] != key:
             kept = self._responses[bool(sites)] = key, self._response(sites, gains)

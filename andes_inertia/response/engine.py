@@ -16,7 +16,7 @@ class Response(Protocol):
 
     @property
     def eigenvalues(self) -> np.ndarray:
-        """At least every weakly damped or unstable one."""
+        """The closed loop's eigenvalues: at least every weakly damped or unstable one."""
 
     @property
     def order(self) -> int:
@@ -25,7 +25,7 @@ class Response(Protocol):
     def peaks(self, quantity: Quantity) -> Peaks: ...
 
     def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:
-        """Of shape (outputs, disturbances, times)."""
+        """The quantity at these times, of shape (outputs, disturbances, times)."""
 
 
 class SensitiveResponse(Response, Protocol):
@@ -34,13 +34,13 @@ class SensitiveResponse(Response, Protocol):
         """The number of states of the model behind this response."""
 
     def eigenvalue_gradients(self, eigenvalues: np.ndarray) -> np.ndarray:
-        """For those of ``self.eigenvalues`` that are nearest to the given ones."""
+        """The gradients of those of ``self.eigenvalues`` that are nearest to the given ones."""
 
     def height_gradients(self, quantity: Quantity, peaks: Peaks) -> np.ndarray:
-        """For the heights of the given peaks, each at its fixed time."""
+        """The gradients of the heights of the given peaks, each at its fixed time."""
 
     def curvature(self, lagrangian: "Lagrangian") -> np.ndarray:
-        """Its second derivatives, to a few per cent. Its peaks and modes are this response's own."""
+        """The Lagrangian's Hessian, to a few per cent. Its peaks and modes are this response's own."""
 
 
 @dataclass(frozen=True)
@@ -98,4 +98,4 @@ class Engine(Protocol):
         peaks: Peaks,
         others: Sequence[Site],
     ) -> np.ndarray:
-        """The same for each peak's height, of shape (peaks, others, 2)."""
+        """Each peak's gradient, of shape (peaks, others, 2), for sites that have no device yet."""

@@ -43,7 +43,7 @@ class Expansion:
 
     @cached_property
     def multiplicity(self) -> np.ndarray:
-        """What each pole in ``upper`` stands for."""
+        """How many poles each of ``upper`` stands for."""
         return np.where(self.poles[self.upper].imag > 0, 2.0, 1.0)
 
 

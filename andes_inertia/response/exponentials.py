@@ -23,7 +23,7 @@ def _expm1_ratio(z: np.ndarray) -> np.ndarray:
 
 
 def pole_responses(poles: np.ndarray, times: np.ndarray, derivatives: range) -> list[np.ndarray]:
-    """One array of shape (times, poles) for each derivative."""
+    """The poles' time functions: one array of shape (times, poles) for each derivative."""
     exponent = _exponent(poles, times)
     growth = np.exp(exponent, out=np.zeros_like(exponent), where=~(exponent.real < _DIED_AWAY))
     responses = []

@@ -21,7 +21,9 @@ class Port(NamedTuple):
 
 @dataclass(frozen=True)
 class GridModel:
-    """``dynamics`` has one input for each disturbance, at its size, and outputs frequencies in mHz.
+    """The sparse linear model of a grid, with its ports and its names.
+
+    ``dynamics`` has one input for each disturbance, at its size, and outputs frequencies in mHz.
 
     ``output_areas`` is in step with ``outputs``, with None for one that has no area or spans several.
     ``no_steady_state`` is too, or is empty: it marks those in an island that a split leaves with no steady

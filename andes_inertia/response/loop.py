@@ -101,7 +101,10 @@ class DeviceBank:
 
 @dataclass(frozen=True)
 class Loop:
-    """``system``: (disturbances, commands) → (frequencies in mHz, signals, device powers in MW)."""
+    """The grid with the devices' sensors and actuators, before the gains close it.
+
+    ``system``: (disturbances, commands) → (frequencies in mHz, signals, device powers in MW).
+    """
 
     system: StateSpace
     bank: DeviceBank
@@ -110,7 +113,7 @@ class Loop:
 
     @classmethod
     def around(cls, grid: StateSpace, bank: DeviceBank) -> "Loop":
-        """``grid``: (disturbances, the bank's ports) → (frequencies, the bank's ports)."""
+        """The loop around a ``grid`` from (disturbances, the bank's ports) to (frequencies, those ports)."""
         frequencies, disturbances = (size - len(bank.ports) for size in grid.D.shape)
         powers = StateSpace.identity(bank.site_count)
         stages = [
@@ -143,7 +146,7 @@ class Loop:
         return [starts[site] + np.arange(orders[site]) for site in np.flatnonzero(~gains.any(axis=1))]
 
     def closed(self, gains: np.ndarray) -> StateSpace:
-        """Output feedback with feed-through, ``(I + F D)⁻¹ F``. The commands stay, as added inputs."""
+        """The closed loop, by ``(I + F D)⁻¹ F`` for the feed-through. The commands stay, as added inputs."""
         F = self.bank.feedback(gains)
         active = np.flatnonzero(F.any(axis=1))  # Idle devices stay exactly decoupled.
         commands = self.disturbance_count + active

@@ -27,7 +27,9 @@ _REFINEMENTS = 5
 
 @dataclass(frozen=True)
 class Margin:
-    """``delay_s`` is infinite if no delay up to a second is unstable. ``crossover`` is in rad/s.
+    """The further delay that makes the closed loop unstable.
+
+    ``delay_s`` is infinite if no delay up to a second is unstable. ``crossover`` is in rad/s.
 
     ``instant_gain`` is the loop's gain at infinite frequency: from 1, any delay at all is unstable.
     ``own_turn`` is the most that the devices' own delay turns the phase at a crossover, in radians.
@@ -40,12 +42,15 @@ class Margin:
 
     @property
     def is_overrun(self) -> bool:
-        """The devices' own delay is unstable, whether or not the modes of its approximant show that."""
+        """Whether the devices' own delay is unstable, even if the modes of its approximant are not."""
         return self.own_turn == np.inf
 
 
 def delay_margin(engine: Engine, sites: Sequence[Site], gains: np.ndarray, eigenvalues: np.ndarray) -> Margin:
-    """``eigenvalues`` are the closed loop's: they say whether it is stable, and where its loci turn fast."""
+    """The delay margin of the closed loop with these devices.
+
+    ``eigenvalues`` are the closed loop's: they say whether it is stable, and where its loci turn fast.
+    """
     if all(site.control_delay_s is None for site in sites):
         return Margin()
     loci = _Loci(engine, sites, gains)

@@ -34,7 +34,7 @@ def damping_percent(eigenvalues: np.ndarray) -> np.ndarray:
 
 
 def least_damping_percent(eigenvalues: np.ndarray) -> float:
-    """100 where nothing oscillates."""
+    """The least damping ratio of the oscillatory modes; 100 where there is none."""
     return float(damping_percent(eigenvalues[oscillatory(eigenvalues)]).min(initial=100.0))
 
 

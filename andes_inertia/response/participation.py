@@ -30,7 +30,7 @@ def participants(grid_model: GridModel, eigenvalue: complex, most: int = 4) -> l
 
 
 def describe_mode(grid_model: GridModel, eigenvalue: complex) -> str:
-    """For a message. A mode of the closed loop is named after the grid model's nearest one."""
+    """A mode in words. One of the closed loop is named after the grid model's nearest one."""
     frequency_hz = abs(eigenvalue.imag) / (2 * np.pi)
     kind = f"the mode at {frequency_hz:.3g} Hz" if abs(eigenvalue.imag) > DRIFT_RATE else "a real mode"
     return f"{kind} ({', '.join(participants(grid_model, eigenvalue))})"

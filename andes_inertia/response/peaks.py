@@ -73,7 +73,7 @@ class Extremes(NamedTuple):
 
     @classmethod
     def of(cls, spans: Iterable[np.ndarray]) -> "Extremes":
-        """From the signals over one span of time after another, each with time as its last axis."""
+        """The extremes of signals given over one span after another, each with time as its last axis."""
         lowest = highest = np.zeros(())
         for values in spans:
             lowest, highest = (
@@ -147,7 +147,7 @@ def _basis(
 def _real_basis(
     poles: bytes, terms: tuple[tuple[float, float, int], ...], times: bytes
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For the real and imaginary parts of the residues. Overshoot, nadir, zenith and power share it."""
+    """The basis for the residues' real and imaginary parts. Overshoot, nadir, zenith and power share it."""
     (basis,), direct = _basis(np.frombuffer(poles, dtype=complex), list(terms), np.frombuffer(times), 1)
     return np.hstack([basis.real, -basis.imag]).T, direct
 
@@ -160,7 +160,9 @@ def found_peaks(
     evaluate: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None,
     most_polished: int | None = None,
 ) -> Peaks:
-    """From values on a grid. ``evaluate(outputs, disturbances, times)`` gives value, slope and curvature.
+    """The peaks of a quantity, from its values on a grid of times.
+
+    ``evaluate(outputs, disturbances, times)`` gives value, slope and curvature.
 
     Past the ``most_polished`` highest, or without ``evaluate``, a peak is the top of a parabola through the
     grid.

@@ -14,7 +14,9 @@ _ENERGY_GRADING = 2
 
 @dataclass(frozen=True)
 class Gauge:
-    """RoCoF over a window of its own; the deepest fall or highest rise; the deviation at the horizon; or the
+    """A quantity with settings of its own.
+
+    RoCoF over a window of its own; the deepest fall or highest rise; the deviation at the horizon; or the
     energy that a device has given, in MWh, after ``span_s``.
 
     With ``condensers_at``, its outputs are the speeds of the condensers at those buses, in the sites' order.

@@ -21,7 +21,7 @@ _MOST_STATES_FOR_ALL_MODES = 3000
 
 
 def is_dense(grid_model: GridModel, method: Method, all_modes: bool = False) -> bool:
-    """``all_modes`` says that the objective needs every mode, which only the dense path has."""
+    """Whether the dense path is taken. ``all_modes`` says that the objective needs every mode."""
     most = _MOST_STATES_FOR_ALL_MODES if all_modes else MOST_DENSE_STATES
     return method == "dense" or (method == "auto" and grid_model.dynamics.order <= most)
 

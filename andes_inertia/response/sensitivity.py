@@ -37,7 +37,7 @@ class Sensitivity:
     def of_responses(
         self, outputs: np.ndarray, disturbances: np.ndarray, times: np.ndarray, derivative: int
     ) -> np.ndarray:
-        """Of shape (points, channels), for the step response (derivative 0) or its slope (1)."""
+        """The derivatives of the step response (0) or its slope (1), of shape (points, channels)."""
         modal, loop = self._expansion, self._loop
         f = pole_responses(modal.poles[modal.upper], times, range(derivative, derivative + 1))[0]
         f = f * modal.multiplicity

@@ -58,7 +58,7 @@ def severities(
     gains: np.ndarray,
     with_modes: bool,
 ) -> list[Severity]:
-    """``with_modes`` takes a dense eigendecomposition; otherwise the sparse equations are integrated."""
+    """Each input's severity: ``with_modes`` by a dense eigendecomposition, else by sparse integration."""
     if with_modes:
         engine = dense_engine(grid_model, timing, sites)
         response = engine.respond(sites, gains)
@@ -75,7 +75,7 @@ def screened_steps(
     sites: Sequence[Site],
     gains: np.ndarray,
 ) -> list[Severity]:
-    """Quicker than ``severities`` on a large grid, and good to about a per cent."""
+    """Each step's severity from samples: quicker on a large grid, and good to about a per cent."""
     return [
         replace(each, is_rough=True)
         for each in _by_disturbance(grid_model, step_tables(grid_model, timing, quantities, sites, gains))

@@ -27,7 +27,9 @@ class Channel(NamedTuple):
 
 @dataclass(frozen=True)
 class Hardware:
-    """``sensor``: ports → signals. ``actuator``: commands → injections; the first is the device's power.
+    """A device's linear form.
+
+    ``sensor``: ports → signals. ``actuator``: commands → injections; the first is the device's power.
 
     ``speed`` is the signal that is a condenser's speed, in mHz, and ``virtual_speed`` a converter's, in pu.
     """
@@ -99,7 +101,7 @@ class Site:
 
     @property
     def buses(self) -> tuple[Bus, ...]:
-        """All that it is connected to, its own first."""
+        """The buses that it is connected to, its own first."""
         return (self.bus,)
 
     @property
@@ -131,11 +133,11 @@ class Site:
         return bool(self.control_lag_s or self.control_delay_s)
 
     def with_delay(self, delay_s: float) -> Self:
-        """The same with this delay, if it has one."""
+        """The site with this delay, if it has one."""
         return self
 
     def with_every_state(self) -> Self:
-        """The same, with those states too that neither answer the grid nor act on it."""
+        """The site with those states too that neither answer the grid nor act on it."""
         return self
 
     def inertia_and_damping(self, gains: np.ndarray) -> np.ndarray:

@@ -35,7 +35,7 @@ class KluPattern:
         self.entries, self._analysed = by_column.tocoo(), dict[str, tuple[Any, Any]]()
 
     def factorised(self, values: np.ndarray) -> Solve:
-        """With these values in place of ``entries.data``."""
+        """The factors of the matrix with these values in place of ``entries.data``."""
         own, entries = kvxopt.matrix(values), self.entries
         with _unless_singular():
             if own.typecode not in self._analysed:

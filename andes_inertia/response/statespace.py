@@ -78,7 +78,7 @@ class StateSpace:
 
 
 def _block_diagonal(blocks: list[np.ndarray]) -> np.ndarray:
-    """SciPy's takes a tenth of a small study's time."""
+    """A block-diagonal matrix. SciPy's function takes a tenth of a small study's time."""
     whole = np.zeros((sum(block.shape[0] for block in blocks), sum(block.shape[1] for block in blocks)))
     row = column = 0
     for block in blocks:

@@ -67,7 +67,9 @@ def span_of(sites: Sequence[Site], horizon_s: float) -> float:
 
 
 class TriggeredResponse:
-    """``steps`` is the response of the grid model ``with_meters``; ``modal`` has the modes to be reported.
+    """A response with the triggered devices' power added.
+
+    ``steps`` is the response of the grid model ``with_meters``; ``modal`` has the modes to be reported.
 
     Where a device is triggered, peaks are searched for until a horizon after its release.
     """
@@ -130,14 +132,14 @@ class TriggeredResponse:
     def gradients(
         self, quantity: Quantity, peaks: Peaks, of_steps: Callable[[Quantity, Peaks], np.ndarray]
     ) -> np.ndarray:
-        """Of the heights, by each gain, given those ``of_steps``."""
+        """The heights' gradients by each gain, given those ``of_steps``."""
         total = self.by_reserves(quantity, peaks).reshape(len(peaks.output), 2 * len(self._gains))
         for own, at, weights, owners in self.as_steps(quantity, peaks):
             np.add.at(total, owners, weights[:, None] * of_steps(own, at))
         return total
 
     def curvature(self, lagrangian: Lagrangian) -> np.ndarray:
-        """That of the disturbances' own responses. A peak is nearly straight in a triggered device's gain."""
+        """The Hessian of the disturbances' own responses. Peaks are nearly straight in triggered gains."""
         return self._steps.curvature(lagrangian)
 
     def by_reserves(self, quantity: Quantity, peaks: Peaks) -> np.ndarray:
@@ -209,7 +211,7 @@ class TriggeredResponse:
     def _added_at(
         self, quantity: Quantity, each: _Reserve, outputs: np.ndarray, elapsed: np.ndarray
     ) -> np.ndarray:
-        """The same for pairs of an output and a time."""
+        """What a unit of its gain adds, for pairs of an output and a time after its trigger."""
         rows, row_of = np.unique(outputs, return_inverse=True)
         return self._added(quantity, each, elapsed, rows)[row_of, np.arange(len(outputs))]
 
@@ -253,7 +255,7 @@ class TriggeredResponse:
         return np.minimum(self._timing.horizon_s + released.max(axis=1, initial=0.0), self._times[-1])
 
     def _settled(self, quantity: Quantity) -> Peaks:
-        """As in a run, the larger of the deviations at the horizon and at the end."""
+        """The settled deviation: as in a run, the larger of those at the horizon and at the end."""
         times = np.unique(np.r_[self._timing.horizon_s, self._ends_s])
         values = self.sampled(quantity, times) * ((times == times[0]) | (times == self._ends_s[:, None]))
         output, column = np.indices(values.shape[:2]).reshape(2, -1)

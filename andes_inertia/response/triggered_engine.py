@@ -24,7 +24,7 @@ _APART = 0.01
 
 
 def with_meters(grid_model: GridModel, meters: Sequence[Meter]) -> GridModel:
-    """With a step of 1 pu at each meter's bus as a further input, and its reading as a further output."""
+    """The grid model with a further input, 1 pu, and a further output, the reading, for each meter."""
     ports, count = [Port(bus, "P") for bus, _ in meters], len(meters)
     own, whole = grid_model.dynamics, grid_model.with_ports(ports)
     lags = np.array([lag for _, lag in meters])
@@ -137,7 +137,7 @@ class TriggeredEngine:
     def _beside(
         self, sites: Sequence[Site], gains: np.ndarray, others: Sequence[Site]
     ) -> Iterator[tuple[list[int], TriggeredResponse]]:
-        """The triggered ones among the others, a few at a time, at no gain."""
+        """Responses with the triggered ones among the others added at no gain, a few at a time."""
         triggered = [place for place, site in enumerate(others) if site.trigger]
         for start in range(0, len(triggered), _METERS_AT_ONCE):
             places = triggered[start : start + _METERS_AT_ONCE]
@@ -145,7 +145,7 @@ class TriggeredEngine:
             yield places, self.without_modes([*sites, *(others[k] for k in places)], np.vstack([gains, idle]))
 
     def _with_meters(self, sites: Sequence[Site]) -> tuple[tuple[Meter, ...], Engine]:
-        """One engine serves all candidates, if they have few meters."""
+        """The meters, and an engine that has them. One serves all candidates, if they have few meters."""
         every = _meters([*self._candidates, *sites])
         meters = every if len(every) <= _METERS_AT_ONCE else _meters(sites)
         if (engine := self._metered.pop(meters, None)) is None:
@@ -166,7 +166,7 @@ def with_triggers(
 def integrated_response(
     grid_model: GridModel, timing: Timing, sites: Sequence[Site], gains: np.ndarray
 ) -> Response:
-    """That of the sparse equations, which is right if they are stable. No mode is found."""
+    """The response of the sparse equations, which is right if they are stable. No mode is found."""
     if not _meters(sites):
         return SparseResponse(SparseLoop.of(grid_model, sites, gains), timing).presumed_stable()
     return TriggeredEngine(ReducedEngine(grid_model, timing), ReducedEngine, sites).without_modes(

@@ -34,7 +34,7 @@ def built_units(sites: Sequence[DeviceKind], study: Study) -> np.ndarray:
 
 
 def with_built(supply: Supply, sites: Sequence[DeviceKind], study: Study) -> Supply:
-    """They fill their bus's cap, but take nothing from the budget or from the number of sites."""
+    """The supply with the built units. They fill their bus's cap, but use no budget and count as no site."""
     if (units := supply.units) is None or not (built := built_units(sites, study)).any():
         return supply
     supply = replace(supply, units=replace(units, built=built, site_cost=units.site_cost * (built == 0)))

@@ -25,7 +25,7 @@ def studied_grid(study: Study, scenarios: Sequence[Scenario]) -> StudiedGrid:
 
 
 def usual_kinds(devices: Devices) -> list[type[DeviceKind]]:
-    """Those of ``devices.kind``."""
+    """The kinds of device that ``devices.kind`` names."""
     names = devices.kind if isinstance(devices.kind, list) else [devices.kind]
     return [DEVICES[name] for name in dict.fromkeys(names)]
 
@@ -63,7 +63,7 @@ def are_offered(sites: Sequence[DeviceKind], study: Study, scenarios: Sequence[S
 
 
 def technology_sites(technology: Technology, buses: Sequence[Idx], grid: StudiedGrid) -> Sequence[DeviceKind]:
-    """Its sites at these buses, or an error that names it."""
+    """A technology's sites at these buses, or an error that names it."""
     try:
         return DEVICES[technology.kind].sites(technology, buses, grid) if buses else []
     except InputError as error:

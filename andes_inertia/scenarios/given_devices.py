@@ -66,14 +66,14 @@ _ROUNDING = 0.01
 
 @dataclass(frozen=True)
 class _RatedSupply(Supply):
-    """A device that exists has the capacity that it has, even if its gains could use more."""
+    """The supply of given devices: each has its stated capacity, even if its gains could use more."""
 
     def capacity_s(self, gains: np.ndarray) -> np.ndarray:
         return np.where(self.floor_s > 0, self.floor_s, self.needed_s(gains))
 
 
 def read(given: Any, findings: list[Finding] | None = None) -> list[TableRow]:
-    """The rows. ``findings`` hears of whatever in them is not used."""
+    """The rows of the given devices. ``findings`` hears of whatever in them is not used."""
     if given is None:
         return []
     findings = [] if findings is None else findings
@@ -208,7 +208,7 @@ def _as_kind(text: str | None) -> str:
 
 
 def _stated_kind(row: TableRow) -> str:
-    """A ``type`` column counts where it holds a kind, and not a word such as 'battery'."""
+    """The row's kind. A ``type`` column counts where it holds one, and not a word such as 'battery'."""
     other = _as_kind(row.text("type"))
     return _as_kind(row.text("kind")) or (other if any(other == each.kind for each in _free_kinds()) else "")
 
@@ -255,7 +255,7 @@ def _gains(
 
 
 def _stated_capacity_s(row: TableRow, ratings: Ratings | None) -> float:
-    """0 where the row gives none."""
+    """The row's capacity; 0 where it gives none."""
     return _amount(row, "capacity_s", 0.0) or (
         _amount(row, "capacity_mw", 0.0) / ratings.mw_per_s if ratings else 0.0
     )
@@ -276,7 +276,7 @@ def _bus(row: TableRow, column: str, buses: Names) -> Idx:
 
 
 def _disagreements(rows: list[TableRow], ratings: Ratings) -> Iterator[Finding]:
-    """Where a row gives one quantity in two units, and they differ."""
+    """Warnings where a row gives one quantity in two units, and they differ."""
     factors = {
         "inertia_s": ratings.base_mva / 2,
         "damping_pu": ratings.base_mva / ratings.frequency_hz,
@@ -322,7 +322,7 @@ def _too_small(
 def _sites(
     rows: list[TableRow], known: Names, study: Study, scenarios: Sequence[Scenario]
 ) -> list[DeviceKind]:
-    """Each row's. A technology's are made together, since that may take an ANDES system."""
+    """Each row's site. A technology's are made together, since that may take an ANDES system."""
     grid, wanted = studied_grid(study, scenarios), dict[str, dict[Idx, None]]()
     sites: list[DeviceKind | tuple[str, Idx]] = []
     checked: set[Idx] = set()

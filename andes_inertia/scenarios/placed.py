@@ -17,7 +17,7 @@ from .survival import Offer, with_islands_kept_alive
 
 @dataclass(frozen=True)
 class PlacedSystem:
-    """``gains`` has the shape (scenarios, sites, 2)."""
+    """The scenarios with a plan's devices. ``gains`` has the shape (scenarios, sites, 2)."""
 
     scenarios: Sequence[Scenario]
     sites: Sequence[DeviceKind]
@@ -59,7 +59,7 @@ class PlacedSystem:
         return [(each[0], self.ratings.offer_mw(*each)) for each in devices if each[1].any()]
 
     def added(self, scenario: int) -> tuple[dict[str, list[Row]], list[Metered]]:
-        """The same with only the rows that the devices add, by model."""
+        """The rows that the devices add to the scenario's case, by model; and what meters each device."""
         (case, devices), own = self.case(scenario), self.scenarios[scenario].case.tables
         tables = {model: rows[len(own.get(model, ())) :] for model, rows in case.tables.items()}
         return {model: rows for model, rows in tables.items() if rows}, devices

@@ -1,4 +1,4 @@
-"""One operating point, prepared and linearised: for its listed disturbances, and for its whole pool.
+"""One operating point, prepared and linearised: for its listed disturbances, and for its contingency lists.
 
 Where the case has deadbands or limits, the listed steps that share a linear model get the equivalent gains of
 the largest in each island. Screened steps of one sign share those of the largest, and trips those of a like
@@ -56,14 +56,16 @@ class Batch:
 
 @dataclass(frozen=True)
 class Scenario:
-    """``events`` holds those of each of the ``grid_models``: the listed ones, and those taken from ``pools``.
+    """One operating point, with its events and their linear models.
+
+    ``events`` holds those of each of the ``grid_models``: the listed ones, and those taken from the lists.
 
     Load steps share a grid model, unless deadbands or limits tell them apart, and any other event has its
     own.
-    ``batches`` has the listed steps and all of the pools; ``elsewhere`` a listed step's size at other buses.
+    ``batches`` has the listed steps and all of the lists; ``elsewhere`` a listed step's size at other buses.
     ``unaided_growth`` names a mode that grows without the added governors and motors.
     ``other_converters`` are the grid-forming ones that are not monitored in the intact grid.
-    ``tags`` has those of every listed and pooled event.
+    ``tags`` has those of every listed and screened event.
     """
 
     name: str
@@ -103,7 +105,7 @@ class Scenario:
         return linearise(self.case, resting(self.case).system, self.monitors, [])
 
     def grid_model_of(self, event: Event) -> GridModel:
-        """A linear model that has this event, listed or pooled, among its inputs."""
+        """A linear model that has this event, listed or screened, among its inputs."""
         own = (
             grid_model
             for events, grid_model in zip(self.events, self.grid_models, strict=True)
@@ -158,7 +160,7 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case], may_be_held: 
     groups = [steps[0] + steps[1]]
     if (
         is_switched
-    ):  # A pool's smaller steps are rarely its worst, so they share the grid model of its largest.
+    ):  # A list's smaller steps are rarely its worst, so they share the grid model of its largest.
         groups = _alike({event: event.p_pu for event in steps[0]})
         groups += _alike({event: np.sign(event.p_pu) for event in steps[1]})
     batches = [Batch(events, grid_model_of(events, findings)) for events in groups if events]
@@ -246,7 +248,7 @@ def _elsewhere(listed: list[Disturbance], case: Case) -> list[Event]:
 
 
 def _alike(sizes: Mapping[Event, float]) -> list[list[Event]]:
-    """In groups of one sign and of like size."""
+    """The events in groups of one sign and of like size."""
     largest = max(map(abs, sizes.values()), default=0.0)
 
     def kind(event: Event) -> tuple[float, int]:

@@ -51,7 +51,7 @@ def with_islands_kept_alive(event: Event, case: Case, offers: Sequence[Offer]) -
 
 
 def shortages(event: Event, case: Case) -> list[Shortage]:
-    """Those of the islands that the event leaves no rotor of the case's own."""
+    """The shortage of each island that the event leaves no rotor of the case's own."""
     event = event.keeping_alive((), case)
     return resting(case).derived((shortages, event), lambda: list(_shortages(event, case)))
 

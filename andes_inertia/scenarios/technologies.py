@@ -56,6 +56,6 @@ def require_capped_buses(technology: Technology, buses: Sequence[Idx], key: str)
 
 
 def _most_units(technology: Technology, bus: Idx) -> float:
-    """As in ``devices.capacity_s``, a bus that a table leaves out gets none."""
+    """A bus's cap on units. As in ``devices.capacity_s``, a bus that a table leaves out gets none."""
     most = technology.max_units
     return most.get(bus, 0) if isinstance(most, Mapping) else np.inf if most is None else most

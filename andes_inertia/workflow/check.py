@@ -75,7 +75,7 @@ class Check(records.Record):
 
 
 def check(case: Case, section: CaseSection | None = None) -> Check:
-    """A stage that fails gives a finding, and what came before it is still reported.
+    """Check a case. A stage that fails gives a finding, and what came before it is still reported.
 
     The loads and the converter plants that a study's ``section`` states are put in first.
     """
@@ -127,7 +127,7 @@ def _powers_mw(case: Case, model: str) -> list[float]:
 
 
 def _overloaded_slacks(case: Case, system: systems.System, told: Sequence[Finding]) -> list[Finding]:
-    """The power flow balances any schedule, for it asks of the slack whatever is missing."""
+    """Warnings of slacks beyond their Pmax. The power flow asks of a slack whatever is missing."""
     if any("slack" in finding.message and "Pmax" in finding.message for finding in told):
         return []
     findings = []

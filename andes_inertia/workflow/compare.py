@@ -55,7 +55,7 @@ def compare(study: Study, case: Case | None, execution: Execution) -> Comparison
     for method in sorted(results, key=list(METHOD_NAMES).index):
         norms = (contest.entries[method].measures.get(norm, np.inf) for norm in ("h2", "hinf"))
         h2, hinf = (norm if np.isfinite(norm) else None for norm in norms)
-        fields = rating(results[method], evaluations[method])
+        fields = evaluated_fields(results[method], evaluations[method])
         placements.append(Contender(method=method, h2_norm=h2, hinf_norm=hinf, **fields))
     supply = contest.problem.supply
     return Comparison(
@@ -69,14 +69,14 @@ def compare(study: Study, case: Case | None, execution: Execution) -> Comparison
 
 
 def _summarised(job: Job, known: Knowledge, entry: Contestant, is_ours: bool) -> ResultData:
-    """The limits bind ours, not the rivals."""
+    """One entry's result. A missed limit makes ours infeasible, but not a rival's."""
     finished, status = finish(job, Decision(job.plan(entry.gains), known, entry.stop))
     if status == "infeasible" and not is_ours:
         status = "iteration_limit" if entry.stop == "iterations" else "converged"
     return summarise(finished, status, looks_elsewhere=is_ours, seeks_bounds=False)
 
 
-def rating(result: ResultData, evaluations: int) -> dict[str, Any]:
+def evaluated_fields(result: ResultData, evaluations: int) -> dict[str, Any]:
     """The fields of ``Evaluated``."""
     return {
         "status": result.status,

@@ -56,7 +56,10 @@ def drafted(study: Study, folder: Path, progress: Listener) -> tuple[Case, str]:
 
 
 def _first_limit(job: Job) -> FirstLimit:
-    """Halfway to what the trial plan reaches, and a fifth down at most. If that gains nothing, it is met."""
+    """The limit on RoCoF for a first study.
+
+    Halfway to what the trial plan reaches, and a fifth down at most. If that gains nothing, it is met.
+    """
     bare = _worst_runs(job, job.no_devices)
     if any(run.failure for run in bare.values()):
         ranked = ranking(job, job.no_devices, ())
@@ -88,12 +91,12 @@ def _first_limit(job: Job) -> FirstLimit:
 
 
 def _worst_runs(job: Job, plan: Plan) -> Runs:
-    """Of the contingencies that are worst in the linear model."""
+    """The runs of the contingencies that are worst in the linear model."""
     return simulated(job, plan, worth_simulating(job, plan, ranking(job, plan, ())))
 
 
 def _worst_rocof(runs: Runs) -> float:
-    """NaN if every run fails."""
+    """The highest RoCoF of the runs that finish; NaN if every run fails."""
     return max((run.peaks["rocof"].max() for run in runs.values() if not run.failure), default=math.nan)
 
 

@@ -28,7 +28,7 @@ from ..planning.knowledge import Knowledge
 from ..planning.preparation import placement_job, supply_for
 from ..progress import Counted
 from ..study import Study
-from .compare import rating
+from .compare import evaluated_fields
 from .placement import finish, with_first_knowledge
 from .variation import Variation
 from .vary import vary
@@ -96,7 +96,10 @@ class _Station:
 
 
 class _Sweep:
-    """``stations`` changes in one stroke for each budget, so Ctrl-C leaves a curve that never worsens."""
+    """The answers for rising budgets.
+
+    ``stations`` changes in one stroke for each budget, so Ctrl-C leaves a curve that never worsens.
+    """
 
     def __init__(self, job: Job, known: Knowledge) -> None:
         self._job, self._active = job, known.active
@@ -124,7 +127,7 @@ class _Sweep:
         self.stations = [self._station(place, answer) for place, answer in enumerate(solved)]
 
     def _from_below(self, below: Decision, place: int) -> Decision:
-        """Never worse than ``below``, since the extra budget may stay unspent."""
+        """A budget's answer from the one ``below``, and no worse: the extra budget may stay unspent."""
         return min(self._warm(below, place), below, key=_standing)
 
     def _warm(self, neighbour: Decision, place: int) -> Decision:
@@ -154,7 +157,7 @@ class _Sweep:
             budget_s=budget,
             budget_mw=budget * job.ratings.mw_per_s,
             price=None if prices is None else prices.budget + 0.0,  # Adding zero clears the sign of -0.0.
-            **rating(result, job.log.evaluations),
+            **evaluated_fields(result, job.log.evaluations),
         )
         return _Station(answer, point, result.findings)
 
@@ -208,7 +211,10 @@ def _plain(job: Job) -> list[Finding]:
 
 
 def _by_budget(job: Job, stations: list[_Station]) -> Iterator[Finding]:
-    """What was found at some budgets only names them. A budget that is too small voids no other."""
+    """The findings of all budgets.
+
+    What was found at some budgets only names them. A budget that is too small voids no other.
+    """
     some_meet_limits = any(station.point.limits_met for station in stations)
     for finding in dict.fromkeys(finding for station in stations for finding in station.findings):
         if finding not in _plain(job):

@@ -70,7 +70,7 @@ class ValuePoint(Record):
 
     @property
     def units(self) -> Counter[str]:
-        """By technology."""
+        """The plan's units, by technology."""
         return Counter(
             each.technology for each in self.devices if each.technology for _ in range(each.units or 0)
         )
@@ -117,12 +117,12 @@ class Variation(Record):
 
     @property
     def results(self) -> dict[float, Result]:
-        """By value. One that was read from JSON has none."""
+        """Each value's whole result. A variation that was read from JSON has none."""
         return dict(self._results)
 
     @property
     def ok(self) -> bool:
-        """The run finished, no value failed, and some value's plan meets the limits."""
+        """Whether the run finished, no value failed, and some value's plan meets the limits."""
         is_whole = self.status == "finished" and all(each.status != "failed" for each in self.points)
         return is_whole and any(each.ok for each in self.points)
 

@@ -54,7 +54,7 @@ def vary(
     validate: bool,
     execution: Execution,
 ) -> Variation:
-    """The what-ifs are left out unless the study states that it wants them."""
+    """Place devices for each value of one key. What-ifs are left out unless the study states them."""
     key, values = _checked(values_by_key)
     study = study if "what_ifs" in study.model_fields_set else study.with_what_ifs(False)
     studies = {value: _with_value(study, key, value) for value in values}
@@ -97,7 +97,10 @@ def vary(
 
 @dataclass
 class _Series:
-    """``solved`` has finished results in rising order, so Ctrl-C loses only the value in hand."""
+    """The results for the values so far.
+
+    ``solved`` has finished results in rising order, so Ctrl-C loses only the value in hand.
+    """
 
     case: Case | None
     validate: bool
@@ -125,7 +128,7 @@ class _Series:
         self._keep(value, job, like.inputs if like else inputs, answer)
 
     def exchange_plans(self) -> None:
-        """Each offer is made once, and each that is taken betters a plan, so this ends."""
+        """Offer each value the others' plans. Each is offered once, and taken only if better: this ends."""
         offered = set[tuple[float, Plan]]()
         while offer := next((each for each in self._offers() if each[:2] not in offered), None):
             offered.add(offer[:2])
@@ -176,7 +179,7 @@ class _Series:
 
 
 def _searches(job: Job) -> bool:
-    """With no rounds, the first plan that is examined is the answer, so it must be the job's own."""
+    """Whether the job may search. With no rounds the first plan examined is the answer, so is its own."""
     return job.simulate is None or job.study.validation.rounds > 0
 
 
@@ -185,7 +188,10 @@ def _with_review(job: Job, known: Knowledge, plan: Plan) -> Knowledge:
 
 
 def _in_between(job: Job, known: Knowledge, near: list[_Solved]) -> Decision | None:
-    """A plan that is the cheapest at a lower price, cap or limit and at a higher one is so in between."""
+    """The plan that both neighbours share, if it passes here too.
+
+    A plan that is the cheapest at a lower price, cap or limit and at a higher one is so in between.
+    """
     plans = {each.answer.plan for each in near}
     if not (len(near) == 2 and len(plans) == 1 and job.is_by_cost and all(each.result.ok for each in near)):
         return None
@@ -197,7 +203,7 @@ def _in_between(job: Job, known: Knowledge, near: list[_Solved]) -> Decision | N
 
 
 def _with_solution(job: Job, answer: Decision) -> Decision:
-    """A result needs an answer of the linear programs, which a search that only inherits need not ask for."""
+    """The decision with an answer of the linear programs, which a result needs and a search may lack."""
     if (known := answer.known).solution is not None:
         return answer
     solution = relaxation(job, replace(known, effort="nearby"), known.reviews[answer.plan], Log())
@@ -236,7 +242,7 @@ def _is_number(value: object) -> bool:
 
 
 def _with_value(study: Study, key: str, value: float) -> Study:
-    """A key that is left out may take a number too, which only trying shows."""
+    """The study with this value. A key that is left out may take a number too, which only trying shows."""
 
     def stated(own: Study) -> object:
         whole = own.model_dump()
@@ -258,7 +264,10 @@ def _with_value(study: Study, key: str, value: float) -> Study:
 
 
 def _by_value(results: Mapping[float, Result]) -> Iterator[Finding]:
-    """What was found for some values only names them. A value that has no plan voids no other."""
+    """The findings of all values.
+
+    What was found for some values only names them. A value that has no plan voids no other.
+    """
     some_are_ok = any(each.ok for each in results.values())
     for finding in dict.fromkeys(finding for each in results.values() for finding in each.findings):
         values = [f"{value:g}" for value, each in results.items() if finding in each.findings]

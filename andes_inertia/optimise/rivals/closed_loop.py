@@ -36,7 +36,7 @@ class GridModels:
         return cls([engine.loop(sites) for engine in engines], problem.schedule_of)
 
     def stable_parts(self, gains: np.ndarray) -> list[StateSpace] | None:
-        """None if any grid model's norms are infinite."""
+        """Each grid model's ``stable_part``; None if any one's norms are infinite."""
         parts = []
         for loop, schedule in zip(self.loops, self.schedule_of, strict=True):
             if (part := stable_part(loop, gains[schedule])) is None:
@@ -54,7 +54,7 @@ def largest_order(problem: Problem) -> int:
 
 
 def performance_channel(loop: Loop, system: StateSpace) -> StateSpace:
-    """Disturbances → frequencies."""
+    """The part of the system from the disturbances to the frequencies."""
     return system.select(loop.frequencies, np.arange(loop.disturbance_count))
 
 

@@ -46,7 +46,10 @@ _TIE = 1e-9
 
 @dataclass(frozen=True)
 class Contestant:
-    """``point`` has the study's objective and limits. Of ``measures``, by rival, less is better."""
+    """One method's placement.
+
+    ``point`` has the study's objective and limits. Of ``measures``, by rival, less is better.
+    """
 
     gains: np.ndarray
     point: Point[Response]
@@ -55,7 +58,10 @@ class Contestant:
 
 
 class Contest:
-    """``entries`` fills as the methods finish. ``problem`` is the study's, and ``ours`` its solution."""
+    """The comparison of our solution with the rivals' on one problem.
+
+    ``entries`` fills as the methods finish. ``problem`` is the study's, and ``ours`` its solution.
+    """
 
     def __init__(self, problem: Problem, ours: Solution, before: Point[Response]) -> None:
         self._ours = ours
@@ -85,7 +91,7 @@ class Contest:
         return bool(np.count_nonzero(supply.largest_s) <= siting.most_sites(supply))
 
     def run(self, runner: Runner, starting: Callable[[Method], None]) -> None:
-        """Ctrl-C is raised again, and leaves the entries that were finished."""
+        """Find each method's entry. Ctrl-C is raised again, and leaves the entries that were finished."""
         self.entries["none"] = self._evaluated(self.problem.no_gains(), None)
         self.entries["ours"] = self._evaluated(self._ours.gains, self._ours.stop)
         if self._ours.stop == "interrupted":

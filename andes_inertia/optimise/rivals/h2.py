@@ -20,7 +20,7 @@ class H2Norm:
         return float(self.pieces(gains)[0][0])
 
     def pieces(self, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The norm is smooth, so it is its own only piece."""
+        """The norm and its gradient. It is smooth, so it is its own only piece."""
         if self._last is None or not np.array_equal(gains, self._last[0]):
             norm, gradient = self._with_gradient(gains)
             self._last = gains.copy(), (np.array([norm]), gradient[None])

@@ -122,7 +122,7 @@ def _crossings(system: StateSpace, level: float) -> np.ndarray:
 
 
 def _singular_values(loop: Loop, responses: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The closed loop's top ones, with gradients, from the open loop's response at each frequency."""
+    """The closed loop's top singular values and their gradients, from the open loop's responses."""
     F = loop.bank.feedback(gains)
     y, s = slice(loop.frequency_count), slice(loop.frequency_count, loop.frequency_count + F.shape[1])
     d, u = slice(loop.disturbance_count), slice(loop.disturbance_count, None)

@@ -28,7 +28,7 @@ class SystemNorm(Protocol):
     evaluations: int
 
     def value(self, gains: np.ndarray) -> float:
-        """Infinite for an unstable system."""
+        """The norm, which is infinite for an unstable system."""
 
     def pieces(self, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values and gradients of smooth functions whose highest is the norm wherever ``value`` was taken."""
@@ -91,7 +91,7 @@ def _value(norm: SystemNorm, gains: np.ndarray) -> float:
 
 
 class _Program:
-    """The variables are the open sites' gains and capacities, as shares of the total, and then t."""
+    """SLSQP's problem. Its variables are the open sites' gains and capacities, as shares, and then t."""
 
     def __init__(self, norm: SystemNorm, supply: Supply, shape: tuple[int, ...]) -> None:
         self._norm, self._supply, self._shape = norm, supply, shape

@@ -61,7 +61,7 @@ def simulated_evidence(
 def _likeliest_to_fail_first(
     job: Job, known: Knowledge, contingencies: Sequence[Contingency]
 ) -> list[Contingency]:
-    """The one whose run last ended early; then by each one's excess in its last run."""
+    """The contingencies in order: the one whose run last ended early, then by excess in the last run."""
     last = {each: review for review in known.reviews.values() for each in review.evidence.runs}
 
     def urgency(contingency: Contingency) -> float:

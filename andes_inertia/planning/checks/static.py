@@ -6,5 +6,5 @@ from ..outages import static_readings
 
 
 def static_figures(job: Job, proposal: Proposal) -> Evidence:
-    """Judge them intact, after every disturbance, and with each unit out."""
+    """Judge the static limits intact, after every disturbance, and with each unit out."""
     return Evidence(tuple(static_readings(job, proposal.plan)))

@@ -14,7 +14,7 @@ from .unit_outages import all_outages
 
 
 def whole_list(job: Job, proposal: Proposal) -> Evidence:
-    """Judge them all, and take in those that fail or nearly do."""
+    """Judge every contingency, and take in those that fail or nearly do."""
     plan, known = proposal.plan, proposal.known
     ranked, _ = fully_ranked(job, plan, known.in_play, known.left_out)
     evidence = linear_evidence(job, plan, ranked)
@@ -48,7 +48,7 @@ def whole_list(job: Job, proposal: Proposal) -> Evidence:
 
 
 def _slack_without_devices(job: Job, known: Knowledge, wanted: list[Contingency]) -> list[Contingency]:
-    """Their runs cost nothing more: the result has them, to stand beside the plan's."""
+    """The contingencies that are slack without devices. The result needs those runs anyway."""
     if not (job.has_units or known.is_what_if) or job.simulate != "all":
         return []
     bare = simulated(job, job.no_devices, [each for each in wanted if each not in known.active])

@@ -50,7 +50,7 @@ def concession(job: Job, known: Knowledge) -> Proposal | None:
 
 
 def nearest(job: Job, known: Knowledge, scopes: Collection[object] = ()) -> Review | None:
-    """Of the plans with the fewest failures and about the least excess, the best by the objective.
+    """The review nearest to passing: fewest failures, about the least excess, then the best objective.
 
     Those come first that have a figure for the most of these ``scopes``.
     """
@@ -85,7 +85,7 @@ def _never_met(known: Knowledge) -> set[object]:
 
 
 def _is_unstable_intact(job: Job, known: Knowledge, obstacles: list[LimitReading]) -> bool:
-    """If the grid is, and so is every active trip, to concede those would only bring on the next."""
+    """Whether the grid is unstable intact, and so is every active trip. Conceding one brings on the next."""
     unstable = {each.contingency for each in obstacles if each.name == STABILITY}
     return any(
         (each.is_step and not each.unit_out)

@@ -37,7 +37,7 @@ def _cut_back(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
 
 
 def _hopeful(job: Job, incumbent: Review, known: Knowledge, counts: Iterable[np.ndarray]) -> Iterator[Plan]:
-    """Those that are no part of a plan that failed, unless the incumbent is a part of that one too."""
+    """The plans that are no part of one that failed, unless the incumbent is a part of that one too."""
     here = job.units(incumbent.plan)
     missed = (job.units(each.plan) for each in known.reviews.values() if known.misses(each.evidence))
     failed = np.array([each for each in missed if (each < here).any()]).reshape(-1, len(here))
@@ -77,7 +77,7 @@ def _thinned(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
 
 
 def _midpoint(job: Job, incumbent: Review, known: Knowledge) -> Iterator[Plan]:
-    """Unless the incumbent is the master's own, halfway to the nearest better plan that failed."""
+    """The plan halfway to the nearest better one that failed, unless the incumbent is the master's own."""
     refuted = [each for each in known.reviews.values() if known.misses(each.evidence)]
     failed = [
         each.plan.gains for each in refuted if each.objective < incumbent.objective or not job.is_by_cost

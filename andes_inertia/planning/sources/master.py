@@ -132,7 +132,7 @@ def _of_whole_units(job: Job, known: Knowledge) -> Proposal | None:
 
 
 def _evidence_by_plan(known: Knowledge) -> dict[Plan, Evidence]:
-    """That of each review, and of each plan that was met as another with a unit out."""
+    """The evidence of each review, and of each plan that was met as another with a unit out."""
     found = {plan: each.evidence for plan, each in known.reviews.items()}
     for review in known.reviews.values():
         for plan, own in review.evidence.reduced.items():
@@ -205,7 +205,7 @@ def corrected(job: Job, known: Knowledge, anchor: Review) -> Problem:
 
 
 def _with_room_for_outage(limit: Limit, now: Posed, anchor: Review) -> Limit:
-    """Divisible units have none to lose, so their limit is tighter by what an outage costs the anchor."""
+    """The limit, tightened by what an outage costs the anchor, since divisible units have none to lose."""
     if not limit.units_out:
         return limit
     own = [
@@ -225,7 +225,7 @@ def _posed(job: Job, known: Knowledge) -> Posed:
 
 
 def _anchor(known: Knowledge) -> Review | None:
-    """The review to correct to: the latest with figures for its peaks, or else the incumbent's."""
+    """The review to correct to: the incumbent's, or else the latest with figures for its peaks."""
     with_figures = (each for each in reversed(list(known.reviews.values())) if each.evidence.figures)
     return known.incumbent or next(with_figures, None)
 

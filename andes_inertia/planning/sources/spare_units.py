@@ -36,7 +36,10 @@ def is_removing(job: Job, known: Knowledge) -> bool:
 
 
 def _removals(job: Job, known: Knowledge) -> Iterator[Plan]:
-    """The dearest unit's first. The first converters can make things worse, so no devices are tried too."""
+    """The incumbent with a unit fewer at each site, and then no devices.
+
+    The dearest unit's first. The first converters can make things worse, so no devices are tried too.
+    """
     if known.incumbent is None or not job.has_units or not job.weights.capacity:
         return
     plan = known.incumbent.plan

@@ -46,7 +46,10 @@ class _Step:
 
 
 class Collocation:
-    """``fastest`` bounds the moduli of all eigenvalues, and ``growing`` those of the unstable ones."""
+    """An integrator of a sparse loop's step responses.
+
+    ``fastest`` bounds the moduli of all eigenvalues, and ``growing`` those of the unstable ones.
+    """
 
     def __init__(
         self, loop: SparseLoop, fastest: float, growing: float = 0.0, tolerance: float = _TOLERANCE
@@ -64,7 +67,7 @@ class Collocation:
         return self.gradients(inputs, samples, horizon_s).sum(axis=1)
 
     def gradients(self, inputs: np.ndarray, samples: Samples, horizon_s: float) -> np.ndarray:
-        """The same for each input's own samples, of shape (channels, inputs)."""
+        """The derivatives of each input's own weighted samples, of shape (channels, inputs)."""
         loop, system = self._loop, self._loop.system
         lengths, signals = [], []
         for step in self._steps(inputs, horizon_s):

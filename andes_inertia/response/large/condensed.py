@@ -32,7 +32,7 @@ class Transfer:
     C: sparse.csr_array
 
     def part(self, rows: slice = slice(None), columns: slice = slice(None)) -> np.ndarray:
-        """It takes a solve for each of these outputs, or for each of these inputs if they are fewer."""
+        """A block of the matrix. It takes a solve for each output, or for each input if they are fewer."""
         B, C = self.B[:, columns], self.C[rows]
         backwards = C.shape[0] < B.shape[1]
         sources, readers = (sparse.csc_array(C.T), sparse.csr_array(B.T)) if backwards else (B, C)
@@ -46,7 +46,10 @@ class Transfer:
 
 
 def transfer_of(system: Descriptor, network: Iterable[int]) -> Callable[[complex], Transfer]:
-    """``network`` has the places of the unknowns that tie the others together."""
+    """The system's transfer matrix as a function of s.
+
+    ``network`` has the places of the unknowns that tie the others together.
+    """
 
     def whole(s: complex) -> Transfer:
         return Transfer(Resolvent(system, s).solve, system.B, system.C)

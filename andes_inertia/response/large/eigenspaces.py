@@ -16,14 +16,20 @@ _SAME_EIGENVALUE = 1e-6
 
 @dataclass(frozen=True)
 class Eigenspace:
-    """``J · right = E · right · Λ`` and ``leftᵀ · E · right = I``, with a column for each copy of a mode."""
+    """The left and right eigenvectors of a mode.
+
+    ``J · right = E · right · Λ`` and ``leftᵀ · E · right = I``, with a column for each copy of a mode.
+    """
 
     right: np.ndarray
     left: np.ndarray
 
     @classmethod
     def of(cls, system: Descriptor, eigenvalue: complex) -> "Eigenspace":
-        """Identical machines repeat a mode, so the block widens until it holds a stranger."""
+        """The eigenspace of a known eigenvalue.
+
+        Identical machines repeat a mode, so the block widens until it holds a stranger.
+        """
         size = max(abs(eigenvalue), 0.1)
         shift = (eigenvalue if eigenvalue.imag else eigenvalue.real) + _OFFSET * size
         resolvent, E, width = Resolvent(system, shift), system.E[:, None], 2

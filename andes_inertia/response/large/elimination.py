@@ -15,7 +15,7 @@ _WORTH_A_ROUND = 0.02  # Of the unknowns.
 
 
 def with_fewer_unknowns(system: Descriptor) -> Descriptor:
-    """In each round, Gaussian elimination of cheap unknowns of which no two meet in an equation."""
+    """The system after rounds of Gaussian elimination, each of cheap unknowns that share no equation."""
     J, kept = sparse.csr_array(system.J), np.arange(len(system.E))
     must_stay = system.E != 0
     must_stay[system.B.nonzero()[0]] = must_stay[system.C.nonzero()[1]] = True
@@ -28,7 +28,7 @@ def with_fewer_unknowns(system: Descriptor) -> Descriptor:
 
 
 def _independent_pivots(J: sparse.csr_array, must_stay: np.ndarray) -> np.ndarray:
-    """The places of those that are cheaper, by Markowitz's count, than any neighbour that could go."""
+    """The places of the pivots that are cheaper, by Markowitz's count, than any neighbour that could go."""
     size, lengths = len(must_stay), np.diff(J.indptr)
     rows, columns, largest = np.repeat(np.arange(size), lengths), J.indices, np.zeros(size)
     np.maximum.at(largest, rows, np.abs(J.data))

@@ -35,7 +35,7 @@ class SparseResponse:
     """The full closed loop. Its modes and its responses are each computed when they are first asked for."""
 
     def __init__(self, loop: SparseLoop, timing: Timing, like: "SparseResponse | None" = None) -> None:
-        """One that is ``like`` it has other disturbances but the same modes, which are most of the work."""
+        """A response that is ``like`` this has other disturbances, and lends its modes."""
         self._whole, self._timing = loop, timing
         vars(self).update(
             {key: vars(like)[key] for key in ("fastest", "spectrum") if like and key in vars(like)}
@@ -64,7 +64,7 @@ class SparseResponse:
 
     @cached_property
     def eigenvalues(self) -> np.ndarray:
-        """The unstable and the weakly damped ones, the least damped, and some others."""
+        """The unstable and the weakly damped eigenvalues, the least damped, and some others."""
         upper = self.spectrum.eigenvalues
         return np.r_[upper, upper[upper.imag > 0].conj()]
 
@@ -94,7 +94,10 @@ class SparseResponse:
 
 
 class ReducedResponse(ModalResponse):
-    """Poles slower than ``slow_rate`` are the grid's zero modes, a little displaced, and are given as 0."""
+    """The response of a reduced model.
+
+    Poles slower than ``slow_rate`` are the grid's zero modes, a little displaced, and are given as 0.
+    """
 
     _most_polished = 200  # A parabola is as good as this model for the lower ones, and there are thousands.
 
@@ -105,14 +108,17 @@ class ReducedResponse(ModalResponse):
 
 
 class ReducedEngine:
-    """A model depends on the sites and the accuracy alone, so every process builds the same one."""
+    """The engine for a large grid.
+
+    A model depends on the sites and the accuracy alone, so every process builds the same one.
+    """
 
     method = "reduced"
 
     def __init__(
         self, grid_model: GridModel, timing: Timing, refinements: int = 0, is_precise: bool = False
     ) -> None:
-        """One that ``is_precise`` has marginals as good as its responses; the others' only rank the sites."""
+        """An engine that ``is_precise`` has marginals as good as its responses; others only rank sites."""
         self.grid_model, self.timing, self._is_precise = grid_model, timing, is_precise
         self._refinements, self._accuracy = refinements, ACCURACIES[refinements]
         self._bare = SparseResponse(SparseLoop.of(grid_model, [], np.zeros((0, 2))), timing)
@@ -172,7 +178,7 @@ class ReducedEngine:
     def marginals(
         self, sites: Sequence[Site], gains: np.ndarray, lagrangian: Lagrangian, others: Sequence[Site]
     ) -> np.ndarray:
-        """From the full model, with the others at zero gain: one adjoint run prices any number of them."""
+        """The Lagrangian's gradient at any number of idle sites, from one adjoint run of the full model."""
         loop = self._beside(sites, gains, others)
         by_channel = self._through_peaks(loop, loop.system.B, lagrangian.peaks).sum(axis=1)
         for eigenvalue, weight in zip(lagrangian.eigenvalues, lagrangian.eigenvalue_weights, strict=True):

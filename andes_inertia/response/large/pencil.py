@@ -39,7 +39,10 @@ _patterns: deque[tuple[sparse.csc_array, KluPattern]] = deque(maxlen=2)
 
 
 def _by_klu(system: Descriptor, s: complex) -> Solve:
-    """The latest pencils are ordered once for all values of s. An entry's imaginary part is that of E."""
+    """The pencil at s, factorised by KLU.
+
+    The latest pencils are ordered once for all values of s. An entry's imaginary part is that of E.
+    """
     if (pattern := next((own for J, own in _patterns if J is system.J), None)) is None:
         pattern = KluPattern(system.pencil(1j))
         _patterns.append((system.J, pattern))

@@ -33,7 +33,10 @@ class Samples(NamedTuple):
 
 @dataclass(frozen=True)
 class Curves:
-    """``values`` has the shape (nodes, outputs, disturbances); neighbouring steps share a node."""
+    """Piecewise polynomial responses, on steps of these ``lengths``.
+
+    ``values`` has the shape (nodes, outputs, disturbances); neighbouring steps share a node.
+    """
 
     lengths: np.ndarray
     values: np.ndarray
@@ -68,7 +71,7 @@ class Curves:
         return found_peaks(quantity, timing, times, self.sampled, evaluate, most_polished)
 
     def extremes(self, quantity: Quantity, timing: Timing) -> Extremes:
-        """Those of each pair, from a fine grid alone."""
+        """The extremes of each pair, from a fine grid alone."""
         terms, times = timing.terms(quantity), self.grid(quantity, timing, _FINE_POINTS_PER_STEP)
         spans = np.array_split(times, max(len(times) // _FINE_POINTS_PER_STEP, 1))
         return Extremes.of(self.sampled(terms, span) for span in spans)
@@ -83,7 +86,7 @@ class Curves:
 
 @functools.lru_cache(maxsize=16)
 def _sampling(lengths: bytes, terms: tuple[tuple[float, float, int], ...], times: bytes) -> sparse.csr_array:
-    """From the values at the nodes to a quantity at these times. A sampled model's are always the same."""
+    """The map from the nodes' values to a quantity at these times. A sampled model's never change."""
     steps, at = np.frombuffer(lengths), np.frombuffer(times)
     parts = [(weight, *interpolation(steps, at - delay, derivative)) for weight, delay, derivative in terms]
     nodes, factors = (
@@ -95,7 +98,7 @@ def _sampling(lengths: bytes, terms: tuple[tuple[float, float, int], ...], times
 
 
 def node_weights(lengths: np.ndarray, shape: tuple[int, int], samples: Samples) -> np.ndarray:
-    """The same sum as weights on the values at the Radau points: (steps, points, outputs, disturbances)."""
+    """The samples as weights on the values at the Radau points: (steps, points, outputs, disturbances)."""
     weights = np.zeros((DEGREE * len(lengths) + 1, *shape))
     for derivative in np.unique(samples.derivative):
         output, disturbance, times, _, weight = (part[samples.derivative == derivative] for part in samples)
@@ -120,5 +123,5 @@ def interpolation(lengths: np.ndarray, times: np.ndarray, derivative: int) -> tu
 
 @functools.cache
 def _in_powers(derivative: int) -> np.ndarray:
-    """From the values at the nodes to the coefficients of that derivative, on a step from -1 to 1."""
+    """The map from the nodes' values to the coefficients of that derivative, on a step from -1 to 1."""
     return np.column_stack([legendre.leg2poly(each) for each in legendre.legder(TO_LEGENDRE, derivative).T])

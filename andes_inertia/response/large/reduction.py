@@ -33,7 +33,10 @@ _INDEPENDENT = 1e-6
 
 @dataclass(frozen=True)
 class Accuracy:
-    """``tolerance`` is relative to each input's response. ``exact_modes`` counts complex pairs as one."""
+    """How finely a grid is reduced.
+
+    ``tolerance`` is relative to each input's response. ``exact_modes`` counts complex pairs as one.
+    """
 
     tolerance: float
     most_states: int
@@ -64,7 +67,7 @@ class WeakModes:
 def reduced_grid(
     grid_model: GridModel, ports: Sequence[Port], fastest: float, weak: WeakModes, accuracy: Accuracy
 ) -> StateSpace:
-    """(disturbances, ports) → (frequencies, ports), of which the exact modes are the first states."""
+    """The reduced grid, (disturbances, ports) → (frequencies, ports). The exact modes come first."""
     system = grid_model.with_ports(ports)
     jump, rate = first_instant(system, fastest)
     right, left = weak.space.right, weak.space.left
@@ -198,7 +201,7 @@ def _next_shift(space: _Space, history: np.ndarray) -> complex | float:
 
 
 def _without_false_modes(rest: StateSpace, edge_percent: float) -> StateSpace:
-    """The grid has no other mode weaker than the edge, so poles that are go to their mirror images in it."""
+    """The model with each pole that is weaker than the edge mirrored in it: the grid has none such."""
     poles, left, right = linalg.eig(rest.A, left=True)
     edge = np.pi / 2 + np.arcsin(edge_percent / 100)
     angles = np.abs(np.angle(poles))

@@ -29,7 +29,7 @@ _MOST_PORTS_KEPT = 200
 
 
 class GridSamples:
-    """(disturbances, ports) → (frequencies, ports) at each point. A new port adds a row and a column."""
+    """The grid's transfer matrix at each point. A new port adds a row and a column."""
 
     def __init__(self, grid_model: GridModel, points: np.ndarray) -> None:
         self._grid_model, self._points = grid_model, points
@@ -82,7 +82,7 @@ class SampledLoop:
 
 
 class SampledResponse:
-    """Its ``eigenvalues`` are those of the grid without devices."""
+    """The response of a sampled loop. Its ``eigenvalues`` are those of the grid without devices."""
 
     def __init__(
         self, loop: SampledLoop, eigenvalues: np.ndarray, order: int, timing: Timing, gains: np.ndarray
@@ -122,7 +122,7 @@ class SampledResponse:
         return self._loop.bank.by_gain(-_in_time(self._kernel(quantity, peaks), to_output * to_signal))
 
     def curvature(self, lagrangian: Lagrangian) -> np.ndarray:
-        """As in ``Curvature``, with this model's own way back to time."""
+        """The Lagrangian's Hessian, as in ``Curvature``, with this model's own way back to time."""
         bank, timing = self._loop.bank, self._timing
         total = np.zeros((len(bank.gain), len(bank.gain)))
         for quantity, peaks, weights in lagrangian.peaks:
@@ -163,7 +163,7 @@ class SampledResponse:
         return Curves(self._inversion.lengths, nodes)
 
     def _halves(self, quantity: Quantity, peaks: Peaks) -> tuple[np.ndarray, np.ndarray]:
-        """From each channel's command to a peak's output, and from its disturbance to each signal."""
+        """The transfers from each command to a peak's output, and from its disturbance to each signal."""
         to_signal = self._disturbed[:, self._signals[None], peaks.disturbance[:, None]]
         return self._closed(self._rows(quantity)[peaks.output], self._commands), to_signal
 
@@ -179,7 +179,7 @@ class SampledResponse:
 
 
 class SampledEngine:
-    """Its models are samples. All else is left to the engine that it stands in for."""
+    """An engine whose models are samples. All else is left to the engine that it stands in for."""
 
     method = "sampled"
 

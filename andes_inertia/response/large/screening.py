@@ -139,7 +139,10 @@ def _highest(
     extremes: Callable[[Quantity, Timing], Extremes],
     outputs: Callable[[Quantity], bytes] = lambda quantity: b"",
 ) -> Tables:
-    """Quantities that read the same ``outputs`` in the same way, as nadir and zenith do, share one search."""
+    """The table of each quantity's peaks.
+
+    Quantities that read the same ``outputs`` in the same way, as nadir and zenith do, share one search.
+    """
     known: dict[object, Extremes] = {}
     tables = {}
     for quantity in quantities:
@@ -152,7 +155,7 @@ def _highest(
 
 @functools.cache
 def _kernel(timing: Timing, quantity: Quantity) -> np.ndarray:
-    """From the real and imaginary parts of the samples to the quantity at each of many times."""
+    """The map from the samples' real and imaginary parts to the quantity at each of many times."""
     way, terms = inversion(timing.horizon_s), timing.terms(quantity)
     curves = Curves(
         way.lengths, np.hstack([way.weights(quantity).real, -way.weights(quantity).imag])[:, None]

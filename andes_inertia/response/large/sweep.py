@@ -39,7 +39,10 @@ _MOST_SHIFTS = 1000
 
 @dataclass(frozen=True)
 class Spectrum:
-    """One of each pair. None is missing that is unstable, or damped by less than ``complete_percent``."""
+    """The eigenvalues that a sweep found.
+
+    One of each pair. None is missing that is unstable, or damped by less than ``complete_percent``.
+    """
 
     eigenvalues: np.ndarray
     complete_percent: float
@@ -138,7 +141,7 @@ class _Cells:
         return complex(self.centre[nearest.argmax()])
 
     def left_by(self, run: "_Run") -> "_Cells":
-        """Those that stay open. Among crowded modes cells are cut finer, until the shift's own is clear."""
+        """The cells that a run leaves open. Among crowded modes they are cut until the shift's is clear."""
         cells, reach = self, run.reach
         for _ in range(_MOST_CUTS):
             cells = cells._split_near(run.shift, reach)
@@ -162,7 +165,7 @@ class _Cells:
         return cells._that_count()
 
     def _that_count(self) -> "_Cells":
-        """Without those so near the origin that a mode there would neither grow nor oscillate."""
+        """The cells but those so near the origin that a mode there would neither grow nor oscillate."""
         centre, radius = self.centre, self.radius
         return self.where(
             (centre.real + radius > modes.UNSTABLE_RATE) | (centre.imag + radius > modes.DRIFT_RATE)
@@ -171,7 +174,10 @@ class _Cells:
 
 @dataclass(frozen=True)
 class _Run:
-    """``|p| / (a √n) = exp(offset) Π |λ - ritz| / |λ - shift|``, with the Ritz values as eigenvalues of A."""
+    """One run of Arnoldi's method.
+
+    ``|p| / (a √n) = exp(offset) Π |λ - ritz| / |λ - shift|``, with the Ritz values as eigenvalues of A.
+    """
 
     shift: complex
     ritz: np.ndarray

@@ -17,7 +17,9 @@ from .elimination import with_fewer_unknowns
 
 @dataclass(frozen=True)
 class SparseLoop:
-    """``system``: disturbances → (frequencies in mHz, device powers in MW, condensers' speeds in mHz).
+    """The closed loop as sparse equations.
+
+    ``system``: disturbances → (frequencies in mHz, device powers in MW, condensers' speeds in mHz).
 
     Channel c puts ``-gains.flat[gain[c]]`` into J, in row ``command[c]`` and column ``signal[c]``.
     """
@@ -86,7 +88,10 @@ class SparseLoop:
 
 
 def _speeds_pu(hardware: Sequence[Hardware], first: int, size: int, frequency_hz: float) -> sparse.csr_array:
-    """A row for each device, empty if it has no rotor. The signals begin at the ``first`` unknown."""
+    """The map from the unknowns to the devices' speeds, in pu.
+
+    A row for each device, empty if it has no rotor. The signals begin at the ``first`` unknown.
+    """
     speeds = sparse.lil_array((len(hardware), size))
     for place, start in enumerate(first + block_starts([len(device.sensor.D) for device in hardware])):
         if (signal := hardware[place].speed) is not None:
