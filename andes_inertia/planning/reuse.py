@@ -70,7 +70,7 @@ def lend_cache(source: Job, job: Job, shared: Shared) -> None:
         job.cache.runs.update(
             (key, run)
             for key, run in source.cache.runs.items()
-            if shared == Shared.DEVICES or key[0] == job.no_devices
+            if shared == Shared.DEVICES or not len(key[0].places)  # Built units may have other ratings.
             if _ends_alike(source, job, run)
         )
     if shared == Shared.DEVICES:
