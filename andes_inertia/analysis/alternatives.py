@@ -113,14 +113,11 @@ def savings(finished: Finished) -> Iterator[tuple[str, float]]:
         yield name, max(own.objective - best.objective, 0.0) if best else 0.0
 
 
-def findings(data: records.ResultData) -> Iterator[Finding]:
-    for each in data.alternatives.alone if data.alternatives else ():
-        if (
-            each.cost is not None
-            and data.cost is not None
-            and each.cost < data.cost - 1e-9
-            and data.defaults.get("objective.cost")
-        ):
+def findings(job: Job, data: records.ResultData) -> Iterator[Finding]:
+    """A warning for each technology that is cheaper alone, where cost is the whole objective."""
+    is_cost_alone = job.is_by_cost and not job.study.objective.capacity
+    for each in data.alternatives.alone if data.alternatives and is_cost_alone else ():
+        if each.cost is not None and data.cost is not None and each.cost < data.cost - 1e-9:
             message = (
                 f"with {each.technology} alone a cheaper plan was found, for {each.cost:g}; "
                 "alternatives.alone has it. A larger optimiser.patience searches further"

@@ -29,7 +29,12 @@ def with_what_ifs(
             )
             data = data.model_copy(update={"status": "interrupted"})
             break
-    findings = [*data.findings, *told, *alternatives.findings(data), *assumptions.findings(data.assumptions)]
+    findings = [
+        *data.findings,
+        *told,
+        *alternatives.findings(job, data),
+        *assumptions.findings(data.assumptions),
+    ]
     timing = durations(finished).model_copy(update={"what_if_runs": len(job.cache.runs) - data.timing.runs})
     return data.model_copy(update={"findings": gravest_first(findings), "timing": timing})
 
