@@ -70,10 +70,10 @@ def tradeoff(
         job, known = with_first_knowledge(job)
         sweep = _Sweep(job, known)
         try:
-            for number, supply in enumerate(supplies, start=1):
-                text = f"budget {number} of {len(supplies)}: {supply.budget_s:g} s"
+            for number, (budget, supply) in enumerate(zip(budgets, supplies, strict=True), start=1):
+                text = f"budget {number} of {len(supplies)}: {budget:g} s"
                 job.progress(Counted.of(text, "budgets", number - 1, len(supplies)))
-                sweep.extend(supply)
+                sweep.extend(budget, supply)
         except KeyboardInterrupt:
             message = f"the run was interrupted after {len(sweep.stations)} of {len(supplies)} budgets"
             job = replace(job, findings=[*job.findings, Finding("warning", message)])
@@ -104,10 +104,12 @@ class _Sweep:
     def __init__(self, job: Job, known: Knowledge) -> None:
         self._job, self._active = job, known.active
         self._jobs: list[Job] = []
+        self._budgets_s: list[float] = []
         self.stations: list[_Station] = []
 
-    def extend(self, supply: Supply) -> None:
-        """Add a budget above all the others."""
+    def extend(self, budget_s: float, supply: Supply) -> None:
+        """Add a budget above all the others. That of its ``supply`` also holds the built units."""
+        self._budgets_s.append(budget_s)
         self._jobs.append(replace(self._job, supply=supply, log=Log()))
         solved = [station.answer for station in self.stations]
         place = len(solved)
@@ -152,7 +154,7 @@ class _Sweep:
         if status == "interrupted":
             raise KeyboardInterrupt
         prices = None if finished.misses else priced(job, answer)[1]
-        result, budget = summarise(finished, status, seeks_bounds=False), job.supply.budget_s
+        result, budget = summarise(finished, status, seeks_bounds=False), self._budgets_s[place]
         point = BudgetPoint(
             budget_s=budget,
             budget_mw=budget * job.ratings.mw_per_s,
@@ -194,7 +196,8 @@ def _checked(budgets_s: Iterable[float] | None, points: int | None) -> list[floa
 
 def _spread(supply: Supply, points: int) -> list[float]:
     """Even steps up to twice the study's budget, or to what the sites can hold."""
-    top = min(2 * supply.budget_s or np.inf, supply.largest_s.sum())
+    built_s = supply.built_s.sum()
+    top = min(2 * (supply.budget_s - built_s) or np.inf, supply.largest_s.sum() - built_s)
     top = top if 0 < top < np.inf else 2 * supply.reference_s
     return np.unique(np.linspace(max(top / points, min(supply.smallest_s, top)), top, points)).tolist()
 
