@@ -1,4 +1,4 @@
-"""What the figures cover: the ranking of the contingencies, what was set aside, and what lies outside the study."""
+"""What the figures cover: the ranking, what was set aside, and what lies outside the study."""
 
 from collections.abc import Iterator
 from itertools import groupby
