@@ -19,7 +19,7 @@ from ..response.grid_model import GridModel, Port
 from ..response.sites import Site
 from ..systems import System
 from . import dead_islands
-from .controls import Lost, limits_reached, switched_controls
+from .controls import limits_reached, switched_controls
 from .equivalent import Equivalent, equivalent_jacobian
 from .events import Event
 from .monitors import OF_NEW_DEVICES, Monitors
@@ -51,6 +51,15 @@ class _Intact(NamedTuple):
     ports: dict[Port, int]
     voltages_pu: dict[Idx, float]
     state_names: dict[int, str]
+
+
+class _Disturbed(NamedTuple):
+    """The equations ``masses * dz/dt = equivalent.J z + B u`` after the events, and what is ``left``."""
+
+    masses: np.ndarray
+    equivalent: Equivalent
+    B: sparse.csc_array
+    left: Topology
 
 
 _intact_by_system: WeakKeyDictionary[System, _Intact] = WeakKeyDictionary()
@@ -97,62 +106,94 @@ def linearise(
     Deadbands and limits are as the largest meets them; without events the frequency controls are free.
     What was assumed is appended to ``findings``. ``devices`` are those that keep the event's islands alive.
     """
-    dae, (J, ports, voltages_pu, state_names) = system.dae, _intact(case, system)
-    J = J.copy()  # Grid models that hold the same matrix are taken to be one grid with the same outputs.
-    if lone := [event.bus for event in events if Port(event.bus, "P") not in ports]:
+    intact = _intact(case, system)
+    if lone := [event.bus for event in events if Port(event.bus, "P") not in intact.ports]:
         raise InputError(f"disturbances: bus {lone[0]} is connected to nothing in {case.name}")
-    masses = np.r_[dae.Tf, np.zeros(dae.m)]
-    lost: Lost = ()
-    outage, left, B = None, Topology.of(system), _steps(events, ports, len(masses))
-    whole = J
-    if not all(event.is_step for event in events):
+    # Grid models that hold the same matrix are taken to be one grid with the same outputs.
+    intact = intact._replace(J=intact.J.copy())
+    if are_steps := all(event.is_step for event in events):
+        disturbed = _after_steps(system, intact, events, horizon_s)
+    else:
         (event,) = events
-        removal = Removal.of(outage := Outage.of(event.keeping_alive((), case), case, system), system)
-        lost, left, B, J = outage.devices, outage.left, sparse.csc_array(removal.lost), removal.jacobian(J)
-
-    equivalent = equivalent_jacobian(system, J, B, horizon_s, left, lost)
+        disturbed = _after_outage(case, system, intact.J, event, horizon_s)
     if findings is not None:
-        findings += _gain_findings(equivalent, events)
-    fitted = equivalent.J
-    if outage is not None:
-        if event.kept_alive:  # Such an island has no response without the devices, so its controls stay free.
-            removal = Removal.of(outage := Outage.of(event, case, system), system)
-            left, B = outage.left, sparse.csc_array(removal.lost)
-            fitted = sparse.csc_array(fitted + (removal.jacobian(whole) - J))
-        masses = masses * removal.free()
+        findings += _gain_findings(disturbed.equivalent, events)
+    new_rotors = _new_rotors(*devices, len(disturbed.masses), float(system.config.freq))
+    disturbed = disturbed._replace(left=disturbed.left.with_rotors(new_rotors))
+    grid_model = _with_outputs(case, system, monitors, events, disturbed, len(devices[0]))
 
+    if not are_steps and event.course:
+        return replace(grid_model, dynamics=following(grid_model.dynamics, event.course))
+    if disturbed.left.is_blackout and not disturbed.left.kept_alive:
+        return _blacked_out(case, system, event, grid_model)
+    return dead_islands.with_stiff_ports(dead_islands.with_references(grid_model, disturbed.left.kept_alive))
+
+
+def _after_steps(system: System, intact: _Intact, events: Sequence[Event], horizon_s: float) -> _Disturbed:
+    masses, left = _masses(system), Topology.of(system)
+    B = _steps(events, intact.ports, len(masses))
+    return _Disturbed(masses, equivalent_jacobian(system, intact.J, B, horizon_s, left, ()), B, left)
+
+
+def _after_outage(
+    case: Case, system: System, whole: sparse.csc_array, event: Event, horizon_s: float
+) -> _Disturbed:
+    outage = Outage.of(event.keeping_alive((), case), case, system)
+    removal = Removal.of(outage, system)
+    J, B = removal.jacobian(whole), sparse.csc_array(removal.lost)
+    equivalent = equivalent_jacobian(system, J, B, horizon_s, outage.left, outage.devices)
+    if event.kept_alive:  # Such an island has no response without the devices, so its controls stay free.
+        outage = Outage.of(event, case, system)
+        removal = Removal.of(outage, system)
+        B = sparse.csc_array(removal.lost)
+        equivalent = equivalent._replace(J=sparse.csc_array(equivalent.J + (removal.jacobian(whole) - J)))
+    return _Disturbed(_masses(system) * removal.free(), equivalent, B, outage.left)
+
+
+def _with_outputs(
+    case: Case,
+    system: System,
+    monitors: Monitors,
+    events: Sequence[Event],
+    disturbed: _Disturbed,
+    site_count: int,
+) -> GridModel:
+    """The disturbed equations as a grid model, with their ports and monitored frequencies."""
+    intact, (masses, equivalent, B, left) = _intact(case, system), disturbed
     size = len(masses)
-    left = left.with_rotors(_new_rotors(*devices, size, float(system.config.freq)))
-    outputs = monitors.outputs(system, left, size + len(devices[0]))
-    grid_model = GridModel(
-        dynamics=Descriptor(masses, fitted, B, outputs.matrix[:, :size]),
-        ports=ports,
-        voltages_pu=voltages_pu,
+    outputs = monitors.outputs(system, left, size + site_count)
+    return GridModel(
+        dynamics=Descriptor(masses, equivalent.J, B, outputs.matrix[:, :size]),
+        ports=intact.ports,
+        voltages_pu=intact.voltages_pu,
         frequency_hz=float(system.config.freq),
         base_mva=float(system.config.mva),
         outputs=outputs.names,
         disturbances=tuple(event.name for event in events),
         rotors={place: name for place, name in _rotors(monitors, system, left).items() if masses[place]},
-        state_names=state_names,
+        state_names=intact.state_names,
         output_areas=outputs.areas(case),
         no_steady_state=(False,) * len(outputs.names),
         dead_buses=left.dead,
         device_speeds=outputs.matrix[:, size:] if left.kept_alive else None,
     )
-    if outage is not None and event.course:
-        return replace(grid_model, dynamics=following(grid_model.dynamics, event.course))
-    if left.is_blackout and not left.kept_alive:
-        lacks_pu = Outage.of(event.keeping_alive(event.dead, case), case, system).lacks_pu
-        return dead_islands.as_one_node(
-            grid_model, outputs.names.index(OF_NEW_DEVICES), float(lacks_pu[0].sum())
-        )
-    return dead_islands.with_stiff_ports(dead_islands.with_references(grid_model, left.kept_alive))
+
+
+def _blacked_out(case: Case, system: System, event: Event, grid_model: GridModel) -> GridModel:
+    """The grid model as one node, which lacks what new devices would have to give to keep it alive."""
+    lacks_pu = Outage.of(event.keeping_alive(event.dead, case), case, system).lacks_pu
+    output = grid_model.outputs.index(OF_NEW_DEVICES)
+    return dead_islands.as_one_node(grid_model, output, float(lacks_pu[0].sum()))
+
+
+def _masses(system: System) -> np.ndarray:
+    return np.r_[system.dae.Tf, np.zeros(system.dae.m)]
 
 
 def _new_rotors(
     sites: Sequence[Site], gains: np.ndarray, first: int, frequency_hz: float
 ) -> dict[Named, Rotor]:
-    """Those of the devices, with the sites' speeds counted on from the ``first`` place."""
+    """The rotors of the devices, with the sites' speeds counted on from the ``first`` place."""
     return {
         (site.kind, place): Rotor(
             site.bus, first + place, -1, site.inertia_and_damping(own)[0], frequency_hz, site.is_machine
@@ -217,7 +258,10 @@ def _to_scipy(matrix: Any) -> sparse.csc_array:
 
 
 def _rotors(monitors: Monitors, system: System, left: Topology) -> dict[int, str]:
-    """A droop converter's speed is no state, so its angle stands for it."""
+    """The name of each rotor, by the place of its speed.
+
+    A droop converter's speed is no state, so its angle stands for it.
+    """
     rotors = {
         rotor.speed if rotor.speed < system.dae.n else rotor.angle: monitors.names[key]
         for key, rotor in left.rotors.items()
