@@ -30,13 +30,13 @@ def replacing(path: str | os.PathLike[str], syncs: bool = True) -> Iterator[Path
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
-    """As UTF-8, with the text's own line ends on every system."""
+    """Write the file as UTF-8, with the text's own line ends on every system."""
     with replacing(path) as scratch:
         scratch.write_bytes(text.encode())
 
 
 def failed_write(error: OSError, path: Path) -> OSError:
-    """The same error, naming the file that the user knows. A full disk's names none."""
+    """The error with the name of the file that the user knows. A full disk's names none."""
     named = OSError(error.errno, error.strerror or str(error), str(path))
     named.add_note("It could not be written, and no earlier file was changed")
     return named

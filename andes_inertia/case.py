@@ -76,11 +76,11 @@ class Case:
 
     @property
     def digest(self) -> bytes:
-        """It changes with any edit."""
+        """A digest of the data, which changes with any edit."""
         return self.frozen().digest
 
     def frozen(self) -> "FrozenCase":
-        """The same data, which nobody edits from now on."""
+        """The case as a ``FrozenCase``, which nobody edits from now on."""
         return FrozenCase(*self._data())
 
     def _data(self) -> tuple[Any, ...]:

@@ -27,20 +27,23 @@ _WHOLE_NUMBER = re.compile(r"([-+]?\d{1,30})(\.0*)?")
 
 
 def as_seen(name: object) -> str:
-    """The same for names that look alike: in any Unicode form, and with any blanks or line breaks."""
+    """A key shared by names that look alike: in any Unicode form, with any blanks or line breaks."""
     # Our own tables spell control characters out.
     text = re.sub(r"\\[ntr]", " ", printable(name)).translate(_INVISIBLE)
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def as_read(name: object) -> str:
-    """The same also in any letter case, with any dash, and in the quotes that PSS/E puts round an id."""
+    """A key like ``as_seen``'s that also ignores case, the kind of dash, and PSS/E's quotes."""
     text = unicodedata.normalize("NFKC", as_seen(name)).casefold().translate(_TYPOGRAPHIC)
     return as_seen(re.sub(r"^'(.*)'$", r"\1", text))
 
 
 def _as_number(name: object) -> object:
-    """A spreadsheet makes 7 of 007, and a data frame 7.0 of 7."""
+    """The whole number that a name spells, or else its key.
+
+    A spreadsheet makes 7 of 007, and a data frame 7.0 of 7.
+    """
     whole = _WHOLE_NUMBER.fullmatch(text := as_read(name))
     return int(whole[1]) if whole else text
 

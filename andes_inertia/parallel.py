@@ -51,7 +51,10 @@ def blas_threads(order: int = 0) -> AbstractContextManager[Any]:
 
 @lru_cache(maxsize=1)
 def _libraries(modules_imported: int) -> ThreadpoolController:
-    """Looking for them takes a tenth of a small grid's run, and only an import brings more."""
+    """The thread pools of the loaded libraries.
+
+    Looking for them takes a tenth of a small grid's run, and only an import brings more.
+    """
     return ThreadpoolController()
 
 
@@ -161,7 +164,7 @@ class Runner:
             raise
 
     def _of_other_releases(self) -> list[Path]:
-        """They are never read or removed."""
+        """The files that other releases stored. They are never read or removed."""
         files = self._checkpoint.glob("*.pickle") if self._checkpoint else ()
         named = ((file, _CHECKPOINT_FILE.fullmatch(file.name)) for file in files)
         return [file for file, match in named if match and match[1] != str(_LAYOUT)]
@@ -201,7 +204,7 @@ class Runner:
 
 
 def _checksum(file: Path, content: bytes) -> bytes:
-    """With the file's name, so that one task's result cannot pass for another's."""
+    """A checksum of the content with the file's name, so that one task's result cannot pass for another's."""
     return hashlib.sha256(file.name.encode() + content).digest()
 
 

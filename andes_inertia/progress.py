@@ -7,7 +7,7 @@ Listener = Callable[[str], None]
 
 
 class Counted(str):
-    """``total`` is None where the end is not known."""
+    """A message of progress with a count. ``total`` is None where the end is not known."""
 
     stage: str
     done: int

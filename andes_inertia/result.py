@@ -12,7 +12,10 @@ if TYPE_CHECKING:
 
 
 class Result(ResultExports, ResultPlots):
-    """``devices``, ``before``, ``after`` and ``validation`` are the answer. See ``docs/results.md``."""
+    """The answer to a study.
+
+    ``devices``, ``before``, ``after`` and ``validation`` are the answer. See ``docs/results.md``.
+    """
 
     def summary(self, verbose: bool = False) -> "RenderableType":
         """The terminal's summary, for ``rich.print``.
@@ -66,7 +69,7 @@ class Result(ResultExports, ResultPlots):
         return f"<Result: {self.status}, {len(self.devices)} devices>"
 
     def __eq__(self, other: object) -> bool:
-        """By the data, so that a result equals the one read back from its file, NaN and all."""
+        """Compare by the data, so that a result equals the one read back from its file, NaN and all."""
         return isinstance(other, Result) and self.to_json() == other.to_json()
 
     def _repr_html_(self) -> str:

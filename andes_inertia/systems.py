@@ -84,7 +84,10 @@ def andes_log() -> Iterator[list[str]]:
 
 @contextmanager
 def _without_collecting() -> Iterator[None]:
-    """An empty system is 50,000 objects and no garbage, which the collector would search again and again."""
+    """Pause the garbage collector.
+
+    An empty system is 50,000 objects and no garbage, which the collector would search again and again.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -180,7 +183,10 @@ def build(
 
 
 def _unused_models(case: Case) -> set[str]:
-    """There are none if the case has a model of the user's, whose code may ask for any other."""
+    """The models whose code the case does not need.
+
+    There are none if the case has a model of the user's, whose code may ask for any other.
+    """
     known = catalogue().models
     used = [known[name] for name in (*_ALWAYS_DECLARED, *case.tables) if name in known]
     if not all(type(model).__module__.startswith(("andes.", "andes_inertia.")) for model in used):
@@ -268,7 +274,10 @@ def _rows(model: Any) -> list[Row]:
 
 
 def _plain_idx(value: Any) -> Any:
-    """Spreadsheets give bus 7 as 7.0, and pandas as one of NumPy's integers."""
+    """An ``idx`` as a plain integer or text.
+
+    Spreadsheets give bus 7 as 7.0, and pandas as one of NumPy's integers.
+    """
     is_whole = isinstance(value, float | np.number) and float(value).is_integer()
     return int(value) if is_whole else value
 

@@ -30,14 +30,14 @@ class Disturbance(Tagged):
         raise NotImplementedError
 
     def listed(self, case: Case, may_be_held: bool) -> Sequence["Disturbance"]:
-        """Those that it stands for and that get a linear model of their own.
+        """The disturbances that it stands for and that get a linear model of their own.
 
         A blackout ``may_be_held`` where the study has new grid-forming devices.
         """
         return [self]
 
     def contingency_list(self, case: Case) -> ContingencyList | None:
-        """Those that it stands for and that are screened."""
+        """The contingencies that it stands for and that are screened."""
         return None
 
     def left_out(self, case: Case, studied: Sequence[Event]) -> Iterable[Finding]:

@@ -75,7 +75,7 @@ class WorstTrips(Disturbance):
 
 
 def _stations(case: Case) -> dict[Idx, list[Row]]:
-    """Those that have output."""
+    """The stations that have output."""
     slack = {row["idx"] for row in case.rows("Slack")}  # Its output is the power flow's, whatever p0 says.
     return {
         bus: rows
@@ -85,7 +85,7 @@ def _stations(case: Case) -> dict[Idx, list[Row]]:
 
 
 def _stations_apart(case: Case) -> list[Idx]:
-    """Those with an island's last machines or its last rotors, and those in an island that has none."""
+    """The stations with an island's last machines or last rotors, or in an island that has none."""
     station_of = {row["idx"]: bus for bus, rows in generators.stations(case).items() for row in rows}
     apart = buses_without_rotors(case)
     kinds = [

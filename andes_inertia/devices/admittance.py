@@ -22,7 +22,10 @@ from .unit_rows import UnitRows, add_copy, stiff_buses
 
 
 class Admittance(NamedTuple):
-    """``system``: (angle, voltage) → (P, Q drawn, and the speed in mHz of its ``rotor``, if it has one)."""
+    """One unit's linear response at a stiff bus.
+
+    ``system``: (angle, voltage) → (P, Q drawn, and the speed in mHz of its ``rotor``, if it has one).
+    """
 
     system: StateSpace
     rotor: Rotor | None
@@ -54,7 +57,10 @@ def admittances(rows: UnitRows, voltages_pu: Sequence[float], like: Case, name: 
 def _at_bus(
     system: System, J: sparse.csr_array, parts: np.ndarray, place: int, rotor: Rotor | None
 ) -> Admittance:
-    """The source's equations are made to hold the bus to the inputs, and its P and Q are then the outputs."""
+    """The admittance of the unit at one stiff bus.
+
+    The source's equations are made to hold the bus to the inputs, and its P and Q are then the outputs.
+    """
     dae = system.dae
     held = dae.n + np.array([system.Bus.a.a[place], system.Bus.v.a[place]])
     drawn = dae.n + np.array([system.Slack.p.a[place], system.Slack.q.a[place]])

@@ -71,7 +71,7 @@ class UnitKeys(Technology):
         return UnitRating(np.array([_NOMINAL_S * self.unit_mva / base_mva, 0.0]))
 
     def fault_admittance_pu(self, like: Case) -> complex:
-        """A machine's is that of its own subtransient impedance."""
+        """What one unit adds during a fault; for a machine, the inverse of its subtransient impedance."""
         if self.rotor is not RotorKind.REAL:
             return super().fault_admittance_pu(like)
         if self.fault_current_pu:
@@ -199,7 +199,7 @@ class AndesUnit(DeviceKind):
         return replace(self, has_every_state=True, _known={})
 
     def inertia_and_damping(self, gains: np.ndarray) -> np.ndarray:
-        """The inertia is that of its rotor, if it has one. No one number stands for a model's damping."""
+        """The inertia of its rotor, if it has one, and NaN. No one number stands for a model's damping."""
         rotor = next(iter(self._known.values())).rotor
         return np.array([gains[0] / self.design.unit_gain * rotor.inertia_s if rotor else 0.0, np.nan])
 
@@ -273,5 +273,5 @@ class AndesUnit(DeviceKind):
 
 
 def _voltage(grid_model: GridModel, bus: Idx) -> float:
-    """Rounded, so that two solutions of one power flow share an admittance."""
+    """The bus's voltage, rounded, so that two solutions of one power flow share an admittance."""
     return round(grid_model.voltages_pu[bus], 9)

@@ -90,7 +90,7 @@ class Condenser(DeviceKind):
         return Hardware(ports, sensor, StateSpace.identity(2), channels, speed=2)
 
     def add_to(self, case: Case, gains: np.ndarray, limits: DeviceLimits) -> Metered:
-        """GENROU with SEXS, on a generator that rests at zero P and Q."""
+        """Append GENROU with SEXS, on a generator that rests at zero P and Q."""
         inertia_s = float(gains[0])
         name = free_name("condenser", {row["idx"] for row in case.rows(*systems.models_of(*_GROUPS))})
         kv = next(row.get("Vn", 110.0) for row in case.rows("Bus") if row["idx"] == self.bus)
@@ -163,6 +163,6 @@ def _d_axis() -> StateSpace:
 
 
 def _from_rows(rates: list[np.ndarray], output: np.ndarray) -> StateSpace:
-    """Each row weighs the states, and then the one input."""
+    """A state-space system from its rows. Each row weighs the states, and then the one input."""
     rows = np.array(rates)
     return StateSpace(rows[:, :-1], rows[:, -1:], output[None, :-1], output[None, -1:])

@@ -14,7 +14,9 @@ CURRENT_SOURCE_PU = 9999.0
 
 
 class StandardForm(NamedTuple):
-    """``records`` has each model's values by column, with 0 for those left out.
+    """One unit in PSS/E's library models.
+
+    ``records`` has each model's values by column, with 0 for those left out.
 
     ``source_pu`` is the generator record's ZX.
     """

@@ -48,13 +48,16 @@ class FastReserveKeys(Technology):
         return value
 
     def unit(self, base_mva: float) -> UnitRating:
-        """Its course keeps it within its power and its energy, so no limit need."""
+        """One unit's gains, with no limits: its course keeps it within its power and its energy."""
         return UnitRating(np.array([0.0, self.unit_mva / base_mva / _DEVIATION_PU]))
 
 
 @dataclass(frozen=True)
 class TriggeredReserve(DeviceKind):
-    """It closes no loop, and moves no mode. To the linear model it is an input that starts at a crossing."""
+    """Fast reserve at one bus.
+
+    It closes no loop, and moves no mode. To the linear model it is an input that starts at a crossing.
+    """
 
     kind, label, colour, keys = "fast_reserve", "fast reserve", "#D55E00", FastReserveKeys
     is_held_to_rating, pandapower_type = False, "fast reserve"

@@ -176,7 +176,9 @@ class _PlantLoop(NamedTuple):
 
 
 def _plant_loop(placed: PlacedUnits, droop: float) -> _PlantLoop:
-    """A lag in the feedback is a lead of the closed loop, and a droop with a lead is inertia.
+    """The settings of REPCA1's loop that stand for the device's inertia and droop.
+
+    A lag in the feedback is a lead of the closed loop, and a droop with a lead is inertia.
 
     Without an integral, and with T the forward lag, the loop takes the droop's order to the power by
 

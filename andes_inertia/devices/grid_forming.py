@@ -71,7 +71,7 @@ class GridForming(DeviceKind):
         return (devices.grid_forming.headroom_pu or np.inf) * base_mva / self.machine_inertia_s
 
     def most_damping_per_inertia(self, devices: Devices) -> float:
-        """Its inertia sets its rating, and its droop acts on that rating."""
+        """The largest K / M: its inertia sets its rating, and its droop acts on that rating."""
         return np.inf if self.technology else 1 / (self.machine_inertia_s * devices.grid_forming.min_droop)
 
     def hardware(self, grid_model: GridModel) -> Hardware:

@@ -34,7 +34,7 @@ class HvdcLink(Follower):
 
     @classmethod
     def with_free_gains(cls, buses: Sequence[Idx], devices: Devices, base_mva: float) -> Self:
-        """A link that the study does not list has no losses."""
+        """The site of a link with no technology. A link that the study does not list has no losses."""
         link = next((each for each in devices.hvdc if [each.to_bus, each.from_bus] == list(buses)), None)
         losses = (link.resistance_pu, link.flow_mw / base_mva) if link else (0.0, 0.0)
         lags = devices.t1_s, devices.t2_s, devices.converter.lag_s, devices.converter.delay_s
@@ -55,7 +55,7 @@ class HvdcLink(Follower):
         )
 
     def add_to(self, case: Case, gains: np.ndarray, limits: DeviceLimits) -> Metered:
-        """It draws on the other end, and not on a store."""
+        """Append the link's row, which draws on the other end and not on a store."""
         row = self.row(gains, limits._replace(energy_mwh=np.inf), case.base_mva)
         row.update(from_bus=self.from_bus, R=self.resistance_pu, p0=self.flow_pu)
         return Metered("HVDCInertia", case.add("HVDCInertia", row))

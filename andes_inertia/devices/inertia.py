@@ -51,7 +51,10 @@ class InertiaKeys(Technology):
         return self
 
     def unit(self, base_mva: float) -> UnitRating:
-        """A machine's inertial power has no limit that a simulation would enforce."""
+        """One unit's gains and ratings.
+
+        A machine's inertial power has no limit that a simulation would enforce.
+        """
         gains = self.unit_mva / base_mva * np.array([2 * self.h_s, 1 / (self.droop or np.inf)])
         power_mw = np.inf if self.rotor is RotorKind.REAL else self.unit_mva * self.headroom_pu
         return UnitRating(gains, power_mw, self.energy_mwh or np.inf)
@@ -91,7 +94,7 @@ def units_of(
 
 
 def converter_notes(placed: PlacedUnits) -> Iterator[str]:
-    """Where any standard model of a converter differs from what was studied."""
+    """Notes on where any standard model of a converter differs from what was studied."""
     if not placed.droop:
         yield (
             f"its inertia needs a droop in these models, so it was given one of {100 * WEAKEST_DROOP:g} %, "

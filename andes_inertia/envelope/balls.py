@@ -28,7 +28,7 @@ _CONTRADICTION_ERRORS = 4.0
 
 @dataclass(frozen=True)
 class Ball:
-    """``coverage`` is the fraction of the points that lie inside."""
+    """A norm ball around the points. ``coverage`` is the fraction of the points that lie inside."""
 
     p: float
     c_mhz_s: float
@@ -40,7 +40,7 @@ class Ball:
 
     @property
     def region_area(self) -> float:
-        """Of the (K/h, M) that one unit of power can serve on this ball."""
+        """The area of the (K/h, M) that one unit of power can serve on this ball."""
         return _REGION_AREAS[self.p] / self.c_mhz_s**2
 
 

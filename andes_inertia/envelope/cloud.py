@@ -28,7 +28,10 @@ _SAMPLED = 10**6
 
 @dataclass(frozen=True)
 class Cloud:
-    """Each point is the slope over one window, with the deviation at that window's middle."""
+    """The points (deviation, RoCoF) of a recording.
+
+    Each point is the slope over one window, with the deviation at that window's middle.
+    """
 
     deviation_mhz: NDArray[np.float32]
     rocof_mhz_s: NDArray[np.float32]
@@ -40,7 +43,10 @@ class Cloud:
 
 
 def make_cloud(recording: Recording, window_s: float | None) -> Cloud:
-    """To save memory, this sorts the recording and blanks its false samples in place."""
+    """The cloud of a recording.
+
+    To save memory, this sorts the recording and blanks its false samples in place.
+    """
     findings: list[Finding] = []
 
     def report(level: Level, what: str, where: NDArray[np.bool_]) -> None:
@@ -113,7 +119,10 @@ def _thinned(values: NDArray) -> NDArray:
 
 
 def _in_order(recording: Recording, findings: list[Finding]) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    """Rows keep their order unless it is plainly not that of time: sorting would mix repeated hours."""
+    """The samples in order of time.
+
+    Rows keep their order unless it is plainly not that of time: sorting would mix repeated hours.
+    """
     time_us, deviation = recording.time_us, recording.deviation_mhz
     back = np.count_nonzero(time_us[1:] < time_us[:-1])
     forth = np.count_nonzero(time_us[1:] > time_us[:-1])

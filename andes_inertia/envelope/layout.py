@@ -93,7 +93,7 @@ def cells(rows: Sequence[list[str]], column: int) -> list[str]:
 
 
 def numbers(texts: Sequence[str]) -> NDArray[np.float64]:
-    """With a decimal point or comma, and perhaps a unit; NaN for anything else."""
+    """The texts as numbers, with a decimal point or comma, and perhaps a unit; NaN for anything else."""
     joined = "\n".join(texts).replace(",", ".").lower().replace("mhz", "").replace("hz", "")
     try:
         values = np.array(joined.split("\n"), dtype=float)
@@ -112,7 +112,10 @@ def _float_or_nan(text: str) -> float:
 
 
 def detect(lines: Sequence[str], file: str, column: str | None, step_s: float | None = None) -> Layout:
-    """``column`` is the frequency's name in the header, or its position from 1. ``step_s`` replaces times."""
+    """Find where the times and the frequencies are.
+
+    ``column`` is the frequency's name in the header, or its position from 1. ``step_s`` replaces times.
+    """
     tables = {separator: split(lines, separator) for separator in _SEPARATORS}
     data_lines = {separator: _data_lines(rows) for separator, rows in tables.items()}
     most = max(map(len, data_lines.values()))
@@ -255,7 +258,10 @@ def _even_time(
     step_s: float | None,
     origin: Origin,
 ) -> tuple[tuple[int, ...], TimeKind, list[Finding]]:
-    """Time goes by the line, so that a blank one among the values is a gap."""
+    """The layout of time where the file has none.
+
+    Time goes by the line, so that a blank one among the values is a gap.
+    """
     lines_apart = float(np.median(np.diff(found))) if len(found) > 1 else 1.0
     kind = EvenLines(1e6 * (step_s or 1.0) / lines_apart)
     if step_s is None:

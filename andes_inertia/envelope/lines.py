@@ -19,7 +19,7 @@ _ROWS_OF_NOTES = 20
 
 
 def line_chunks(path: Path, sheet: str | None, most: int, findings: list[Finding]) -> Iterator[list[str]]:
-    """At most ``most`` lines at a time. A sheet's rows become lines of the same numbers."""
+    """Yield the file's lines, at most ``most`` at a time. A sheet's rows become lines of the same numbers."""
     file = checked_path(path, LIMITS)
     if sheet is not None and not is_workbook(file):
         raise InputError(f"{file.name}: --sheet is for xlsx workbooks")
@@ -71,12 +71,12 @@ def _check_lines(file: Path) -> None:
 
 
 def _plain(line: str) -> str:
-    """With ordinary spaces, minus signs and digits."""
+    """The line with ordinary spaces, minus signs and digits."""
     return unicodedata.normalize("NFKC", plain(line))
 
 
 def _chosen_sheet(file: Path, asked: str | None, findings: list[Finding]) -> Cells:
-    """The one that was asked for, or the longest."""
+    """The sheet that was asked for, or the longest."""
     sheets = read_workbook(file)
     if asked is not None:
         for name, rows in sheets.items():

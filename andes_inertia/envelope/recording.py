@@ -126,7 +126,7 @@ def read_recording(
 def from_arrays(
     time: ArrayLike, frequency: ArrayLike, unit: Unit | None, nominal_hz: float | None
 ) -> Recording:
-    """``time`` is in seconds, or holds dates or durations."""
+    """A recording from arrays. ``time`` is in seconds, or holds dates or durations."""
     origin = Origin("the recording")
     try:
         index, values = pd.Index(time), np.asarray(frequency, dtype=float)
@@ -152,7 +152,7 @@ def from_arrays(
 
 
 def _layout(lines: list[str], file: str, column: str | None, step_s: float | None) -> Layout:
-    """From the top of the chunk, or from all of it if the recording opens with an outage."""
+    """Detect the layout from the chunk's top, or from all of it if the recording opens with an outage."""
     try:
         return detect(lines[:_LAYOUT_LINES], file, column, step_s)
     except InputError:

@@ -31,7 +31,7 @@ class Scale:
         return 1000 * self.nominal_hz if self.unit == "pu" else _MHZ_IN[self.unit]
 
     def deviation_mhz(self, values: NDArray[np.float64]) -> NDArray[np.float32]:
-        """NaN where the value is missing or no frequency of this grid."""
+        """The deviations from nominal; NaN where the value is missing or no frequency of this grid."""
         with np.errstate(over="ignore"):
             # Rounding to nHz makes the nominal frequency exactly zero, whatever its digits.
             deviation = np.round(values * self.unit_mhz - 1000 * self.nominal_hz * self.absolute, 6)
@@ -66,7 +66,10 @@ def find_scale(
     nominal_hz: float | None,
     origin: Origin,
 ) -> tuple[Scale, list[Finding]]:
-    """``values`` sample the whole recording; the unit is ``asked`` by the user or ``named`` in the file."""
+    """Work out the unit and the nominal frequency.
+
+    ``values`` sample the whole recording; the unit is ``asked`` by the user or ``named`` in the file.
+    """
     measured = values[np.isfinite(values) & (values != 0)]
     if not measured.size:
         raise InputError(f"{origin}: every frequency is zero or missing")

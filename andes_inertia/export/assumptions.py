@@ -12,7 +12,10 @@ from ..systems import models_of
 
 
 def assumption_notes(case: Case, section: CaseSection, raw: Path | None, dyr: Path | None) -> Iterator[str]:
-    """``case`` is the one that was studied. ``raw`` and ``dyr`` are the files that got the records."""
+    """Notes on what the study assumed and the files lack.
+
+    ``case`` is the one that was studied. ``raw`` and ``dyr`` are the files that got the records.
+    """
     if case.is_snapshot and raw:
         yield "a loaded system was studied; what was edited on it or added to it is not in the files"
     for file in filter(None, (raw, dyr)):
@@ -43,7 +46,10 @@ def assumption_notes(case: Case, section: CaseSection, raw: Path | None, dyr: Pa
 
 
 def _load_notes(case: Case) -> Iterator[str]:
-    """No raw or dyr file says how constant-power loads are converted for a run."""
+    """Notes on the loads' models.
+
+    No raw or dyr file says how constant-power loads are converted for a run.
+    """
     modelled = {row.get("pq") for row in case.rows(*models_of("DynLoad")) if in_service(row)}
     if any(in_service(row) and row["idx"] not in modelled for row in case.rows("PQ")):
         shares = _conversion(case)

@@ -111,7 +111,10 @@ def idx_lost_in_workbook(case: Case) -> str | None:
 
 
 def _quote_machine_ids(generators: list[Row]) -> None:
-    """ANDES cannot set up a case whose ids are numbers and text, which "1" and "G1" would come back as."""
+    """Keep the machine ids as text in a workbook.
+
+    ANDES cannot set up a case whose ids are numbers and text, which "1" and "G1" would come back as.
+    """
     ids = [str(row["subidx"]) for row in generators]
     if not all(re.fullmatch(r"0|[1-9]\d*", name) for name in ids):
         for row, name in zip(generators, ids, strict=True):
@@ -119,7 +122,7 @@ def _quote_machine_ids(generators: list[Row]) -> None:
 
 
 def _plain(row: Row) -> Row:
-    """Python's own types, ``idx`` first, and nothing for what is left to its default."""
+    """The row in Python's own types, with ``idx`` first, and nothing for what is left to its default."""
     values = {key: v.tolist() if isinstance(v, np.generic | np.ndarray) else v for key, v in row.items()}
     return {
         key: int(value) if isinstance(value, bool) else value

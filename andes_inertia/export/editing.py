@@ -18,7 +18,10 @@ _WIDE = (
 
 
 class EditedFile:
-    """Lines are numbered from 1, as the readers number them, and keep their numbers through all edits."""
+    """A text file that is edited line by line.
+
+    Lines are numbered from 1, as the readers number them, and keep their numbers through all edits.
+    """
 
     def __init__(self, path: Path) -> None:
         data = read_bytes(path)

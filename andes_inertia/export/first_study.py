@@ -33,7 +33,9 @@ class FirstLimit(NamedTuple):
 
 
 def study_text(case: Case, section: CaseSection, folder: Path, limit: FirstLimit | None = None) -> str:
-    """For a file in ``folder``. Lines of prose start with ``##``; any other comment is a valid key.
+    """The text of a first study, for a file in ``folder``.
+
+    Lines of prose start with ``##``; any other comment is a valid key.
 
     With a ``limit``, it is a planner's study.
     """
@@ -92,7 +94,7 @@ def _relative(path: Path, folder: Path) -> str:
 
 
 def _toml(value: Any) -> str:
-    """Whatever the template prints is a TOML value on one line, so no name can add a key."""
+    """A value as TOML. Whatever the template prints is a TOML value on one line, so no name can add a key."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return json.dumps(value, ensure_ascii=False, default=lambda number: number.item()).replace(

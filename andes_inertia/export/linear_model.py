@@ -36,7 +36,9 @@ _PORT_OUTPUTS = {"P": "angle of bus {}, rad", "Q": "voltage of bus {}, pu"}
 
 @dataclass(frozen=True, repr=False)
 class LinearModel:
-    """A unit step of an input is that disturbance. The outputs are frequencies in mHz, then powers in MW.
+    """The linear closed loop, with named inputs, outputs and states.
+
+    A unit step of an input is that disturbance. The outputs are frequencies in mHz, then powers in MW.
 
     The ports' inputs and outputs come last, bus by bus: P and Q, and angle and voltage.
 
@@ -65,7 +67,10 @@ def closed_loop(
     form: Form,
     buses: Iterable[Bus] = (),
 ) -> LinearModel:
-    """``labels`` name the sites. The ``buses`` get ports."""
+    """The grid model with its devices, as a ``LinearModel``.
+
+    ``labels`` name the sites. The ``buses`` get ports.
+    """
     if form not in ("auto", "dense", "sparse"):
         raise InputError(f"form must be 'auto', 'dense' or 'sparse', not {form!r}")
     sites = [site.with_every_state() for site in sites]
@@ -114,7 +119,7 @@ def _ports(grid_model: GridModel, buses: Iterable[Bus]) -> list[Port]:
 def _unknowns(
     grid_model: GridModel, sites: Sequence[Site], labels: Sequence[str], E: np.ndarray
 ) -> list[str]:
-    """The loop's states are the grid model's, then the devices' sensors', then their actuators'."""
+    """The names of the loop's states: the grid model's, then the devices' sensors', then their actuators'."""
     own = len(grid_model.dynamics.E)
     added = [
         f"{part} state {number + 1} of device {label}"

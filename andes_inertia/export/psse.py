@@ -44,7 +44,10 @@ _SAME_PU, _IDLE_SHARE = 1e-4, 1e-3
 
 @dataclass(frozen=True)
 class PsseFiles:
-    """Each file is the user's own with the new records or, if named ``placed-records``, those alone."""
+    """The files of a PSS/E export.
+
+    Each file is the user's own with the new records or, if named ``placed-records``, those alone.
+    """
 
     raw: Path
     dyr: Path
@@ -60,7 +63,10 @@ class _NewGenerator(NamedTuple):
 def write_psse(
     placed: Sequence[PlacedUnits], case: Case, section: CaseSection, folder: str | os.PathLike[str]
 ) -> PsseFiles:
-    """``case`` is the one that was studied, without the placed devices, and ``section`` names its files."""
+    """Write the raw and dyr files with the placed units.
+
+    ``case`` is the one that was studied, without the placed devices, and ``section`` names its files.
+    """
     source = section.file if section.file and is_raw_name(section.file) else None
     dynamics = section.dyr if source and section.dyr and _is_dyr(section.dyr) else None
     raw_path = Path(folder, "placed.raw" if source else "placed-records.raw")
@@ -125,7 +131,10 @@ def _write(path: Path, content: bytes) -> None:
 
 
 def _taken_ids(case: Case, raw: RawFile | None, dyr: Path | None) -> set[tuple[Idx, str]]:
-    """A dynamic record that has lost its generator must not find one of ours."""
+    """The machine ids that are in use.
+
+    A dynamic record that has lost its generator must not find one of ours.
+    """
     taken = [(row["bus"], row.get("subidx") or 1) for row in case.rows("PV", "Slack")]
     taken += [(line.bus("I"), line.text("ID", "1")) for line in raw.lines("generator")] if raw else []
     taken += [(record.bus, record.machine_id) for record in read_dyr(dyr, case.copy())] if dyr else []
@@ -148,7 +157,10 @@ def _with_ids(
 def _generator(
     entry: _NewGenerator, places: Mapping[str, int], plant: Mapping[str, str], has_wmod: bool
 ) -> str:
-    """With no reactive range, it leaves the power flow alone. Dynamics do not read that range."""
+    """A placed unit's generator record.
+
+    With no reactive range, it leaves the power flow alone. Dynamics do not read that range.
+    """
     placed, is_converter = entry.placed, not entry.form.is_machine
     power_mw = placed.rating_mva * placed.headroom_pu if is_converter else 0.0
     numbers = {"MBASE": placed.rating_mva, "ZX": entry.form.source_pu, "PT": power_mw, "PB": -power_mw}

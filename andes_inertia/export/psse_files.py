@@ -33,7 +33,7 @@ def has_raw_file(section: CaseSection, inputs: Inputs) -> bool:
 
 
 def _as_read(section: CaseSection, inputs: Inputs) -> CaseSection:
-    """Without the files that the study names but the run did not read."""
+    """The case section without the files that the study names but the run did not read."""
     files = {name: file for name in ("file", "dyr") if (file := getattr(section, name))}
     return section.model_copy(
         update={name: None for name, file in files.items() if file.expanduser() not in inputs.contents}
@@ -43,7 +43,10 @@ def _as_read(section: CaseSection, inputs: Inputs) -> CaseSection:
 def write(
     placed: PlacedSystem, scenario: int, section: CaseSection, inputs: Inputs, folder: Path
 ) -> PsseFiles:
-    """The records join the files as the run read them. The notes on what differs go into a file beside."""
+    """Write a result's devices as raw and dyr records.
+
+    The records join the files as the run read them. The notes on what differs go into a file beside.
+    """
     units = dict(_units(placed, scenario))
     with deepcopy(inputs).held():  # The new files are read back, and are no inputs.
         case = placed.scenarios[scenario].case

@@ -164,7 +164,10 @@ def _in_the_way(files: list[Path]) -> str:
 
 
 def _move_all_or_none(moves: list[tuple[Path, Path]]) -> None:
-    """A move can fail: Windows, for one, moves no file that a spreadsheet has open."""
+    """Move all the files, or none.
+
+    A move can fail: Windows, for one, moves no file that a spreadsheet has open.
+    """
     done = []
     try:
         for source, target in moves:

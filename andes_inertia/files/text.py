@@ -54,7 +54,7 @@ class Inputs:
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """In this block a file is read from the disk once, whatever becomes of it later."""
+        """A block in which a file is read from the disk once, whatever becomes of it later."""
         token = _held.set(self)
         try:
             yield
@@ -157,7 +157,10 @@ def _decode(data: bytes, name: str) -> tuple[str, bool]:
 
 
 def unmarked_utf16(data: bytes) -> str | None:
-    """Mostly-ASCII text in UTF-16 has a zero in every second byte."""
+    """The encoding of UTF-16 text that has no byte-order mark, or None.
+
+    Mostly-ASCII text in UTF-16 has a zero in every second byte.
+    """
     even, odd = data[0:2000:2], data[1:2000:2]
     for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > 0.7 * len(zeros) and letters.count(0) < 0.05 * len(letters):

@@ -61,7 +61,10 @@ def tidied(cells: Iterable[Cell]) -> list[Cell]:
 
 
 def _check_size(data: io.BytesIO) -> None:
-    """Counting cells takes a second, where parsing them takes minutes."""
+    """Refuse too large a workbook before it is parsed.
+
+    Counting cells takes a second, where parsing them takes minutes.
+    """
     with zipfile.ZipFile(data) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
             raise ValueError(f"unpacked, it is over the limit of {MAX_FILE_BYTES // 2**20} MB")

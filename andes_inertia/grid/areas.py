@@ -59,7 +59,7 @@ def area_names(case: Case) -> dict[Idx, str]:
 
 
 def area_label(area: Idx, name: str) -> str:
-    """For a message, after the word "area"."""
+    """An area's label for a message, after the word "area"."""
     return f"{area} ({name})" if name else str(area)
 
 
@@ -84,12 +84,12 @@ def synchronous_inertia_mws(case: Case) -> dict[Idx, float]:
 
 
 def forming_inertia_mws(case: Case) -> dict[Idx, float]:
-    """Likewise of the case's grid-forming converters."""
+    """The inertia of the case's grid-forming converters in MW·s, for every area."""
     return _by_area(case, [(each.row["bus"], each.inertia_s) for each in generators.forming_sources(case)])
 
 
 def area_inertia_mws(case: Case) -> dict[Idx, float]:
-    """Of machines and grid-forming converters together."""
+    """Each area's inertia, of machines and grid-forming converters together."""
     forming = forming_inertia_mws(case)
     return {area: own + forming[area] for area, own in synchronous_inertia_mws(case).items()}
 

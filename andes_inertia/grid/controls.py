@@ -200,7 +200,7 @@ def _answers(model: Any) -> np.ndarray:
 
 
 def _can_switch(model: Any) -> np.ndarray:
-    """False only where all that could switch is limits far beyond any rating, as in an added governor."""
+    """Whether each device can switch. Limits far beyond any rating, as in an added governor, cannot."""
     others = [item for item in model.discrete.values() if not isinstance(item, Limiter)]
     if model.services_var or not all(isinstance(getattr(item, "u", None), NumParam) for item in others):
         return np.ones(model.n, dtype=bool)
@@ -226,7 +226,10 @@ def _is_on(value: np.ndarray, lower: Any, upper: Any, tolerance: float) -> np.nd
 
 
 def _starts_on_limit(model: Any) -> np.ndarray:
-    """Of a converter's many limits, only those on active power count."""
+    """Whether each device starts on a limit.
+
+    Of a converter's many limits, only those on active power count.
+    """
 
     def counts(*names: str | None) -> bool:
         return model.group == "TurbineGov" or any(str(name).lower() in ("pmax", "pmx") for name in names)

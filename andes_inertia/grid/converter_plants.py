@@ -72,7 +72,10 @@ class ConvertedUnit(NamedTuple):
 
 
 def convert_machines(case: Case, section: CaseSection) -> None:
-    """The static generators stay, and so do the power flow and the names of their trips."""
+    """Replace the chosen machines by converter plants.
+
+    The static generators stay, and so do the power flow and the names of their trips.
+    """
     chosen = _chosen(case, section)
     try:
         remove_devices(case, [machine.key for machine, _ in chosen])
@@ -99,7 +102,7 @@ def convert_machines(case: Case, section: CaseSection) -> None:
 
 
 def converted_units(case: Case) -> list[ConvertedUnit]:
-    """Those that ``convert_machines`` made, with the values of their rows."""
+    """The plants that ``convert_machines`` made, with the values of their rows."""
     stations, found = generators.stations(case), []
     static = {row["idx"]: (bus, row) for bus, rows in stations.items() for row in rows}
     for kind, typical in TYPICAL.items():
@@ -174,7 +177,7 @@ def _add_plant(case: Case, machine: FrequencySource, kind: str, flow: systems.Sy
 
 
 def _limits(p_pu: float, q_pu: float, most_pu: float, voltage_pu: float) -> Records:
-    """Those of each model for a plant that starts here. Beside an output, a Pmax of 0 states none."""
+    """The limits of each model for a plant that starts here. Beside an output, a Pmax of 0 states none."""
     reactive = max(_REACTIVE_RANGE_PU, abs(q_pu) + _ROOM_PU)
     most = max(min(most_pu, 1.0), p_pu) if most_pu > 0 or p_pu <= 0 else 1.0
     return {

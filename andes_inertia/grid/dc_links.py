@@ -42,7 +42,7 @@ def far_terminals(case: Case, cancelled: Collection[Idx], dead: Collection[Idx])
 
 
 def terminals_between(case: Case, first: Idx, second: Idx) -> list[Named]:
-    """Those of the links that join just these two buses."""
+    """The terminals of the links that join just these two buses."""
     links = [
         [(("FixedInjection", row["idx"]), row) for row in rows] for rows in terminals_by_link(case).values()
     ]
@@ -62,7 +62,7 @@ def joining(terminals: list[Row], islands: list[list[Idx]]) -> list[str]:
 
 
 def converters(case: Case) -> list[tuple[Named, Row]]:
-    """Those of ANDES's DC grids that run."""
+    """The running converters of ANDES's DC grids."""
     return [
         ((model, row["idx"]), row)
         for model in systems.models_of("StaticACDC")

@@ -16,7 +16,7 @@ _METER_LAG_S = 0.1
 
 
 def with_stiff_ports(grid_model: GridModel) -> GridModel:
-    """With a further unknown that takes up whatever a device gives at each dead port, as a slack would."""
+    """Add an unknown that takes up whatever a device gives at each dead port, as a slack would."""
     own, places = (
         grid_model.dynamics,
         [place for port, place in grid_model.ports.items() if port.bus in grid_model.dead_buses],
@@ -30,7 +30,7 @@ def with_stiff_ports(grid_model: GridModel) -> GridModel:
 
 
 def with_references(grid_model: GridModel, kept_alive: Collection[Idx]) -> GridModel:
-    """With a faint tie to earth at each of these buses, lest the grid without its devices be singular."""
+    """Tie each of these buses faintly to earth, lest the grid without its devices be singular."""
     if not kept_alive:
         return grid_model
     ties = np.zeros(len(grid_model.dynamics.E))

@@ -48,7 +48,7 @@ class DetachedModel:
         return self._places[name]
 
     def own_places(self) -> np.ndarray:
-        """Shape (variables, devices): all but those that it takes from other models."""
+        """The places of the variables that it takes from no other model, as (variables, devices)."""
         return np.array([self.places(name) for name in self.model.cache.vars_int])
 
     def flag(self, name: str) -> np.ndarray:
@@ -83,14 +83,14 @@ class DetachedModel:
     def jacobian(
         self, gains: np.ndarray | float = 1.0, rows: Collection[str] = (), columns: Collection[str] = ()
     ) -> sparse.coo_array:
-        """With the flags as they stand, and each device's gain on the named equations and variables."""
+        """The Jacobian at the present flags, with each device's gain on the named rows and columns."""
         values = self.entries(gains, rows, columns)
         return sparse.coo_array((values, (self.rows, self.columns)), (self._size,) * 2)
 
     def entries(
         self, gains: np.ndarray | float = 1.0, rows: Collection[str] = (), columns: Collection[str] = ()
     ) -> np.ndarray:
-        """That Jacobian's values, at ``self.rows`` and ``self.columns``."""
+        """The values of ``jacobian``, at ``self.rows`` and ``self.columns``."""
         self.model.j_update()
         values = np.array([entry for _, _, entry in self._entries])[:, self.positions]
         if rows or columns:

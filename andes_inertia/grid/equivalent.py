@@ -42,7 +42,7 @@ _MOST_EXPONENT = 3.0
 
 @dataclass(frozen=True)
 class _Course:
-    """Shape (steps, islands) and (steps, units), in pu."""
+    """Frequency and power in time, as (steps, islands) and (steps, units), in pu."""
 
     frequency: np.ndarray
     power: np.ndarray
@@ -58,7 +58,9 @@ class _Course:
 
 
 class Equivalent(NamedTuple):
-    """``gains`` has those other than 1. ``misfit`` is the share by which the fitted peak still misses.
+    """A Jacobian in which gains stand for deadbands and limits.
+
+    ``gains`` has those other than 1. ``misfit`` is the share by which the fitted peak still misses.
 
     It is NaN if the controls' equations could not be followed, and they are then free.
     """

@@ -129,7 +129,7 @@ def without_feeders(event: Event, feeders: list[Named], case: Case) -> Event:
 
 
 def _with_links(event: Event, case: Case) -> Event:
-    """A DC link stops at both ends when one of them trips, or loses its supply."""
+    """The event with both ends of a DC link stopped where one trips, or loses its supply."""
     far = [("FixedInjection", idx) for idx in dc_links.far_terminals(case, event.cancelled, event.dead)]
     return without_feeders(event, far + dc_links.stopped_converters(case, event.opened, event.dead), case)
 
@@ -179,7 +179,7 @@ def with_branches_open(name: str, bus: Idx, opened: dict[Branch, Row], case: Cas
 def dead_buses(
     case: Case, islands: list[list[Idx]], touched: set[Idx], tripped: Collection[Idx] = ()
 ) -> tuple[Idx, ...]:
-    """Those of the ``touched`` islands that have nothing left to hold their frequency."""
+    """The buses of the ``touched`` islands that have nothing left to hold their frequency."""
     holding = {bus for generator, bus in generators.frequency_holders(case) if generator not in tripped}
     dead = [island for island in islands if holding.isdisjoint(island) and not touched.isdisjoint(island)]
     return tuple(bus for island in dead for bus in island)

@@ -48,7 +48,10 @@ class _Block(NamedTuple):
 
 
 class FaultNetwork:
-    """Nodes are the buses in service, and then the earth. An event of None is the intact grid."""
+    """A case's network as a three-phase fault sees it.
+
+    Nodes are the buses in service, and then the earth. An event of None is the intact grid.
+    """
 
     def __init__(self, case: Case) -> None:
         kv = {row["idx"]: row.get("Vn", 110.0) for row in case.rows("Bus") if in_service(row)}
@@ -141,7 +144,7 @@ class FaultNetwork:
         return self._changes[event]
 
     def _unfed(self, lost: list[int]) -> np.ndarray:
-        """By island that has no way to earth without these elements, and by node, whether it lies there."""
+        """The islands with no way to earth without these elements, as a mask (islands, nodes)."""
         ends, size = np.delete(self._ends, lost, axis=1), self._earth + 1
         graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(size, size))
         count, parts = connected_components(graph, directed=False)
@@ -182,7 +185,7 @@ def fault_network(case: Case) -> FaultNetwork:
 
 
 def source_admittance_pu(model: str, row: Row, bus_kv: float, base_mva: float) -> complex:
-    """That of a machine or an infinite bus, on the system base."""
+    """The admittance of a machine or an infinite bus, on the system base."""
     return 1 / _impedance_pu(model, row, bus_kv, base_mva)
 
 

@@ -23,7 +23,9 @@ Parameters = Callable[[str], float]
 
 
 class FormingModel(NamedTuple):
-    """``speed`` names the variable that turns the voltage's angle, ``delta``.
+    """How a model of a grid-forming converter is read as a rotor.
+
+    ``speed`` names the variable that turns the voltage's angle, ``delta``.
 
     ``hertz`` gives the frequency of one unit of it, and ``inertia_s`` the M = 2H on the system base. Beside
     the parameters, they take the system's frequency and its base.
@@ -51,12 +53,15 @@ def _rated(own: Parameters, base_mva: float) -> float:
 
 
 def _of_droop(own: Parameters, base_mva: float) -> float:
-    """A droop on filtered power swings as a rotor does."""
+    """The M = 2H of a droop on filtered power, which swings as a rotor does."""
     return own("TPf") / own("mp") * own("Sn") / base_mva
 
 
 def _of_unrated_droop(own: Parameters, base_mva: float) -> float:
-    """ANDES applies REGF's droop and inertia to power on the system base, whatever ``Sn`` is."""
+    """The M = 2H of a REGF converter.
+
+    ANDES applies REGF's droop and inertia to power on the system base, whatever ``Sn`` is.
+    """
     return own("Tr") / own("wdrp") if own("wdrp") else 0.0
 
 

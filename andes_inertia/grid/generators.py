@@ -82,12 +82,12 @@ def forming_sources(case: Case) -> list[FrequencySource]:
 
 
 def sources(case: Case) -> list[FrequencySource]:
-    """All that has a rotor, real or virtual."""
+    """The running machines and grid-forming converters."""
     return machine_sources(case) + forming_sources(case)
 
 
 def _parameter(model: str, row: Row, name: str) -> float:
-    """As the row gives it, or else the model's default."""
+    """A parameter as the row gives it, or else the model's default."""
     return float(row[name] if name in row else systems.catalogue().models[model].params[name].default)
 
 

@@ -30,7 +30,10 @@ class Feeder(NamedTuple):
 
 
 def feeders_by_bus(case: Case) -> dict[Idx, list[Feeder]]:
-    """Those that run. A negative load is an infeed: many cases give an import or embedded generation so."""
+    """The running feeders at each bus.
+
+    A negative load is an infeed: many cases give an import or embedded generation so.
+    """
     buses, found = case.running_buses(), defaultdict(list)
     for model in ("FixedInjection", *systems.models_of("StaticACDC", "StaticLoad", "Motor")):
         is_load = model in systems.models_of("StaticLoad", "Motor")

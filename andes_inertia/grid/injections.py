@@ -6,7 +6,7 @@ from .events import Event
 
 
 def stepped_buses(event: Event, case: Case) -> list[Idx]:
-    """In the case that ``event.case_for`` gives."""
+    """The buses at which the event draws power, in the case that ``event.case_for`` gives."""
     terminals = (row["bus"] for row in case.rows("ConstantSource") if row["gen"] in event.tripped)
     fixed = (row["bus"] for row in case.rows("FixedInjection") if row["idx"] in event.cancelled)
     return list(dict.fromkeys((event.bus, *terminals, *fixed)))

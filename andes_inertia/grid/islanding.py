@@ -90,7 +90,10 @@ def sources_left_running(event: Event, intact: Case) -> Iterator[Finding]:
 def unwatched_islands(
     event: Event, case: Case, left: Topology, watched: Collection[Idx]
 ) -> Iterator[Finding]:
-    """``watched`` are the buses whose frequency is part of an output."""
+    """Findings on islands in which no frequency is monitored.
+
+    ``watched`` are the buses whose frequency is part of an output.
+    """
     behind_links = {bus for island in rotorless_islands(case) for bus in island.buses}
     for island in _new_islands(event, case, left):
         if set(island).isdisjoint(watched) and set(island).isdisjoint(behind_links):

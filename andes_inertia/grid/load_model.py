@@ -34,13 +34,13 @@ def has_load_model(case: Case) -> bool:
 
 
 def config_shares(case: Case, part: str) -> tuple[float, ...]:
-    """Those of constant power, current and impedance in ``"p"`` or ``"q"``, for a load without a model."""
+    """The shares of constant power, current and impedance in ``"p"`` or ``"q"``, without a model."""
     config = {**systems.catalogue().PQ.config.as_dict(), **case.config.get("PQ", {})}
     return tuple(float(config[key]) for key in CONFIG_SHARES[part])
 
 
 def replace_load_models(case: Case, loads: Loads) -> None:
-    """The power flow stays as it is."""
+    """Give every load the stated model. The power flow stays as it is."""
     own = _characteristics(case)
     remove_devices(case, [(model, row["idx"]) for model, row in own])
     shares = {part: loads.shares(part) or config_shares(case, part) for part in CONFIG_SHARES}
@@ -67,7 +67,10 @@ def _characteristics(case: Case) -> list[tuple[str, Row]]:
 
 
 def _consumers(case: Case) -> list[Row]:
-    """A negative load is generation, whose relief would work against the grid."""
+    """The running loads that get relief.
+
+    A negative load is generation, whose relief would work against the grid.
+    """
     running, machines = case.running_buses(), {row["pq"] for row in case.rows(*_MACHINES) if in_service(row)}
     loads = (row for row in case.rows("PQ") if in_service(row) and row["bus"] in running)
     return [row for row in loads if row.get("p0", 0.0) > 0 and row["idx"] not in machines]

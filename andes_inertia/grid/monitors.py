@@ -58,7 +58,7 @@ class Outputs(NamedTuple):
         return cls(tuple(terms), sparse.csr_array(entries, (len(terms), size)), buses)
 
     def areas(self, case: Case) -> tuple[Idx | None, ...]:
-        """None for one that has no area, or spans several."""
+        """The area of each output; None for one that has no area, or spans several."""
         area_of = bus_areas(case)
         spanned = ({area_of.get(bus) for bus in own} for own in self.buses)
         return tuple(own.pop() if len(own) == 1 else None for own in spanned)
@@ -78,7 +78,10 @@ class Monitors:
     meters: dict[Idx, str]
 
     def outputs(self, system: System, left: Topology | None = None, size: int = 0) -> Outputs:
-        """Those that are ``left`` after an event; all, if there is none. ``size`` counts all unknowns."""
+        """The frequencies that are ``left`` after an event; all, if there is none.
+
+        ``size`` counts all unknowns.
+        """
         left = left or Topology.of(system)
         names = self.names_with_new(left)
         own = [
@@ -111,7 +114,10 @@ class Monitors:
         return Outputs.of({names[key]: _mean(left, {key: 1.0}) for key in others}, size)
 
     def jumping(self, system: System) -> Iterator[Finding]:
-        """A droop with no filter has no inertia, so its frequency jumps with its power."""
+        """Findings on converters whose frequency jumps.
+
+        A droop with no filter has no inertia, so its frequency jumps with its power.
+        """
         rotors = Topology.of(system).rotors
         if names := [name for key, name in self.names.items() if key in rotors and not rotors[key].inertia_s]:
             message = (

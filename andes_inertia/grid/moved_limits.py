@@ -14,13 +14,16 @@ _ROUNDING = 1e-6
 
 
 def moved_limits(system: System) -> list[Finding]:
-    """Our readers move them beforehand, so these come of an edit or of ANDES's own readers."""
+    """Findings on the limits that ANDES moved at the start.
+
+    Our readers move them beforehand, so these come of an edit or of ANDES's own readers.
+    """
     message = "the operating point is beyond these limits, which are moved to it"
     return [Finding("warning", f"{message}: {names}")] if (names := violated_limits(system)) else []
 
 
 def violated_limits(system: System) -> str:
-    """As a list for a message, or empty."""
+    """The violated limits as a list for a message, or empty."""
     names = [
         f"{limit} of {model.class_name} {model.idx.v[position]}"
         for model in system.exist.tds.values()

@@ -17,7 +17,7 @@ Branch = tuple[str, Idx]
 
 
 def branches(case: Case) -> list[tuple[Branch, Row]]:
-    """Those in service."""
+    """The branches in service."""
     running = case.running_buses()
     return [
         ((model, row["idx"]), row)
@@ -28,7 +28,7 @@ def branches(case: Case) -> list[tuple[Branch, Row]]:
 
 
 def feeders(case: Case, opened: Collection[Named]) -> list[tuple[Named, Row]]:
-    """Those of the opened devices that have one bus: loads, motors and converters."""
+    """The opened devices that have one bus: loads, motors and converters."""
     models = {model for model, _ in opened}.difference(systems.models_of("ACLine", "ACShort"))
     rows = (((model, row["idx"]), row) for model in sorted(models) for row in case.rows(model))
     return [(device, row) for device, row in rows if device in opened]
@@ -78,7 +78,7 @@ def hops_from(case: Case, buses: Collection[Idx]) -> dict[Idx, int]:
 
 
 def power_flow(case: Case) -> System:
-    """Solved, and without the dynamic models, which take most of the time to build."""
+    """The case's solved power flow, without the dynamic models, which take most of the time to build."""
     known = systems.catalogue().models
     tables = {name: rows for name, rows in case.tables.items() if name in known and known[name].flags.pflow}
     system = systems.build(replace(case, tables=tables), is_lean=True, default_config=True)
@@ -105,7 +105,7 @@ def part(case: Case, opened: Collection[Branch], dead: Collection[Idx]) -> None:
 
 
 def own_shunts(case: Case, branch: Row, bus: Idx) -> list[Row]:
-    """Those at one end of a branch that open with it. The readers name them after it."""
+    """The shunts at one end of a branch that open with it. The readers name them after it."""
     return [shunt for shunt in case.rows("Shunt") if shunt.get("name") == f"{branch['idx']} at bus {bus}"]
 
 
@@ -161,7 +161,10 @@ def _hold(case: Case, device: Named, bus: Idx, drawn: complex) -> None:
 
 
 def _black_out(case: Case, dead: set[Idx]) -> None:
-    """Each becomes an infinite bus with nothing of the case's on it, so a device placed there stays idle."""
+    """Take the dead buses out of play.
+
+    Each becomes an infinite bus with nothing of the case's on it, so a device placed there stays idle.
+    """
     remove_devices(case, blacked_out(case, dead))
     for row in case.rows("Bus"):
         if row["idx"] in dead:
@@ -171,7 +174,10 @@ def _black_out(case: Case, dead: set[Idx]) -> None:
 
 
 def _add_references(case: Case) -> None:
-    """The slack must give way to a dynamic model, or it would hold the island's frequency."""
+    """Give a slack to each island that lacks one.
+
+    The slack must give way to a dynamic model, or it would hold the island's frequency.
+    """
     buses = {row["idx"]: row for row in case.rows("Bus")}
     slacks = {row["bus"] for row in case.rows("Slack") if in_service(row)}
     modelled = generators.modelled(case)

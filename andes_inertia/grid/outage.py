@@ -30,7 +30,7 @@ class Outage:
 
     @classmethod
     def of(cls, event: Event, case: Case, system: System) -> "Outage":
-        """``system`` is the case, initialised."""
+        """The outage that the event makes in ``system``, which is the case, initialised."""
         dae, buses, intact = system.dae, system.Bus, Topology.of(system)
         # A replaced static generator is off, and its addresses now belong to others.
         found = ((system.models[name], idx) for name, idx in _lost_devices(event, case))

@@ -63,7 +63,10 @@ def _require_a_rotor_left(case: Case, key: str) -> None:
 
 
 def _swing(original: Case, section: CaseSection, case: Case) -> str:
-    """The study's default must not undo the form that the case came with."""
+    """The form of the swing equation to apply.
+
+    The study's default must not undo the form that the case came with.
+    """
     if "swing" in section.model_fields_set or section.swing == "power" or swing_of(original) == "torque":
         return section.swing
     case.note(

@@ -15,7 +15,10 @@ _CANCELLED = 1e-12
 
 @dataclass(frozen=True)
 class Removal:
-    """``direct`` is what the devices add to the Jacobian, and ``lost`` what the buses then lack."""
+    """An outage as a change to the linear model.
+
+    ``direct`` is what the devices add to the Jacobian, and ``lost`` what the buses then lack.
+    """
 
     held: np.ndarray
     direct: sparse.coo_array

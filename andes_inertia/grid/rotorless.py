@@ -18,7 +18,7 @@ _HOLDER_REACTANCE_PU = 1e-3
 
 
 class RotorlessIsland(NamedTuple):
-    """Its ``buses``, and the ``far`` terminal of its largest DC link, if it has one."""
+    """An island with no rotor: its ``buses``, and the ``far`` terminal of its largest DC link, if any."""
 
     buses: frozenset[Idx]
     far: Row | None
@@ -51,7 +51,7 @@ def hold_islands_without_rotors(case: Case) -> None:
 
 @once_if_frozen
 def rotorless_islands(case: Case) -> list[RotorlessIsland]:
-    """Those of a prepared case."""
+    """The islands of a prepared case that have no rotor."""
     held = {row["bus"] for row in case.rows("GENCLS_PSSE") if str(row["idx"]).startswith(_HOLDER)}
     islands = [
         frozenset(each) for each in (openings.islands_of(case) if held else ()) if held.intersection(each)
@@ -74,7 +74,7 @@ def net_infeeds_pu(case: Case, buses: frozenset[Idx]) -> list[tuple[str, Row, fl
 
 
 def _largest_link(case: Case, island: frozenset[Idx]) -> tuple[Row, Row] | None:
-    """Its terminal in the island, and that outside."""
+    """The terminals of the island's largest DC link: that inside, and that outside."""
     pairs = (
         (near, far)
         for rows in dc_links.terminals_by_link(case).values()
@@ -90,5 +90,5 @@ def buses_without_rotors(case: Case) -> set[Idx]:
 
 
 def unstudied_buses(case: Case) -> set[Idx]:
-    """Those that no DC link gives a frequency either."""
+    """The buses of the islands that have no rotor, and that no DC link gives a frequency."""
     return {bus for island in rotorless_islands(case) if island.far is None for bus in island.buses}

@@ -13,7 +13,10 @@ _KEY = "case.load_shedding"
 
 
 def apply_shedding(case: Case, stages: Sequence[SheddingStage] | None) -> None:
-    """The study's stages take the place of the case's own. An added motor is shed with its load."""
+    """Put the study's stages, if it states any, in the place of the case's own.
+
+    An added motor is shed with its load.
+    """
     if stages is not None:
         _replace_stages(case, stages)
     else:
@@ -56,7 +59,10 @@ def _replace_stages(case: Case, stages: Sequence[SheddingStage]) -> None:
 
 
 def _consumers(case: Case) -> Iterator[Row]:
-    """A negative load is generation, and an induction machine is equipment of its own."""
+    """The running loads that can be shed.
+
+    A negative load is generation, and an induction machine is equipment of its own.
+    """
     running, machines = case.running_buses(), {row["pq"] for row in case.rows("InductionMachine")}
     for row in filter(in_service, case.rows("PQ")):
         if row["bus"] in running and row.get("p0", 0.0) > 0 and row["idx"] not in machines:

@@ -43,7 +43,7 @@ class _Part(DetachedModel):
                 getattr(limiter, side)[resting] = 0.0
 
     def limit_flags(self) -> np.ndarray:
-        """Shape (flags, devices): the state of every switch but the deadbands."""
+        """The state of every switch but the deadbands, as (flags, devices)."""
         names = [name for item in self.model.discrete.values() for name in item.get_names()]
         names += [
             name for name, item in self.model.services_var.items() if "Indicator" in str(item.v_str)[:9]
@@ -81,7 +81,10 @@ class LinearControls:
             part.set_free()
 
     def jacobian(self, gains: np.ndarray) -> sparse.csc_array:
-        """Of the whole system. Entries that neither a gain nor a switch changes keep their last bit."""
+        """The Jacobian of the whole system.
+
+        Entries that neither a gain nor a switch changes keep their last bit.
+        """
         J, idle = self._J, np.zeros(self._J.shape[0])
         for part in self.parts:
             change = part.jacobian(gains[part.units], part.scaled_outputs, part.inputs)
@@ -108,7 +111,7 @@ class LinearControls:
 
 
 class NonlinearControls:
-    """The same units by their own equations, which ``BackwardEuler`` steps beside a linear grid.
+    """The switched units by their own equations, which ``BackwardEuler`` steps beside a linear grid.
 
     ``power`` holds each unit's deviation, and ``switched`` whether it has met a deadband or a limit so far.
     """
@@ -169,7 +172,10 @@ class NonlinearControls:
         return float(np.abs(change).max())
 
     def _factors(self, rates: np.ndarray, is_held: np.ndarray) -> Solve:
-        """Of Newton's matrix. They are kept while no switch acts, and the slopes stay nearly the same."""
+        """The factors of Newton's matrix.
+
+        They are kept while no switch acts, and the slopes stay nearly the same.
+        """
         rows, columns, is_inside = self._pattern
         slopes = np.concatenate([*(part.entries() for part in self.parts), self._other_slopes])[is_inside]
         values = np.r_[np.where(is_held, 1.0, rates), -slopes * ~is_held[rows[len(is_held) :]]]

@@ -35,7 +35,9 @@ class Island(NamedTuple):
 
 @dataclass(frozen=True)
 class Topology:
-    """``places`` has each bus's place among ANDES's, and ``island_of`` the number of the island at each.
+    """The rotors and the islands of a system.
+
+    ``places`` has each bus's place among ANDES's, and ``island_of`` the number of the island at each.
 
     The other fields are those of the ``Event`` that left it.
     """
@@ -56,25 +58,25 @@ class Topology:
 
     @cached_property
     def islands(self) -> list[Island]:
-        """Those that have a rotor."""
+        """The islands that have a rotor."""
         rotors: dict[int, dict[Named, Rotor]] = {}
         for name, rotor in self.rotors.items():
             rotors.setdefault(self.island_of[self.places[rotor.bus]], {})[name] = rotor
         return [Island(own, np.flatnonzero(self.island_of == number)) for number, own in rotors.items()]
 
     def buses_with(self, bus: Idx) -> list[Idx]:
-        """All of its island."""
+        """The buses of this bus's island."""
         is_joined = (self.island_of == self.island_of[self.places[bus]]).tolist()
         return [other for other, place in self.places.items() if is_joined[place]]
 
     def with_rotors(self, added: Mapping[Named, Rotor]) -> "Topology":
-        """With these too, as far as their buses have a supply."""
+        """The topology with these rotors too, as far as their buses have a supply."""
         live = {name: rotor for name, rotor in added.items() if rotor.bus not in self.dead}
         return replace(self, rotors=self.rotors | live)
 
 
 def rotors_of(system: System, first_place: int = 0) -> dict[Named, Rotor]:
-    """Those that run: the machines', and then the converters'. Places count from the first."""
+    """The rotors that run: the machines', and then the converters'. Places count from the first."""
     frequency_hz = float(system.config.freq)
     machines = {
         (model.class_name, idx): Rotor(

@@ -239,7 +239,10 @@ def _rocof(control: ErrorControl, output: int, rates: np.ndarray) -> float:
 
 @inner
 def _forgiven(change: Lanes, excess: Lanes) -> Lanes:
-    """Nothing sees a state move while it stays beyond its limit."""
+    """The part of a change that counts as error.
+
+    Nothing sees a state move while it stays beyond its limit.
+    """
     return where(excess * (excess + change) > 0.0, spread(0.0), change)
 
 

@@ -44,6 +44,9 @@ def inner(function: Function) -> Function:
 
 @functools.cache
 def _folder() -> Path:
-    """Numba notices a change to a function's own file, but not to the files that it calls."""
+    """The folder for the compiled code of this version of the kernel.
+
+    Numba notices a change to a function's own file, but not to the files that it calls.
+    """
     sources = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
     return cache_root() / f"numba-{numba.__version__}-{hashlib.sha256(sources).hexdigest()[:16]}"

@@ -26,7 +26,9 @@ _real_parts, _imaginary_part, _swapped = shuffling(0, 1, 2, 2), shuffling(3, 3, 
 
 
 class Pivots(NamedTuple):
-    """Row k of the factors is the matrix's ``equations[k]``, and unknown j is their column ``places[j]``.
+    """The order of elimination, and the pattern of the factors.
+
+    Row k of the factors is the matrix's ``equations[k]``, and unknown j is their column ``places[j]``.
 
     It has the entries from ``starts[k]``, in the order of their ``columns``; its pivot is ``diagonals[k]``.
     """
@@ -47,7 +49,10 @@ class Jacobian(NamedTuple):
 
 
 class Factors(NamedTuple):
-    """``entries`` has the inverse of each pivot in its place. ``work`` has a row for each unknown."""
+    """The LU factors for a real and a complex shift.
+
+    ``entries`` has the inverse of each pivot in its place. ``work`` has a row for each unknown.
+    """
 
     pivots: Pivots
     entries: np.ndarray
@@ -55,7 +60,7 @@ class Factors(NamedTuple):
 
 
 def pivots_for(jacobian: Jacobian, masses: np.ndarray, shift: complex) -> Pivots:
-    """Raises ``ArithmeticError`` if the matrix is singular."""
+    """Choose the pivots. Raises ``ArithmeticError`` if the matrix is singular."""
     size, (starts, columns, values) = len(masses), jacobian
     values = -values.astype(type(shift))
     values[starts[:-1]] += shift * masses
@@ -86,7 +91,10 @@ def _with_pattern(jacobian: Jacobian, equations: np.ndarray, places: np.ndarray,
 
 
 def factorised(jacobian: Jacobian, masses: np.ndarray, real: float, pair: complex, pivots: Pivots) -> Factors:
-    """With these pivots or, if they no longer suit, new ones. Raises ``ArithmeticError`` if none do."""
+    """The factors with these pivots or, if they no longer suit, new ones.
+
+    Raises ``ArithmeticError`` if none do.
+    """
     for shift in (None, pair, real):
         pivots = pivots if shift is None else pivots_for(jacobian, masses, shift)
         factors = Factors(pivots, rows(len(pivots.columns)), rows(len(masses)))

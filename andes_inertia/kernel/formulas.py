@@ -30,7 +30,9 @@ _PI_LOW = (np.pi - _PI_HIGH) + math.sin(np.pi)
 
 
 class Formulas(NamedTuple):
-    """Slots hold the unknowns, the settings and then the nodes, of which the last are the outputs.
+    """A graph of scalar operations, as arrays.
+
+    Slots hold the unknowns, the settings and then the nodes, of which the last are the outputs.
 
     Slot s has the terms from ``starts[s]`` to ``starts[s + 1]``: a sum's ``columns`` with their ``weights``,
     or any other operation's arguments. Each row of ``groups`` is an operation, its first slot and its end.
@@ -43,7 +45,7 @@ class Formulas(NamedTuple):
 
 
 class Gradients(NamedTuple):
-    """For each slot, from ``starts[s]`` on, the ``unknowns`` that it depends on."""
+    """The unknowns that each slot depends on: ``unknowns``, from ``starts[s]`` on."""
 
     starts: np.ndarray
     unknowns: np.ndarray

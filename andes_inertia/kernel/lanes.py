@@ -142,7 +142,7 @@ def _overload(operation: Callable[[Any, Any], Any], build: Callable[[Any, Any, A
 
 
 def _comparing(sign: str) -> Callable[[Any, Any, Any], Any]:
-    """A comparison gives 1 or 0 in each lane."""
+    """An operator that compares, and gives 1 or 0 in each lane."""
     compare = ir.IRBuilder.fcmp_unordered if sign == "!=" else ir.IRBuilder.fcmp_ordered
     return lambda builder, a, b: builder.select(compare(builder, sign, a, b), _ONE, _ZERO)
 

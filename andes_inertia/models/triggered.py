@@ -88,7 +88,10 @@ class FrequencyMeter(ModelData, Model):
 
 
 class LoadPart(NamedTuple):
-    """Each of the ``stages`` is on a load that the device at that one of the ``places`` draws a part of."""
+    """One model's part in the loads that can be shed.
+
+    Each of the ``stages`` is on a load that the device at that one of the ``places`` draws a part of.
+    """
 
     model: str
     places: np.ndarray

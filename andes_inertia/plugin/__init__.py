@@ -63,7 +63,7 @@ def register(models: Sequence[type], routines: Sequence[type]) -> None:
 
 @contextmanager
 def in_new_systems() -> Iterator[None]:
-    """Systems created meanwhile have our models and routines from the start."""
+    """A block in which new systems have our models and routines from the start."""
     with _registered():
         token = _is_in_new_systems.set(True)
     try:
@@ -114,12 +114,15 @@ def has_our_models(system: Any) -> bool:
 
 
 def is_our_model(model: Any) -> bool:
-    """By its class, since a user's own model may have the name of one of ours."""
+    """Whether the model is ours: by its class, since a user's own model may have the name of one of ours."""
     return _models.get(model.class_name) is type(model)
 
 
 def _keep_journals() -> None:
-    """From the first system on, created or unpickled: ANDES's simulation is slow to import."""
+    """Make every system keep a journal, from the first on, created or unpickled.
+
+    ANDES's simulation is slow to import.
+    """
     install_once = functools.cache(lambda: importlib.import_module(f"{__name__}.journal").install())
 
     @functools.wraps(andes.System.__init__)  # So that the class keeps its signature.
@@ -154,7 +157,7 @@ def _add_if_asked(loader: Any) -> None:
 
 @contextmanager
 def _registered() -> Iterator[None]:
-    """Meanwhile the lists of models have ours, and no other thread changes them."""
+    """A block in which the lists of models have ours, and no other thread changes them."""
     for module in _waiting:
         importlib.import_module(module)
     with _lists_in_use:
@@ -190,7 +193,7 @@ def is_our_group(name: str) -> bool:
 
 @functools.lru_cache(maxsize=1)
 def _groups_of(model_classes: tuple[type, ...]) -> set[str]:
-    """A model names its group only when it is created."""
+    """The groups of these models. A model names its group only when it is created."""
     return {model_class(system=None, config=None).group for model_class in model_classes}
 
 
@@ -211,7 +214,7 @@ def registered_models() -> tuple[tuple[str, ...], ...]:
 
 
 def model_classes() -> tuple[type, ...]:
-    """Their classes, which a notebook may define anew under the same names."""
+    """The classes of the registered models, which a notebook may define anew under the same names."""
     stock = (
         getattr(importlib.import_module(f"andes.models.{module}"), name)
         for module, names in andes.models.file_classes
@@ -256,7 +259,10 @@ def _stock_models(models: dict[str, Any]) -> dict[str, Any]:
 
 
 def _one_process_at_a_time(name: str) -> AbstractContextManager[None]:
-    """ANDES writes its cache in place, so a second process could otherwise import half of it."""
+    """Hold a lock on the cache.
+
+    ANDES writes its cache in place, so a second process could otherwise import half of it.
+    """
     return one_process_at_a_time(cache_folder() / f"{name}.lock")
 
 

@@ -35,7 +35,10 @@ class Equations:
 
     @classmethod
     def of(cls, grid: TracedSystem, *attached: tuple[TracedSystem, Mapping[int, int]]) -> "Equations":
-        """Each ``attached`` system comes with the addresses that it shares, and the grid's for them."""
+        """The equations of the grid and of the systems attached to it.
+
+        Each ``attached`` system comes with the addresses that it shares, and the grid's for them.
+        """
         parts = [grid, *(part for part, _ in attached)]
         places, owned, size = list[np.ndarray](), list[np.ndarray](), 0
         for part, shared in ((grid, {}), *attached):
@@ -70,7 +73,9 @@ class Equations:
         return whole.without([], np.concatenate([place[part.idle] for part, place in pairs]))
 
     def without(self, devices: Sequence[tuple[int, str, int]], held: np.ndarray) -> "Equations":
-        """Without what the ``devices`` add, and with the ``held`` unknowns at rest. Only numbers change.
+        """The equations without what the ``devices`` add, and with the ``held`` unknowns at rest.
+
+        Only numbers change.
 
         A device is given by its part, its model and its position.
         """
@@ -91,7 +96,7 @@ class Equations:
         return {key: numbers[own] for key, own in self.parts[part].named_settings.items()}
 
     def under(self, load: np.ndarray) -> "LoadedEquations":
-        """With a ``load`` added to the residual, and room of its own for one run."""
+        """The equations with a ``load`` added to the residual, and room of its own for one run."""
         size, values = len(self.start), rows(len(self._formulas.starts) - 1)
         for part, numbers in zip(self.parts, _setting_numbers(self.parts), strict=True):
             values[size + numbers] = part.settings[:, None]
@@ -115,7 +120,10 @@ class LoadedEquations:
         self._starts = starts - starts[0]
 
     def residual(self, point: np.ndarray, time: float) -> np.ndarray:
-        """With the load. ``excess`` then has by how much each limited state is beyond its limits."""
+        """The residual, with the load.
+
+        ``excess`` then has by how much each limited state is beyond its limits.
+        """
         values = self.dae.values
         values[: self._size], values[self._size] = point[:, None], time
         kernel.evaluate(self.dae.formulas, values)
@@ -127,7 +135,7 @@ class LoadedEquations:
         return bool(self._alarm.any())
 
     def jacobian(self, point: np.ndarray, time: float) -> Jacobian:
-        """With the small diagonal by which ANDES keeps it regular."""
+        """The Jacobian, with the small diagonal by which ANDES keeps it regular."""
         self.residual(point, time)
         kernel.differentiate(self.dae.formulas, self._gradients, self._size, self.dae.values, self._slopes)
         values = self._slopes[self._entries].copy()
@@ -136,7 +144,10 @@ class LoadedEquations:
 
 
 def _setting_numbers(parts: Sequence[TracedSystem]) -> list[np.ndarray]:
-    """All share the time and the constant 1. Their other settings follow one another."""
+    """The numbers of each part's settings.
+
+    All share the time and the constant 1. Their other settings follow one another.
+    """
     firsts = np.cumsum([2, *(len(part.settings) - 2 for part in parts)])
     return [np.r_[0, 1, first:last] for first, last in pairwise(firsts)]
 

@@ -68,7 +68,10 @@ def _adding(add: Callable[..., Any], /, system: Any, model_name: str, *args: Any
 
 
 def _finding(find_idx: Callable[..., Any], /, group: Any, keys: Any, *args: Any, **kwargs: Any) -> Any:
-    """ANDES asks every model of a group for the keys. A model of ours that lacks one has no match."""
+    """Wrap a group's search by keys.
+
+    ANDES asks every model of a group for the keys. A model of ours that lacks one has no match.
+    """
     names = [keys] if isinstance(keys, str) else keys
     asked = {
         name: model
@@ -82,7 +85,10 @@ def _finding(find_idx: Callable[..., Any], /, group: Any, keys: Any, *args: Any,
 
 
 def _collecting_config(routine_names: Collection[str], collect: Callable[..., Any], runtime: Any) -> Any:
-    """``save_config`` must not drop the user's settings for a routine that this system has not used."""
+    """Wrap the collecting of a system's config.
+
+    ``save_config`` must not drop the user's settings for a routine that this system has not used.
+    """
     for name in routine_names:
         if name in (runtime.system._config_object or ()):
             add_routine(runtime.system, name)

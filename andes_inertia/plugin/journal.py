@@ -71,7 +71,7 @@ def _journal(system: Any, keep: bool = True) -> _Journal:
 
 
 def _kept(system: Any) -> _Journal | None:
-    """Users' older snapshots have it under its former name."""
+    """The system's journal, if it has one. Users' older snapshots have it under its former name."""
     return getattr(system, _ATTRIBUTE, None) or getattr(system, _FORMER_ATTRIBUTE, None)
 
 
@@ -108,7 +108,10 @@ def _initialising(call: Callable[[], Any], tds: Any) -> Any:
 
 
 def _rewinding(call: Callable[[], Any], tds: Any) -> Any:
-    """ANDES puts every parameter back to where initialisation left it, the user's later edits too."""
+    """Wrap a call that rewinds the simulation.
+
+    ANDES puts every parameter back to where initialisation left it, the user's later edits too.
+    """
     result, journal = call(), _journal(tds.system, keep=False)
     journal.changes = _copied(journal.at_start)
     return result
@@ -138,7 +141,7 @@ def _setting(call: Callable[[], Any], model: Any, src: str, idx: Any, *rest: Any
 
 
 def _warning_the_caller(call: Callable[[], Any]) -> Any:
-    """A warning names the user's line, and not our wrapper's."""
+    """Wrap a call so that a warning names the user's line, and not our wrapper's."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = call()
     for each in caught:
@@ -147,7 +150,10 @@ def _warning_the_caller(call: Callable[[], Any]) -> Any:
 
 
 def _forget(model: Any, parameter: str, idx: Any) -> None:
-    """The user may mean the very value that an event has left, which no comparison could show."""
+    """Drop the journal's entry for a parameter that the user sets.
+
+    The user may mean the very value that an event has left, which no comparison could show.
+    """
     journal = _kept(model.system)
     if (
         journal

@@ -21,7 +21,10 @@ LEAKY_LAG_S = 0.05
 
 
 class NonWindup(AntiWindup):
-    """``zu`` and ``zl`` are 1 while the state is held. Limits that leave no room always hold it."""
+    """A non-windup limit on a state.
+
+    ``zu`` and ``zl`` are 1 while the state is held. Limits that leave no room always hold it.
+    """
 
     _on_upper = _on_lower = np.zeros(1, dtype=bool)
     _just_switched = False
@@ -73,7 +76,10 @@ class NonWindup(AntiWindup):
 
 
 class _StockLimit(NonWindup):
-    """In one of ANDES's models. Outside a step it is ANDES's, which moves a limit that the start violates."""
+    """A non-windup limit in one of ANDES's models.
+
+    Outside a step it is ANDES's, which moves a limit that the start violates.
+    """
 
     def check_var(self, *args: Any, **kwargs: Any) -> None:
         if self._stepping():

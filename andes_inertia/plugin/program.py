@@ -49,7 +49,9 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class Program:
-    """Slots hold ``size`` unknowns, then the settings, then the nodes, each after those that it needs.
+    """Traced equations as a list of scalar operations.
+
+    Slots hold ``size`` unknowns, then the settings, then the nodes, each after those that it needs.
 
     ``operations`` is by slot. The rows of the nodes' ``terms`` are slots, and those of the ``outputs`` are
     the traced ones. ``unknowns`` gives the traced address of each.
@@ -62,7 +64,10 @@ class Program:
 
     @classmethod
     def of(cls, size: int, settings: int, placed: Sequence[Placed], may_eliminate: np.ndarray) -> "Program":
-        """The first ``size`` rows are the equations of the unknowns, of which some ``may_eliminate``."""
+        """The program of some traced rows.
+
+        The first ``size`` rows are the equations of the unknowns, of which some ``may_eliminate``.
+        """
         graph = _ScalarGraph(size, settings)
         for node in _needed(each.value for each in placed):
             graph.add(node)

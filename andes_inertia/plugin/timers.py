@@ -13,7 +13,9 @@ NEVER_S = 1e9
 
 
 class DefiniteTime(Discrete):
-    """It operates once, ``breaker`` after the deviation ``u`` has stayed beyond ``-trigger`` for ``pickup``.
+    """A definite-time relay.
+
+    It operates once, ``breaker`` after the deviation ``u`` has stayed beyond ``-trigger`` for ``pickup``.
 
     ``at`` is the time of that, or ``NEVER_S``. To the traced equations it is a setting.
     """
@@ -41,7 +43,10 @@ class DefiniteTime(Discrete):
         self._latest = time, margins
 
     def operated(self) -> np.ndarray:
-        """From 0 to 1 over the step of the operation, so that the trapezoidal rule gets its time right."""
+        """How far each has operated.
+
+        It goes from 0 to 1 over the step of the operation, so that the trapezoidal rule gets its time right.
+        """
         time, due_s = self._latest[0], np.minimum(self.at, self._since_s + self.pickup.v + self.breaker.v)
         return np.clip(0.5 + (time - due_s) / max(time - self._accepted[0], 1e-12), 0.0, 1.0)
 

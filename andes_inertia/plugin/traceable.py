@@ -28,7 +28,7 @@ def _select(conditions: Sequence[Any], choices: Sequence[Any], default: Any = 0.
 
 
 class _Logical:
-    """NumPy's own ``reduce`` would make an array of the conditions."""
+    """A logical function of traced values. NumPy's own ``reduce`` would make an array of the conditions."""
 
     def __init__(self, function: np.ufunc) -> None:
         self._function = function

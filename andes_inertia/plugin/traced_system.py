@@ -47,7 +47,7 @@ class ShuntBanks(NamedTuple):
 
 @dataclass(frozen=True)
 class TracedSystem:
-    """Arrays are by address: those of ``dae.xy``, and then a few of ours.
+    """A system's equations, traced. Arrays are by address: those of ``dae.xy``, and then a few of ours.
 
     The program's rows are each address's equation, the excess of each ``limited`` state, and a count of the
     blocks with a memory that would act. ``idle`` addresses have no equation. Devices are numbered through,
@@ -75,7 +75,9 @@ def traced(
     injections: Sequence[Injection] = (),
     shed: Collection[str] = (),
 ) -> TracedSystem:
-    """For times after 0, without the models that are ``left_out``. The system is not changed.
+    """Trace the system for times after 0, without the models that are ``left_out``.
+
+    The system is not changed.
 
     The buses, the states that have a mass and the ``kept`` addresses stay unknowns. So do the
     ``injections``, which get the addresses that follow those of ``dae.xy``. What the devices of the ``shed``
@@ -136,7 +138,10 @@ def _diagonal(system: Any, models: Sequence[Any], size: int) -> np.ndarray:
 
 
 def _idle(system: Any, left_out: Collection[str]) -> np.ndarray:
-    """Buses without a line keep their values, as does the slot that replaced generators share."""
+    """The addresses that keep their values.
+
+    Buses without a line keep their values, as does the slot that replaced generators share.
+    """
     buses, sink = system.Bus, getattr(system, "_y_sink_idx", None)
     lone = [*buses.islanded_a, *buses.islanded_v] if buses.n_islanded_buses else []
     unused = [
@@ -223,7 +228,10 @@ class _Tracer:
         ]
 
     def _add_meters(self, meters: Mapping[int, Injection], found: Mapping[str, Any]) -> None:
-        """A meter's equation is itself, which its first term brings, plus what its devices draw."""
+        """Add the meters' equations.
+
+        A meter's equation is itself, which its first term brings, plus what its devices draw.
+        """
         for address, terms in meters.items():
             addresses = np.full(self._model.n, address)
             for number, (model, name, place) in enumerate(terms):

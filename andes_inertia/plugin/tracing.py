@@ -42,7 +42,7 @@ class Value(NDArrayOperatorsMixin):
         self.graph, self.terms, self.offset = graph, terms, offset
 
     def key(self) -> Hashable:
-        """The same for values that are the same sum."""
+        """A key that is equal for values that are the same sum."""
         terms = frozenset((node, np.asarray(weight).tobytes()) for node, weight in self.terms.items())
         return terms, np.asarray(self.offset).tobytes()
 

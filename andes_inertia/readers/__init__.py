@@ -143,7 +143,10 @@ def read_case(
 
 
 def data_findings(case: Case, dyr_files: Sequence[str] = ()) -> list[Finding]:
-    """Where a fault of ANDES touches the case as it stands. ``dyr_files`` are those that ANDES read."""
+    """Findings on where a fault of ANDES touches the case as it stands.
+
+    ``dyr_files`` are those that ANDES read.
+    """
     return [*network_fault_findings(case), *stock_fault_findings(case, dyr_files)]
 
 

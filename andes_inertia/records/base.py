@@ -11,7 +11,7 @@ Figure = Annotated[float, BeforeValidator(lambda value: math.nan if value is Non
 
 
 class Record(BaseModel):
-    """Its values can be read as attributes or by key."""
+    """A part of a result, whose values can be read as attributes or by key."""
 
     model_config = ConfigDict(frozen=True)
 

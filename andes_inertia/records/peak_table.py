@@ -20,7 +20,10 @@ MOST_STORED_PAIRS = 10_000
 
 
 def _packed(values: Any) -> Sequence[float]:
-    """A large study has millions of these, which as a list would take four times the memory."""
+    """The values as a compact array.
+
+    A large study has millions of these, which as a list would take four times the memory.
+    """
     try:
         return array("d", np.array(values, dtype=float).reshape(len(values)).tobytes())
     except TypeError as error:

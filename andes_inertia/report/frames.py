@@ -58,7 +58,10 @@ def all_frames(result: ResultData) -> dict[str, pd.DataFrame]:
 
 
 def _flat(rows: Iterable[Any], columns: Iterable[str]) -> pd.DataFrame:
-    """Rows are records or mappings. The column ``linear_rocof_max_mhz_s`` is a key of ``linear``."""
+    """A frame with nested keys as columns.
+
+    Rows are records or mappings. The column ``linear_rocof_max_mhz_s`` is a key of ``linear``.
+    """
     plain = (row if isinstance(row, Mapping) else row.model_dump() for row in rows)
     flat = [{key.replace(".", "_"): value for key, value in lookup.dotted(row)} for row in plain]
     return pd.DataFrame(flat, columns=list(columns))
@@ -146,7 +149,7 @@ def _areas(result: ResultData) -> pd.DataFrame:
 
 
 def _assumptions(result: ResultData) -> pd.DataFrame:
-    """An assumption that was not evaluated has one row, without figures."""
+    """The table of assumptions. An assumption that was not evaluated has one row, without figures."""
     rows = []
     for each in result.assumptions:
         shifts = [{**dict(shift), "change_percent": shift.change_percent} for shift in each.shifts]

@@ -48,7 +48,7 @@ def peak(values: Iterable[float] | None) -> float:
 
 
 def worst_responses(result: ResultData, disturbance: str | None, scenario: str | None) -> list[Responses]:
-    """Those that match: failed runs first, then by turns the worst for RoCoF and for overshoot."""
+    """The responses that match: failed runs first, then by turns the worst for RoCoF and for overshoot."""
     found = result.responses
     for what, name in (("scenario", scenario), ("disturbance", disturbance)):
         if name is not None:

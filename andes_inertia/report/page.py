@@ -50,7 +50,7 @@ def _render(template: str, result: ResultData) -> str:
 
 
 def _image(panel: Panel, inches: tuple[float, float]) -> str:
-    """As an image's address, in which nothing can run and no id can clash with another chart's."""
+    """A chart as an image's address, in which nothing can run and no id can clash with another chart's."""
     return "data:image/svg+xml;base64," + base64.b64encode(svg(panel, inches)).decode()
 
 

@@ -21,7 +21,10 @@ _NAME_WIDTH = 24
 
 
 def summary(result: ResultData, verbose: bool = False) -> RenderableType:
-    """``verbose`` adds every row, the ranking, the defaults and the minor findings."""
+    """The summary of a result.
+
+    ``verbose`` adds every row, the ranking, the defaults and the minor findings.
+    """
     opening, closing = _opening(result), [*_figures(result), *_trust(result, verbose)]
     if verbose:
         tables = [*_devices(result, None), *_limits(result, None), *closing, "", *_details(result)]
@@ -161,7 +164,7 @@ def _limits(result: ResultData, most: int | None) -> list[RenderableType]:
 
 
 def _figures(result: ResultData) -> list[RenderableType]:
-    """Each model's figures stand beside its own without the devices."""
+    """The table of the peaks. Each model's figures stand beside its own without the devices."""
     columns = {
         "Simulated": wording.simulated(result),
         "before": wording.simulated_before(result) if result.devices else None,

@@ -33,7 +33,7 @@ _MOST_FINDINGS = 14
 
 
 def number(value: float | None, digits: int = 4) -> str:
-    """Significant digits, without an exponent for the sizes that grids have."""
+    """A number to significant digits, without an exponent for the sizes that grids have."""
     if value is None or math.isnan(value):
         return "-"
     if not 1e-3 <= abs(value) < 1e9:
@@ -43,7 +43,7 @@ def number(value: float | None, digits: int = 4) -> str:
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None) -> Table:
-    """Numbers are rounded and set right. Text is never read as markup."""
+    """A table for the terminal. Numbers are rounded and set right. Text is never read as markup."""
     grid = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left", title_style="bold", pad_edge=False)
     rows = list(rows)
     for place, header in enumerate(headers):
@@ -121,7 +121,10 @@ def verdict(result: ResultData) -> str:
 
 
 def _shedding(result: ResultData, stated: Sequence[LimitCheck]) -> str:
-    """The linear model sheds nothing, so its figure says whether a limit rests on shedding."""
+    """What the verdict says of load shedding.
+
+    The linear model sheds nothing, so its figure says whether a limit rests on shedding.
+    """
     assert result.validation is not None
     shed = f"up to {number(result.validation.nonlinear.shed_mw, 4)} MW of load"
     rests_on_it = all(limit.met for limit in stated) and any(
@@ -137,7 +140,7 @@ def caveats(result: ResultData) -> list[Finding]:
 
 
 def rocof_name(result: ResultData) -> str:
-    """With the study's window, since a requirement over a shorter one may show a higher figure."""
+    """RoCoF's name with the study's window: a requirement over a shorter one may show more."""
     window_s = lookup.setting(result, "metrics.rocof_window_s")
     return f"RoCoF over {window_s:g} s" if window_s else "RoCoF"
 
@@ -159,7 +162,7 @@ def headline(result: ResultData) -> str:
 
 
 def shown(figures: Figures, key: str) -> float | str:
-    """The peaks of an unstable system only say how fast it diverges."""
+    """A figure as it is shown. The peaks of an unstable system only say how fast it diverges."""
     if not figures.stable and key != "damping_min_percent":
         return "unstable"
     return "-" if figures[key] is None or math.isnan(figures[key]) else figures[key]

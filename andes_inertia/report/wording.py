@@ -36,7 +36,10 @@ _REQUIREMENT = re.compile(r"requirements\[(\d+)\]\.(\w+)")
 
 @dataclass(frozen=True)
 class LimitInWords:
-    """``figure`` is the simulated one, if there is one. An unstable system has only its damping."""
+    """A limit or requirement, ready to be shown.
+
+    ``figure`` is the simulated one, if there is one. An unstable system has only its damping.
+    """
 
     check: LimitCheck
     subject: str
@@ -70,7 +73,10 @@ class LimitInWords:
 
     @property
     def margin_percent(self) -> float | None:
-        """Of the limit; negative where it is missed. None where the figure is not what decides."""
+        """The margin, in % of the limit; negative where it is missed.
+
+        None where the figure is not what decides.
+        """
         if self.figure is None or not self.limit:
             return None
         margin = 100 * (self.limit - self.figure) / abs(self.limit) * (-1 if self.is_floor else 1)
@@ -99,7 +105,10 @@ class LimitInWords:
 
 
 def simulated(result: ResultData) -> PeakFigures | None:
-    """The peaks of a run that ended early only say where it stopped."""
+    """The simulated peaks, if they can be shown.
+
+    The peaks of a run that ended early only say where it stopped.
+    """
     runs = result.validation
     is_void = runs is None or not result.after.stable or any(run.failure for run in runs.disturbances)
     return None if runs is None or is_void else runs.nonlinear
@@ -111,7 +120,7 @@ def simulated_before(result: ResultData) -> PeakFigures | None:
 
 
 def limits(result: ResultData) -> list[LimitInWords]:
-    """Those that are missed first, then those that bind; what the study states before what it implies."""
+    """The limits: first the missed, then those that bind; what the study states before what it implies."""
     return sorted(
         (_in_words(result, check) for check in result.limits),
         key=lambda each: (each.check.met, not each.check.binding, each.check.is_default, each.unit == "%"),
@@ -246,7 +255,7 @@ def plan(result: ResultData) -> str:
 
 
 def weakest_buses(result: ResultData, most: int) -> str:
-    """Their fault levels before and after, in one sentence."""
+    """The weakest buses' fault levels before and after, in one sentence."""
     levels = [
         f"{number(each.before_mva)} → {number(each.after_mva)} at bus {each.bus}"
         + f" (worst {number(each.worst_after_mva)})"
@@ -267,7 +276,10 @@ def worst_outage(result: ResultData) -> str:
 
 
 def objective_name(result: ResultData) -> str:
-    """Prices and savings are in the objective's units, which are money only if cost is all of it."""
+    """What the objective is called.
+
+    Prices and savings are in the objective's units, which are money only if cost is all of it.
+    """
     settings = {**result.defaults, **dict(lookup.dotted(result.study))}
     weights = {key: value for key, value in settings.items() if key.startswith("objective.") and value}
     names = {"objective.cost": "cost", "objective.rocof": "RoCoF", "objective.overshoot": "overshoot"}
@@ -296,7 +308,7 @@ def alternatives(result: ResultData) -> list[tuple[str, str]]:
 
 
 def linear_error(result: ResultData) -> str:
-    """Over the simulated disturbances, each at its worst frequency."""
+    """The linear model's error over the simulated disturbances, each at its worst frequency."""
     if result.validation is None or not simulated(result):
         return ""
     parts = []
@@ -324,7 +336,10 @@ def weightiest_first(result: ResultData) -> list[Assumption]:
 
 
 def shifted_figures(evaluated: list[Assumption]) -> list[str]:
-    """Those worth a row. A small rebound changes by hundreds of percent, which would only alarm."""
+    """The figures whose shift is worth a row.
+
+    A small rebound changes by hundreds of percent, which would only alarm.
+    """
     shifts = [shift for each in evaluated for shift in each.shifts]
     overshoot = max((each.studied for each in shifts if each.name == "overshoot_max_mhz"), default=0.0)
     return list(

@@ -107,5 +107,5 @@ def _at_infinite_buses(run: Run, grid: System) -> Case:
 
 
 def _bus_addresses(system: System) -> np.ndarray:
-    """Of each angle and each voltage, of shape (2, buses)."""
+    """The addresses of each angle and each voltage, of shape (2, buses)."""
     return system.dae.n + np.array([system.Bus.a.a, system.Bus.v.a], dtype=int)

@@ -33,7 +33,10 @@ def shunt_relays(equations: Equations) -> list[Relay]:
 
 
 def by_collocation(run: Run, relays: Callable[[Equations], Sequence[Relay]] = shunt_relays) -> Trace:
-    """Raises ``UntraceableError`` or ``StalledError`` where only ANDES's own steps can make the run."""
+    """Simulate the run by collocation.
+
+    Raises ``UntraceableError`` or ``StalledError`` where only ANDES's own steps can make the run.
+    """
     assembly = Assembly.of(run)
     outage = Outage.of(run.event, run.case, assembly.systems[0])
     disturbed, load = assembly.disturbed(run, outage)
@@ -86,7 +89,10 @@ def _follow(run: Run, radau: Radau, recorder: Recorder, timed: Sequence[TimedRel
 
 
 def _error_control(signals: Signals, masses: np.ndarray, tolerance: float) -> ErrorControl:
-    """Recorded frequencies and powers get the tolerance; the other states and the buses, a few times it."""
+    """The error that each unknown may make in a step.
+
+    Recorded frequencies and powers get the tolerance; the other states and the buses, a few times it.
+    """
     size, monitors = len(masses), signals.monitors
     shares, kinds = (
         np.where(masses != 0, _OF_STATES * tolerance, np.inf),

@@ -83,7 +83,10 @@ class RunFigures:
         )
 
     def known_peaks(self) -> dict[Quantity, np.ndarray]:
-        """A run that was cut short has passed the peaks of RoCoF, and that which broke its ceiling."""
+        """The peaks that the run is known to have passed.
+
+        A run that was cut short has passed the peaks of RoCoF, and that which broke its ceiling.
+        """
         if self.cut_short_by is None:
             return self.peaks
         kind = kind_of(self.cut_short_by)
@@ -95,7 +98,7 @@ class RunFigures:
 
 
 def curve_times(horizon_s: float, released_s: float = 0.0) -> np.ndarray:
-    """Until the horizon, and on by half horizons until the dip after a reserve's release is shown."""
+    """The curves' times: to the horizon, and on by half horizons to show the dip after a release."""
     times = horizon_s * np.linspace(0, 1, _CURVE_POINTS) ** 2.5
     if (end_s := horizon_s / 2 * (np.ceil(2 * released_s / horizon_s) + 1)) <= horizon_s:
         return times

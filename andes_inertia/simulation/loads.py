@@ -41,7 +41,10 @@ class LoadTerms:
     def power_pu(
         self, voltages: np.ndarray, members: np.ndarray, served: np.ndarray | None = None
     ) -> np.ndarray:
-        """Of shape (times, groups), for ``members`` (terms, groups). The others are by time and bus."""
+        """The power of each group of loads, as (times, groups), for ``members`` (terms, groups).
+
+        The others are by time and bus.
+        """
         total = np.zeros((len(voltages if served is None else served), members.shape[1]))
         for exponent in np.unique(self.exponents).tolist():
             own = self.only(alike := self.exponents == exponent)

@@ -34,7 +34,7 @@ class NoConvergenceError(StalledError):
 
 
 def first_pivots(equations: Equations) -> Pivots:
-    """Those of the undisturbed equations at rest, in a step of the usual size."""
+    """The pivots of the undisturbed equations at rest, in a step of the usual size."""
     jacobian = equations.under(np.zeros(len(equations.start))).jacobian(equations.start, JUMP_S)
     try:
         return pivots_for(jacobian, equations.masses, _USUAL_SHIFT)
@@ -49,7 +49,7 @@ class Newton:
         self._equations, self._pivots, self._watched = equations, pivots, watched
 
     def factors(self, jacobian: Jacobian, real: float, pair: complex) -> Factors:
-        """Raises ``ArithmeticError`` if the matrix is singular."""
+        """Factorise Newton's matrix. Raises ``ArithmeticError`` if the matrix is singular."""
         factors = factorised(jacobian, self._equations.masses, real, pair, self._pivots)
         self._pivots = factors.pivots
         return factors

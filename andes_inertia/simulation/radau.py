@@ -37,7 +37,9 @@ _EVENT_GRID, _EVENT_ROUNDS = np.linspace(0.0, 1.0, 17), 8
 
 
 class RadauStep(NamedTuple):
-    """From its first ``point``, the ``moves`` to the ``NODES``, and the states' ``rates`` there.
+    """One step of the integrator.
+
+    From its first ``point``, the ``moves`` to the ``NODES``, and the states' ``rates`` there.
 
     One that ``follows_jump`` does not begin where the last ended. Its arrays last until the next step.
     """
@@ -51,7 +53,7 @@ class RadauStep(NamedTuple):
 
 
 class Radau:
-    """Sizes come from a ladder, so that one Jacobian's factors serve many steps.
+    """The Radau IIA integrator. Sizes come from a ladder, so that one Jacobian's factors serve many steps.
 
     A step in which a relay acts ends there, on its own polynomial. The next starts as after a disturbance.
     """
@@ -130,7 +132,10 @@ class Radau:
         return None
 
     def _guess(self, size: float) -> None:
-        """Carry the last step's polynomial on. A state that is held at a limit only repeats its moves."""
+        """A first guess of the next step's moves.
+
+        Carry the last step's polynomial on. A state that is held at a limit only repeats its moves.
+        """
         if self._last_size is None or size > _FARTHEST_GUESS * self._last_size:
             self._moves[:] = 0.0
             return
@@ -203,6 +208,6 @@ class Radau:
 
 @functools.lru_cache(maxsize=64)
 def _onwards(ratio: float) -> np.ndarray:
-    """From one step's moves to those of a next that is so many times as long."""
+    """The matrix that leads from one step's moves to those of a next that is so many times as long."""
     weights = interpolation(1 + NODES * ratio)
     return weights - weights[:, :1]

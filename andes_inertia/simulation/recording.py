@@ -50,7 +50,7 @@ class Recorder:
         return self._times(taken).times, self.signals.frequencies(values, rates)[0]
 
     def trace(self) -> Trace:
-        """With a sample at each device's peak, which straight lines between the others would cut."""
+        """The trace, with a sample at each device's peak, which straight lines would cut."""
         taken, first = self._usual_points(), self.signals.rated
         powers = np.array([each[first : first + len(self.signals.powers)] for each in self._values])
         heights = np.abs(powers @ _WEIGHTS[1:].T).transpose(1, 0, 2).reshape(-1, _FINE * len(taken))
@@ -80,6 +80,6 @@ class Recorder:
 
 
 def _sampled(polynomials: list[np.ndarray], taken: np.ndarray) -> np.ndarray:
-    """Of shape (times, signals), from each step's values at its nodes."""
+    """The samples, as (times, signals), from each step's values at its nodes."""
     steps, points = np.nonzero(taken)
     return (np.array(polynomials)[steps] @ _WEIGHTS[points, :, None])[:, :, 0]

@@ -15,12 +15,18 @@ from ..plugin.traced_system import ShuntBanks
 
 
 class Relay(Protocol):
-    """It reads the unknowns at its ``places`` and the time, and acts when one of its margins reaches 0."""
+    """What the integrator needs of a relay.
+
+    It reads the unknowns at its ``places`` and the time, and acts when one of its margins reaches 0.
+    """
 
     places: np.ndarray
 
     def margins(self, readings: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Of shape (margins, times), from ``readings`` (places, times). A timer's is the time left."""
+        """How far it is from acting, as (margins, times), from ``readings`` (places, times).
+
+        A timer's is the time left.
+        """
 
     def act(
         self, is_due: np.ndarray, readings: np.ndarray, time: float, equations: LoadedEquations
@@ -45,7 +51,10 @@ class Corners:
 
 
 class ShuntRelays:
-    """As in ANDES, a bank steps while its voltage is out of band, with a pause before each step."""
+    """The relays of switched shunts.
+
+    As in ANDES, a bank steps while its voltage is out of band, with a pause before each step.
+    """
 
     def __init__(self, banks: ShuntBanks, places: np.ndarray) -> None:
         self.places, self._banks = places[banks.voltages], banks

@@ -9,7 +9,9 @@ POINTS = 4
 
 
 class SampleTimes(NamedTuple):
-    """``pieces`` has the first and the last sample of each stretch that a cubic may not reach beyond.
+    """The times of a run's samples, for interpolation.
+
+    ``pieces`` has the first and the last sample of each stretch that a cubic may not reach beyond.
 
     Those of a collocation run are its steps, so its own polynomials come back, and a jump does not ring.
     """

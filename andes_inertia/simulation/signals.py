@@ -28,14 +28,14 @@ Part = tuple[System, np.ndarray]
 
 
 def measured_addresses(system: System, devices: Sequence[Metered]) -> list[int]:
-    """Those that a run reads in this system, beside the buses' and the injections'."""
+    """The addresses that a run reads in this system, beside the buses' and the injections'."""
     rotors = [address for rotor in rotors_of(system).values() for address in (rotor.speed, rotor.angle)]
     own = (each for each in devices if _holds(system, each) and not each.parts)
     return rotors + [address for each in own for address in _powers(system, devices, each)]
 
 
 def injections(system: System, devices: Sequence[Metered]) -> list[Injection]:
-    """Those of the system's devices that have no variable for their power."""
+    """The injections of the system's devices that have no variable for their power."""
     return [
         [
             (model, name, system.models[model].idx2uid(idx))
@@ -126,13 +126,16 @@ class Signals:
     def frequencies(
         self, values: np.ndarray, rates: np.ndarray, of_others: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """In mHz and mHz/s, of shape (outputs or other converters, times), from the recorded columns."""
+        """The frequencies in mHz and the RoCoFs in mHz/s, from the recorded columns.
+
+        Each is of shape (outputs or other converters, times).
+        """
         gains = self._others_from_recorded if of_others else self._from_recorded
         deviations = values[:, : gains.shape[1]] - self.start[self.recorded[: gains.shape[1]]]
         return gains @ deviations.T, gains @ rates[:, : gains.shape[1]].T
 
     def trace(self, at: SampleTimes, values: np.ndarray, rates: np.ndarray) -> Trace:
-        """Without the network's figures. The arrays are of shape (times, recorded)."""
+        """The trace, without the network's figures. The arrays are of shape (times, recorded)."""
         values, rates = np.nan_to_num(values), np.nan_to_num(rates)
         rotors = slice(self._from_recorded.shape[1], self.rated)
         speeds = np.array([(values[:, rotors] - self.start[self.recorded[rotors]]).T, rates[:, rotors].T])
@@ -159,7 +162,7 @@ class Signals:
     def with_network(
         self, trace: Trace, at: SampleTimes, values: np.ndarray, operations: Sequence[Operations] = ()
     ) -> Trace:
-        """``values`` are of shape (times, network)."""
+        """The trace with the network's figures. ``values`` are of shape (times, network)."""
         count, network = len(self._network.loaded), self._network
         values = values if np.isfinite(values[-1]).all() else np.nan_to_num(values)
         shed, area_of = Shed.of(operations, self._outage, at.times[-1]), bus_areas(self._run.case)
@@ -200,7 +203,7 @@ class _Network:
         self._loss_pu = sum(max(outage.lacks_pu[0, each.buses].sum(), 0.0) for each in left.islands)
 
     def lowest_by_area(self, voltages: np.ndarray, area_of: dict[Idx, Idx]) -> Measured:
-        """From the live buses' voltages, of shape (times, buses)."""
+        """Each area's lowest voltage, from the live buses' voltages, of shape (times, buses)."""
         lowest, buses = np.minimum(self._start, voltages.min(axis=0)), [self.buses[k] for k in self.live]
         found = {area_of.get(buses[place]): place for place in np.argsort(-lowest, kind="stable")}
         return Measured(
@@ -208,7 +211,7 @@ class _Network:
         )
 
     def figures(self, voltages: np.ndarray, served: np.ndarray | None) -> NetworkFigures:
-        """From the live buses' voltages, and the share of each bus's load that is left: (times, buses)."""
+        """The figures, from the live buses' voltages and shares of load left, each (times, buses)."""
         lowest, highest = (
             np.minimum(self._start, voltages.min(axis=0)),
             np.maximum(self._start, voltages.max(axis=0)),

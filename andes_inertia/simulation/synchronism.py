@@ -17,7 +17,10 @@ from .run import Run
 
 
 class Synchronism:
-    """``unknowns`` has the run's unknown at each of a rotor's places, and ``angles`` that of each bus."""
+    """The test of whether a run's rotors stay in step.
+
+    ``unknowns`` has the run's unknown at each of a rotor's places, and ``angles`` that of each bus.
+    """
 
     def __init__(
         self, run: Run, left: Topology, unknowns: np.ndarray, angles: np.ndarray, start: np.ndarray

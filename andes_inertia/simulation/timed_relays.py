@@ -26,7 +26,10 @@ class TimedRelays:
         self._next_s = np.full(model.n, np.inf)
 
     def margins(self, readings: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """A timer that runs is due when it is reset or has run out; one that has, at its next action."""
+        """How far each timer is from being due.
+
+        A timer that runs is due when it is reset or has run out; one that has, at its next action.
+        """
         inside = self.model.timer.margins(readings.T).T
         left = (self._since_s + self.model.timer.pickup.v)[:, None] - times
         running = np.where(self._since_s[:, None] < NEVER_S, np.minimum(_RESET_HZ - inside, left), inside)
@@ -55,7 +58,10 @@ class TimedRelays:
 
 
 class ReserveRelays(TimedRelays):
-    """The power is a function of the time of operation, and steps end at each of its corners."""
+    """The relays of fast reserve.
+
+    The power is a function of the time of operation, and steps end at each of its corners.
+    """
 
     def __init__(self, model: Any, places: np.ndarray, settings: np.ndarray) -> None:
         super().__init__(model, places)
@@ -69,7 +75,10 @@ class ReserveRelays(TimedRelays):
 
 
 class SheddingRelays(TimedRelays):
-    """What each part of a load draws is multiplied by the share that is still served."""
+    """The relays of load shedding.
+
+    What each part of a load draws is multiplied by the share that is still served.
+    """
 
     def __init__(self, model: Any, places: np.ndarray, served: dict[str, np.ndarray]) -> None:
         super().__init__(model, places)

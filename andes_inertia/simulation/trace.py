@@ -92,7 +92,7 @@ class Trace:
     _extremes: dict[object, Extremes] = field(default_factory=dict, init=False, repr=False)
 
     def sampled(self, quantity: Quantity, times: np.ndarray) -> np.ndarray:
-        """Energy is what has been given until each time."""
+        """A quantity's signals at these times. Energy is what has been given until each time."""
         if is_of_devices(quantity):  # A cubic would ring at the corners that limits make.
             signals = self.power_mw
             if is_energy(quantity):

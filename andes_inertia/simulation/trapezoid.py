@@ -94,7 +94,10 @@ def by_andes(run: Run) -> Trace:
 
 
 def _algebraic_rates(system: System) -> np.ndarray:
-    """By the differentiated equations. Just after a jump, differences are too coarse."""
+    """The rates of the algebraic variables, by the differentiated equations.
+
+    Just after a jump, differences are too coarse.
+    """
     dae = system.dae
     system.j_update(system.exist.pflow_tds)
     system.TDS.solver.clear()
@@ -116,13 +119,13 @@ def _start_error_pu(event: Event, parted: Case, system: System) -> float:
 
 
 def _scales(peaks: np.ndarray, outputs: int) -> np.ndarray:
-    """For the frequencies, RoCoFs and powers: each one's peak, or a tenth of the highest of its kind."""
+    """Each frequency's, RoCoF's and power's scale: its peak, or a tenth of the highest of its kind."""
     kinds = np.split(peaks, [outputs, 2 * outputs])
     return np.concatenate([np.maximum(kind, 0.1 * kind.max(initial=0.0) + 1e-6) for kind in kinds])
 
 
 def _next_size(times: list[float], samples: list[np.ndarray], peaks: np.ndarray, run: Run) -> float:
-    """From the third derivative of the recorded signals, which the trapezoidal rule's error goes with."""
+    """The next step's size, from the recorded signals' third derivative, which sets the error."""
     size = min(_LONGEST * run.step_s, max(FIRST_STEP_S, times[-1] / _STEPS_PER_ELAPSED_TIME))
     if len(times) < 5:
         return size

@@ -18,7 +18,7 @@ class Operations(NamedTuple):
 
 
 def shed_models(system: System) -> set[str]:
-    """Those that draw a part of a load which may be shed."""
+    """The models that draw a part of a load which may be shed."""
     return {part.model for part in getattr(in_use(system, "LoadShedding"), "parts", ())}
 
 
@@ -39,7 +39,7 @@ def released_s(operations: Sequence[Operations]) -> float:
 
 
 def has_own_reserve_acted(operations: Sequence[Operations], placed: Sequence[object]) -> bool:
-    """Whether one of the case's own has, which the linear model lacks."""
+    """Whether a reserve of the case's own has acted, which the linear model lacks."""
     return any(
         time < NEVER_S and idx not in placed
         for model, at_s in operations
@@ -57,7 +57,7 @@ class Shed(NamedTuple):
 
     @classmethod
     def of(cls, operations: Sequence[Operations], outage: Outage, end_s: float) -> "Shed":
-        """A load that the disturbance took away is lost, and not shed."""
+        """The stages that operated in a run. A load that the disturbance took away is lost, and not shed."""
         for model, at_s in (each for each in operations if each.model.class_name == "LoadShedding"):
             system, gone, is_drawing = model.system, set(outage.devices), np.zeros(model.n, dtype=bool)
             for name, places, stages in model.parts:

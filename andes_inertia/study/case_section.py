@@ -76,7 +76,7 @@ class Loads(Section):
     """By how many % the active power of a load falls when the frequency of its bus falls by 1 %."""
 
     def shares(self, part: str) -> tuple[float, ...] | None:
-        """Those of constant power, current and impedance in ``"p"`` or ``"q"``, if they are stated."""
+        """The shares of constant power, current and impedance in ``"p"`` or ``"q"``, if they are stated."""
         stated = getattr(self, part)
         if isinstance(stated, str):
             return tuple(float(word == stated) for word in LOAD_KINDS)

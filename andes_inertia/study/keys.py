@@ -37,7 +37,7 @@ def path_of(key: str, whole: Mapping[str, Any]) -> list[Step]:
 
 
 def value_at(path: Sequence[Step], whole: Any) -> Any:
-    """None where the dump has nothing."""
+    """The value at the end of the path; None where the dump has nothing."""
     return value_at(path[1:], _inside(whole, path[0])) if path else whole
 
 
@@ -58,7 +58,7 @@ def _inside(container: Any, step: Any) -> Any:
 
 
 def _as_data(value: Any) -> Any:
-    """An earlier change may have put in a whole table."""
+    """A value as plain data, since an earlier change may have put in a whole table."""
     return value.model_dump(exclude_unset=True) if isinstance(value, Section) else value
 
 

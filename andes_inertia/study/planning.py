@@ -111,7 +111,7 @@ class Technology(Section):
         return {}
 
     def relative_to(self, folder: Path) -> Self:
-        """The same, with its files looked for from the study's folder."""
+        """A copy whose files are looked for from the study's folder."""
         return self
 
 

@@ -26,7 +26,10 @@ def not_a_flag(value: Any) -> Any:
 
 
 def _bus(value: Any) -> Any:
-    """TOML's keys are text, and NumPy's integers are not Python's, but bus 5 is bus 5. Bus 05 may not be."""
+    """A bus's name in one spelling.
+
+    TOML's keys are text, and NumPy's integers are not Python's, but bus 5 is bus 5. Bus 05 may not be.
+    """
     value = not_a_flag(value.item() if hasattr(value, "item") else value)
     if isinstance(value, str) and re.fullmatch(r"0|-?[1-9][0-9]{0,29}", value := value.strip()):
         return int(value)

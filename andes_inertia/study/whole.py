@@ -40,7 +40,10 @@ MOST_DISTURBANCES, MOST_SCENARIOS = 5000, 500
 
 @dataclass(frozen=True)
 class _Reading:
-    """Two studies with the same keys are equal, however their files were saved."""
+    """What was found in reading a study, which takes no part in comparisons.
+
+    Two studies with the same keys are equal, however their files were saved.
+    """
 
     findings: list[Finding] = field(default_factory=list, compare=False)
     names: CaseNames | None = field(default=None, compare=False, repr=False)

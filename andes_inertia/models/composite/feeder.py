@@ -15,7 +15,7 @@ _LEAST_VOLTAGE = 0.95
 
 
 class Distribution(NamedTuple):
-    """At the bus, ``V = A V' + B I'`` and ``I = C V' + D I'``.
+    """The transformer and the feeder as a two-port. At the bus, ``V = A V' + B I'`` and ``I = C V' + D I'``.
 
     The far end's ``voltage`` and ``current`` at rest are in the frame of the bus voltage.
     """
@@ -29,7 +29,7 @@ class Distribution(NamedTuple):
 
 
 def feeder_at_rest(v: np.ndarray, load_mw: np.ndarray, q: np.ndarray, *columns: np.ndarray) -> Distribution:
-    """For a bus voltage ``v`` and a load of ``1 + jq``."""
+    """The feeder at rest, for a bus voltage ``v`` and a load of ``1 + jq``."""
     given = dict(zip(COLUMNS.split(), columns, strict=True))
     mva = given["MVA"]
     loading = np.select([mva < 0, (mva > 0) & (load_mw > 0)], [-mva, load_mw / mva], _USUAL_LOADING)

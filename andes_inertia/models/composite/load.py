@@ -30,7 +30,9 @@ Flag = Callable[[str, str], str]
 
 
 class CMLD(ModelData, Diagram):
-    """Of the far end's power, ``Fs`` is static, ``Fel`` electronic, and ``FmD`` single-phase compressors.
+    """WECC's composite load, without its three-phase motors.
+
+    Of the far end's power, ``Fs`` is static, ``Fel`` electronic, and ``FmD`` single-phase compressors.
 
     The rest is an admittance. It holds the reactive compensation, and gives way to each ``CMLDMotor``.
     """
@@ -107,7 +109,7 @@ class CMLD(ModelData, Diagram):
         self.constant("q_break", "CompLF * tan_CompPF - Kq1 * Abs(1 - Vbrk)**Nq1")
 
     def _currents(self, v: str, deviation: str, lagged: str, flag: Flag) -> tuple[str, str]:
-        """In phase and lagging, of the static, the electronic and the single-phase part."""
+        """The currents, in phase and lagging, of the static, the electronic and the single-phase part."""
 
         def at_least(name: str, floor: str) -> str:
             below = flag(name, f"{v} < {floor}")

@@ -27,7 +27,10 @@ _CRAWL = 0.01
 
 
 class CMLDMotor(ModelData, Diagram):
-    """Takes the share ``Fm`` of the far end's power from its load's admittance, at ``LF`` of its rating."""
+    """A composite load's three-phase motor.
+
+    Takes the share ``Fm`` of the far end's power from its load's admittance, at ``LF`` of its rating.
+    """
 
     COLUMNS = "Fm LF Ra Ls Lp Lpp Tpo Tppo H Etrq"
     POSITIVE = "LF Ls Lp Lpp Tpo H"

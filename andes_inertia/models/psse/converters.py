@@ -198,7 +198,7 @@ def _injection(*values: np.ndarray) -> np.ndarray:
 
 
 class REECB1_PSSE(ElectricalControl):
-    """For solar plants.
+    """PSS/E's electrical control REECB1. For solar plants.
 
     Checked against PSS/E, for voltage control.
     """
@@ -210,7 +210,7 @@ class REECB1_PSSE(ElectricalControl):
 
 
 class TabulatedControl(ElectricalControl):
-    """With tables of the greatest currents against voltage."""
+    """An electrical control with tables of the greatest currents against voltage."""
 
     TABLES = "Vq1 Iq1 Vq2 Iq2 Vq3 Iq3 Vq4 Iq4 Vp1 Ip1 Vp2 Ip2 Vp3 Ip3 Vp4 Ip4"
 
@@ -227,7 +227,7 @@ class TabulatedControl(ElectricalControl):
 
 
 class REECA1_PSSE(TabulatedControl):
-    """For wind plants, whose turbine models add to its signals.
+    """PSS/E's electrical control REECA1. For wind plants, whose turbine models add to its signals.
 
     Approximate: nothing is held after a voltage dip (Thld, Thld2). Checked against PSS/E, for active power.
     """
@@ -251,7 +251,9 @@ class REECA1_PSSE(TabulatedControl):
 
 
 class REECC1_PSSE(TabulatedControl):
-    """For batteries. At rated power, T seconds take the state of charge ``soc`` from 1 to 0.
+    """PSS/E's electrical control REECC1.
+
+    For batteries. At rated power, T seconds take the state of charge ``soc`` from 1 to 0.
 
     The current fades over 0.1 s as the charge ends. In the linear model the charge is constant. Checked
     against the energy that it gives.

@@ -31,7 +31,10 @@ Limits = tuple[str, str]
 
 @dataclass(frozen=True)
 class Range:
-    """At rest, the constant named ``start`` must lie between two parameters (None: no such limit)."""
+    """The limits within which a signal must start.
+
+    At rest, the constant named ``start`` must lie between two parameters (None: no such limit).
+    """
 
     start: str
     lower: str | None
@@ -217,7 +220,7 @@ class Diagram(Model):
         return f"(-{self.least(name, f'-({usual})', f'-({other})')})"
 
     def deadband(self, name: str, source: str, lower: str, upper: str) -> str:
-        """Zero between the edges, and continuous at them."""
+        """A deadband: zero between the edges, and continuous at them."""
         self.bands.append(name)
         self.limit_pairs.add((lower, upper))
         self.deadbands += [edge for edge in (lower, upper) if edge in self.num_params]

@@ -154,7 +154,10 @@ def _compensated_amplifier(model: Exciter) -> str:
 
 
 def _drive_below_field_limit(model: Exciter, drive: str, floor: str) -> None:
-    """The ceiling is (VFEMAX - KD Ifd) / (KE + SE), written with vfe = (KE + SE) ve + KD Ifd."""
+    """Drive the exciter within the ceiling that its field current sets.
+
+    The ceiling is (VFEMAX - KD Ifd) / (KE + SE), written with vfe = (KE + SE) ve + KD Ifd.
+    """
     model.within("field_limit", "vfe0", (None, "VFEMAX"))
     ceiling = "(VFEMAX - KD * XadIfd) * (ve + 1e-9) / (Abs(vfe - KD * XadIfd) + 1e-9)"
     model.drive_alternator(drive, (floor, ceiling))

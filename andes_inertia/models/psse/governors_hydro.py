@@ -62,7 +62,9 @@ class PIDHydro(GovernorDiagram):
 
 
 class PIDGOV_PSSE(PIDHydro):
-    """The regulator sets the gate's position. The droop is on electrical power (FLAG = 0) or on the gate.
+    """PSS/E's hydro governor PIDGOV.
+
+    The regulator sets the gate's position. The droop is on electrical power (FLAG = 0) or on the gate.
 
     Checked against PowerSimulationsDynamics.jl.
     """

@@ -83,7 +83,10 @@ class Stabiliser(ExciterInput):
         return f"({self.washout(name, source, gain, time, '0')} + {self.equals(gain, 0)} * {name})"
 
     def cut_off(self, source: str, lower: str, upper: str) -> str:
-        """No output while the terminal voltage is outside two levels. A level of 0 is ignored."""
+        """The signal, cut to zero while the terminal voltage is outside two levels.
+
+        A level of 0 is ignored.
+        """
         high = self.flag("too_high", f"vt > {upper} + {self.equals(upper, 0)} * {UNLIMITED}")
         low = self.flag("too_low", f"vt < {lower} - {self.equals(lower, 0)} * {UNLIMITED}")
         return f"(1 - {high}) * (1 - {low}) * {source}"

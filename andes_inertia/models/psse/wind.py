@@ -48,7 +48,7 @@ class TurbinePart(ModelData, Diagram):
         setattr(self, name, ExtAlgeb(model=_CONTROL, src=name, indexer=self.ree, ename=name, **terms))
 
     def electrical_power(self) -> str:
-        """On the converter's rating."""
+        """The electrical power, on the converter's rating."""
         self.borrow("rating")
         self.Pe = ExtAlgeb(model="RenGen", src="Pe", indexer=self.reg)
         return "Pe / rating"
@@ -138,7 +138,9 @@ class WTDTA1_PSSE(TurbinePart):
 
 
 class WTARA1_PSSE(TurbinePart):
-    """The wind is steady, and the blades spill ``Ka θ (θ - Theta0)`` of its power at a pitch of θ degrees.
+    """PSS/E's aerodynamic model WTARA1.
+
+    The wind is steady, and the blades spill ``Ka θ (θ - Theta0)`` of its power at a pitch of θ degrees.
 
     Checked against PSS/E, in power control at nominal speed, with two masses and no limit reached.
     """

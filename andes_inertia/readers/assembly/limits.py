@@ -24,7 +24,7 @@ def check_limit(count: int, limit: int, things: str, where: object) -> None:
 
 
 def check_count(count: int, kind: str, where: object) -> None:
-    """``kind`` is the format's own name for a table."""
+    """Refuse a table that has too many rows. ``kind`` is the format's own name for a table."""
     if kind.lower() == "bus":
         check_limit(count, MAX_BUSES, "buses", where)
     check_limit(count, MAX_ELEMENTS, f"{kind} records", where)

@@ -112,7 +112,10 @@ def _values(record: DynamicRecord) -> dict[str, float]:
 
 
 def _labels(source: NetworkBuilder | Case, case: Case) -> dict[Idx, LoadLabel]:
-    """Where the format names no loads, they count from 1 on each bus, and belong where their bus does."""
+    """What dynamic records may name each load by.
+
+    Where the format names no loads, they count from 1 on each bus, and belong where their bus does.
+    """
     buses = {row["idx"]: row for row in case.rows("Bus")}
     labels = {} if isinstance(source, Case) else dict(source.load_labels)
     count: Counter[Idx] = Counter()
@@ -186,7 +189,7 @@ def _apply(source: NetworkBuilder | Case, case: Case, records: list[DynamicRecor
 
 
 def _add_composite_load(case: Case, load: Row, record: DynamicRecord) -> list[tuple[str, bool]]:
-    """Returns the remarks, each with whether it tells of a loss."""
+    """Add a CMLD record's devices, and return the remarks, each with whether it tells of a loss."""
     if load.get("p0", 0.0) <= 0:
         return [("not applied to loads that consume no active power", bool(load.get("p0") or load.get("q0")))]
     row, motors, remarks = composite_rows(record)
@@ -221,7 +224,7 @@ def _static_load(case: Case, load: Row, row: Row) -> tuple[str | None, Row, str,
 
 
 def _frequency_load(row: Row, shares: Row | None) -> tuple[str | None, Row, str, bool]:
-    """The same for an LDFR record, which acts on the shares that the network file gives the load."""
+    """Like ``_static_load``, for an LDFR record, which acts on the load's shares in the network file."""
     if shares is not None:
         return "LDFR", shares | row, "it acts on the loads' constant-power and constant-current shares", False
     remark = "the loads are constant power, as in the network file, whatever PQ.config says"

@@ -80,7 +80,10 @@ _ALIASES = {
 def typical_records(
     case: Case, generators: list[Row], replaced_ratings: Mapping[Idx, float | None], controlled: Controlled
 ) -> list[DynamicRecord]:
-    """``replaced_ratings`` has the generators whose rating is an estimate, with what the case stated."""
+    """Records of typical machines for these generators.
+
+    ``replaced_ratings`` has the generators whose rating is an estimate, with what the case stated.
+    """
     if generators:
         message = f"TYPICAL DYNAMICS, not data of this grid: {len(generators)} generators are given a typical"
         message += f" machine (H = {TYPICAL['H']:g} s), exciter, stabiliser and governor"
@@ -147,7 +150,10 @@ def table_records(
 def _matched(
     rows: list[TableRow], case: Case, removed_buses: set[Idx]
 ) -> Iterator[tuple[TableRow, list[Row]]]:
-    """A row with an id is that machine. Without ids, a bus has one row for each machine, or one for all."""
+    """Each row of the table with its generators.
+
+    A row with an id is that machine. Without ids, a bus has one row for each machine, or one for all.
+    """
     generators, rows_at = defaultdict(list), defaultdict(list)
     for generator in sorted(case.rows("Slack", "PV"), key=lambda row: (len(row["subidx"]), row["subidx"])):
         generators[generator["bus"]].append(generator)
@@ -178,7 +184,10 @@ def _matched(
 
 
 def _rate(case: Case, row: TableRow, plant: list[Row], lacking: list[Row], xd: float | None) -> None:
-    """The row's rating is the whole ``plant``'s. Those ``lacking`` other data take their shares of it."""
+    """Rate a plant's generators from a row of the table.
+
+    The row's rating is the whole ``plant``'s. Those ``lacking`` other data take their shares of it.
+    """
     rating_mva, total_mva = row.number("rating"), sum(generator["Sn"] for generator in plant)
     if not 1e-6 <= rating_mva < 1e9:
         raise InputError(f"{row.origin}: the rating must be positive, in MVA, not {rating_mva:g}")

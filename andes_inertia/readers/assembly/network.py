@@ -122,7 +122,10 @@ class NetworkBuilder:
 
     @property
     def tie_reactance(self) -> float:
-        """Stands in for zero impedance: 1e-6 pu on 100 MVA, and never so small that rounding shows."""
+        """The reactance of a tie.
+
+        Stands in for zero impedance: 1e-6 pu on 100 MVA, and never so small that rounding shows.
+        """
         return max(1e-8 * self.base_mva, 1e-7)
 
     def bus(self, idx: Idx, origin: Origin) -> Row:
@@ -229,7 +232,10 @@ class NetworkBuilder:
         machine_id: str | None = None,
         **more: Any,
     ) -> Idx:
-        """``more`` takes the limits and source impedance, by their names in ``PV``."""
+        """Add a static generator.
+
+        ``more`` takes the limits and source impedance, by their names in ``PV``.
+        """
         self.skip_generator(bus)
         machine_id = machine_id or str(self._machines_at[bus])
         if (bus, machine_id) in self._machine_ids:

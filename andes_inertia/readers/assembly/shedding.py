@@ -76,7 +76,7 @@ def _by_column(record: DynamicRecord) -> Row:
 
 
 def _stages(given: Row, frequency_hz: float) -> list[Row]:
-    """A stage with no frequency or no share is not in use."""
+    """The stages of a record. A stage with no frequency or no share is not in use."""
     used = [k for k in range(1, 6) if given.get(f"f{k}") and given[f"frac{k}"]]
     for k in (k for k in used if given[f"f{k}"] >= frequency_hz):
         raise Unusable(f"f{k} is {given[f'f{k}']:g} Hz, which is not below the case's {frequency_hz:g} Hz")

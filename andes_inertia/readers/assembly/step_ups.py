@@ -19,7 +19,10 @@ def named_buses(case: Case) -> dict[Idx, Idx]:
 
 
 def insert_step_ups(network: NetworkBuilder) -> None:
-    """Call this after the dynamic models are added: their records name the high-voltage bus."""
+    """Move each generator that has a step-up transformer behind it.
+
+    Call this after the dynamic models are added: their records name the high-voltage bus.
+    """
     case = network.case
     machines: dict[object, list[Row]] = {}
     for row in case.rows(*models_of(*_MOVED_GROUPS)):

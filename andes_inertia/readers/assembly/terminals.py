@@ -14,7 +14,10 @@ CONVERTER, SUSCEPTANCE = 1, 2
 
 @dataclass(frozen=True)
 class VoltageControl:
-    """It holds its own bus, or ``bus``. Without an ``exponent`` it acts in the power flow alone."""
+    """A terminal's control of voltage.
+
+    It holds its own bus, or ``bus``. Without an ``exponent`` it acts in the power flow alone.
+    """
 
     set_point: float
     qmin: float

@@ -191,7 +191,7 @@ def _inherited(case: Case, generator: Row) -> Row:
 
 
 def _resolve_buses(draft: Draft) -> None:
-    """A remote bus of 0 is the machine's own."""
+    """Resolve the buses that a record names. A remote bus of 0 is the machine's own."""
     for name in ("busr", "busr2"):
         bus = draft.row.pop(name, 0)
         if bus and any(row["idx"] == bus and in_service(row) for row in draft.case.rows("Bus")):

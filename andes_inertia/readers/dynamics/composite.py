@@ -42,7 +42,10 @@ _ROUNDING = 1e-3
 
 
 class CompositeRows(NamedTuple):
-    """The ``motors`` are by letter. ``remarks`` tell of what is left out or changed."""
+    """The rows of a composite load's devices.
+
+    The ``motors`` are by letter. ``remarks`` tell of what is left out or changed.
+    """
 
     load: Row
     motors: dict[str, Row]
@@ -50,7 +53,7 @@ class CompositeRows(NamedTuple):
 
 
 def composite_rows(record: DynamicRecord) -> CompositeRows:
-    """Raises ``Unusable`` if the values describe no load."""
+    """The rows that a CMLD record gives. Raises ``Unusable`` if the values describe no load."""
     given, remarks = _by_column(record), []
     _require(given, _FRACTIONS, "not be negative")
     if (total := sum(given[name] for name in _FRACTIONS)) > 1:

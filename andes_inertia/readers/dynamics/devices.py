@@ -78,7 +78,10 @@ def bare_generators(case: Case) -> list[tuple[str, Row]]:
 
 
 def hold_bare_generators(case: Case, notes: Notes) -> None:
-    """Left as it is, a static generator would hold its voltage, or its angle too, against any disturbance."""
+    """Give a constant current to each generator that has no dynamic model.
+
+    Left as it is, a static generator would hold its voltage, or its angle too, against any disturbance.
+    """
     for model, generator in bare_generators(case):
         origin = case.origins.get((model, generator["idx"]))
         row = {"idx": f"GNET_{generator['idx']}", "bus": generator["bus"], "gen": generator["idx"]}

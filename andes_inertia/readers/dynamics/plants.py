@@ -16,7 +16,7 @@ _PLANT_COUNT = len(REAXB1_PSSE.COLUMNS.split()) - _OWN_COUNT
 
 
 def with_plant_controllers(records: list[DynamicRecord], notes: Notes) -> Iterator[DynamicRecord]:
-    """Each controller's values are joined to those of the converters whose first value names its bus."""
+    """Join each controller's values to those of the converters whose first value names its bus."""
     controllers = [record for record in records if record.model in PLANT_CONTROLLERS]
     at_bus: dict[object, DynamicRecord] = {record.bus: record for record in controllers}
     used = set()

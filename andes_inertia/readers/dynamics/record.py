@@ -27,7 +27,9 @@ _LIBRARY_NAMES: dict[Equipment, re.Pattern[str]] = {
 
 @dataclass(frozen=True)
 class DynamicRecord:
-    """``values`` are in PSS/E's order, which ``parameter_names`` gives, and on the machine's own base.
+    """One record of a dyr file.
+
+    ``values`` are in PSS/E's order, which ``parameter_names`` gives, and on the machine's own base.
 
     In a load's record, ``machine_id`` is the load's id, and ``bus`` may number an owner, a zone or an area.
     """
@@ -83,7 +85,7 @@ class Notes:
         kind: str = "",
         grave: bool = False,
     ) -> None:
-        """``kind`` is for messages that differ only in their numbers."""
+        """Note a finding. ``kind`` is for messages that differ only in their numbers."""
         self._kinds[level, grave, kind or message][f"{subject}: {message}", origin] = None
 
     def hand_to(self, case: Case) -> None:

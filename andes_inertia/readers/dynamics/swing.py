@@ -24,5 +24,5 @@ def apply_swing(case: Case, swing: str) -> None:
 
 
 def swing_of(case: Case) -> str:
-    """``power`` if any machine has that form."""
+    """The form of the case's swing equation: ``power`` if any machine has that form."""
     return "power" if any(map(in_service, case.rows("PowerSwing"))) else "torque"

@@ -18,7 +18,7 @@ from .translate import Draft
 
 @dataclass(frozen=True)
 class Entry:
-    """``adapt`` may change the draft's model or row, or refuse the record."""
+    """One PSS/E model in the table. ``adapt`` may change the draft's model or row, or refuse the record."""
 
     model: str
     columns: tuple[str, ...]

@@ -55,7 +55,10 @@ class Draft:
 
 
 def classical_machine(draft: Draft) -> None:
-    """The impedance is the generator's ZSORCE. With no inertia, it is an infinite bus."""
+    """Adapt a GENCLS record.
+
+    The impedance is the generator's ZSORCE. With no inertia, it is an infinite bus.
+    """
     draft.require_not_negative("H")
     row, reactance = draft.row, draft.generator["xs"]
     if reactance <= 0:
@@ -93,7 +96,10 @@ def machine(draft: Draft) -> None:
 
 
 def stock_if_regular(positive: tuple[str, ...], limited_lag: tuple[str, str, str], draft: Draft) -> None:
-    """ANDES's own model is right unless a block is bypassed, or its limited lag is short or has no room."""
+    """Choose ANDES's own model where it is right.
+
+    ANDES's own model is right unless a block is bypassed, or its limited lag is short or has no room.
+    """
     time, lower, upper = (draft.row[name] for name in limited_lag)
     if all(draft.row[name] > 0 for name in positive) and time > LEAKY_LAG_S and lower < upper:
         draft.model = draft.model.removesuffix(SUFFIX)
@@ -105,14 +111,17 @@ def ramp_tracking(draft: Draft) -> None:
 
 
 def require_gains(pairs: list[tuple[str, str]], draft: Draft) -> None:
-    """Each pair of a PI regulator's gains needs one that is not 0."""
+    """Refuse a PI regulator whose gains are both 0."""
     for pair in pairs:
         if not any(draft.row[name] for name in pair):
             raise Unusable(f"{' and '.join(pair)} are both 0")
 
 
 def commutator_exciter(draft: Draft) -> None:
-    """PSS/E works VRMAX out from the saturation curve where the record gives 0."""
+    """Adapt the record of a DC exciter.
+
+    PSS/E works VRMAX out from the saturation curve where the record gives 0.
+    """
     row = draft.row
     if "KI" in row:
         require_gains([("KP", "KI")], draft)
@@ -160,7 +169,10 @@ def pid_hydro(draft: Draft) -> None:
 
 
 def _both_ways(draft: Draft, closing: str, opening: str) -> None:
-    """Rate limits of one sign would leave the valve no state of rest."""
+    """Make the rate limits let the valve move both ways.
+
+    Rate limits of one sign would leave the valve no state of rest.
+    """
     row = draft.row
     if row[closing] * row[opening] > 0:
         row[closing], row[opening] = -abs(row[closing]), abs(row[opening])
@@ -191,7 +203,7 @@ def general_governor(draft: Draft) -> None:
 
 
 def grid_former(draft: Draft) -> None:
-    """The coupling impedance is the generator's ZSORCE."""
+    """Adapt the record of a grid-forming converter. The coupling impedance is the generator's ZSORCE."""
     row = draft.row
     draft.require_not_negative("Imax", "mq", "Kppmax", "Kipmax", "Kpqmax", "Kiqmax", "Kpv", "Kiv")
     row.update(Re=draft.generator["ra"], XL=draft.generator["xs"])
@@ -239,7 +251,10 @@ def wind_control(draft: Draft) -> None:
 
 
 def plant_control(draft: Draft) -> None:
-    """With no branch named, the converter's own output is measured."""
+    """Adapt the record of a plant controller.
+
+    With no branch named, the converter's own output is measured.
+    """
     row = draft.row
     ends = {row["BUS1"], row["BUS2"]}
     if 0 in ends:

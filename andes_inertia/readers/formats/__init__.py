@@ -28,7 +28,10 @@ def is_raw_name(path: Path) -> bool:
 
 
 def read_network(source: Any) -> NetworkBuilder | Case:
-    """A case in ANDES's own format needs no conversion, and comes back as it is."""
+    """Read a network with the reader of its format.
+
+    A case in ANDES's own format needs no conversion, and comes back as it is.
+    """
     if pandapower_net.is_net(source):
         return pandapower_net.read_net(source)
     if is_bundled(source):

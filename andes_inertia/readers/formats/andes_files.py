@@ -66,7 +66,7 @@ def workbook_sheets(path: Path) -> Sheets:
 
 
 def _value(cell: Cell) -> Any:
-    """As ANDES's reader has it, a number is a number even in a text cell."""
+    """A cell's value. As ANDES's reader has it, a number is a number even in a text cell."""
     if cell in ("", "None", "nan", "NaN"):
         return None
     try:
@@ -177,7 +177,7 @@ def take_solved_outputs(case: Case) -> None:
 
 
 def network_fault_findings(case: Case) -> list[Finding]:
-    """Where ANDES's faults touch a network that is in its own format, or that it read itself."""
+    """Findings on where ANDES's faults touch a network that is in its own format, or that it read itself."""
     uneven = [
         row["idx"]
         for row in filter(in_service, case.rows("Line"))

@@ -26,7 +26,10 @@ _MOST_LISTED = 20
 
 
 def add_user_settings(case: Case, given: str | os.PathLike[str] | None, has_frequency: bool) -> None:
-    """As in ANDES, the case's own settings prevail, and the file is looked for here, then in ``~/.andes``."""
+    """Add the settings of ``andes.rc`` to the case.
+
+    As in ANDES, the case's own settings prevail, and the file is looked for here, then in ``~/.andes``.
+    """
     if (found := given or users_config_path()) is None:
         return
     path, taken = Path(found), []
@@ -41,7 +44,10 @@ def add_user_settings(case: Case, given: str | os.PathLike[str] | None, has_freq
 
 
 def _changed_settings(path: Path) -> dict[tuple[str, str], Any]:
-    """``andes misc --save-config`` writes every default, so only what differs was meant."""
+    """The file's settings that differ from ANDES's defaults.
+
+    ``andes misc --save-config`` writes every default, so only what differs was meant.
+    """
     if not path.is_file():
         raise InputError(f"{path}: there is no such config file")
     try:

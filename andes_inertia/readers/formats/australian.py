@@ -24,7 +24,7 @@ def is_bundled(name: object) -> bool:
 
 
 def bundled_folder() -> Path:
-    """``cases``, which is inside the package when installed and beside it in a checkout."""
+    """The folder ``cases``, which is inside the package when installed and beside it in a checkout."""
     package = Path(__file__).resolve().parents[2]
     return package / "cases" if (package / "cases").is_dir() else package.parent / "cases"
 

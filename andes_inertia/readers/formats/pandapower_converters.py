@@ -16,7 +16,10 @@ _Element = tuple[str, dict[str, Any]]
 
 
 def add_converters(network: NetworkBuilder, net: Net, numbers: dict[int, int]) -> None:
-    """``numbers`` has the bus for each node of pandapower's own model."""
+    """Add the net's DC lines, converters and FACTS devices.
+
+    ``numbers`` has the bus for each node of pandapower's own model.
+    """
     origin = network.origin
     for label, row in _running(net, "dcline"):
         link = network.new_link()
@@ -49,7 +52,7 @@ def _fed(network: NetworkBuilder, row: dict[str, Any], end: str = "") -> complex
 
 
 def _unlimited(network: NetworkBuilder, bus: int) -> VoltageControl:
-    """pandapower has no rating for these."""
+    """A voltage control without limits, since pandapower has no rating for these."""
     most = _UNLIMITED_MVAR / network.base_mva
     return VoltageControl(network.bus(bus, network.origin)["v0"], -most, most, CONVERTER)
 
@@ -73,7 +76,7 @@ def _add_static_var_compensator(network: NetworkBuilder, label: str, row: dict[s
         return
 
     def susceptance(firing_deg: float) -> float:
-        """Of a capacitor beside a reactor that conducts fully at 90°, and not at all at 180°."""
+        """The susceptance of a capacitor beside a reactor that is fully on at 90°, and off at 180°."""
         angle = math.radians(firing_deg)
         conducting = (2 * (math.pi - angle) + math.sin(2 * angle)) / math.pi
         return (

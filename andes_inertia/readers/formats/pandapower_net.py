@@ -56,7 +56,7 @@ def read_net_json(path: Path) -> NetworkBuilder:
 
 
 def read_net(net: Net, origin: Origin | None = None) -> NetworkBuilder:
-    """The net at the operating point of ``pandapower.runpp``. The net itself is not changed."""
+    """Read the net at the operating point of ``pandapower.runpp``. The net itself is not changed."""
     origin = origin or Origin(str(net.name or "pandapower net").replace("/", "-"))
     for name, table in net.items():
         if hasattr(table, "columns"):
@@ -81,7 +81,7 @@ def read_net(net: Net, origin: Origin | None = None) -> NetworkBuilder:
 
 
 def _add_buses(network: NetworkBuilder, net: Net) -> dict[int, int]:
-    """Returns the bus that stands for each live node of pandapower's own model."""
+    """Add the buses, and return the one that stands for each live node of pandapower's own model."""
     from pandapower.pypower.idx_bus import BASE_KV, BUS_TYPE, NONE, VA, VM
 
     origin, nodes, node_of = network.origin, net._ppc["bus"].real, net._pd2ppc_lookups["bus"]
@@ -126,7 +126,7 @@ def _ties(network: NetworkBuilder, net: Net) -> list[tuple[int, int]]:
 
 
 def _cancel_drops(network: NetworkBuilder, ties: list[tuple[int, int]]) -> None:
-    """A switch has no voltage across it, so each tie gets the minute ratio that makes up for its drop."""
+    """Give each tie the minute ratio that makes up for its drop, since a switch has no voltage across it."""
     case, magnitude, angle = network.case, network.solved_magnitudes, network.solved_angles
     names = {_tie_name(ends) for ends in ties}
     for line in (line for line in case.rows("Line") if line.get("name") in names):
@@ -145,7 +145,10 @@ def _name(row: dict[str, Any]) -> str | None:
 
 
 def _regions(row: dict[str, Any]) -> dict[str, int]:
-    """pandapower has a column for the zone, and keeps the area of a converted case in one more."""
+    """A bus's zone and area.
+
+    pandapower has a column for the zone, and keeps the area of a converted case in one more.
+    """
     numbers = {name: re.fullmatch(r"(\d{1,9})(\.0)?", str(row.get(name))) for name in ("area", "zone")}
     return {name: int(number[1]) for name, number in numbers.items() if number}
 
@@ -233,7 +236,10 @@ def _branch_elements(net: Net) -> dict[int, tuple[str, list[int]]]:
 
 
 def _add_shunts(network: NetworkBuilder, net: Net, numbers: dict[int, int]) -> None:
-    """pandapower adds them up by node. Those on a node's further buses are taken out of that sum."""
+    """Add the net's shunts.
+
+    pandapower adds them up by node. Those on a node's further buses are taken out of that sum.
+    """
     from pandapower.pypower.idx_bus import BS, GS
 
     totals = {bus: complex(*net._ppc["bus"][node, [GS, BS]].real) for node, bus in numbers.items()}

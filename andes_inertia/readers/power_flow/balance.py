@@ -53,7 +53,10 @@ def note_overloads(case: Case, balancing: list[tuple[Row, float]], schedule: dic
 
 
 def note_andes_overloads(case: Case) -> None:
-    """The same for a case in ANDES's format. Its power flow is solved only if a limit is within reach."""
+    """Tell of the overloaded units of a case in ANDES's format.
+
+    Its power flow is solved only if a limit is within reach.
+    """
     slacks = list(filter(in_service, case.rows("Slack")))
     scheduled, load = (total / case.base_mva for total in totals_mw(case, {}))
     reach = _MOST_LOSSES * abs(load)

@@ -31,7 +31,10 @@ class Grid:
 
 @dataclass(frozen=True)
 class Control:
-    """Group ``k`` holds a quantity at bus ``held[k]``, with power spread by column ``k`` of ``shares``."""
+    """The quantities that groups of generators hold.
+
+    Group ``k`` holds a quantity at bus ``held[k]``, with power spread by column ``k`` of ``shares``.
+    """
 
     held: np.ndarray
     shares: sparse.csc_array
@@ -110,7 +113,7 @@ def solve(
 
 
 def _derivatives(grid: Grid, voltage: np.ndarray) -> tuple[sparse.csc_array, sparse.csc_array]:
-    """Of the mismatch, by angle and by magnitude."""
+    """The derivatives of the mismatch, by angle and by magnitude."""
     diagonal = sparse.diags_array
     flows = diagonal(voltage) @ (grid.admittance @ diagonal(voltage)).conj()
     totals = diagonal(flows.sum(axis=1))

@@ -291,7 +291,7 @@ def _off_schedule(problem: FlowProblem, unless_limited: bool = False) -> list[Id
 
 
 def _apply(problem: FlowProblem, point: FlowPoint, reason: str) -> None:
-    """``reason`` says where the converters' injections come from."""
+    """Write the solved point into the case. ``reason`` says where the converters' injections come from."""
     network, case, outputs = problem.network, problem.network.case, point.outputs.tolist()
     injections = dict(problem.injections)
     for terminal, output in zip(problem.regulators[::-1], outputs[::-1], strict=False):

@@ -93,7 +93,9 @@ class FlowProblem:
     def solve(
         self, targets: dict[int, tuple[Idx, float]], start: FlowPoint, as_stored: bool = False
     ) -> FlowPoint | None:
-        """``targets`` has the bus and voltage that a generator holds. The others keep their Q.
+        """Solve the power flow.
+
+        ``targets`` has the bus and voltage that a generator holds. The others keep their Q.
 
         Those that hold one voltage share as the format's program has it, or else ``as_stored`` in the file.
         """

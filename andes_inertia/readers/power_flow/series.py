@@ -77,7 +77,10 @@ def _fit(
     powers: Mapping[Terminal, complex],
     voltage: Mapping[Idx, complex],
 ) -> None:
-    """A complex ratio gives the flow at the receiving end, and a shunt of the branch that at the other."""
+    """Fit a branch to a device's flows.
+
+    A complex ratio gives the flow at the receiving end, and a shunt of the branch that at the other.
+    """
     (sending, receiving), line = device.ends, device.line
     current = (powers[receiving] / voltage[receiving.bus]).conjugate()
     inner = voltage[receiving.bus] + (complex(line["r"], line["x"]) + ANDES_IMPEDANCE_OFFSET) * current

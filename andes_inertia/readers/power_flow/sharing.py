@@ -12,7 +12,10 @@ def by_output(total: float, active: np.ndarray, rating: np.ndarray) -> np.ndarra
 
 
 def by_range(total: float, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """MATPOWER's: all at one fraction of their range. An infinite limit counts as the sum of all else."""
+    """MATPOWER's rule: all at one fraction of their range.
+
+    An infinite limit counts as the sum of all else.
+    """
     limits = np.array([low, high])
     is_finite = np.abs(limits) < _UNLIMITED_PU
     low, high = np.where(is_finite, limits, np.sign(limits) * (abs(total) + np.abs(limits[is_finite]).sum()))

@@ -44,7 +44,10 @@ def _grouped(keyed: Iterable[tuple[_Key, Terminal]]) -> dict[_Key, list[Terminal
 
 
 def _divided(total: complex, terminals: Sequence[Terminal]) -> dict[Terminal, complex]:
-    """Each has its schedule. The rest goes by their size, or its Mvar to those that control the voltage."""
+    """Divide a bus's power among its terminals.
+
+    Each has its schedule. The rest goes by their size, or its Mvar to those that control the voltage.
+    """
     if not total:
         return dict.fromkeys(terminals, 0j)
     scheduled = np.array([terminal.scheduled for terminal in terminals], dtype=complex)
@@ -85,7 +88,7 @@ def as_scheduled(bare: FlowProblem) -> FlowProblem:
 def add_injections(
     problem: FlowProblem, powers: Mapping[Terminal, complex], voltage: Mapping[Idx, float], reason: str
 ) -> None:
-    """``reason`` says where the ``powers`` come from."""
+    """Add each terminal to the case, with its power. ``reason`` says where the ``powers`` come from."""
     network = problem.network
     load = sum(abs(row["p0"]) for row in network.case.rows("PQ") if in_service(row))
     fixed = [each for each in powers if not _add_machine(network, each, -powers[each], voltage[each.bus])]

@@ -53,7 +53,7 @@ def heading(axes: Axes, *lines: str) -> None:
 
 
 def key(axes: Axes, columns: int = 4) -> None:
-    """The legend goes under the axes, where it hides no data."""
+    """Put the legend under the axes, where it hides no data."""
     below = axes.transAxes + matplotlib.transforms.ScaledTranslation(
         0, -0.42 if axes.axison else 0, axes.figure.dpi_scale_trans
     )

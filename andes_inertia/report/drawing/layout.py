@@ -34,7 +34,10 @@ def positions(network: Network) -> dict[Bus, complex]:
 
 
 def _completed(points: np.ndarray, links: sparse.csr_array) -> np.ndarray:
-    """A bus without coordinates, which ANDES puts at (0, 0), goes among its neighbours that have some."""
+    """The positions of all buses.
+
+    A bus without coordinates, which ANDES puts at (0, 0), goes among its neighbours that have some.
+    """
     known = np.isfinite(points) & (points != 0)
     while (reached := ~known & (links @ known > 0)).any():
         points[reached] = (links @ np.where(known, points, 0))[reached] / (links @ known)[reached]

@@ -13,7 +13,7 @@ _WIDE_RANGE = 8.0
 
 
 def areas_shown(result: ResultData) -> list[AreaFigures]:
-    """Those of the scenario that binds. Of many, those that gain most."""
+    """The areas of the scenario that binds. Of many, those that gain most."""
     own = [each for each in result.areas if each.scenario == (result.binding_scenario or each.scenario)]
     gaining = sorted(own, key=lambda each: each.inertia_before_mws - each.inertia_after_mws)
     return own if len(own) <= _MOST_AREAS else gaining[:_MOST_AREAS]
@@ -53,7 +53,7 @@ def areas(axes: Axes, result: ResultData) -> None:
 
 
 def ranking(axes: Axes, result: ResultData, figure: str) -> None:
-    """A few disturbances by name; many as curves, each sorted by itself."""
+    """Draw the ranking: a few disturbances by name; many as curves, each sorted by itself."""
     ranked = result.screening.ranking if result.screening and result.after.stable else []
     ranked = sorted((each for each in ranked if each[figure] is not None), key=lambda each: -each[figure])
     if not ranked:
@@ -105,7 +105,7 @@ def ranking(axes: Axes, result: ResultData, figure: str) -> None:
 
 
 def _scale(axes: Axes, values: np.ndarray, count: int) -> None:
-    """Logarithmic where one split, or a long tail, would flatten the few that matter."""
+    """Make the scale logarithmic where one split, or a long tail, would flatten the few that matter."""
     axes.set_xlabel(f"All {count} disturbances, worst first", fontsize=9)
     highest, middle = np.nanmax(values), np.nanmedian(values)
     if count > _MOST_MARKED:

@@ -185,14 +185,17 @@ def convergence(axes: Axes, result: ResultData) -> None:
 
 
 def _past_release(result: ResultData, responses: Responses, shortest_s: float) -> float:
-    """With a reserve, all that there is, unless its hold is so long that the first dip would not show."""
+    """The time until which a run is drawn.
+
+    With a reserve, all that there is, unless its hold is so long that the first dip would not show.
+    """
     has_reserve, end_s = any(device.reserve_mw for device in result.devices), responses.time_s[-1]
     is_short = end_s <= _HORIZONS_SHOWN * lookup.setting(result, "metrics.horizon_s")
     return end_s if has_reserve and is_short else shortest_s
 
 
 def _times_shown(responses: Responses, curves: Sequence[Curve], shortest_s: float) -> np.ndarray:
-    """Far enough to show every peak."""
+    """The times to draw: far enough to show every peak."""
     times = np.array(responses.time_s)
     signals = [values for curve in curves for values in (curve.linear, curve.nonlinear) if values]
     last_peak_s = max(times[np.abs(values).argmax()] for values in signals)
@@ -205,7 +208,7 @@ def _trace(axes: Axes, times: np.ndarray, values: list[float] | None, **style: A
 
 
 def _draw_limit(axes: Axes, result: ResultData, name: str, values: list[float]) -> None:
-    """On the side of the peak, and on the other where the curves reach that far."""
+    """Draw the limit on the side of the peak, and on the other where the curves reach that far."""
     if check := lookup.limit(result, name):
         level = float(np.copysign(check.limit, max(values, key=abs)))
         low, high = axes.get_ylim()

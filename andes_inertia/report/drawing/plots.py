@@ -33,7 +33,10 @@ def ranking(result: ResultData) -> Figure:
 
 
 def ranked_figures(result: ResultData) -> list[str]:
-    """The zenith has a chart only where it is more than the rebound from a fall, and the nadir likewise."""
+    """The figures that get a chart of the ranking.
+
+    The zenith has a chart only where it is more than the rebound from a fall, and the nadir likewise.
+    """
     peaks = {key: result.after[key] or 0.0 for key in ("nadir_mhz", "zenith_mhz")}
     apart = [key for key, peak in peaks.items() if peak > max(peaks.values()) / 3]
     return ["rocof_max_mhz_s", *(apart or ["overshoot_max_mhz"])]
@@ -66,5 +69,5 @@ def most_power(candidates: list[Responses]) -> Responses | None:
 
 
 def single(result: ResultData, name: str) -> Figure:
-    """``modes``, ``prices`` or ``convergence``."""
+    """One chart as a figure: ``modes``, ``prices`` or ``convergence``."""
     return figure_of([partial(getattr(panels, name), result=result)], inches=(5.6, 3.8))

@@ -140,7 +140,10 @@ def _add_branch(network: NetworkBuilder, row: list[float], origin: Origin) -> No
 
 
 def _is_converter(types: list[str], fuels: list[str]) -> bool:
-    """The type decides where it tells anything: a solar plant may have a steam turbine."""
+    """Whether a generator is a converter, by its type or else its fuel.
+
+    The type decides where it tells anything: a solar plant may have a steam turbine.
+    """
     kind = types[0].upper() if types else ""
     by_fuel = not _CONVERTER_FUELS.isdisjoint(fuel.lower() for fuel in fuels)
     return by_fuel if kind in _UNTELLING_TYPES else kind in _CONVERTER_TYPES
@@ -184,7 +187,10 @@ def _add_generators(network: NetworkBuilder, fields: Fields) -> None:
 
 
 def _add_dc_line(network: NetworkBuilder, row: list[float], origin: Origin) -> None:
-    """The loss follows from the flow, and each end holds its bus's voltage, unless a generator does."""
+    """Add a DC line as two terminals.
+
+    The loss follows from the flow, and each end holds its bus's voltage, unless a generator does.
+    """
     base, is_whole, link = network.base_mva, len(row) == _COLUMNS_READ["dcline"], network.new_link()
     arriving_mw = row[3] - row[15] - row[16] * row[3] if is_whole else row[4]
     for end, fed_mw in enumerate((-row[3], arriving_mw)):

@@ -59,7 +59,7 @@ _Parsed = TypeVar("_Parsed")
 
 
 class BeyondArithmetic(Exception):
-    """The text is not understood, or has no value. The message says which."""
+    """An error for text that is not understood, or has no value. The message says which."""
 
 
 class Calculator:
@@ -152,7 +152,10 @@ class Calculator:
         raise BeyondArithmetic(f"{token[:20]!r} is not understood" if token else "a value is missing")
 
     def _row(self) -> np.ndarray:
-        """Blanks would decide whether a sign in brackets parts two values, so only commas may part those."""
+        """Read one row of a matrix.
+
+        Blanks would decide whether a sign in brackets parts two values, so only commas may part those.
+        """
         parts = []
         while not self._takes("]"):
             before = len(self._tokens), self._tokens[-200:]

@@ -37,7 +37,10 @@ _NAMED_NUMBERS = {
 
 @dataclass
 class Fields:
-    """``origins`` has that of each row of a matrix, and ``texts`` the strings in each row of a cell array."""
+    """The fields of a MATPOWER case.
+
+    ``origins`` has that of each row of a matrix, and ``texts`` the strings in each row of a cell array.
+    """
 
     matrices: dict[str, np.ndarray] = field(default_factory=dict)
     origins: dict[str, list[Origin]] = field(default_factory=dict)
@@ -116,7 +119,10 @@ class _Script:
             self._assign_variable(variable, index, value)
 
     def _assign_variable(self, variable: str, index: str | None, value: str) -> None:
-        """One that cannot be worked out does no harm unless the case comes to use it."""
+        """Assign to a variable of the script.
+
+        One that cannot be worked out does no harm unless the case comes to use it.
+        """
         try:
             if index or len(value) > MAX_LINE_LENGTH:
                 raise BeyondArithmetic
@@ -181,7 +187,10 @@ class _Script:
 
 
 def _strings(value: str, name: str, origin: Origin) -> list[list[str]]:
-    """A list of names has one in each row, whichever way it is written."""
+    """The strings in each row of a cell array.
+
+    A list of names has one in each row, whichever way it is written.
+    """
     rows: list[list[str]] = [[]]
     for found in re.finditer(rf"{STRING.pattern}|[;\n][;\s]*+", value):
         if found[0][0] in "'\"":

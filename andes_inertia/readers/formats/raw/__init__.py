@@ -63,7 +63,7 @@ def read_raw(path: Path) -> NetworkBuilder:
 
 
 def read_rawx(document: dict[str, Any], text: str, path: Path, findings: list[Finding]) -> NetworkBuilder:
-    """``document`` is the JSON in ``text``, and ``findings`` are those of reading it."""
+    """Read a rawx file. ``document`` is the JSON in ``text``, and ``findings`` are those of reading it."""
     return _network(rawx_records(document, text, path, findings))
 
 

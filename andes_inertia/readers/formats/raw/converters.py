@@ -29,7 +29,10 @@ def add_converters(network: NetworkBuilder, raw: RawFile) -> None:
 
 
 def _commutated(fed: float, sign: float) -> complex:
-    """``sign`` is that of the converter's whole power, of which ``fed`` may be a part."""
+    """The complex power of a line-commutated converter.
+
+    ``sign`` is that of the converter's whole power, of which ``fed`` may be a part.
+    """
     return complex(fed, -_COMMUTATION_MVAR_PER_MW * fed * math.copysign(1, sign))
 
 
@@ -42,7 +45,7 @@ def _two_terminal(network: NetworkBuilder, label: str, head: Line, converters: l
 
 
 def _voltage_source(network: NetworkBuilder, label: str, head: Line, converters: list[Line]) -> None:
-    """With one converter out of service, the other is left as a STATCOM."""
+    """Add the terminals of a VSC line. With one converter out of service, the other is left as a STATCOM."""
     controls, base = [line.integer("TYPE", among=range(3)) for line in converters], network.base_mva
     if not head.is_on("MDC"):
         return

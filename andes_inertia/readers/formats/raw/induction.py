@@ -51,7 +51,10 @@ def add_induction_machines(network: NetworkBuilder, raw: RawFile) -> None:
 
 
 def _circuit(line: Line) -> _Circuit | None:
-    """Two cages act as one at a running machine's small slip, where they share the current by resistance."""
+    """The record's circuit with one cage.
+
+    Two cages act as one at a running machine's small slip, where they share the current by resistance.
+    """
     names = ("RA", "XA", "XM", "R1", "X1", "R2", "X2", "X3")
     ra, xa, xm, r1, x1, r2, x2, x3 = (line.number(name, 0.0) for name in names)
     if min(xa, xm, r1) <= 0 or min(ra, x1, r2, x2, x3) < 0:
@@ -72,7 +75,10 @@ def _machine(line: Line, circuit: _Circuit) -> Row:
 
 
 def _drawn(machine: Row, power: float, voltage: float, at_shaft: bool) -> complex:
-    """On its rating. Beyond its pull-out power the circuit has no answer, and it draws just ``power``."""
+    """The power that the machine draws, on its rating.
+
+    Beyond its pull-out power the circuit has no answer, and it draws just ``power``.
+    """
     ra, x0, x1 = machine["ra"], machine["x0"], machine["x1"]
     losses, drawn = 0.0, complex(power)
     for _ in range(20 if at_shaft else 1):

@@ -15,7 +15,10 @@ _LARGEST_NUMBER = 1e30
 
 
 def split_fields(text: str) -> list[str]:
-    """Fields are parted by a comma or by blanks. One left out between two commas is empty."""
+    """Split a line into its fields.
+
+    Fields are parted by a comma or by blanks. One left out between two commas is empty.
+    """
     fields, awaited = [], True
     for token in _TOKEN.findall(text):
         if token == ",":
@@ -81,7 +84,7 @@ class Line:
         return complex(self.number(real, 0.0), self.number(imaginary, 0.0))
 
     def bus(self, name: str | int, default: int | None = None) -> int:
-        """A minus sign marks the metered end."""
+        """The bus number in a field. A minus sign marks the metered end."""
         return abs(self.integer(name, default))
 
     def is_on(self, name: str) -> bool:

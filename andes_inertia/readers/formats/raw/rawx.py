@@ -166,7 +166,10 @@ def _record(
 
 
 def _correction_tables(points: list[Line]) -> list[list[Line]]:
-    """Here each point is a row. In a raw file, the table's number comes once, and then all its points."""
+    """The tables of impedance corrections, as a raw file has them.
+
+    Here each point is a row. In a raw file, the table's number comes once, and then all its points.
+    """
     tables: dict[int, list[Line]] = {}
     for point in points:
         number, values = point.integer("ITABLE"), [point.text(name) for name in ("TAP", "REFACT", "IMFACT")]

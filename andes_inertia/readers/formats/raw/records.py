@@ -135,7 +135,10 @@ def _has_taps(branches: list[list[Line]]) -> bool:
 
 
 def _as_laid_out(line: Line, version: int) -> Line:
-    """Up to version 30, programs disagree on a switched shunt's fields. BINIT follows the name, if any."""
+    """A switched shunt's line with its fields in our layout.
+
+    Up to version 30, programs disagree on a switched shunt's fields. BINIT follows the name, if any.
+    """
     if line.kind != "switched shunt" or version > 30:
         return line
     names = {5: 29, 6: 30}
@@ -145,7 +148,10 @@ def _as_laid_out(line: Line, version: int) -> Line:
 
 
 def _with_run_on(cursor: _Cursor, first: Line) -> Line:
-    """An induction machine's record may run on over further lines, in which no machine begins."""
+    """A line joined to those that continue it.
+
+    An induction machine's record may run on over further lines, in which no machine begins.
+    """
     fields = list(first.fields)
     while (line := cursor.peek()) and line.is_number(0):
         is_alone = len(line.fields) == 1
@@ -236,6 +242,9 @@ def _rest_of_record(cursor: _Cursor, first: Line, version: int) -> list[Line]:
 
 
 def _closes_table(line: Line, is_first: bool) -> bool:
-    """A table has six points of three numbers to a full line, and ends with a point of zeros."""
+    """Whether the line ends a table of corrections.
+
+    A table has six points of three numbers to a full line, and ends with a point of zeros.
+    """
     values = [line.number(place, 0.0) for place in range(is_first, len(line.fields))]
     return len(values) < 18 or not any(values[-2:])

@@ -34,7 +34,10 @@ def rates(line: Line) -> list[float]:
 
 
 def corrections_by_branch(network: NetworkBuilder, raw: RawFile) -> dict[Origin, complex]:
-    """Up to version 26 a transformer is a branch, and a record of its own names its table of corrections."""
+    """The impedance correction of each transformer that is a branch.
+
+    Up to version 26 a transformer is a branch, and a record of its own names its table of corrections.
+    """
     adjusted = {_circuit(line): line for line in raw.lines("transformer adjustment")}
     tables = _tables(raw) if adjusted else {}
     return {
