@@ -8,7 +8,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..records import ResultData
-from . import lookup, text, wording
+from . import lookup, text, what_if_wording, wording
 from .drawing import PANEL_INCHES, Panel, layout, overview_panels, panels, plots, svg
 from .drawing.diagram import NetworkDiagram
 
@@ -72,6 +72,7 @@ def _templates() -> Environment:
         titled=lookup.title,
         text=text,
         wording=wording,
+        what_if_wording=what_if_wording,
         overview=overview_panels,
     )
     return templates

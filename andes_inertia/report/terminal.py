@@ -10,7 +10,7 @@ from rich.text import Text
 
 from ..findings import gravest_first, printable
 from ..records import Figures, PeakFigures, ResultData
-from . import lookup, text, wording
+from . import lookup, text, what_if_wording, wording
 from .text import WIDTH, number
 from .wording import amount, counted
 
@@ -203,7 +203,8 @@ def _trust(result: ResultData, is_whole: bool) -> list[RenderableType]:
         text.lower_bound(result),
     ]
     lines += [
-        f"{each.change.capitalize()}: {wording.effect(each)}." for each in wording.weightiest_first(result)
+        f"{each.change.capitalize()}: {what_if_wording.effect(each)}."
+        for each in what_if_wording.weightiest_first(result)
     ]
     return ["", *(_line(line, is_whole=is_whole) for line in lines if line)]
 
@@ -212,7 +213,12 @@ def _details(result: ResultData) -> list[RenderableType]:
     parts: list[RenderableType] = []
     if result.next_sites:
         rows = (
-            [site.device, str(site.to_bus), wording.by_prices(site), wording.tried(result, site)]
+            [
+                site.device,
+                str(site.to_bus),
+                what_if_wording.by_prices(site),
+                what_if_wording.tried(result, site),
+            ]
             for site in result.next_sites
         )
         parts.append(text.table(["Device", "Next bus", "Capacity, at the margin", "Moved there"], rows))
