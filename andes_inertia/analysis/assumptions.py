@@ -112,7 +112,8 @@ def assumptions(finished: Finished, limits: Sequence[records.LimitCheck]) -> lis
             evaluated = dict(zip(contingencies[name], evaluations, strict=True))
             fields = {"disturbances": [m.title for m in evaluated], "modes_checked": is_dense}
             if any(_is_unstable(each.severity, ranked[m]) for m, each in evaluated.items()):
-                bare = evaluate([], [replace(grid, gains=grid.gains[:0]) for grid in tasks[name]])
+                sites, gains = job.built(job.no_devices, job.scenarios[0].name)
+                bare = evaluate(sites, [replace(grid, gains=gains) for grid in tasks[name]])
                 is_inherent = not isinstance(bare, str) and any(
                     _is_unstable(each.severity, finished.bare[m])
                     for m, each in zip(contingencies[name], bare, strict=True)

@@ -144,6 +144,7 @@ class ResultExports(ResultData):
         """The closed loop that has the named disturbance as an input; by default that of the load steps.
 
         Each trip has a model of its own. ``form="auto"`` is dense up to 1,000 states, and sparse above.
+        Fast reserve closes no loop, so it stays idle in this model; ``ports`` gives an input for its power.
 
         Args:
             scenario: A scenario's name. An export needs it if the study has several.
@@ -161,7 +162,10 @@ class ResultExports(ResultData):
         if placed.is_blacked_out(number, event):
             raise InputError(f"the {event.name} blacks the grid out, so it has no linear model")
         grid_model = placed.grid_model(number, event, lookup.setting(self, "metrics.horizon_s"))
-        labels = [device.label for device in self.devices]
+        labels = [
+            device.label + " (never triggered here)" * bool(site.trigger)
+            for device, site in zip(self.devices, placed.sites, strict=True)
+        ]
         return linear_model.closed_loop(
             grid_model, placed.sites, placed.gains[number], labels, studied.name, form, ports
         )

@@ -139,6 +139,7 @@ class UnitDesign:
 
     digest: str
     unit_gain: float
+    inertia_s: float
     rows: UnitRows = field(compare=False, repr=False)
     settings: Case = field(compare=False, repr=False)
     standard_form: StandardForm | None = field(compare=False, repr=False)
@@ -168,10 +169,12 @@ class AndesUnit(DeviceKind):
             hashlib.sha256(repr(rows).encode()).hexdigest(),
             technology.unit(settings.base_mva).gains[0],
         )
-        design = UnitDesign(digest, float(gain), rows, settings, technology.standard_form(), told)
         voltages = {bus: [_voltage(each, bus) for each in grid.grid_models] or [1.0] for bus in buses}
         distinct = sorted({voltage for own in voltages.values() for voltage in own})
         known = dict(zip(distinct, admittances(rows, distinct, settings, technology.name), strict=True))
+        rotor = known[distinct[0]].rotor
+        inertia_s = rotor.inertia_s if rotor else 0.0
+        design = UnitDesign(digest, float(gain), inertia_s, rows, settings, technology.standard_form(), told)
         named: dict[str, Any] = {"technology": technology.name, "rotor": technology.rotor}
         return [
             cls(bus, design, False, {each: known[each] for each in voltages[bus]}, **named) for bus in buses
@@ -200,8 +203,7 @@ class AndesUnit(DeviceKind):
 
     def inertia_and_damping(self, gains: np.ndarray) -> np.ndarray:
         """The inertia of its rotor, if it has one, and NaN. No one number stands for a model's damping."""
-        rotor = next(iter(self._known.values())).rotor
-        return np.array([gains[0] / self.design.unit_gain * rotor.inertia_s if rotor else 0.0, np.nan])
+        return np.array([gains[0] / self.design.unit_gain * self.design.inertia_s, np.nan])
 
     def modes_between_units(self, grid_model: GridModel, gains: np.ndarray) -> np.ndarray:
         if self._count(gains) < 2 or self.bus in grid_model.dead_buses:

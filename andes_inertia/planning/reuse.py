@@ -20,6 +20,7 @@ from .knowledge import Evidence, Knowledge, Proposal, Review
 from .objective import objective_of
 from .plan import Plan
 from .readings import linear_readings, simulated_readings
+from .requirements import guides
 
 _OF_THE_JUDGING = ("requirements", "limits", "objective")
 _OF_THE_DEVICES = ("technologies", "devices")
@@ -97,7 +98,7 @@ def translated(source: Job, plan: Plan, job: Job) -> Plan | None:
     """The same units, or gains, at the same places; None if the job's supply does not allow them."""
 
     def places(own: Job) -> list[object]:
-        return [(site.bus, site.kind, getattr(site, "technology", None)) for site in own.sites]
+        return [(site.bus, site.kind, site.technology) for site in own.sites]
 
     if (theirs := places(source)) == (ours := places(job)):
         chosen = plan.places.tolist()
@@ -121,7 +122,8 @@ def _ends_alike(source: Job, job: Job, run: RunFigures) -> bool:
 
     A run goes on past the horizon while a frequency heads for a limit, so other limits may change it.
     """
-    changed = set(source.limits).symmetric_difference(job.limits)
+    theirs, ours = ({*own.limits, *guides(own.run_limits)} for own in (source, job))
+    changed = theirs ^ ours
     quantities = {own.quantity for own in changed if is_deviation(own.quantity)}
     if not quantities:
         return True

@@ -1,4 +1,4 @@
-"""What is given up where not even plenty of units passes.
+"""What is given up where not even the largest plan passes.
 
 The plan that is then shown meets the other limits at least cost, and the missed one in the other
 contingencies; the steps of a scenario count as one here. For what it misses, it comes near to the best that
@@ -20,7 +20,8 @@ from ..worst import with_every_dispatch
 def concession(job: Job, known: Knowledge) -> Proposal | None:
     """Where nothing passes, the nearest plan with its misses conceded, to meet the rest at least cost.
 
-    What no plan has met is conceded first, and alone: plenty may have met what that plan misses besides.
+    What no plan has met is conceded first, and alone: a larger plan may have met what that plan misses
+    besides.
     """
     never_met = _never_met(known)
     if known.is_what_if or (best := nearest(job, known, never_met)) is None:
