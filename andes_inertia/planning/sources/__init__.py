@@ -3,7 +3,7 @@
 The incumbent is the best plan that has passed on the active set. The loop asks, in this order, for:
 
 - A plan that nothing refutes, but that has not met a contingency taken in since.
-- With an incumbent, a line search: towards a plan that failed, or further along a step that passed. A wide
+- With an incumbent, a line search: towards a plan that failed, or by bisection where slips decide. A wide
   spread loses groups of sites.
 - The master's best plan, until ``validation.rounds`` have failed or, with an incumbent of whole units,
   ``optimiser.patience`` in a row.
