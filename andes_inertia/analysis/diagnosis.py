@@ -10,6 +10,7 @@ from ..grid.linearise import LinearDoubt
 from ..optimise.point import Point
 from ..planning.conclusion import Finished, intact_growth
 from ..planning.readings import STABILITY, SYNCHRONISM, LimitReading
+from ..planning.requirements import stated_metrics
 from ..response.engine import Response
 from ..response.participation import describe_mode
 from .limits import after_trip
@@ -208,6 +209,7 @@ def _peaks_at_horizon(finished: Finished) -> Iterator[Finding]:
 
 def _simulation(finished: Finished) -> Iterator[Finding]:
     excesses: dict[str, float] = {}
+    of_nothing = {name for name, metric, _ in stated_metrics(finished.job.study) if not metric.bound}
     for each in (each for each in finished.simulated_readings if each.is_missed):
         title = each.contingency.title
         if each.name == SYNCHRONISM:
@@ -221,9 +223,10 @@ def _simulation(finished: Finished) -> Iterator[Finding]:
             )
             yield Finding("error", message)
         elif each.name not in finished.job.static_names:
-            excesses[title] = max(excesses.get(title, 0.0), each.excess)
+            # No share of a limit of 0 says anything.
+            excesses[title] = max(excesses.get(title, 0.0), each.excess * (each.name not in of_nothing))
     if exceeding := [
-        f"{title} (by {100 * excesses[title]:.3g} %)"
+        title + f" (by {100 * excesses[title]:.3g} %)" * bool(excesses[title])
         for title in sorted(excesses, key=lambda each: -excesses[each])
     ]:
         yield Finding("error", f"a limit is exceeded in nonlinear simulation: {listed(exceeding)}")

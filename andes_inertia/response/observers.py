@@ -17,6 +17,8 @@ from .statespace import StateSpace
 # its own is stretched more, each state differently, and once each way: the mean is then off by the square.
 _APART, _PARTING = 1e-6, 5e-4
 _REPEATED = 1e-4
+# No stretch moves an integrator's pole off the loop's own at zero, so its states leak, once each way, in 1/s.
+_LEAK = 3e-4
 
 
 def expand_watched(
@@ -64,10 +66,13 @@ def expand_watched(
 
 
 def _modal(A: np.ndarray, poles: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Poles p, V and W with ``(s - A)⁻¹ ≈ V diag(1 / (s - p)) W``, exactly so at s = 0."""
+    """Poles p, V and W with ``(s - A)⁻¹ ≈ V diag(1 / (s - p)) W``, exactly so at s = 0 if no pole is."""
     repeats = (np.abs(poles[:, None] - poles) < _REPEATED * np.abs(poles)).sum() > len(poles)
     uneven = _PARTING * (np.arange(len(A)) - (len(A) - 1.5) / 2)
-    stretches = [1 + uneven, 1 - uneven] if repeats else [np.full(len(A), 1 + _APART)]
-    values, vectors = zip(*(np.linalg.eig(stretch[:, None] * A) for stretch in stretches), strict=True)
+    integrates = (np.abs(poles) < _LEAK).any()
+    stretches = [1 + uneven, 1 - uneven] if repeats or integrates else [np.full(len(A), 1 + _APART)]
+    leak = np.diag(integrates * _LEAK * (1 + np.arange(len(A)) / len(A)))
+    changed = (stretch[:, None] * A - sign * leak for stretch, sign in zip(stretches, (1, -1), strict=False))
+    values, vectors = zip(*map(np.linalg.eig, changed), strict=True)
     inverses = [np.linalg.inv(V) * stretch for V, stretch in zip(vectors, stretches, strict=True)]
     return np.concatenate(values).astype(complex), np.hstack(vectors) / len(vectors), np.vstack(inverses)

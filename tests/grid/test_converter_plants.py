@@ -53,9 +53,7 @@ def test_plants_start_at_rest_in_the_same_power_flow(seed):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_plant_holds_its_voltage_on_its_droop_in_andess_own_run(kind, tmp_path):
     keys = {"case": {"converters": [{"bus": 5, "kind": kind}], "motor_loads": False}, "what_ifs": False}
-    study = Study(
-        **keys, disturbances=[{"bus": 7, "mw": 20, "mvar": 30}], metrics={"horizon_s": 9}, what_ifs=False
-    )
+    study = Study(**keys, disturbances=[{"bus": 7, "mw": 20, "mvar": 30}], metrics={"horizon_s": 9})
     result = placement.assess(study, two_areas(), None, True, SERIAL)
     file = result.write_case(tmp_path / "case.json", disturbance="+20 MW, +30 Mvar at bus 7")
     system = run_by_andes(file, 0.04)

@@ -1,5 +1,7 @@
 """Analytic gradients against central differences, to 1e-4 of the gradient's norm."""
 
+from dataclasses import dataclass
+
 import australian
 import numpy as np
 import pytest
@@ -8,7 +10,10 @@ from swing_networks import step_response, swing_grid_model
 from andes_inertia.devices import GridFollowing, GridForming, HvdcLink
 from andes_inertia.response import modes
 from andes_inertia.response.dense import DenseEngine
+from andes_inertia.response.grid_model import Port
 from andes_inertia.response.peaks import Timing
+from andes_inertia.response.sites import Channel, Hardware, Site
+from andes_inertia.response.statespace import StateSpace
 
 TOLERANCE = 1e-4
 
@@ -115,3 +120,26 @@ def test_the_australian_system(t2, gains):
     assert_rows_agree(
         (slopes * response.eigenvalue_gradients(watched)).real, central_differences(dampings, gains, 0.02)
     )
+
+
+@dataclass(frozen=True)
+class Integrating(Site):
+    """A voltage control with two integrators in a row, as some stock converters have against a stiff bus."""
+
+    def hardware(self, grid_model):
+        A = np.array([[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, -5.0]])
+        sensor = StateSpace(A, np.eye(3, 1), np.array([[1.0, 0.1, 0.5]]), np.zeros((1, 1)))
+        return Hardware((Port(self.bus, "Q"),), sensor, StateSpace.identity(1), (Channel(0, 0, 0),))
+
+
+def test_the_gradient_at_an_idle_site_that_integrates_is_its_difference():
+    sites = [Integrating(1), Integrating(3)]
+    engine = DenseEngine(swing_grid_model(0), Timing(8.0), sites)
+    idle = engine.model(sites)(np.zeros((2, 2)))
+    peaks = idle.peaks("overshoot")
+    top = peaks.subset(np.array([peaks.height.argmax()]))
+    above, below = (
+        engine.respond(sites[:1], np.array([[gain, 0.0]])).peaks("overshoot").height.max()
+        for gain in (1e-2, -1e-2)
+    )
+    assert idle.height_gradients("overshoot", top)[0, 0] == pytest.approx((above - below) / 2e-2, rel=1e-3)

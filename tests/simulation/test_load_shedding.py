@@ -57,7 +57,9 @@ def test_the_least_reserve_is_found_that_keeps_a_stage_from_operating(most_mw, f
     is_near = result.validation.nonlinear.nadir_mhz <= first_mhz
     assert (f"stage of load shedding at {first_mhz} mHz" in messages(result, "warning")) == is_near
     fewer = [{"bus": 2, "technology": "reserve", "units": device.units - 1}]
-    assert assessed(fewer, **keys).validation.nonlinear.shed_mw > most_mw
+    short = assessed(fewer, requirements=[{"shed_mw": most_mw}], **keys)
+    assert short.validation.nonlinear.shed_mw > most_mw
+    assert (" %)" in messages(short, "error")) == bool(most_mw)
 
 
 def test_without_a_simulation_a_warning_says_that_a_stage_is_reached():
