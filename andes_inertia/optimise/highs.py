@@ -10,6 +10,7 @@ from ..errors import NumericalError
 
 _BASIC, _AT_LOWER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
 # These programs are small. Without HiGHS's heuristics and restarts it finds the same in half the time.
+_BITS, _DECIMALS = 32, 12
 _FOR_WHOLE_UNITS = {
     "mip_rel_gap": 1e-4,
     "mip_max_nodes": 300,
@@ -69,9 +70,12 @@ class LinearProgram:
         bounds = np.concatenate([self.lower, self.upper, row_upper])
         if not (np.isfinite(values).all() and np.isfinite(self.cost).all()) or np.isnan(bounds).any():
             raise NumericalError("the linear program holds a figure or a sensitivity that is not finite")
+        cost = self.cost
+        if self.integers:  # Of equally cheap plans, the last bit of any number decides which is found.
+            cost, row_upper, values = map(_coarsened, (cost, row_upper, values))
         highs.clearModel()
         highs.addVars(len(self.cost), self.lower, self.upper)
-        highs.changeColsCost(len(self.cost), np.arange(len(self.cost), dtype=np.int32), self.cost)
+        highs.changeColsCost(len(self.cost), np.arange(len(self.cost), dtype=np.int32), cost)
         kinds = np.full(len(self.integers), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
         highs.changeColsIntegrality(len(kinds), np.array(self.integers, dtype=np.int32), kinds)
         status = highs.addRows(
@@ -156,3 +160,9 @@ def _whole_optimum(program: LinearProgram) -> Optimum:
         raise NumericalError(f"HiGHS found no whole units for the linear program: {status}")
     is_proved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return Optimum(np.array(solution.col_value), np.zeros(len(program.row_keys)), is_proved)
+
+
+def _coarsened(values: np.ndarray) -> np.ndarray:
+    """The values to about ten digits, which every BLAS kernel agrees on."""
+    mantissas, exponents = np.frexp(np.round(values, _DECIMALS))
+    return np.ldexp(np.round(mantissas * 2.0**_BITS), exponents - _BITS)

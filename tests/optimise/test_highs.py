@@ -1,5 +1,6 @@
 """What is not finite never reaches HiGHS, which would ignore it or never return."""
 
+import highspy
 import numpy as np
 import pytest
 
@@ -26,3 +27,18 @@ def test_it_is_refused(part, value, are_whole):
     assert solved(are_whole, **SOUND) == pytest.approx([0, 1])
     with pytest.raises(NumericalError, match="not finite"):
         solved(are_whole, **SOUND | {part: value})
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_last_bits_of_an_integer_program_do_not_reach_highs(seed):
+    random = np.random.default_rng(seed)
+    slopes, passed = -random.uniform(0.1, 1, (5, 8)), []
+    for noise in (0.0, 4e-16):
+        program, highs = LinearProgram(), highspy.Highs()
+        highs.silent()
+        counts = program.add_columns([*range(8)], 1 + noise, 0.0, 9.0, True)
+        program.add_rows([*range(5)], np.tile(counts, (5, 1)), slopes * (1 + noise), -2.3 * (1 - noise))
+        program.pass_to(highs)
+        model = highs.getLp()
+        passed.append([*model.a_matrix_.value_, *model.row_upper_, *model.col_cost_])
+    assert passed[0] == passed[1] and sum(passed[0][:40]) == pytest.approx(slopes.sum(), rel=1e-9)
