@@ -1,4 +1,4 @@
-"""The examples for the three kinds of user, and the paper's table. The others take minutes."""
+"""The examples for the three kinds of user, the paper's table, and the trips. The others are slow."""
 
 import runpy
 import sys
@@ -14,6 +14,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
     [
         ("andes_script", ["the limits hold", "the devices inject"]),
         ("validate_placement", ["The limits are not met", "overshoot_mhz is 102.4 in the linear model"]),
+        ("generator_trips", ["trip at bus 101: linear rocof_max_mhz_s", "trip at bus 203"]),
         ("from_psse", ["converged", "the machines stay synchronous"]),
         ("from_pandapower", ["converged", "synthetic inertia at bus"]),
         ("paper_table", ["647.7 (193)", "1505.5 (396)", "least capacity"]),

@@ -1,5 +1,8 @@
 """The peaks of frequency: in all, by disturbance, scenario and area, and against each limit."""
 
+from collections.abc import Generator
+from typing import Any
+
 from .base import Bus, Figure, Record
 
 
@@ -26,7 +29,10 @@ class PeakFigures(Record):
 
 
 class SimulatedPeaks(PeakFigures):
-    """The peaks of frequency in simulation, and the figures beside them, which the earliest files lack."""
+    """The peaks of frequency in simulation, and the figures beside them, which the earliest files lack.
+
+    A loop over it gives the peaks of frequency, as one over the linear peaks does; ``model_dump()`` has all.
+    """
 
     voltage_min_pu: float | None = None
     """Over all live buses and the whole run, transients included. Under 0.8 pu there is a warning."""
@@ -47,6 +53,10 @@ class SimulatedPeaks(PeakFigures):
     """The load that stages of load shedding take, as it was before the disturbance. It is neither lost load
     nor relief. The verdict's own sentence gives it.
     """
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """The peaks of frequency alone, so that each key is one of the linear peaks' too."""
+        return ((key, self[key]) for key in PeakFigures.model_fields)
 
 
 class Figures(PeakFigures):

@@ -85,7 +85,7 @@ def _figures(result: ResultData) -> pd.DataFrame:
     columns = {
         "before": dict(result.before),
         "after": dict(result.after),
-        "nonlinear": dict(result.validation.nonlinear) if result.validation else {},
+        "nonlinear": result.validation.nonlinear.model_dump() if result.validation else {},
         "limit": {figure: limits.get(name) for figure, name in LIMIT_OF_FIGURE.items()},
     }
     values = {name: [column.get(figure) for figure in FIGURE_NAMES] for name, column in columns.items()}
