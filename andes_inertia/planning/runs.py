@@ -65,7 +65,8 @@ def already_simulated(
         (each, known.get((plan, each, ())) or known.get((plan, each, _ceilings(job, each, cut_beyond))))
         for each in contingencies
     )
-    return {each: run for each, run in runs if run is not None and run.has(job.quantities, _measures(job))}
+    measures = _measures(job)
+    return {each: run for each, run in runs if run is not None and run.has(job.quantities, measures)}
 
 
 def _measures(job: Job) -> dict[str, RunMeasure]:
