@@ -23,8 +23,8 @@ PACKAGE = Path(__file__).parents[1] / "andes_inertia"
 ORDER = """
 former errors findings names kinds atomic caches progress parallel kernel response optimise case records
 device_table plugin models systems additions dependants files readers envelope study grid contingencies
-devices scenarios simulation metrics extend report export answers result planning analysis workflow routine
-api commands cli __init__ __main__
+devices scenarios hours simulation metrics extend report export answers result planning analysis workflow
+routine api commands cli __init__ __main__
 """.split()  # noqa: SIM905
 
 

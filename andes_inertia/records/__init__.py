@@ -30,6 +30,11 @@ from .figures import ScenarioFigures as ScenarioFigures
 from .figures import Screening as Screening
 from .figures import SetAside as SetAside
 from .figures import SimulatedPeaks as SimulatedPeaks
+from .hours import EstimateError as EstimateError
+from .hours import HourlyCoverage as HourlyCoverage
+from .hours import HourlyFigures as HourlyFigures
+from .hours import HourlyResult as HourlyResult
+from .hours import HourNote as HourNote
 from .peak_table import DisturbancePeaks as DisturbancePeaks
 from .peak_table import FrequencyPeaks as FrequencyPeaks
 from .peak_table import PeakTable as PeakTable
@@ -189,12 +194,15 @@ class ResultData(Record):
     """The buses of the requirements on fault level, the weakest against its requirement first."""
     unit_outages: list[UnitOutage] = Field(default_factory=list)
     """Each requirement that has ``units_out`` with a unit out at each site, the worst outage first."""
+    hours: HourlyResult | None = None
+    """The figures of every hour; None in a study that has no ``hours``."""
 
     @property
     def ok(self) -> bool:
         """The run finished, the system is stable, the stated limits are met, and validation did not fail."""
         finished = self.status not in ("infeasible", "interrupted")
         validated = self.validation is None or self.validation.passed
+        validated &= self.hours is None or self.hours.is_met
         stable = self.after.stable and not self.dangers and not math.isnan(self.after.rocof_max_mhz_s)
         return (
             finished and validated and stable and all(limit.met or limit.is_default for limit in self.limits)
