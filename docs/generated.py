@@ -35,6 +35,7 @@ from andes_inertia.records import ResultData
 from andes_inertia.report import frames
 from andes_inertia.study import Requirement, Technology
 from andes_inertia.study.disturbances import Tagged
+from andes_inertia.study.hours_section import GivenFrame
 from andes_inertia.study.planning import PRESETS
 from andes_inertia.workflow.check import Check
 
@@ -43,6 +44,7 @@ MARKER = re.compile(r"^<!-- generated: (\w+) -->$", re.MULTILINE)
 MODULE_LINK = re.compile(r"\]\(\.\./andes_inertia/([\w/]+\.py)\)")
 
 _TYPE_NAMES = {float: "number", int: "integer", str: "text", bool: "true or false", Path: "path", Any: "any"}
+_TYPE_NAMES[GivenFrame] = "pandas frame"
 _BOUNDS = {"gt": "> {:,g}", "ge": "≥ {:,g}", "lt": "< {:,g}", "le": "≤ {:,g}", "max_length": "up to {:,}"}
 _LIMITS = {
     "Any file, unless named below": ("files.text", "ANY_FILE"),

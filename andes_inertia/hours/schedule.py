@@ -1,12 +1,20 @@
 """The tables of a study's hours, matched to a case."""
 
+import difflib
+import io
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..case import Idx
+from ..case import Case, Idx, in_service
 from ..dependants import Named
-from ..findings import Finding
+from ..errors import InputError
+from ..files.text import read_bytes
+from ..findings import Finding, listed
+from ..study import HoursSection
 
 
 @dataclass(frozen=True)
@@ -26,3 +34,48 @@ class Schedule:
     load_groups: tuple[tuple[Idx, ...], ...]
     load_mw: np.ndarray
     findings: tuple[Finding, ...] = ()
+
+
+def read_schedule(section: HoursSection, case: Case) -> Schedule:
+    """Read the tables, and match their columns to the case's units and areas."""
+    output = _by_hour(section.generation)
+    rows = {(r["bus"], str(r["subidx"])): (m, r["idx"]) for m in ("PV", "Slack") for r in case.rows(m)}
+    named = {f"{bus}_{own}": unit for (bus, own), unit in rows.items()}
+    if section.units:
+        named = {r["name"]: rows[r["bus"], str(r["id"])] for r in _frame(section.units).to_dict("records")}
+    is_on = output != 0
+    if section.commitment:
+        is_on |= _by_hour(section.commitment).loc[output.index, output.columns] != 0
+    load = _by_hour(section.load).loc[output.index] if section.load else output[[]]
+    areas = {row["idx"]: str(row.get("area")) for row in case.rows("Bus")}
+    loads = list(filter(in_service, case.rows("PQ")))
+    return Schedule(
+        tuple(output.index.strftime("%Y-%m-%d %H:%M")),
+        tuple(named[name] for name in output),
+        tuple(output),
+        output.to_numpy(float),
+        is_on.to_numpy(bool),
+        tuple(tuple(row["idx"] for row in loads if areas[row["bus"]] == str(area)) for area in load),
+        load.to_numpy(float),
+    )
+
+
+def hour_place(name: object, names: Sequence[str]) -> int:
+    """The place of an hour among a schedule's ``names``."""
+    text = str(name) if str(name) in names else str(name)[:16].replace("T", " ")
+    if text not in names:
+        raise InputError(
+            f"there is no hour {name!r}; near are {listed(difflib.get_close_matches(text, names))}"
+        )
+    return names.index(text)
+
+
+def _frame(table: Any) -> pd.DataFrame:
+    return table.frame if hasattr(table, "frame") else pd.read_csv(io.BytesIO(read_bytes(table)))
+
+
+def _by_hour(table: Any) -> pd.DataFrame:
+    frame = _frame(table)
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        frame = frame.set_index(frame.columns[0])
+    return frame.set_axis(pd.to_datetime(frame.index))

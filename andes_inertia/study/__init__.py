@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from .case_section import CaseSection, ConverterPlant, Governor, Loads, MotorLoads, SheddingStage
+from .hours_section import HoursSection
 from .planning import Requirement, Technology
 from .tables import BusMonitor, Devices, Link, Metrics
 from .whole import GivenStudy, Study
@@ -18,6 +19,7 @@ __all__ = [
     "Devices",
     "GivenStudy",
     "Governor",
+    "HoursSection",
     "Link",
     "Listed",
     "LoadStep",

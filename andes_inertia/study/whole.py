@@ -22,6 +22,7 @@ from ..readers import bundled_folder, is_bundled
 from .buses import CaseNames
 from .case_section import CaseSection, ScenarioSection
 from .disturbances import Tagged
+from .hours_section import HoursSection
 from .keys import path_of, with_value
 from .planning import Preset, Requirement, Technology, preset_defaults, with_defaults
 from .section import Section
@@ -66,6 +67,8 @@ class Study(Section):
     """The grid, and what is assumed of it."""
     scenarios: Annotated[list[ScenarioSection], Field(max_length=MOST_SCENARIOS)] = []
     """Operating points in all of which one plan must hold. With any, ``case`` itself is not studied."""
+    hours: HoursSection | None = None
+    """Tables of hourly dispatches, in all of which one plan must hold. They do not go with ``scenarios``."""
     devices: Devices = Devices()
     """The candidate buses, the budget, and the design of devices that have no technology."""
     technologies: Annotated[list[SerializeAsAny[Technology]], Field(max_length=20)] = []
@@ -105,6 +108,16 @@ class Study(Section):
         if windows[place] >= self.metrics.horizon_s:
             key = f"requirements[{place}].window_s" if place else "metrics.rocof_window_s"
             raise ValueError(f"{key} should be shorter than metrics.horizon_s")
+        return self
+
+    @model_validator(mode="after")
+    def _hours_stand_alone(self) -> Self:
+        if self.hours and self.scenarios:
+            raise ValueError("give only one of hours and scenarios: each hour is an operating point of case")
+        if self.hours and self.devices.gains == "scheduled":
+            raise ValueError(
+                'devices.gains = "scheduled" does not go with hours, which share one set of gains'
+            )
         return self
 
     @model_validator(mode="after")
@@ -162,6 +175,8 @@ class Study(Section):
             changes["technologies"] = [each.relative_to(folder) for each in study.technologies]
         if study.scenarios:
             changes["scenarios"] = [scenario.relative_to(folder) for scenario in study.scenarios]
+        if study.hours:
+            changes["hours"] = study.hours.relative_to(folder)
         return study.model_copy(update=changes)
 
     def changed(self, changes: Mapping[str, Any]) -> "Study":
