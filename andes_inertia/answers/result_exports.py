@@ -72,8 +72,8 @@ class ResultExports(ResultData):
     def write(self, folder: FileName) -> list[Path]:
         """Write ``result.json``, ``devices.csv``, ``report.html``, and the placed cases and linear models.
 
-        They replace an earlier result's files all at once, and never a file of your own. A result that was
-        read from JSON has only the first three.
+        A study with hours also gets ``hours.csv``. The files replace an earlier result's all at once, and
+        never a file of your own. A result that was read from JSON has no cases or models.
 
         Args:
             folder: Where the files go. It is created if need be.
@@ -84,6 +84,10 @@ class ResultExports(ResultData):
             "devices.csv": lambda: device_table.to_csv(self.devices),
             "report.html": self.to_html,
         }
+        if self.hours is not None:
+            from ..report import frames
+
+            texts["hours.csv"] = lambda: frames.hours_csv(self)
         if self._inputs.is_unchanged(table := folder / "devices.csv"):  # It has these very devices.
             places.remove(table.resolve())
             if table.name not in RESULT_FILES.of_earlier_run(folder):

@@ -13,6 +13,9 @@ Nested keys are joined, as in ``nonlinear_rocof_max_mhz_s``. Each table has a ro
 - ``device_runs``: entry of ``validation.devices``.
 - ``rounds``: entry of ``validation.rounds``.
 - ``scenarios``: entry of that key.
+- ``hours``: hour of ``hours.generation``, with its worst figures, and the same without the plan prefixed by
+  ``before_``. ``margin_percent`` is that of the nearest limit, and ``cause`` says why an hour misses. Figures
+  are estimates unless ``is_simulated``. In a study with hours, the other tables cover only those worked on.
 - ``requirements``: limit as the report words it, with its ``figure`` (simulated, where ``is_simulated``), the
   same ``before``, ``margin_percent``, ``state``, ``cause`` and ``saving``.
 - ``fault_levels``: entry of that key.
@@ -37,7 +40,7 @@ import numpy as np
 import pandas as pd
 
 from .. import records
-from ..device_table import rows_of
+from ..device_table import as_text, rows_of
 from ..errors import InputError
 from ..findings import Finding
 from ..records import ResultData
@@ -180,6 +183,26 @@ def _requirements(result: ResultData) -> pd.DataFrame:
     return _flat(rows, ["key", *own, "saving"])
 
 
+def _hours(result: ResultData) -> pd.DataFrame:
+    if (hours := result.hours) is None:
+        return pd.DataFrame(columns=_HOUR)
+    columns: dict[str, Any] = {"hour": hours.names, "load_mw": np.array(hours.load_mw)}
+    for prefix, figures in (("", hours.after), ("before_", hours.before)):
+        own = {**dict(figures), "largest_loss_mw": hours.largest_loss_mw}
+        columns |= {prefix + key: np.array(own[key]) for key in _HOURLY}
+    margin, causes = -100 * np.array(hours.after.excess), {each.hour: each.cause for each in hours.missed}
+    columns["margin_percent"] = np.where(columns["met"] | (margin < 0), margin, np.nan)
+    columns["cause"] = [causes.get(name, "") for name in hours.names]
+    return pd.DataFrame(columns)[_HOUR]
+
+
+def hours_csv(result: ResultData) -> str:
+    """The text of ``hours.csv``."""
+    table = _hours(result)
+    guarded = {name: table[name].map(as_text) for name in ("hour", "cause")}
+    return str(table.assign(**guarded).to_csv(index=False, lineterminator="\n"))
+
+
 def _alternatives(result: ResultData) -> pd.DataFrame:
     alone = result.alternatives.alone if result.alternatives else []
     return _flat(alone, ["technology", "cost"])
@@ -199,6 +222,8 @@ _RUN = [
 ]
 _RANKED = ["scenario", "name", "bus", *records.PeakFigures.model_fields, *_peaks("before")]
 _RANKED += ["damping_min_percent", "optimised", "simulated"]
+_HOURLY = ["inertia_mws", "largest_loss_mw", "rocof_max_mhz_s", "nadir_mhz", "met", "is_simulated"]
+_HOUR = ["hour", *_HOURLY, "load_mw", "margin_percent", "cause", *(f"before_{key}" for key in _HOURLY)]
 _SAMPLE = ["scenario", "disturbance", "signal", "name", "model", "time_s", "value"]
 _TABLES: dict[str, Callable[[ResultData], pd.DataFrame]] = {
     "devices": _devices,
@@ -212,6 +237,7 @@ _TABLES: dict[str, Callable[[ResultData], pd.DataFrame]] = {
         _validated(result, "rounds"), ["capacity_s", *_peaks("linear", "nonlinear"), "passed"]
     ),
     "scenarios": _scenarios,
+    "hours": _hours,
     "requirements": _requirements,
     "fault_levels": lambda result: _flat(result.fault_levels, records.FaultLevel.model_fields),
     "unit_outages": lambda result: _flat(result.unit_outages, records.UnitOutage.model_fields),

@@ -8,7 +8,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..records import ResultData
-from . import lookup, text, what_if_wording, wording
+from . import hour_wording, lookup, text, what_if_wording, wording
 from .drawing import PANEL_INCHES, Panel, layout, overview_panels, panels, plots, svg
 from .drawing.diagram import NetworkDiagram
 
@@ -34,7 +34,8 @@ def _render(template: str, result: ResultData) -> str:
         .get_template(template)
         .render(
             result=result,
-            verdict=text.verdict(result),
+            verdict=hour_wording.verdict(result),
+            worked_on=hour_wording.worked_on(result),
             setting=functools.partial(lookup.setting, result),
             limit=functools.partial(lookup.limit, result),
             stated={key: value for key, value in lookup.dotted(result.study) if key not in result.defaults},
@@ -72,6 +73,7 @@ def _templates() -> Environment:
         titled=lookup.title,
         text=text,
         wording=wording,
+        hour_wording=hour_wording,
         what_if_wording=what_if_wording,
         overview=overview_panels,
     )

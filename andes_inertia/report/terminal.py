@@ -9,14 +9,14 @@ from rich.table import Table
 from rich.text import Text
 
 from ..findings import gravest_first, printable
-from ..records import Figures, PeakFigures, ResultData
-from . import lookup, text, what_if_wording, wording
+from ..records import Figures, HourNote, PeakFigures, ResultData
+from . import hour_wording, lookup, text, what_if_wording, wording
 from .text import WIDTH, number
 from .wording import amount, counted
 
 SCREEN_LINES = 40
 _LINES_OF_FINDINGS, _LINES_OF_A_FINDING = 9, 3
-_FEWEST_ROWS, _MOST_RANKED = 3, 8
+_FEWEST_ROWS, _MOST_RANKED, _MOST_HOURS = 3, 8, 30
 _NAME_WIDTH = 24
 
 
@@ -30,13 +30,18 @@ def summary(result: ResultData, verbose: bool = False) -> RenderableType:
         tables = [*_devices(result, None), *_limits(result, None), *closing, "", *_details(result)]
         findings = text.findings_list(result.findings, len(result.findings))
         return Group(*opening, *tables, text.defaults_line(result.defaults), findings)
-    opening += _findings(result)
     closing.append(Text(text.what_verbose_adds(result.defaults, result.findings), "dim"))
+    spare = _lines_left(*opening, *_devices(result, _FEWEST_ROWS), *_limits(result, _FEWEST_ROWS), *closing)
+    opening += _findings(result, max(min(spare - 1, _LINES_OF_FINDINGS), _LINES_OF_A_FINDING + 1))
     # Each table has a blank line and a header. The devices also have a total and the alternatives.
-    room = SCREEN_LINES - len(text.plain(Group(*opening, *closing)).splitlines()) - 6
+    room = _lines_left(*opening, *closing) - 6
     devices = max(min(len(result.devices), max(room // 2, room - len(result.limits))), _FEWEST_ROWS)
     limits = max(room - min(devices, len(result.devices)), _FEWEST_ROWS)
     return Group(*opening, *_devices(result, devices), *_limits(result, limits), *closing)
+
+
+def _lines_left(*parts: RenderableType) -> int:
+    return SCREEN_LINES - len(text.plain(Group(*parts)).splitlines())
 
 
 def _line(words: str, style: str = "", is_whole: bool = False) -> Text:
@@ -68,12 +73,12 @@ def _opening(result: ResultData) -> list[RenderableType]:
     colour = "bold red" if not result.ok else "yellow" if text.caveats(result) else "green"
     return [
         _line(f"{result.network.name}: {status}. {wording.plan(result)}.", "bold", is_whole=True),
-        _line(text.verdict(result), colour, is_whole=True),
-        *filter(None, [text.headline(result)]),
+        _line(hour_wording.verdict(result), colour, is_whole=True),
+        *filter(None, [hour_wording.headline(result)]),
     ]
 
 
-def _findings(result: ResultData) -> list[RenderableType]:
+def _findings(result: ResultData, most_lines: int) -> list[RenderableType]:
     """The gravest errors and warnings, and a count of the others."""
     serious = [each for each in gravest_first(result.findings) if each.level != "info"]
     lines: list[RenderableType] = []
@@ -82,7 +87,7 @@ def _findings(result: ResultData) -> list[RenderableType]:
         wrapped = textwrap.wrap(
             words, WIDTH, subsequent_indent="  ", max_lines=_LINES_OF_A_FINDING, placeholder=" …"
         )
-        if len(lines) + len(wrapped) > _LINES_OF_FINDINGS - (place < len(serious) - 1):
+        if len(lines) + len(wrapped) > most_lines - (place < len(serious) - 1):
             levels = [each.level for each in serious[place:]]
             rest = " and ".join(counted(levels.count(each), f"more {each}") for each in dict.fromkeys(levels))
             lines.append(_line(f"and {rest}, which --verbose lists", text.LEVEL_STYLES[finding.level]))
@@ -144,7 +149,8 @@ def _limits(result: ResultData, most: int | None) -> list[RenderableType]:
         - sum(max(map(len, column)) for column in zip(headers, *cells, strict=True))
     )
     name_width = min(max(len(each.name) for each in limits[:count]), 2 * room // 3)
-    name_width, lines = max(name_width, len("Requirement")), 2 if 2 * count <= (most or 0) else 1
+    title = f"In {few}" if (few := hour_wording.worked_on(result)) else "Requirement"
+    name_width, lines = max(name_width, len(title)), 2 if 2 * count <= (most or 0) else 1
     rows = [
         [
             _cut(each.name, most and name_width, lines),
@@ -155,7 +161,7 @@ def _limits(result: ResultData, most: int | None) -> list[RenderableType]:
     ]
     parts: list[RenderableType] = [
         "",
-        _grid(["Requirement", *headers, "Worst in"], rows, (0, len(headers), len(headers) + 1)),
+        _grid([title, *headers, "Worst in"], rows, (0, len(headers), len(headers) + 1)),
     ]
     if rest := limits[count:]:
         missed = sum(not each.check.met for each in rest)
@@ -184,15 +190,27 @@ def _figures(result: ResultData) -> list[RenderableType]:
         return value if isinstance(value, str) else number(value)
 
     rows = [[name, *(cell(each, key) for each in shown.values())] for key, name in names.items()]
-    return ["", _grid(["Worst of all", *map(str.strip, shown)], rows)]
+    headers = ["Worst of all", *map(str.strip, shown)]
+    if few := hour_wording.worked_on(result):
+        headers[0] = f"Worst of {few}"
+    if (hours := result.hours) is not None:
+        sides = {f"Of {hour_wording.all_hours(hours)}": hours.after}
+        sides |= {"before": hours.before} if result.devices else {}
+        headers += sides
+        for key, row in zip(names, rows, strict=True):
+            for figures in sides.values():
+                worst = hour_wording.worst(hours, figures, key) if key in hour_wording.FIGURE_NAMES else None
+                row.append(worst.marked if worst else "-")
+    return ["", _grid(headers, rows)]
 
 
 def _trust(result: ResultData, is_whole: bool) -> list[RenderableType]:
     margin = text.margin_ms(result.after) if result.after.stable else None
+    few = hour_wording.worked_on(result)
     facts = [
-        f"Disturbances: {text.coverage(result)}." * (result.screening is not None),
+        f"Disturbances: {text.coverage(result)}." * (result.screening is not None and not few),
         f"Delay margin: {number(margin, 3)} ms." * (margin is not None),
-        f"Scenario that binds: {result.binding_scenario}." * bool(result.scenarios),
+        f"{'Hour' if few else 'Scenario'} that binds: {result.binding_scenario}." * bool(result.scenarios),
     ]
     lines = [
         wording.weakest_buses(result, _MOST_RANKED if is_whole else 2),
@@ -206,11 +224,25 @@ def _trust(result: ResultData, is_whole: bool) -> list[RenderableType]:
         f"{each.change.capitalize()}: {what_if_wording.effect(each)}."
         for each in what_if_wording.weightiest_first(result)
     ]
+    lines = list(filter(None, lines))
+    if few and lines:
+        lines = [f"In {few}:", *(f"  {line}" for line in lines)]
+    if result.hours is not None:
+        lines = [hour_wording.sample_bound(result.hours), hour_wording.estimate_error(result.hours), *lines]
     return ["", *(_line(line, is_whole=is_whole) for line in lines if line)]
+
+
+def _hour_notes(title: str, notes: Sequence[HourNote]) -> list[RenderableType]:
+    rows = ([each.hour, each.cause] for each in notes[:_MOST_HOURS])
+    title += f", the first {_MOST_HOURS} of {len(notes):,}" * (len(notes) > _MOST_HOURS)
+    return [text.table(["Hour", "Cause"], rows, title)] if notes else []
 
 
 def _details(result: ResultData) -> list[RenderableType]:
     parts: list[RenderableType] = []
+    if result.hours is not None:
+        parts += _hour_notes("Hours that miss", result.hours.missed)
+        parts += _hour_notes("Hours with the least room", result.hours.binding)
     if result.next_sites:
         rows = (
             [
@@ -233,7 +265,8 @@ def _details(result: ResultData) -> list[RenderableType]:
             ]
             for each in result.scenarios
         )
-        parts.append(text.table(["Scenario", "Damping, %", "RoCoF, mHz/s", "Overshoot, mHz", ""], figures))
+        title = "Hour worked on" if hour_wording.worked_on(result) else "Scenario"
+        parts.append(text.table([title, "Damping, %", "RoCoF, mHz/s", "Overshoot, mHz", ""], figures))
     return parts
 
 

@@ -80,13 +80,20 @@ def defaults_line(defaults: dict[str, Any]) -> Text:
     return Text(f"Defaults used: {printable(', '.join(pairs))}\n", "dim")
 
 
-def verdict(result: ResultData) -> str:
-    """In one sentence: whether the limits hold, for how many contingencies, with how much load lost."""
+def failure(result: ResultData) -> str:
+    """What goes wrong whatever the limits are, in one sentence. It is empty if nothing does."""
     if not result.after.stable:
         return "The system is unstable."
     if result.dangers:
         names = dict.fromkeys(each.name for each in result.dangers)
         return f"The result does not cover the {listed(names, 3)}, after which the system is unstable."
+    if result.validation is not None and any(run.failure for run in result.validation.disturbances):
+        return "The nonlinear validation failed: a run lost synchronism, blacked out or did not converge."
+    return "A disturbance blacks the grid out." * math.isnan(result.after.rocof_max_mhz_s)
+
+
+def load_lost(result: ResultData) -> str:
+    """The verdict's clause on the load that is lost or shed. It is empty if none is."""
     runs, stated = result.validation, [limit for limit in result.limits if not limit.is_default]
     lost_mw = max(
         [*(limit.lost_load_mw for limit in stated), (runs.nonlinear.lost_load_mw or 0.0) if runs else 0.0]
@@ -94,10 +101,15 @@ def verdict(result: ResultData) -> str:
     lost = f", but up to {number(lost_mw, 5)} MW of load is lost" * bool(lost_mw)
     if runs is not None and runs.nonlinear.shed_mw:
         lost += (", and " if lost else ", but ") + _shedding(result, stated)
-    if runs is not None and any(run.failure for run in runs.disturbances):
-        return "The nonlinear validation failed: a run lost synchronism, blacked out or did not converge."
-    if math.isnan(result.after.rocof_max_mhz_s):
-        return "A disturbance blacks the grid out."
+    return lost
+
+
+def verdict(result: ResultData) -> str:
+    """In one sentence: whether the limits hold, for how many contingencies, with how much load lost."""
+    if failed := failure(result):
+        return failed
+    runs, stated = result.validation, [limit for limit in result.limits if not limit.is_default]
+    lost = load_lost(result)
     if not all(limit.met for limit in stated):
         return f"The limits are not met{lost.replace('but', 'and')}."
     outage = ", also with any one unit out where that is required" * any(each.units_out for each in stated)
@@ -154,11 +166,16 @@ def headline(result: ResultData) -> str:
     figures = runs.nonlinear if runs is not None and is_simulated else result.after
     if math.isnan(figures.rocof_max_mhz_s):
         return ""
-    count = len(caveats(result))
     return (
         f"{'Simulated' if is_simulated else 'Linear model'}: {rocof_name(result)} up to "
         f"{number(figures.rocof_max_mhz_s)} mHz/s, overshoot up to {number(figures.overshoot_max_mhz)} mHz."
-    ) + (f" Read the first {f'{count} warnings' if count > 1 else 'warning'} below." if count else "")
+    ) + read_on(result)
+
+
+def read_on(result: ResultData) -> str:
+    """The headline's pointer to the caveats."""
+    count = len(caveats(result))
+    return f" Read the first {f'{count} warnings' if count > 1 else 'warning'} below." if count else ""
 
 
 def shown(figures: Figures, key: str) -> float | str:

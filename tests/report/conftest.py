@@ -1,6 +1,7 @@
 """Results on ANDES's two-area case, made once. Every name that a user can choose is an awkward one."""
 
 import andes
+import made_up_hours
 import pytest
 import ring
 
@@ -109,3 +110,9 @@ def unstable(study, tmp_path_factory):
 @pytest.fixture(scope="session")
 def read_back():
     return lambda result: Result.model_validate_json(result.to_json())
+
+
+@pytest.fixture(scope="session")
+def worked_on():
+    """Two scenarios that are named like hours, validated."""
+    return made_up_hours.worked_on_result()
