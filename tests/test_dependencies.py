@@ -10,7 +10,8 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def test_every_library_that_is_imported_has_a_lower_bound():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    stated = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    extras = project["optional-dependencies"]
+    stated = [*project["dependencies"], *extras["dask"], *extras["parquet"]]
     bounded = {each.split(">=")[0] for each in stated if ">=" in each}
     files = (ROOT / "andes_inertia").rglob("*.py")
     nodes = [node for file in files for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))]

@@ -21,10 +21,10 @@ DAY_US = 86_400_000_000
 NO_DATE = 0
 UNREADABLE = -1
 """A date is coded YYYYMMDD, with 10**8 added where the two last fields may be either way round."""
-_UNORDERED = 10**8
+UNORDERED = 10**8
 _WIDEST = 64
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAME = rf"(?P<name>{'|'.join(MONTHS)})[a-z]*\.?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _DATES = (
     r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
@@ -37,7 +37,7 @@ _DATES = (
 # German operators write the hour that daylight saving repeats as 2A and 2B.
 _CLOCK = (
     r"(?P<hour>\d\d?)[ab]?:(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,6})\d*)?)?"
-    r" *(?P<half>[ap]m)? *(?:z|utc|gmt|[a-z]{1,3}t|mes?z)?"
+    r" *(?P<half>[ap]m)? *(?:(?P<utc>z|utc|gmt)|[a-z]{1,3}t|mes?z)?"
     r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d)(?::?(?P<zone_minute>\d\d))?)?"
 )
 _WEEKDAY = r"(?:[^\W\d_]{2,12}\.?,? +)?"  # in any language
@@ -71,6 +71,14 @@ def is_stamp(text: str) -> bool:
 
 def parse(texts: Sequence[str], dated: bool) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
     """The date code of each text, and the microseconds since that date's midnight, less any zone offset."""
+    dates, clock_us, zone_minutes = parse_local(texts, dated)
+    return dates, clock_us - np.nan_to_num(zone_minutes).astype(np.int64) * 60 * 10**6
+
+
+def parse_local(
+    texts: Sequence[str], dated: bool
+) -> tuple[NDArray[np.int32], NDArray[np.int64], NDArray[np.float32]]:
+    """The date code, the microseconds on the clock, and the zone's offset in minutes or NaN, of each text."""
     width = min(max(map(len, texts), default=0), _WIDEST) + 1
     letters = np.array(texts, dtype=f"U{width}").view(np.uint32).reshape(len(texts), width)
     shapes = np.where((letters >= ord("0")) & (letters <= ord("9")), np.uint32(ord("0")), letters)
@@ -80,15 +88,16 @@ def parse(texts: Sequence[str], dated: bool) -> tuple[NDArray[np.int32], NDArray
 
     dates = np.full(len(texts), UNREADABLE, dtype=np.int32)
     clock_us = np.zeros(len(texts), dtype=np.int64)
+    zone_minutes = np.full(len(texts), np.nan, dtype=np.float32)
     for number, shape in enumerate(distinct):
         matches = (pattern.fullmatch(shape) for pattern in (_STAMPS if dated else [_CLOCK_ALONE]))
         if match := next(filter(None, matches), None):
             rows = np.flatnonzero(shape_of_row == number)
-            dates[rows], clock_us[rows] = _read_shape(match, letters[rows])
-    return dates, clock_us
+            dates[rows], clock_us[rows], zone_minutes[rows] = _read_shape(match, letters[rows])
+    return dates, clock_us, zone_minutes
 
 
-def _read_shape(match: re.Match[str], letters: NDArray[np.uint32]) -> tuple[NDArray, NDArray]:
+def _read_shape(match: re.Match[str], letters: NDArray[np.uint32]) -> tuple[NDArray, NDArray, NDArray]:
     found = {name: text for name, text in match.groupdict().items() if text}
 
     def field(name: str) -> NDArray[np.int64]:
@@ -100,26 +109,27 @@ def _read_shape(match: re.Match[str], letters: NDArray[np.uint32]) -> tuple[NDAr
     if "half" in found:
         hour = hour % 12 + 12 * (found["half"].lower() == "pm")
     zone_minutes = (60 * field("zone_hour") + field("zone_minute")) * (-1 if found.get("sign") == "-" else 1)
-    clock_us = ((hour * 60 + minute - zone_minutes) * 60 + second) * 10**6
+    zone = np.where("sign" in found or "utc" in found, zone_minutes, np.nan)
+    clock_us = ((hour * 60 + minute) * 60 + second) * 10**6
     clock_us += field("fraction") * 10 ** (6 - len(found.get("fraction", "")))
     if "year" not in found:
-        return np.where(valid, NO_DATE, UNREADABLE), clock_us
+        return np.where(valid, NO_DATE, UNREADABLE), clock_us, zone
 
     year = field("year") + 2000 * (len(found["year"]) == 2)
     if "first" in found:
-        code = _UNORDERED + year * 10**4 + field("first") * 100 + field("other")
+        code = UNORDERED + year * 10**4 + field("first") * 100 + field("other")
     else:
-        month = _MONTHS.index(found["name"].lower()) + 1 if "name" in found else field("month")
+        month = MONTHS.index(found["name"].lower()) + 1 if "name" in found else field("month")
         code = year * 10**4 + month * 100 + field("day")
-    return np.where(valid & (year > 0), code, UNREADABLE), clock_us
+    return np.where(valid & (year > 0), code, UNREADABLE), clock_us, zone
 
 
 def day_numbers(
     codes: NDArray[np.int32], day_first: bool | None, origin: Origin
 ) -> tuple[NDArray[np.float64], list[Finding]]:
     """Days since 1970 for each of a file's distinct date codes; NaN where there is no such date."""
-    readings = {order: np.array([_day(int(code), order) for code in codes]) for order in (True, False)}
-    unordered = codes >= _UNORDERED
+    readings = {order: np.array([day_number(int(code), order) for code in codes]) for order in (True, False)}
+    unordered = codes >= UNORDERED
     if not unordered.any():
         return readings[True], []
     possible = {order: ~np.isnan(days[unordered]) for order, days in readings.items()}
@@ -147,11 +157,12 @@ def day_numbers(
     return readings[order], [Finding.at(origin, "info", message)]
 
 
-def _day(code: int, day_first: bool) -> float:
+def day_number(code: int, day_first: bool) -> float:
+    """Days since 1970 for a date code; NaN if there is no such date."""
     if code <= NO_DATE:
         return 0.0 if code == NO_DATE else np.nan
-    year, month, day = code % _UNORDERED // 10**4, code // 100 % 100, code % 100
-    if code >= _UNORDERED and day_first:
+    year, month, day = code % UNORDERED // 10**4, code // 100 % 100, code % 100
+    if code >= UNORDERED and day_first:
         month, day = day, month
     if not (1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]):
         return np.nan

@@ -20,9 +20,11 @@ __all__ = ["WORKBOOK_SUFFIXES", "Cell", "TableRow", "read_table", "read_workbook
 
 LIMITS = FileLimits(size_bytes=20 * 2**20, lines=100_000)
 MAX_COLUMNS = 1000
+SEPARATORS = {",": ".", ";": None, "\t": None, "|": None, " ": "."}
+"""Each with the decimal mark that goes with it, if one does."""
 
-_Rows = Iterator[tuple[int, list[Cell]]]
-_HEADER_WITHIN_ROWS = 30
+Rows = Iterator[tuple[int, list[Cell]]]
+HEADER_WITHIN_ROWS = 30
 _UNITS = (
     "",
     "s",
@@ -67,7 +69,7 @@ class TableRow:
     def text(self, column: str) -> str | None:
         """The cell, or None if it is empty or the table lacks the column."""
         cell = self.cells.get(column, "")
-        return (cell if isinstance(cell, str) else f"{cell:.{17 if cell == round(cell) else 15}g}") or None
+        return cell_text(cell) or None
 
     def number(self, column: str, default: float | None = None) -> float:
         cell = self.cells.get(column, "")
@@ -77,14 +79,12 @@ class TableRow:
             if default is None:
                 raise InputError(f"{self.origin}: {column} is empty")
             return default
-        readings = _readings(cell)
+        readings = number_readings(cell)
         values = {readings[self.decimal_mark]} if self.decimal_mark in readings else set(readings.values())
         if not values:
             raise InputError(f"{self.origin}: {column} must be a number, not {cell[:40]!r}")
         if len(values) > 1:
-            meanings = " or ".join(f"{value:g}" for value in sorted(values))
-            advice = "write it without a thousands separator, or with a fourth decimal"
-            raise InputError(f"{self.origin}: {column} = {cell} could mean {meanings}; {advice}")
+            raise InputError(f"{self.origin}: {column} = {either_number(cell)}")
         return values.pop()
 
     def idx(self, column: str) -> int | str:
@@ -92,7 +92,7 @@ class TableRow:
         text = self.text(column)
         if text is None:
             raise InputError(f"{self.origin}: {column} is empty")
-        if not _readings(text):
+        if not number_readings(text):
             return text
         value = self.number(column)
         return int(text) if text.isdecimal() else int(value) if value.is_integer() else text
@@ -128,9 +128,9 @@ def read_table(
     known = _by_key((*required, *optional), aliases or {})
     headers, guesses = [], list[Finding]()
     for rows, usual_mark, sheet in _ways_to_read(file, guesses):
-        if top := list(islice(rows, _HEADER_WITHIN_ROWS)):
+        if top := list(islice(rows, HEADER_WITHIN_ROWS)):
             # A title can hold the word "bus" too, so the other known columns break a tie.
-            names = [{known.get(_key(c)) for c in cells[:MAX_COLUMNS]} - {None} for _, cells in top]
+            names = [{known.get(name_key(c)) for c in cells[:MAX_COLUMNS]} - {None} for _, cells in top]
             counts = [(len(own & {*required}), len(own)) for own in names]
             headers.append((max(counts), chain(top[counts.index(max(counts)) :], rows), usual_mark, sheet))
     if not headers:
@@ -143,7 +143,7 @@ def read_table(
     if sheets:
         message = f"only the sheet {sheet!r} is read, though there is such a table in {listed(sheets)} too"
         findings.append(Finding.at(Origin(str(file)), "warning", message))
-    origin, columns = Origin(str(file), header_line), [known.get(_key(cell)) for cell in header]
+    origin, columns = Origin(str(file), header_line), [known.get(name_key(cell)) for cell in header]
     if found < len(required):
         missing = listed(column for column in required if column not in columns)
         raise InputError(
@@ -159,10 +159,10 @@ def read_table(
     table = []
     for line, cells in body:
         origin = Origin(str(file), line)
-        _check_shape(origin, cells, len(header))
+        check_shape(origin, cells, len(header))
         others = _other_columns(cells, header, columns)
         if others and not ignore_others:
-            close = difflib.get_close_matches(_key(others[0]), known, 1)
+            close = difflib.get_close_matches(name_key(others[0]), known, 1)
             advice = (
                 f"did you mean {known[close[0]]}?" if close else f"use {listed([*required, *optional], 40)}"
             )
@@ -177,14 +177,20 @@ def columns_of(
 ) -> list[str | None]:
     """The column that each name of a header stands for, as ``read_table`` matches them."""
     known = _by_key(columns, aliases)
-    return [known.get(_key(name)) for name in header]
+    return [known.get(name_key(name)) for name in header]
+
+
+def cell_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.{17 if cell % 1 == 0 else 15}g}"
 
 
 def _by_key(columns: Sequence[str], aliases: Mapping[str, str]) -> dict[str, str]:
-    return {_key(name): column for name, column in (*aliases.items(), *zip(columns, columns, strict=True))}
+    return {
+        name_key(name): column for name, column in (*aliases.items(), *zip(columns, columns, strict=True))
+    }
 
 
-def _key(name: Cell) -> str:
+def name_key(name: Cell) -> str:
     # Primes are kept, for they tell X'd from Xd.
     return (
         re.sub(r"[^\w']|_", "", re.sub('["″]', "''", re.sub("[′’]", "'", str(name))))
@@ -194,10 +200,10 @@ def _key(name: Cell) -> str:
 
 
 def _is_row_of_units(cells: list[Cell]) -> bool:
-    return all(isinstance(cell, str) and _key(cell) in _UNITS for cell in cells)
+    return all(isinstance(cell, str) and name_key(cell) in _UNITS for cell in cells)
 
 
-def _check_shape(origin: Origin, cells: list[Cell], width: int) -> None:
+def check_shape(origin: Origin, cells: list[Cell], width: int) -> None:
     if len(cells) > width:
         advice = "if a comma is the decimal mark, part the cells with semicolons"
         raise InputError(f"{origin}: {len(cells)} cells under a header of {width}; {advice}")
@@ -211,7 +217,7 @@ def _other_columns(cells: list[Cell], header: list[Cell], columns: list[str | No
     return tuple(str(name)[:40] for name, cell, column in named if cell != "" and column is None)
 
 
-def _readings(text: str) -> dict[str, float]:
+def number_readings(text: str) -> dict[str, float]:
     """The number that the text spells, for each decimal mark with which it spells one."""
     text = _SPACED_THOUSANDS.sub("", text.translate(_FULL_WIDTH)) if len(text) < 40 else ""
     plain = {".": text.replace(",", ""), ",": text.replace(".", "").replace(",", ".")}
@@ -219,8 +225,14 @@ def _readings(text: str) -> dict[str, float]:
     return {mark: value for mark, value in values.items() if math.isfinite(value)}
 
 
+def either_number(text: str) -> str:
+    """The end of a message about a number such as 1,234, whose mark nothing settles."""
+    meanings = " or ".join(f"{value:g}" for value in sorted(number_readings(text).values()))
+    return f"{text} could mean {meanings}; write it without a thousands separator, or with a fourth decimal"
+
+
 def _decimal_mark(cells: list[Cell], usual: str | None) -> str | None:
-    readings = [_readings(cell) for cell in cells if isinstance(cell, str)]
+    readings = [number_readings(cell) for cell in cells if isinstance(cell, str)]
     shown = {mark for reading in readings if len(reading) == 1 for mark in reading}
     if shown:
         return shown.pop() if len(shown) == 1 else None
@@ -228,17 +240,19 @@ def _decimal_mark(cells: list[Cell], usual: str | None) -> str | None:
     return None if any(isinstance(cell, str) and "," in cell for cell in cells) else usual
 
 
-def _ways_to_read(file: Path, findings: list[Finding] | None) -> Iterator[tuple[_Rows, str | None, str]]:
+def _ways_to_read(file: Path, findings: list[Finding] | None) -> Iterator[tuple[Rows, str | None, str]]:
     """Each sheet with its name, or the text under each separator with its usual decimal mark."""
     if is_workbook(file):
         yield from ((iter(rows), None, name) for name, rows in read_workbook(file).items())
         return
-    lines = [f"{line}\n" for line in read_text(file, findings, limits=LIMITS).split("\n")]
-    for separator in ",;\t| ":
-        yield _rows(lines, separator, file), "." if separator in ", " else None, ""
+    text = read_text(file, findings, limits=LIMITS)
+    for separator, usual_mark in SEPARATORS.items():
+        yield text_rows(text, separator, file), usual_mark, ""
 
 
-def _rows(lines: list[str], separator: str, file: Path) -> _Rows:
+def text_rows(text: str, separator: str, file: Path) -> Rows:
+    """The rows that are neither blank nor comments, each with its line number."""
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
@@ -248,7 +262,7 @@ def _rows(lines: list[str], separator: str, file: Path) -> _Rows:
         raise InputError(f"{Origin(str(file), reader.line_num)}: {error}") from error
 
 
-def _within_limits(rows: _Rows, file: Path) -> _Rows:
+def _within_limits(rows: Rows, file: Path) -> Rows:
     cell_count = 0
     for count, (line, cells) in enumerate(rows, start=1):
         LIMITS.check_lines(count, file.name)

@@ -49,8 +49,10 @@ class GivenFrame:
 def _table(value: Any) -> Path | GivenFrame:
     if isinstance(value, GivenFrame):
         return value
-    if isinstance(value, pd.DataFrame | pd.Series):
-        return GivenFrame.of(pd.DataFrame(value))
+    if isinstance(value, pd.Series):
+        return GivenFrame.of(value.to_frame("total" if value.name is None else value.name))
+    if isinstance(value, pd.DataFrame):
+        return GivenFrame.of(value)
     if isinstance(value, str) and _DESCRIPTION.fullmatch(value):
         return GivenFrame(value)
     if isinstance(value, str | os.PathLike):
