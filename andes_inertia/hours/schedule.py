@@ -66,6 +66,10 @@ def read_schedule(section: HoursSection, case: Case) -> Schedule:
     covered = {load for group in groups.values() for load in group}
     other_loads = {load: mw for load, mw in loads.mw.items() if load not in covered and mw}
     other_units = dispatch.others_mw()
+    total_load_mw = load_mw.sum(axis=1) + sum(other_loads.values())
+    if "load" in tables and not total_load_mw.all():
+        hour = names[np.abs(total_load_mw).argmin()]
+        raise InputError(f"{tables['load'].source.name}: the hour {hour} has no load: its row adds up to 0")
 
     kept = {
         "generation": _kept("running unit", {units.label(unit): mw for unit, mw in other_units.items()}),
@@ -73,7 +77,7 @@ def read_schedule(section: HoursSection, case: Case) -> Schedule:
     }
     check_balance(
         dispatch.output_mw.sum(axis=1) + sum(other_units.values()),
-        load_mw.sum(axis=1) + sum(other_loads.values()),
+        total_load_mw,
         names,
         " and ".join(tables[key].source.name for key in kept if key in tables),
         case.base_mva,

@@ -108,9 +108,12 @@ def _matched_as_written(
     if (own.instants is None) != (wanted.instants is None):
         message = f"of this table and {first.source.name}, only one has a time zone; both are read in it"
         found.append(table.source.finding("info", message))
+    if (own.names[0], wanted.names[0]) == ("0", "1"):
+        message = f"its hours count from 0, and those of {first.source.name} from 1; equal numbers are paired"
+        found.append(table.source.finding("warning", message))
     if own.has_24 != wanted.has_24:
         message = (
-            f"of this table and {first.source.name}, only one has 24:00, which is taken for 00:00 of the next "
+            f"of this table and {first.source.name}, only one has 24:00, which is read as 00:00 of the next "
             "day. If its times are the ends of the hours, and the other's are not, head them 'Hour ending'"
         )
         found.append(table.source.finding("warning", message))

@@ -110,6 +110,7 @@ NUMBERED = frames(pd.Index([*range(1, 48), "Total"]))
             {"generation": timed(GENERATION, Date=["2020-07-12"] * 48, Hour=range(48))},
             "row 27: ...of its day",
         ),
+        ({"load": LOAD.mul(TIMES.hour != 3, axis=0)}, "hours.load: the hour 2020-07-12 03:00 has no load"),
         ({"units": UNITS[:3]}, "column 'Wind' matches no unit of hours.units"),
     ],
 )
@@ -136,6 +137,11 @@ def test_a_unit_on_a_dead_bus():
     case.tables["Bus"][2]["u"] = 0
     with refused("'Wind' runs in 2020-07-12 00:00, but its bus 13 is out of service"):
         read(case)
+
+
+def test_tables_that_count_from_0_and_from_1():
+    schedule = read(times=pd.RangeIndex(1, 48), load=LOAD.reset_index(drop=True))
+    assert schedule.load_mw[0, 0] == LOAD.iloc[1, 0] and "count from 0" in said(schedule, "warning")[0]
 
 
 def test_one_warning_for_a_unit():
