@@ -45,6 +45,21 @@ class ResultPlots(ResultData):
         """
         return _plots().power(self, disturbance, scenario)
 
+    def plot_duration_curves(self) -> "Figure":
+        """The inertia, RoCoF and nadir of every hour before and after, worst first, with the limits.
+
+        Simulated hours are marked. Beyond the worst 200 hours the curves are thinned.
+        """
+        return _plots().durations(self)
+
+    def plot_calendar(self) -> "Figure":
+        """The hours that miss the limits without the plan, and those that still do, by day and hour of day.
+
+        Each year has a panel; more than four share one, with a row for each. Hours whose names are no dates
+        are laid out in the table's order.
+        """
+        return _plots().calendar(self)
+
     def plot_modes(self) -> "Figure":
         """The least damped modes before and after, with the damping limit."""
         return _plots().single(self, "modes")

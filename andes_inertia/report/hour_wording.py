@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..records import HourlyFigures, HourlyResult, ResultData
+from ..records import EstimateError, HourlyFigures, HourlyResult, HourNote, ResultData
 from . import text, wording
 from .text import number
 
@@ -19,7 +19,7 @@ FIGURE_NAMES = {
     "inertia_mws": ("Least inertia", "MW·s"),
     **{key: wording.PEAK_NAMES[key] for key in ("rocof_max_mhz_s", "nadir_mhz")},
 }
-_SHORT_NAMES = {"rocof_max_mhz_s": "RoCoF", "nadir_mhz": "nadir"}
+SHORT_NAMES = {"rocof_max_mhz_s": "RoCoF", "nadir_mhz": "nadir"}
 _CAUSES_IN_VERDICT, _LONGEST_CAUSE = 2, 60
 
 
@@ -44,6 +44,21 @@ def hours_counted(count: int) -> str:
 
 def all_hours(hours: HourlyResult) -> str:
     return "the one hour" if len(hours.names) == 1 else f"all {hours_counted(len(hours.names))}"
+
+
+def allowance(hours: HourlyResult) -> str:
+    return f"{hours.may_miss:,} may miss" if hours.may_miss else "none may miss"
+
+
+def figure_name(result: ResultData, key: str) -> str:
+    """What one of ``FIGURE_NAMES`` is called in a single hour."""
+    return {"inertia_mws": "Inertia", "nadir_mhz": "Nadir"}.get(key) or text.rocof_name(result)
+
+
+def margin(note: HourNote) -> str:
+    """An hour's room to its nearest limit, and what gave it."""
+    model = "simulated" if note.is_simulated else "estimated"
+    return "-" if math.isnan(note.excess) else f"{-100 * note.excess:.1f} %, {model}"
 
 
 def worked_on(result: ResultData) -> str:
@@ -101,13 +116,13 @@ def verdict(result: ResultData) -> str:
         failure = "The limits are not met."
     if not failure and result.validation and not result.validation.passed:
         failure = "The nonlinear validation failed."
-    allowed = f"{hours.may_miss:,} may miss" if hours.may_miss else "none may miss"
+    allowed = allowance(hours)
     lost = f"{text.load_lost(result)} in {few}" * bool(text.load_lost(result))
     if not hours.is_met:
         opening = (
             f"The limits are missed in {missed:,} of {total}, and {'only ' * bool(hours.may_miss)}{allowed}"
         )
-        opening += f": {_commonest_causes(result)}."
+        opening += f": {commonest_causes(result)}."
         if text.failure(result):
             opening += f" In {few}, {failure[0].lower()}{failure[1:]}"
     elif failure:
@@ -119,13 +134,13 @@ def verdict(result: ResultData) -> str:
     return " ".join(filter(None, [opening, _missed_before(result), simulated_share(result)]))
 
 
-def _commonest_causes(result: ResultData) -> str:
+def commonest_causes(result: ResultData, most: int = _CAUSES_IN_VERDICT) -> str:
     found = causes(result)
     named = [
         f"{cause if len(cause) <= _LONGEST_CAUSE else cause[: _LONGEST_CAUSE - 1] + '…'} in {count:,}"
-        for cause, count in found[:_CAUSES_IN_VERDICT]
+        for cause, count in found[:most]
     ]
-    rest = sum(count for _, count in found[_CAUSES_IN_VERDICT:])
+    rest = sum(count for _, count in found[most:])
     return "; ".join(named + [f"other causes in {rest:,}"] * bool(rest))
 
 
@@ -154,16 +169,23 @@ def simulated_share(result: ResultData) -> str:
 
 def headline(result: ResultData) -> str:
     """The worst figures of all hours. Without hours, the usual headline."""
-    if (hours := result.hours) is None:
+    if result.hours is None:
         return text.headline(result)
+    return (worst_figures(result, result.hours.after) + text.read_on(result)).strip()
+
+
+def worst_figures(result: ResultData, figures: HourlyFigures, condition: str = "") -> str:
+    """The worst RoCoF and nadir of all hours, in one sentence."""
+    hours = result.hours
+    assert hours is not None
     parts = [
         f"{name} {number(each.value)} {FIGURE_NAMES[key][1]} ({each.model})"
         for key, name in (("rocof_max_mhz_s", text.rocof_name(result)), ("nadir_mhz", "nadir"))
-        if (each := worst(hours, hours.after, key))
+        if (each := worst(hours, figures, key))
     ]
-    lacking = without_figures(hours.after)
+    lacking = without_figures(figures)
     among = f"the {hours_counted(len(hours.names) - lacking)} with figures" if lacking else all_hours(hours)
-    return (f"Worst of {among}: {', '.join(parts)}." * bool(parts) + text.read_on(result)).strip()
+    return f"Worst of {among}{condition}: {', '.join(parts)}." if parts else ""
 
 
 def most_missing_pairs(hours: HourlyResult) -> int | None:
@@ -178,18 +200,22 @@ def sample_bound(hours: HourlyResult) -> str:
     """What the random sample shows, in one line."""
     if (pairs := most_missing_pairs(hours)) is None:
         return ""
+    percent = number(hours.coverage.most_missing_percent, 3)
     return (
         f"A random sample of {hours.coverage.sample:,} pairs shows only that at most "
-        f"{hours.coverage.most_missing_percent:.2g} % of the rest ({pairs:,}) miss, with 95 % confidence."
+        f"{percent} % of the rest ({pairs:,}) miss, with 95 % confidence."
     )
+
+
+def measured_errors(hours: HourlyResult) -> list[EstimateError]:
+    return [each for each in hours.errors if each.hours and not math.isnan(each.usual_percent)]
 
 
 def estimate_error(hours: HourlyResult) -> str:
     """The estimate's measured error, in one line."""
     parts = [
-        f"{each.usual_percent:.1f} % in {_SHORT_NAMES.get(each.figure, each.figure)} "
+        f"{each.usual_percent:.1f} % in {SHORT_NAMES.get(each.figure, each.figure)} "
         f"(at most {each.largest_percent:.1f})"
-        for each in hours.errors
-        if not math.isnan(each.usual_percent)
+        for each in measured_errors(hours)
     ]
     return f"Estimate's error in 95 % of the simulated hours: {', '.join(parts)}." if parts else ""

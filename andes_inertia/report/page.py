@@ -9,10 +9,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..records import ResultData
 from . import hour_wording, lookup, text, what_if_wording, wording
-from .drawing import PANEL_INCHES, Panel, layout, overview_panels, panels, plots, svg
+from .drawing import PANEL_INCHES, Panel, hour_panels, layout, overview_panels, panels, plots, svg
 from .drawing.diagram import NetworkDiagram
 
 _UNDERRATED = 1.01
+_PANELS = (panels, overview_panels, hour_panels)
 
 
 def page(result: ResultData) -> str:
@@ -25,17 +26,19 @@ def notebook(result: ResultData) -> str:
 
 def _render(template: str, result: ResultData) -> str:
     def chart(name: str, inches: tuple[float, float] = PANEL_INCHES, **choices: Any) -> str:
-        panel = getattr(panels, name, None) or getattr(overview_panels, name)
+        panel = next(getattr(each, name) for each in _PANELS if hasattr(each, name))
         return _image(functools.partial(panel, result=result, **choices), inches)
 
     diagram, responses = NetworkDiagram(result), lookup.worst_responses(result, None, None)
+    few = hour_wording.worked_on(result)
     return (
         _templates()
         .get_template(template)
         .render(
             result=result,
             verdict=hour_wording.verdict(result),
-            worked_on=hour_wording.worked_on(result),
+            worked_on=few,
+            in_few=f", in {few}" if few else "",
             setting=functools.partial(lookup.setting, result),
             limit=functools.partial(lookup.limit, result),
             stated={key: value for key, value in lookup.dotted(result.study) if key not in result.defaults},
@@ -45,6 +48,7 @@ def _render(template: str, result: ResultData) -> str:
             responses=responses[: plots.DISTURBANCES_SHOWN],
             most_power=plots.most_power(responses),
             ranked_figures=plots.ranked_figures(result),
+            days=result.hours and hour_panels.Calendar.of(result.hours),
             chart=chart,
         )
     )
@@ -64,11 +68,14 @@ def _templates() -> Environment:
     )
     templates.filters.update(number=text.number, as_value=functools.partial(json.dumps, ensure_ascii=False))
     templates.filters.update(amount=wording.amount, saving=wording.saving, kind_name=wording.kind_name)
+    templates.filters.update(grouped="{:,}".format, without_figures=hour_wording.without_figures)
     templates.tests.update(underrated=lambda device: device.peak_power_mw > _UNDERRATED * device.capacity_mw)
     templates.globals.update(
         FIGURE_NAMES=text.FIGURE_NAMES,
         LIMIT_OF_FIGURE=text.LIMIT_OF_FIGURE,
         COMPARISON_INCHES=plots.COMPARISON_INCHES,
+        DURATION_INCHES=plots.DURATION_INCHES,
+        EXACT_HOURS=hour_panels.EXACT_HOURS,
         SIGNALS=plots.SIGNALS,
         titled=lookup.title,
         text=text,

@@ -144,10 +144,18 @@ def limit_name(result: ResultData, key: str) -> str:
     return ", ".join(filter(None, _named(result, key)[:2]))
 
 
-def _named(result: ResultData, key: str) -> tuple[str, str, str, int]:
-    stated, check = dict[str, Any](), lookup.limit(result, key)
-    if match := _REQUIREMENT.fullmatch(key):
-        stated, key = result.study["requirements"][int(match[1]) - 1], match[2]
+def limit_scope(result: ResultData, key: str) -> str:
+    return _named(result, key)[1]
+
+
+def requirement_of(result: ResultData, name: str) -> tuple[dict[str, Any], str]:
+    """The keys of the requirement that states a limit, if one does, and the limit's own key."""
+    match = _REQUIREMENT.fullmatch(name)
+    return (result.study["requirements"][int(match[1]) - 1], match[2]) if match else ({}, name)
+
+
+def _named(result: ResultData, name: str) -> tuple[str, str, str, int]:
+    check, (stated, key) = lookup.limit(result, name), requirement_of(result, name)
     subject, unit, factor = _LIMITED.get(key, (key, "", 1))
     if check and check.label:
         subject, unit = check.label, check.unit or ""

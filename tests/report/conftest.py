@@ -1,5 +1,8 @@
 """Results on ANDES's two-area case, made once. Every name that a user can choose is an awkward one."""
 
+import re
+from html import unescape
+
 import andes
 import made_up_hours
 import pytest
@@ -9,6 +12,7 @@ import andes_inertia
 from andes_inertia import Result
 from andes_inertia.export import case_file
 from andes_inertia.readers import read_case
+from andes_inertia.report import page
 
 NAME = '=1+1 <script>document.title="run"</script><img src=x onerror="document.title=1"> $\\bad^$ 東京'
 
@@ -116,3 +120,14 @@ def read_back():
 def worked_on():
     """Two scenarios that are named like hours, validated."""
     return made_up_hours.worked_on_result()
+
+
+@pytest.fixture
+def words(monkeypatch):
+    """The text of a page, without the time that its charts take."""
+    monkeypatch.setattr(page, "svg", lambda panel, inches: b"")
+
+    def of(html):
+        return " ".join(unescape(re.sub(r"<style>.*?</style>|<[^>]+>", " ", html, flags=re.S)).split())
+
+    return of

@@ -2,29 +2,15 @@
 
 import json
 import os
-import re
 import shutil
-from html import unescape
 
 import pytest
 
-from andes_inertia.report import page
 from andes_inertia.report.text import number
 from andes_inertia.report.wording import amount
 
 CUT_OFF = """return [...document.querySelectorAll(arguments[0])]
     .filter(each => each.scrollWidth > each.clientWidth + 1).map(each => each.innerText)"""
-
-
-@pytest.fixture
-def words(monkeypatch):
-    """The text of a page, without the time that its charts take."""
-    monkeypatch.setattr(page, "svg", lambda panel, inches: b"")
-
-    def of(html):
-        return " ".join(unescape(re.sub(r"<style>.*?</style>|<[^>]+>", " ", html, flags=re.S)).split())
-
-    return of
 
 
 @pytest.mark.quick

@@ -10,18 +10,20 @@ from matplotlib.ticker import MaxNLocator
 from ...records import Curve, Responses, ResultData, site_label
 from .. import lookup, wording
 from ..text import FIGURE_NAMES, LIMIT_OF_FIGURE, number, shown
-from . import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, heading, key, label, nothing_to_show
+from . import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, heading, key, label, levels, nothing_to_show
 
 BLACKED_OUT = "The grid blacks out."
 _UNSTABLE = "The system is unstable."
 _BARS = 10
 _BEFORE_SHOWN = 3
 _DEVICE_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, INK)
-# For each signal: its axis, its limit, and the least time that is shown.
 _HORIZONS_SHOWN = 5
+# How many times the curves' peak a level may lie from zero and be drawn. One further out would flatten them.
+_LIMIT_SHOWN, _TRIGGER_SHOWN = 4, 1.5
+# For each signal: its axis, and the least time that is shown.
 _SIGNALS = {
-    "frequency_mhz": ("Frequency deviation, mHz", "overshoot_mhz", 10.0),
-    "rocof_mhz_s": ("RoCoF, mHz/s", "rocof_mhz_s", 2.0),
+    "frequency_mhz": ("Frequency deviation, mHz", 10.0),
+    "rocof_mhz_s": ("RoCoF, mHz/s", 2.0),
 }
 
 
@@ -51,7 +53,7 @@ def response(axes: Axes, result: ResultData, responses: Responses, signal: str) 
     if not result.after.stable:
         nothing_to_show(axes, _UNSTABLE)
         return
-    name, limit, shortest_s = _SIGNALS[signal]
+    name, shortest_s = _SIGNALS[signal]
     curve: Curve = responses[signal]
     before = curve.before if result.devices and result.before.stable else None
     times = _times_shown(
@@ -62,18 +64,25 @@ def response(axes: Axes, result: ResultData, responses: Responses, signal: str) 
     _trace(axes, times, curve.linear, color=BLUE, linewidth=2, label="Linear")
     _trace(axes, times, curve.nonlinear, color=ORANGE, linewidth=1.5, dashes=(3, 1.5), label="Nonlinear")
     _trace(axes, times, before, color=GREY, linewidth=1.1, zorder=1, label="Before")
-    _draw_limit(axes, result, limit, curve.linear)
+    peak = max(lookup.peak(curve.linear), lookup.peak(curve.nonlinear))
+    limits = levels.limits_of_response(result, responses, signal)
+    furthest = _LIMIT_SHOWN * max(peak, min(lookup.peak(before), _BEFORE_SHOWN * peak))
+    drawn = _draw_levels(axes, limits, curve.linear, furthest, "Limit", color=RED, linestyle="--")
+    if signal == "frequency_mhz":
+        for title, colour, triggers in (
+            ("Reserve triggers", GREEN, levels.reserve_triggers(result)),
+            ("Load shedding", PINK, levels.shedding_triggers(result, responses.scenario)),
+        ):
+            furthest = _TRIGGER_SHOWN * max(peak, drawn)
+            _draw_levels(axes, triggers, curve.linear, furthest, title, color=colour, linestyle="-.")
     # The response before may be cut off, lest it flatten those that are to be compared.
-    check = lookup.limit(result, limit)
-    reach = _BEFORE_SHOWN * max(
-        lookup.peak(curve.linear), lookup.peak(curve.nonlinear), check.limit if check else 0
-    )
+    reach = _BEFORE_SHOWN * max(peak, drawn)
     subject = curve.name
     if 0 < reach < lookup.peak(before):
         axes.set_ylim(*np.clip(axes.get_ylim(), -reach, reach))
         subject += f" (before: about {float(f'{lookup.peak(before):.2g}'):g})"
     heading(axes, lookup.title(responses.scenario, responses.disturbance), subject)
-    _finish(axes, "Time, s", name)
+    _finish(axes, "Time, s", name, columns=4 if len(axes.get_legend_handles_labels()[1]) <= 4 else 3)
 
 
 def device_power(axes: Axes, result: ResultData, responses: Responses | None) -> None:
@@ -89,7 +98,9 @@ def device_power(axes: Axes, result: ResultData, responses: Responses | None) ->
         # A space keeps matplotlib from hiding a name that starts with an underscore.
         _trace(axes, times, curve.linear, color=colour, linewidth=1.3, label=f" {label(curve.name, 14)}")
         _trace(axes, times, curve.nonlinear, color=colour, linewidth=1.3, dashes=(2, 2))
-    _draw_limit(axes, result, "device_power_mw", curves[0].linear)
+    if check := lookup.limit(result, "device_power_mw"):
+        both = [check.limit, -check.limit]
+        _draw_levels(axes, both, curves[0].linear, np.inf, "Limit", color=RED, linestyle="--")
     styles = ["Solid: linear. Dashed: nonlinear"] * bool(curves[0].nonlinear)
     heading(axes, lookup.title(responses.scenario, responses.disturbance), *styles)
     _finish(axes, "Time, s", "Device power, MW", columns=3)
@@ -207,14 +218,18 @@ def _trace(axes: Axes, times: np.ndarray, values: list[float] | None, **style: A
         axes.plot(times[: len(values)], values[: len(times)], **style)
 
 
-def _draw_limit(axes: Axes, result: ResultData, name: str, values: list[float]) -> None:
-    """Draw the limit on the side of the peak, and on the other where the curves reach that far."""
-    if check := lookup.limit(result, name):
-        level = float(np.copysign(check.limit, max(values, key=abs)))
-        low, high = axes.get_ylim()
-        axes.axhline(level, color=RED, linestyle="--", linewidth=1.2, label="Limit")
-        if low < -level < high:
-            axes.axhline(-level, color=RED, linestyle="--", linewidth=1.2)
+def _draw_levels(
+    axes: Axes, heights: list[float], values: list[float], furthest: float, name: str, **style: Any
+) -> float:
+    """Draw the levels on the side of the peak up to ``furthest``, and any that the curves reach.
+
+    Returns the largest distance from zero that was drawn.
+    """
+    side, (low, high) = np.copysign(1, max(values, key=abs)), axes.get_ylim()
+    near = [each for each in heights if 0 < side * each <= furthest or low < each < high]
+    for place, level in enumerate(sorted(near, key=lambda each: -side * each)):
+        axes.axhline(level, linewidth=1.2, label=None if place else name, **style)
+    return lookup.peak(near)
 
 
 def _bars(axes: Axes, names: list[str], series: list[tuple[str, str, list[float]]]) -> None:

@@ -5,13 +5,14 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from ...records import Responses, ResultData
-from .. import lookup
+from .. import hour_wording, lookup
 from ..text import LIMIT_OF_FIGURE
-from . import figure_of, nothing_to_show, overview_panels, panels
+from . import figure_of, hour_panels, nothing_to_show, overview_panels, panels
 from .diagram import NetworkDiagram
 
 DISTURBANCES_SHOWN = 4
 COMPARISON_INCHES = (3.4, 1.5)
+DURATION_INCHES = (4.4, 3.4)
 SIGNALS = ("frequency_mhz", "rocof_mhz_s")
 
 
@@ -66,6 +67,19 @@ def most_power(candidates: list[Responses]) -> Responses | None:
     return max(
         candidates, key=lambda each: lookup.peak(lookup.peak(c.linear) for c in each.power_mw), default=None
     )
+
+
+def durations(result: ResultData) -> Figure:
+    charts = [partial(hour_panels.duration, result=result, figure=key) for key in hour_wording.FIGURE_NAMES]
+    return figure_of(charts if result.hours else charts[:1], columns=3, inches=DURATION_INCHES)
+
+
+def calendar(result: ResultData) -> Figure:
+    if result.hours is None:
+        return figure_of([partial(nothing_to_show, reason=hour_panels.NO_HOURS)])
+    days = hour_panels.Calendar.of(result.hours)
+    charts = [partial(hour_panels.calendar, result=result, days=days, year=year) for year in days.panels]
+    return figure_of(charts, columns=1, inches=days.inches)
 
 
 def single(result: ResultData, name: str) -> Figure:
