@@ -85,3 +85,8 @@ def test_one_hour_with_no_figures_and_an_awkward_name_is_shown(worked_on, awkwar
         "No hour has this figure."
     ] * 3
     assert result.plot_calendar()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_the_ranking_names_both_hour_and_disturbance(worked_on):
+    worst = worked_on.plot_ranking().axes[0].get_yticklabels()[0]
+    assert worst.get_text() == "2020-01-02 04:00\n+50 MW at bus 6"

@@ -18,7 +18,7 @@ _PEAKS_OF_SIGNAL: dict[str, dict[int, tuple[Quantity, ...]]] = {
 }
 
 
-class PeakLimit(NamedTuple):
+class ScopedLimit(NamedTuple):
     """A limit on a peak, and whether it holds for some areas or some tags only."""
 
     check: LimitCheck
@@ -30,7 +30,7 @@ class PeakLimit(NamedTuple):
         return not (self.has_areas or self.has_tags)
 
 
-def limits_on(result: ResultData, peaks: tuple[Quantity, ...]) -> list[PeakLimit]:
+def limits_on(result: ResultData, peaks: tuple[Quantity, ...]) -> list[ScopedLimit]:
     """The limits on these peaks, the tightest first. RoCoF over a window of its own is another peak."""
     timing = Timing(*(lookup.setting(result, f"metrics.{key}") for key in ("horizon_s", "rocof_window_s")))
     found = []
@@ -39,7 +39,7 @@ def limits_on(result: ResultData, peaks: tuple[Quantity, ...]) -> list[PeakLimit
         if kind := METRICS.get(key):
             own = {name: stated[name] for name in kind.model_fields if stated.get(name) is not None}
             if kind.model_construct(**{key: check.limit, **own}).peak(timing) in peaks:
-                found.append(PeakLimit(check, bool(stated.get("areas")), bool(stated.get("tags"))))
+                found.append(ScopedLimit(check, bool(stated.get("areas")), bool(stated.get("tags"))))
     return found
 
 
@@ -50,7 +50,7 @@ def limits_of_response(result: ResultData, responses: Responses, signal: str) ->
     """
     after = f" after {responses.disturbance}"
 
-    def holds(limit: PeakLimit) -> bool:
+    def holds(limit: ScopedLimit) -> bool:
         if limit.has_areas:
             return bool(limit.check.where == responses[signal].name + after)
         return not limit.has_tags or limit.check.where.endswith(after)

@@ -9,6 +9,7 @@ from .. import lookup, wording
 from . import BLUE, GREY, ORANGE, PANEL_INCHES, SKY, heading, key, label, nothing_to_show
 
 _MOST_AREAS, _MOST_NAMED, _MOST_MARKED = 20, 12, 60
+_MOST_SPLIT, _NAME_WIDTH = 6, 22
 _WIDE_RANGE = 8.0
 
 
@@ -74,7 +75,12 @@ def ranking(axes: Axes, result: ResultData, figure: str) -> None:
         nothing_to_show(axes, "No disturbance has this figure.")
         return
     name, unit = wording.PEAK_NAMES[figure]
-    is_named, places = len(ranked) <= _MOST_NAMED, np.arange(1, len(ranked) + 1)
+    # An hour's name would leave no room for the disturbance's, so it gets a line of its own.
+    is_split = any(len(each.scenario) > _NAME_WIDTH // 2 for each in ranked)
+    is_named, places = (
+        len(ranked) <= (_MOST_SPLIT if is_split else _MOST_NAMED),
+        np.arange(1, len(ranked) + 1),
+    )
     dot = "o" if len(ranked) <= _MOST_MARKED else ""
     line = "" if is_named else "-"
     series = (
@@ -92,7 +98,8 @@ def ranking(axes: Axes, result: ResultData, figure: str) -> None:
         axes.hlines(
             places, after, np.where(np.isnan(before), after, before), color=GREY, linewidth=1, zorder=1
         )
-        axes.set_yticks(places, [label(lookup.title(each.scenario, each.name), 22) for each in ranked])
+        titles = ([e.scenario, e.name] if is_split else [lookup.title(e.scenario, e.name)] for e in ranked)
+        axes.set_yticks(places, ["\n".join(label(line, _NAME_WIDTH) for line in each) for each in titles])
         axes.set(ylim=(len(ranked) + 0.5, 0.5), xlim=(0, 1.08 * np.nanmax([before, after, simulated]) or 1))
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.set_xlabel(unit, fontsize=9)
