@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..response.sites import technologies_of
+from ..response.quantities import is_of_condensers
+from ..response.sites import condenser_places, technologies_of
 from .calibration import Observed, ratios
 from .kriging import Kriging
 from .outages import rows_with_outages, with_a_unit_out, worst_loss
@@ -95,6 +96,12 @@ class Cuts:
         pairs = [self._log_ratios(number, simulated) for number in self._corrected]
         plans = np.array(list(simulated), dtype=float).reshape(len(simulated), len(kinds))
         self._kriging = Kriging(plans, kinds, [logs for logs, _ in pairs], [tops for _, tops in pairs])
+        # A condenser's own swing depends on its bus, so runs with condensers elsewhere bound no error.
+        self._is_unseen = {
+            number: plans.sum(axis=0)[condenser_places(quantity, problem.sites), None] == 0
+            for number, each in enumerate(criteria)
+            if (quantity := each.quantity) and is_of_condensers(quantity)
+        }
         self.evaluated: dict[Counts, _Evaluated] = {}
         for counts, own in tangents.items():
             self.add(counts, own)
@@ -150,6 +157,7 @@ class Cuts:
         above_logs, below_logs = np.split(logs[1:, tangent.output, tangent.disturbance].T, 2, axis=1)
         growth = (above_logs - below_logs) / (1 + np.minimum(here, 1.0))
         errors = self._standard_errors * self._kriging.errors(table, here)
+        errors = np.where(self._is_unseen.get(number, False), np.inf, errors)
         return np.exp(logs[0]), np.exp(np.minimum(errors, self._doubt)), growth
 
     def figures(self, counts: Counts, is_hoped: bool = False) -> np.ndarray:
@@ -183,7 +191,7 @@ class Cuts:
         plans = np.array(list(self.evaluated), dtype=float)
         figures = np.array([each.figures for each in self.evaluated.values()])
         planes = _joined([each.planes for each in self.evaluated.values()])
-        own = np.repeat(plans, [len(each.planes.terms) for each in self.evaluated.values()], axis=0)
+        own = plans[self._sources()]
 
         def overstated(planes: Planes) -> tuple[np.ndarray, np.ndarray]:
             """By how much each plane most overstates a plan that matters, and which plan that is."""
@@ -205,6 +213,26 @@ class Cuts:
             tilted.constants - overstated(tilted)[0],
         )
         return planes
+
+    def chief_planes(self, most: int) -> Planes:
+        """At most so many: the latest, and for each earlier plan that misses a limit, the one it misses most.
+
+        Without those a program would propose such a plan again, and the search would take that for its end.
+        """
+        planes, sources = self.planes(), self._sources()
+        if len(sources) <= most:
+            return planes
+        own = np.array(list(self.evaluated), dtype=float)[sources]
+        excess = (planes.constants + (planes.slopes * own).sum(axis=1)) * self.is_limit[planes.terms]
+        order = np.lexsort((-np.round(excess, 9), sources))
+        highest = order[np.unique(sources[order], return_index=True)[1]]
+        is_chief = np.isin(np.arange(len(sources)), highest[excess[highest] > 0][-(most // 2) :])
+        return planes.only(np.sort(np.argsort(is_chief, kind="stable")[-most:]))
+
+    def _sources(self) -> np.ndarray:
+        """For each plane, the number of its plan."""
+        rows = [len(each.planes.terms) for each in self.evaluated.values()]
+        return np.repeat(np.arange(len(rows)), rows)
 
     def failures(self) -> np.ndarray:
         """The plans, a row for each, that failed though their figures are within the limits."""

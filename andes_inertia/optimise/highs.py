@@ -1,5 +1,6 @@
 """A linear program assembled block by block, and its solution by HiGHS from the last program's basis."""
 
+import hashlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
@@ -61,6 +62,14 @@ class LinearProgram:
         self._values.append(np.broadcast_to(values, shape))
         self._row_upper.append(np.broadcast_to(upper, shape[:1]))
         return slice(len(self.row_keys) - len(keys), len(self.row_keys))
+
+    def digest(self) -> bytes:
+        """A hash of every number, which equal programs share."""
+        rows = (*self._columns, *self._values, *self._row_upper)
+        found = hashlib.sha256()
+        for part in (self.cost, self.lower, self.upper, np.array(self.integers), *rows):
+            found.update(repr(part.shape).encode() + part.tobytes())
+        return found.digest()
 
     def pass_to(self, highs: highspy.Highs) -> None:
         lengths = np.concatenate([np.full(len(block), block.shape[1]) for block in self._columns])

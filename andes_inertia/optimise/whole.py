@@ -15,7 +15,8 @@ from ..errors import NumericalError
 from ..response.sites import technologies_of
 from .calibration import Observed
 from .cuts import Counts, Cuts, Planes, Tangents, is_stable, plans_behind
-from .highs import LinearProgram, Solver
+from .highs import LinearProgram
+from .memo import Memo
 from .neighbours import neighbours
 from .point import Point
 from .problem import Problem
@@ -47,12 +48,15 @@ def best_untried(
     tangents: Tangents | None = None,
     observed: Mapping[Counts, Observed] | None = None,
     incumbent: Counts | None = None,
+    memo: Memo | None = None,
 ) -> WholeAnswer:
     """Search from ``start``, for a plan that is not among the ``observed`` and beats the ``incumbent``.
 
     ``tangents`` are those of an earlier answer with the same models, sites and criteria.
     """
-    search = _Search(problem.whole(), dict(tangents or {}), observed or {}, incumbent, log, start)
+    search = _Search(
+        problem.whole(), dict(tangents or {}), observed or {}, incumbent, log, start, memo or Memo()
+    )
     kinds = technologies_of(problem.sites)
     offered = dict.fromkeys(kinds[problem.supply.largest_s > 0])
     # One technology's tangents may mislead about another's plans, so each first gets a search of its own.
@@ -75,6 +79,7 @@ class _Search:
         incumbent: Counts | None,
         log: Log,
         start: Counts,
+        memo: Memo,
     ) -> None:
         assert problem.supply.units is not None
         self._problem, self._units, self._options = problem, problem.supply.units, problem.options
@@ -85,11 +90,13 @@ class _Search:
         self._haste = _LATER if tangents else 1
         self._models = [loop.engine.model(loop.seen(problem.sites)) for loop in problem.loops]
         self._unit_s = problem.supply.needed_s(self._units.gains[None])
+        self._memo = memo
+        memo.turn_to(problem)
         log.descents += 1
         first = (_counts(self._units.built), start, *self._judged)
         for counts in [*(own for each in first for own in plans_behind(each, self._criteria)), *observed]:
             if counts not in tangents:
-                tangents[counts] = self._linearised(counts)
+                tangents[counts] = memo.tangents(counts, self._linearised)
         self._cuts = Cuts(problem, self._criteria, tangents, observed)
         self._radius = TrustRadius(
             np.array(incumbent or start, dtype=float), self._cuts.failures(), self._units.size
@@ -225,7 +232,7 @@ class _Search:
         before = self._best()
         for each in plans_behind(counts, self._criteria):
             if each not in self._tangents:
-                self._tangents[each] = self._linearised(each)
+                self._tangents[each] = self._memo.tangents(each, self._linearised)
                 self._cuts.add(each, self._tangents[each])
         self._ranks[counts] = self._rank(counts)
         if (best := self._best()) is not None:
@@ -310,7 +317,7 @@ class _Search:
             ceiling = max(self._ceiling, 0.0) + unit_cost @ units.built
             program.add_rows(["cheaper"], np.r_[counts, opened], costs, ceiling / self._scale)
         # A row that has an owner is out of the way unless that site opens.
-        planes, by_opening = cuts.program_rows(cuts.planes().only(slice(-_MOST_PLANES, None)))
+        planes, by_opening = cuts.program_rows(cuts.chief_planes(_MOST_PLANES))
         highest = np.maximum(planes.slopes, 0.0) @ most + np.maximum(planes.constants, 0.0)
         waived = (highest + by_opening.sum(axis=1)) * (planes.owners >= 0)
         by_opening[np.arange(len(waived)), planes.owners] += waived
@@ -319,7 +326,7 @@ class _Search:
         program.add_rows([*range(len(waived))], columns, values, waived - planes.constants)
         if self._incumbent is not None and len(self._radius.failures):
             self._radius.add_rows(program, counts, _PENALTY * self._options.doubt / 4)
-        optimum = Solver().solve(program)
+        optimum = self._memo.optimum(program)
         misses_static = bool((optimum.x[terms[cuts.is_static]] > _CUTS_ROUNDING).any())
         return _counts(optimum.x[counts]), optimum.is_proved, misses_static
 

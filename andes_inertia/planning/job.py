@@ -15,6 +15,7 @@ from ..devices.protocol import DeviceKind
 from ..devices.ratings import Ratings
 from ..findings import Finding
 from ..grid.events import Event
+from ..optimise.memo import Memo
 from ..optimise.options import Options
 from ..optimise.problem import Supply, Weights
 from ..optimise.trust_region import Log
@@ -58,6 +59,7 @@ class Cache:
     screened: dict[tuple[Plan, bool], dict[Contingency, Severity]] = field(default_factory=dict)
     runs: dict[tuple[Plan, Contingency, Sequence[FrequencyLimit]], RunFigures] = field(default_factory=dict)
     """One that was cut short has its ceilings in its key."""
+    memo: Memo = field(default_factory=Memo)
 
 
 @dataclass(frozen=True)

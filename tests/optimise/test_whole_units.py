@@ -12,11 +12,15 @@ from swing_networks import swing_grid_model
 from andes_inertia import Study
 from andes_inertia.case import Case
 from andes_inertia.devices.protocol import StudiedGrid
+from andes_inertia.optimise.calibration import Observed
 from andes_inertia.optimise.cuts import Cuts
 from andes_inertia.optimise.highs import Solver
+from andes_inertia.optimise.memo import Memo
+from andes_inertia.optimise.options import Options
 from andes_inertia.optimise.point import Point, confirmed
 from andes_inertia.optimise.problem import Limit, Problem, Supply, Weights
 from andes_inertia.optimise.rows import near_rows
+from andes_inertia.optimise.tangents import Tangent, criteria_of
 from andes_inertia.optimise.trust_region import Log
 from andes_inertia.optimise.units import Usage
 from andes_inertia.optimise.whole import best_untried
@@ -29,6 +33,7 @@ from andes_inertia.scenarios.candidates import technology_sites
 from andes_inertia.scenarios.technologies import with_units
 
 TIMING = Timing(8.0, 0.5)
+NONE = (0,) * 10
 CONDENSER_ROCOF = TIMING.of_condensers("rocof", frozenset(range(5)))
 
 
@@ -232,3 +237,71 @@ def test_peaks_that_growth_has_drowned_give_no_cut():
     problem = replace(problem, engines=[DenseEngine(growing, TIMING, problem.sites)], growth_allowed=20.0)
     none = (0,) * len(problem.sites)
     assert best_untried(problem, none, Log()).tangents[none] == [None] * len(problem.limits)
+
+
+def brief(seed):
+    return replace(problem_of(seed), options=Options(programs=4, trials=4))
+
+
+def test_a_search_that_is_made_again_works_nothing_out_and_gives_the_same(monkeypatch):
+    problem, memo, log = brief(0), Memo(), Log()
+    first = best_untried(problem, NONE, Log(), memo=memo)
+    monkeypatch.setattr(Solver, "solve", None)
+    again = best_untried(problem, NONE, log, memo=memo)
+    assert first.counts == again.counts != NONE and list(first.tangents) == list(again.tangents)
+    assert log.evaluations == 0
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [
+        lambda own: replace(own, engines=brief(1).engines),
+        lambda own: replace(own, limits=own.limits[::-1]),
+        lambda own: replace(own, limits=[each.eased(0.1) for each in own.limits]),
+        lambda own: replace(own, limits=[replace(own.limits[0], scope=np.eye(3, 1) > 0), *own.limits[1:]]),
+        lambda own: own.at(np.arange(10)[::-1]),
+    ],
+)
+def test_the_memo_of_another_problem_changes_no_answer(changed):
+    problem, memo = brief(0), Memo()
+    best_untried(problem, NONE, Log(), memo=memo)
+    ours, fresh = (best_untried(changed(problem), NONE, Log(), memo=each) for each in (memo, None))
+    assert ours.counts == fresh.counts and list(ours.tangents) == list(fresh.tangents)
+    for counts, own in ours.tangents.items():
+        assert all(map(np.array_equal, *([t.table for t in each] for each in (own, fresh.tangents[counts]))))
+
+
+def test_a_program_with_room_for_few_planes_still_rules_out_every_plan_that_misses():
+    problem = brief(0).whole()
+    tangents = best_untried(problem, NONE, Log()).tangents
+    cuts = Cuts(problem, criteria_of(problem), tangents, {})
+    missing = np.array([each for each in tangents if cuts.shortfall(cuts.figures(each))], dtype=float)
+    most, every = 2 * len(missing), cuts.planes()
+    planes = cuts.chief_planes(most)
+    assert len(planes.terms) == most < len(every.terms)
+    assert (planes.at(missing).max(axis=1) > 0).all()
+    assert planes.at(missing).max(axis=1) == pytest.approx(every.at(missing).max(axis=1), abs=0.02)
+
+
+def test_runs_say_nothing_sure_of_a_condensers_own_speed_at_a_site_that_none_of_them_had():
+    problem = replace(problem_of(0), limits=[Limit.on(0, CONDENSER_ROCOF, 1.0)]).whole()
+    (criterion,), model = criteria_of(problem), problem.engines[0].model(problem.sites)
+
+    def at(site, units):
+        return tuple(units * (place == site) for place in range(10))
+
+    def tangent(counts):
+        gains = np.array(counts)[:, None] * problem.supply.units.gains
+        return Tangent.at(Point.of(problem, gains[None], [model(gains)]), criterion)
+
+    simulated, further, elsewhere = [at(5, units) for units in range(1, 5)], at(5, 5), at(6, 4)
+    tangents = {each: [tangent(each)] for each in (*simulated, further, elsewhere)}
+    observed = {
+        each: Observed(problem.no_gains(), {(0, CONDENSER_ROCOF): 0.9 * tangents[each][0].table}, False)
+        for each in simulated
+    }
+    cuts = Cuts(problem, [criterion], tangents, observed)
+    doubts = [
+        np.log((1 + cuts.figures(each)) / (1 + cuts.figures(each, True)))[0] for each in (further, elsewhere)
+    ]
+    assert doubts == pytest.approx([0.0, problem.options.doubt], abs=1e-5)

@@ -110,14 +110,14 @@ def _of_whole_units(job: Job, known: Knowledge) -> Proposal | None:
         counts(incumbent.plan) if incumbent else nearest_whole(problem.at(places), solution.gains[:, places])
     )
     key = (
-        list(map(id, problem.engines)),
+        list(problem.engines),
         places.tolist(),
         [(each.grid_model, each.name, each.measure) for each in limits],
     )
     tangents = known.tangents[1] if known.tangents[0] == key else {}
     for own in _with_floors_eased(problem, now, incumbent):
         answer = best_untried(
-            own.at(places), start, job.log, tangents, observed, start if incumbent else None
+            own.at(places), start, job.log, tangents, observed, start if incumbent else None, job.cache.memo
         )
         tangents = answer.tangents
         if answer.counts is not None:
