@@ -11,6 +11,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from ..optimise.cuts import Tangents
 from ..response.quantities import is_deviation
 from ..simulation.ending import deviation
 from ..simulation.figures import RunFigures
@@ -91,6 +92,9 @@ def inherited(source: Job, learnt: Knowledge, job: Job, known: Knowledge) -> Kno
         effort="thorough" if known.effort == "rough" else known.effort,
         refinements=learnt.refinements,
         is_solved=False,
+        tangents=_with_tangents(known, learnt)
+        if _is_alike(source, job, *_OF_THE_JUDGING)
+        else known.tangents,
     )
 
 
@@ -117,6 +121,18 @@ def translated(source: Job, plan: Plan, job: Job) -> Plan | None:
     return own if job.supply.allows(own.gains) else None
 
 
+def _is_alike(source: Job, job: Job, *keys: str) -> bool:
+    return all(getattr(source.study, key) == getattr(job.study, key) for key in keys)
+
+
+def _with_tangents(known: Knowledge, learnt: Knowledge) -> tuple[object, Tangents]:
+    """The tangents of both, if they are for the same models and sites; else the first that there are."""
+    (key, own), (their_key, theirs) = known.tangents, learnt.tangents
+    if key == their_key:
+        return key, {**theirs, **own}
+    return known.tangents if own else learnt.tangents
+
+
 def _ends_alike(source: Job, job: Job, run: RunFigures) -> bool:
     """Whether a run of the source would have ended at the same time under the job's limits.
 
@@ -135,9 +151,7 @@ def _ends_alike(source: Job, job: Job, run: RunFigures) -> bool:
 
 def _reviews(source: Job, learnt: Knowledge, job: Job) -> Iterator[Review]:
     """The reviews at the job's prices. Under other limits none counts as passed until checked again."""
-    is_judged_alike = not learnt.obstacles and all(
-        getattr(source.study, key) == getattr(job.study, key) for key in ("limits", "requirements")
-    )
+    is_judged_alike = not learnt.obstacles and _is_alike(source, job, "limits", "requirements")
     for review in learnt.reviews.values():
         if translated(source, review.plan, job) != review.plan:
             continue

@@ -13,6 +13,7 @@ import andes_inertia
 from andes_inertia import InputError, Result, Study, Variation
 from andes_inertia.cli import app
 from andes_inertia.export import case_file
+from andes_inertia.optimise.whole import _Search
 from andes_inertia.planning import preparation
 from andes_inertia.planning.answer import Decision
 from andes_inertia.planning.job import Execution
@@ -127,6 +128,25 @@ def test_a_value_between_two_with_one_plan_needs_no_search(monkeypatch):
     points = varied(PRICE, [5, 6, 7, 8]).points
     assert len(searches) == 2 and [each.cost for each in points] == [15, 16, 17, 18]
     assert all(each.ok and each.is_complete for each in points)
+
+
+def test_a_price_changes_no_tangent_so_later_values_evaluate_fewer_plans(monkeypatch):
+    linearised, plans = _Search._linearised, []
+    monkeypatch.setattr(_Search, "_linearised", lambda *given: plans.append(given[1]) or linearised(*given))
+    points = varied(PRICE, [10, 90]).points
+    assert points[0].plan != points[1].plan and len(set(plans)) == len(plans) > 0
+
+
+def test_built_units_get_runs_of_their_own_with_each_rating():
+    keys = study(technologies=[BATTERY | {"built": {7: 2}, "buses": [7]}], requirements=[{"nadir_mhz": 5000}])
+    key, values = "technologies.battery.headroom_pu", [0.02, 1.0]
+    ours = [each.nadir_mhz for each in varied(key, values, keys).points]
+    assessed = (
+        placement.assess(keys.changed({key: each}), at_constant_power(), None, True, SERIAL)
+        for each in values
+    )
+    assert ours == pytest.approx([each.validation.nonlinear.nadir_mhz for each in assessed], rel=1e-6)
+    assert ours[0] > 1.01 * ours[1]
 
 
 def test_a_value_without_a_plan_or_without_an_answer_voids_no_other():
