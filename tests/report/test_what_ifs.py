@@ -115,6 +115,17 @@ def test_devices_that_only_the_motor_loads_keep_stable_get_the_blame():
     assert (evaluated.outcome, evaluated.reason) == ("unstable", None)
 
 
+def test_built_units_that_only_the_motor_loads_keep_stable_are_part_of_the_grid():
+    unit = {"name": "old", "kind": "grid_following", "unit_mva": 1000, "h_s": 10, "droop": 0.3, "lag_s": 0.02}
+    unit |= {"unit_cost": 1, "built": {6: 1}}
+    margins = [
+        assessed(technologies=[unit], case__motor_loads=is_on).after.delay_margin_s for is_on in (False, True)
+    ]
+    result = assessed(validate=True, technologies=[unit | {"delay_s": sum(margins) / 2}])
+    evaluated = by_name(result.assumptions)["motor_loads"]
+    assert evaluated.outcome == "unstable" and "without the devices too" in evaluated.reason
+
+
 def test_a_switch_that_fails_does_not_end_the_run_and_none_is_made_without_validation(monkeypatch):
     def refuse(case):
         raise NumericalError("no start")

@@ -6,6 +6,7 @@ import andes
 import numpy as np
 import pandas
 import pytest
+from plans import BATTERY, at_constant_power, study
 from ring import SERIAL, messages, placed, ring_case, ring_study
 from typer.testing import CliRunner
 
@@ -39,6 +40,16 @@ def test_a_better_optimum_than_the_warm_start_is_found_and_followed_down():
     # Warm starts alone stay with a device at bus 508, and give 330.7 and 265.5 mHz/s. Bus 504 is better.
     lower, upper = andes_inertia.tradeoff("au14", [300, 475], workers=1).points
     assert lower.objective < 320 and upper.objective < 251.5
+
+
+def test_built_units_take_none_of_the_budgets():
+    def curve(budgets=None, points=None):
+        battery = BATTERY | {"buses": [7], "built": {8: 2}}
+        keys = study(technologies=[battery], objective={"rocof": 1}, devices={"budget_s": 10})
+        return tradeoff(keys, at_constant_power(), budgets, points, SERIAL).points
+
+    assert [each.budget_s for each in curve([0, 15])] == [0, 15]
+    assert [each.budget_s for each in curve(points=2)] == pytest.approx([10, 20])
 
 
 def test_budgets_that_are_too_small_are_marked():
