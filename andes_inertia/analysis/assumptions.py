@@ -20,7 +20,7 @@ from ..grid.resting import resting
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
 from ..planning.job import Job
-from ..planning.readings import is_blacked_out, without_steady_state
+from ..planning.readings import drifting, is_blacked_out, without_steady_state
 from ..planning.requirements import PeakLimit
 from ..planning.screening import Ranking
 from ..response.grid_model import GridModel
@@ -179,7 +179,6 @@ def _evaluations(
     try:
         for grid in grids:
             area_of, evaluated = areas.bus_areas(grid.case), {}
-            held = {area_of.get(s.bus) for s, own in zip(sites, grid.gains, strict=True) if s.has_droop(own)}
             for events, grid_model in _grid_models(grid, sites, timing.horizon_s):
                 if with_modes:
                     engine = (
@@ -191,9 +190,7 @@ def _evaluations(
                     each = severities_of(grid_model, response, quantities, Margin())
                 else:
                     each = severities(grid_model, timing, quantities, sites, grid.gains, with_modes=False)
-                drifts = np.array(grid_model.no_steady_state) & np.array(
-                    [a not in held for a in grid_model.output_areas]
-                )
+                drifts = drifting(grid_model, area_of, sites, grid.gains)
                 evaluated.update({e: _Evaluation(own, drifts) for e, own in zip(events, each, strict=True)})
             found += [evaluated[event] for event in grid.events]
     except (InputError, NumericalError) as error:

@@ -29,6 +29,7 @@ class Admittance(NamedTuple):
 
     system: StateSpace
     rotor: Rotor | None
+    eigenvalues: np.ndarray
 
 
 def admittances(rows: UnitRows, voltages_pu: Sequence[float], like: Case, name: str) -> Iterator[Admittance]:
@@ -77,6 +78,7 @@ def _at_bus(
         sparse.csr_array(scales[:, None] * identity[outputs]),
     )
     try:
-        return Admittance(unit.reduced()[0], rotor)
+        system = unit.reduced()[0]
     except NumericalError as error:
         raise InputError(f"against a stiff bus the unit has no linear model: {error}") from None
+    return Admittance(system, rotor, np.linalg.eigvals(system.A).astype(complex))

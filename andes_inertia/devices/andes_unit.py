@@ -181,7 +181,7 @@ class AndesUnit(DeviceKind):
         ]
 
     def hardware(self, grid_model: GridModel) -> Hardware:
-        system, rotor = self._admittance(grid_model)
+        system, rotor, _ = self._admittance(grid_model)
         speed_scale = 1.0 if self.is_machine else 1 / (1000 * grid_model.frequency_hz)
         scales = [1 / self.design.unit_gain] * 2 + [speed_scale] * (rotor is not None)
         sensor = system.then(StateSpace.static(np.diag(scales)))
@@ -208,7 +208,7 @@ class AndesUnit(DeviceKind):
     def modes_between_units(self, grid_model: GridModel, gains: np.ndarray) -> np.ndarray:
         if self._count(gains) < 2 or self.bus in grid_model.dead_buses:
             return np.zeros(0, dtype=complex)
-        return np.linalg.eigvals(self._admittance(grid_model).system.A).astype(complex)
+        return self._admittance(grid_model).eigenvalues
 
     def most_units(self, grid: StudiedGrid) -> float:
         return 1.0 if modes.growth_rate(self._modes_of_two(grid)) else np.inf

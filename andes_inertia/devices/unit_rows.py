@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..findings import Finding, listed
 from ..grid import generators
 from ..readers.assembly.frequency import add_frequency_meters
-from ..readers.assembly.lone_buses import join_to_itself
+from ..readers.assembly.lone_buses import infinite_buses
 from ..readers.dynamics import DynamicRecord, add_dynamics, apply_swing, parameter_names, read_dyr, swing_of
 from ..readers.dynamics.attach import record_place
 from ..readers.dynamics.devices import GENERATOR
@@ -146,13 +146,7 @@ def _finished(case: Case, like: Case) -> UnitRows:
 
 def stiff_buses(like: Case, voltages_pu: Mapping[Idx, float]) -> Case:
     """Infinite buses with these voltages, and the settings of a case."""
-    # ANDES's criterion of stability fails where no island has two buses.
-    case = Case(like.name, config=like.config | {"TDS": {"criteria": 0}})
-    for bus, voltage in voltages_pu.items():
-        case.add("Bus", {"idx": bus, "Vn": _KV, "v0": voltage})
-        case.add("Slack", {"idx": f"source {bus}", "bus": bus, "Vn": _KV, "v0": voltage})
-        join_to_itself(case, bus)
-    return case
+    return infinite_buses(like, {bus: {"Vn": _KV, "v0": voltage} for bus, voltage in voltages_pu.items()})
 
 
 def add_copy(case: Case, rows: UnitRows, bus: Idx, name: str) -> list[tuple[str, Idx]]:

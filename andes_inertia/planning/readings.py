@@ -1,17 +1,20 @@
 """A contingency's figures, linear or simulated, held against each of the study's limits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from ..case import Idx
 from ..grid.events import Event
 from ..metrics.static import DevicesInService
 from ..optimise.problem import Limit
 from ..optimise.units import Usage
+from ..response.grid_model import GridModel
 from ..response.quantities import Quantity, is_deviation, is_monitored, is_of_condensers
 from ..response.severity import Severity
-from ..response.sites import condenser_places
+from ..response.sites import Site, condenser_places
 from ..simulation.ending import deviation
 from ..simulation.figures import RunFigures
 from ..simulation.trace import BLACKOUT
@@ -143,14 +146,18 @@ def without_steady_state(
     if not contingency.disturbance.splits:
         return np.zeros(len(outputs), dtype=bool)
     scenario = job.scenario(contingency)
-    grid_model, area_of = scenario.grid_model_of(contingency.disturbance), scenario.area_of
-    held = {
-        area_of.get(site.bus)
-        for site, gains in zip(*job.built(plan, contingency.dispatch), strict=True)
-        if site.has_droop(gains)
-    }
-    marks = zip(grid_model.outputs, grid_model.no_steady_state, grid_model.output_areas, strict=True)
-    return np.isin(outputs, [name for name, is_marked, area in marks if is_marked and area not in held])
+    grid_model = scenario.grid_model_of(contingency.disturbance)
+    drifts = drifting(grid_model, scenario.area_of, *job.built(plan, contingency.dispatch))
+    return np.isin(outputs, list(compress(grid_model.outputs, drifts)))
+
+
+def drifting(
+    grid_model: GridModel, area_of: Mapping[Idx, Idx], sites: Sequence[Site], gains: np.ndarray
+) -> np.ndarray:
+    """By the model's outputs, whether it has no steady state and no device with a droop in its area."""
+    held = {area_of.get(site.bus) for site, own in zip(sites, gains, strict=True) if site.has_droop(own)}
+    marks = zip(grid_model.no_steady_state, grid_model.output_areas, strict=True)
+    return np.array([is_marked and area not in held for is_marked, area in marks], dtype=bool)
 
 
 def signal_name(job: Job, plan: Plan, figures: Figures, quantity: Quantity, output: int) -> str:

@@ -22,7 +22,7 @@ from ..kernel.factors import Pivots
 from ..plugin.equations import Equations
 from ..plugin.traced_system import TracedSystem, traced
 from ..plugin.tracing import UntraceableError
-from ..readers.assembly.lone_buses import join_to_itself
+from ..readers.assembly.lone_buses import infinite_buses
 from ..systems import System
 from .newton import first_pivots
 from .run import Run
@@ -93,15 +93,10 @@ def _or_why_not(trace: Callable[[], TracedSystem]) -> TracedSystem | str:
 
 
 def _at_infinite_buses(run: Run, grid: System) -> Case:
-    # ANDES's criterion of stability fails where no island has two buses.
-    case, buses = Case(run.case.name, config=run.case.config | {"TDS": {"criteria": 0}}), grid.Bus
-    rows = [row for table in run.new_rows.values() for row in table]
-    for bus in dict.fromkeys(row[key] for row in rows for key in ("bus", "from_bus") if key in row):
-        place = buses.idx2uid(bus)
-        solved = {"Vn": buses.Vn.v[place], "v0": buses.v.v[place], "a0": buses.a.v[place]}
-        case.add("Bus", {"idx": bus, **solved})
-        case.add("Slack", {"bus": bus, **solved})
-        join_to_itself(case, bus)
+    rows, buses = [row for table in run.new_rows.values() for row in table], grid.Bus
+    places = {row[key]: buses.idx2uid(row[key]) for row in rows for key in ("bus", "from_bus") if key in row}
+    solved = {bus: {"Vn": buses.Vn.v[k], "v0": buses.v.v[k], "a0": buses.a.v[k]} for bus, k in places.items()}
+    case = infinite_buses(run.case, solved)
     case.tables.update({model: list(table) for model, table in run.new_rows.items()})
     return case
 

@@ -1,5 +1,7 @@
 """Buses without a branch, whose equations ANDES freezes, even where a generator there feeds a load."""
 
+from collections.abc import Mapping
+
 from ...case import Case, Idx, in_service
 from ...findings import listed
 from ...systems import models_of
@@ -17,6 +19,17 @@ def lone_buses(case: Case) -> list[Idx]:
 
 def join_to_itself(case: Case, bus: Idx) -> None:
     case.add("Line", {"idx": f"island {bus}", "bus1": bus, "bus2": bus, "x": 1.0, "fn": case.frequency_hz})
+
+
+def infinite_buses(like: Case, buses: Mapping[Idx, Mapping[str, float]]) -> Case:
+    """Lone buses, each held at its ``Vn``, ``v0`` and any ``a0``, with the settings of a case."""
+    # ANDES's criterion of stability fails where no island has two buses.
+    case = Case(like.name, config=like.config | {"TDS": {"criteria": 0}})
+    for bus, held in buses.items():
+        case.add("Bus", {"idx": bus, **held})
+        case.add("Slack", {"idx": f"source {bus}", "bus": bus, **held})
+        join_to_itself(case, bus)
+    return case
 
 
 def keep_one_bus_islands(case: Case) -> None:
