@@ -4,7 +4,8 @@ The two ends come first, and each later search starts from what its neighbours h
 value is offered every other's plan, so that none keeps a plan which is dearer than one that would do.
 
 Prices, caps and limits share models, runs and reviews, and a value between two with the same plan is only
-checked. Other keys of devices share the linear grid and the runs without devices.
+checked. Prices and caps share the tangents of whole units too, so their searches are as short as the later
+ones of a single value. Other keys of devices share the linear grid and the runs without devices.
 """
 
 import reprlib
