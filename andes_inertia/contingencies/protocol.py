@@ -40,6 +40,10 @@ class Disturbance(Tagged):
         """The contingencies that it stands for and that are screened."""
         return None
 
+    def in_hour(self, whole: Case, case: Case) -> Self | None:
+        """What is left of it in an hour's ``case``, in which some units of the ``whole`` fleet are off."""
+        return self
+
     def left_out(self, case: Case, studied: Sequence[Event]) -> Iterable[Finding]:
         """What a reader might take it to cover, and neither it nor the ``studied`` events do."""
         return ()

@@ -40,6 +40,15 @@ class Trip(Disturbance):
     def buses(self) -> tuple[int | str, ...]:
         return tuple(dict.fromkeys(self.trip)) if isinstance(self.trip, tuple) else (self.trip,)
 
+    def in_hour(self, whole: Case, case: Case) -> Self | None:
+        running = {row["idx"] for row in generators.static_generators(case)}
+        feeding = {each.device for own in infeeds.feeders_by_bus(case).values() for each in own}
+        lost = {bus: infeeds.lost_at(whole, bus, self.unit, "disturbances") for bus in self.buses}
+        buses = tuple(
+            bus for bus, (units, others) in lost.items() if running & {*units} or feeding & {*others}
+        )
+        return self if buses == self.buses else self.model_copy(update={"trip": buses}) if buses else None
+
     def event(self, case: Case) -> Event:
         tripped: list[Idx] = []
         feeders: list[Named] = []

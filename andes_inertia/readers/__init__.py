@@ -14,6 +14,8 @@ from ..findings import Finding, Origin, refuse_warnings
 from .assembly.equipment import equip_generators
 from .assembly.frequency import add_frequency_meters, choose_frequency, spread_frequency
 from .assembly.lone_buses import keep_one_bus_islands
+from .assembly.network import NetworkBuilder
+from .assembly.step_ups import insert_step_ups
 from .dynamics import apply_swing, read_dyr, settle_start, stock_fault_findings
 from .formats import andes_files, andes_sheets, is_file_name, read_network
 from .formats.andes_files import network_fault_findings
@@ -111,6 +113,30 @@ def read_case(
     """
     network = read_network(source)
     case = network if isinstance(network, Case) else network.case
+    dyr_files, tables = complete_network(network, dyr, machines, frequency_hz, config_path, default_config)
+    if add_dynamic_data(network, source, dyr_files, tables, typical_dynamics):
+        if not isinstance(network, Case):
+            insert_step_ups(network)
+        spread_frequency(case)
+        settle_start(case)
+    if swing is not None:
+        apply_swing(case, swing)
+    finish_case(network)
+    if strict:
+        refuse_warnings(case.findings)
+    return case
+
+
+def complete_network(
+    network: NetworkBuilder | Case,
+    dyr: FileName | Sequence[FileName] | None,
+    machines: FileName | None,
+    frequency_hz: float | None,
+    config_path: FileName | None = None,
+    default_config: bool = False,
+) -> tuple[list[Path], list[Path]]:
+    """Add further ANDES devices, the user's settings and the frequency. Returns the dyr files and tables."""
+    case = network if isinstance(network, Case) else network.case
     dyr_files, tables = [], _files(machines)
     for file in map(checked_path, _files(dyr)):
         if (sheets := andes_sheets(file)) is not None:
@@ -125,21 +151,28 @@ def read_case(
     spread_frequency(case)
     case.findings += network_fault_findings(case)
     keep_one_bus_islands(case)
-    if dyr_files or tables or typical_dynamics or is_bundled(source):
-        andes_files.complete_generators(case)
-        records = bundled_records(str(source)) if is_bundled(source) else []
-        records += [record for file in dyr_files for record in read_dyr(file, case)]
-        equip_generators(network, records, tables, typical_dynamics)
-        spread_frequency(case)
-        settle_start(case)
-    if swing is not None:
-        apply_swing(case, swing)
-    add_frequency_meters(case)
-    if network is case:  # Its models are ANDES's own, and are kept.
-        case.findings += stock_fault_findings(case)
-    if strict:
-        refuse_warnings(case.findings)
-    return case
+    return dyr_files, tables
+
+
+def add_dynamic_data(
+    network: NetworkBuilder | Case, source: Any, dyr_files: list[Path], tables: list[Path], typical: bool
+) -> bool:
+    """Give the running generators their dynamics. Returns whether there were any data to give."""
+    case = network if isinstance(network, Case) else network.case
+    if not (dyr_files or tables or typical or is_bundled(source)):
+        return False
+    andes_files.complete_generators(case)
+    records = bundled_records(str(source)) if is_bundled(source) else []
+    records += [record for file in dyr_files for record in read_dyr(file, case)]
+    equip_generators(network, records, tables, typical)
+    return True
+
+
+def finish_case(network: NetworkBuilder | Case) -> None:
+    """Add the meters that the case's relays read, and tell of ANDES's faults in models that are its own."""
+    add_frequency_meters(network if isinstance(network, Case) else network.case)
+    if isinstance(network, Case):
+        network.findings += stock_fault_findings(network)
 
 
 def data_findings(case: Case, dyr_files: Sequence[str] = ()) -> list[Finding]:

@@ -34,6 +34,9 @@ from ..study import CaseSection, Study
 # Deadbands and limits meet disturbances alike whose sizes differ by less than this factor.
 _LIKE_SIZE = 1.3
 
+StudiedCase = tuple[str, CaseSection, Case]
+"""A dispatch's name, what is assumed of it, and its case as it was read."""
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -76,7 +79,7 @@ class Scenario:
     events: list[list[Event]]
     grid_models: list[GridModel]
     findings: list[Finding]
-    other_converters: Outputs
+    other_converters: Outputs = field(default_factory=lambda: Outputs.of({}, 0))
     contingency_lists: list[ContingencyList] = field(default_factory=list)
     batches: list[Batch] = field(default_factory=list)
     elsewhere: Batch | None = None
@@ -116,39 +119,56 @@ class Scenario:
         )
 
 
-def linearised(study: Study, point: tuple[str, CaseSection, Case], may_be_held: bool = False) -> Scenario:
+def linearised(study: Study, point: StudiedCase, may_be_held: bool = False) -> Scenario:
     """The scenario with grid models for its listed disturbances alone.
 
     It ``may_be_held`` if there are new grid-forming devices, which can outlive the last of the case's rotors.
     """
+    return with_grid_models(study, point, with_events(study, point, may_be_held))
+
+
+def with_events(
+    study: Study,
+    point: StudiedCase,
+    may_be_held: bool,
+    given_lists: Mapping[Disturbance, ContingencyList] | None = None,
+) -> Scenario:
+    """The scenario without any grid model, which is all that a run needs. Some lists may be given."""
     name, section, original = point
     case = prepared(original, section)
     monitors, horizon_s = add_monitors(case, study.metrics), study.metrics.horizon_s
-    case = case.frozen()
-    entries = dict.fromkeys(each for each in study.disturbances if isinstance(each, Disturbance))
+    case, entries = case.frozen(), _entries(study)
     implied = (own for each in entries for own in each.listed(case, may_be_held))
     disturbances = sorted(dict.fromkeys(implied), key=lambda each: each not in entries)
     tagged = [(_event(each, case, horizon_s), each.tag) for each in disturbances]
-    listed = list(dict.fromkeys(event for event, _ in tagged))
-    contingency_lists = list(filter(None, (each.contingency_list(case) for each in entries)))
+    lists = [own for each in entries if (own := (given_lists or {}).get(each) or each.contingency_list(case))]
     tags: dict[Event, frozenset[str]] = {}
-    for event, tag in (
-        *tagged,
-        *((event, each_list.tag) for each_list in contingency_lists for event in each_list.events),
-    ):
+    for event, tag in (*tagged, *((event, each.tag) for each in lists for event in each.events)):
         tags[event] = tags.get(event, frozenset()).union([tag] if tag else [])
-    from_lists = [
-        event
-        for event in dict.fromkeys(e for each_list in contingency_lists for e in each_list.events)
-        if event not in listed
-    ]
+    listed = list(dict.fromkeys(event for event, _ in tagged))
+    left_out = list(dict.fromkeys(own for each in entries for own in each.left_out(case, listed)))
+    loads = list(load_by_bus(original))
+    return Scenario(
+        name, case, monitors, loads, disturbances, [], [], left_out, contingency_lists=lists, tags=tags
+    )
+
+
+def _entries(study: Study) -> dict[Disturbance, None]:
+    return dict.fromkeys(each for each in study.disturbances if isinstance(each, Disturbance))
+
+
+def with_grid_models(study: Study, point: StudiedCase, scenario: Scenario) -> Scenario:
+    """The scenario of ``with_events``, linearised."""
+    (_, section, original), horizon_s = point, study.metrics.horizon_s
+    case, monitors, listed = scenario.case, scenario.monitors, scenario.listed
+    from_lists = [event for event in scenario.tags if event not in listed]
     system = resting(case).system
     findings, is_switched = (
         [
             *systems.findings_of(system),
             *limits_reached(system),
             *monitors.jumping(system),
-            *dict.fromkeys(own for each in entries for own in each.left_out(case, listed)),
+            *scenario.findings,
         ],
         depends_on_disturbance(system),
     )
@@ -175,31 +195,18 @@ def linearised(study: Study, point: tuple[str, CaseSection, Case], may_be_held: 
         intact = grid_model_of([Event(largest.name, largest.bus, sizes[largest])])
         batches += [Batch([event], intact, removals[event]) for event in events]
 
-    others = [] if steps[1] else _elsewhere(disturbances, case)
+    others = [] if steps[1] else _elsewhere(scenario.disturbances, case)
     elsewhere = Batch(others, grid_model_of(others)) if others else None
-    loads = list(load_by_bus(original))
-    scenario = Scenario(
-        name,
-        case,
-        monitors,
-        loads,
-        disturbances,
-        [],
-        [],
-        findings,
-        monitors.other_converters(
-            Topology.of(system), monitors.outputs(system).names, system.dae.n + system.dae.m
-        ),
-        contingency_lists,
-        batches,
-        elsewhere,
-        unaided_growth(study, section, original, case),
-        tags,
-    )
+    size = system.dae.n + system.dae.m
     own = [part for batch in batches if batch.removal is None and (part := batch.only(listed)).events]
     trips = [event for event in listed if not event.is_step]
     return replace(
         scenario,
+        findings=findings,
+        other_converters=monitors.other_converters(Topology.of(system), monitors.outputs(system).names, size),
+        batches=batches,
+        elsewhere=elsewhere,
+        unaided_growth=unaided_growth(study, section, original, case),
         events=[batch.events for batch in own] + [[event] for event in trips],
         grid_models=[batch.intact for batch in own]
         + [trip_grid_model(horizon_s, (case, monitors, each), findings) for each in trips],

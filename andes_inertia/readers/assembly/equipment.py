@@ -16,7 +16,6 @@ from .machines import table_records, typical_records
 from .network import NetworkBuilder, is_converter
 from .ratings import estimate_ratings
 from .shedding import apply_shedding_records
-from .step_ups import insert_step_ups
 
 
 class _Survey:
@@ -72,8 +71,6 @@ def equip_generators(
     notes.hand_to(case)
     add_dynamics(case, records + stand_ins)
     _note_missing_dynamics(case, records, strangers, typical)
-    if isinstance(source, NetworkBuilder):
-        insert_step_ups(source)
 
 
 def _running(case: Case) -> list[Row]:

@@ -106,6 +106,7 @@ class NetworkBuilder:
         self.solved_magnitudes: dict[Idx, float] = {}
         self.voltage_dependence: dict[Idx, tuple[complex, complex]] = {}
         self.load_labels: dict[Idx, LoadLabel] = {}
+        self.set_points: dict[Idx, float] = {}  # by generator; its row comes to hold the solved voltage
         self.regulated_buses: dict[Idx, Idx] = {}
         self.reactive_weights: dict[Idx, float] = {}  # by bus, among the plants that hold one voltage
         self.balancing: set[Idx] = set()  # the units that take their slack bus's balance; by default, all

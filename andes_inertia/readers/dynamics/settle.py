@@ -50,6 +50,12 @@ def settle_start(case: Case) -> None:
     notes.hand_to(case)
 
 
+def is_settled(case: Case, system: systems.System) -> bool:
+    """Whether ``settle_start`` would change nothing. ``system`` is the case, initialised."""
+    trial = case.copy()
+    return _settle(trial, system, Notes()) and trial.tables == case.tables
+
+
 def _settle(case: Case, system: systems.System, notes: Notes) -> bool:
     """One round. Returns whether the case is now known to start at rest, or can be helped no further."""
     models = [model for model in system.exist.tds.values() if model.n and model.class_name in case.tables]

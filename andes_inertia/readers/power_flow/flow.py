@@ -5,6 +5,7 @@ that this takes in given proportions. Each such group adds one unknown, its extr
 fixes. Readers use the solution to give ANDES set points that lead to the same place.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,16 +29,41 @@ class Grid:
         """The power that each bus lacks, for these voltages to be a solution."""
         return voltage * np.conj(self.admittance @ voltage) - self.power - self.current * np.abs(voltage)
 
+    def entry_rows(self) -> np.ndarray:
+        """The row of each stored entry of the admittance matrix."""
+        starts = self.admittance.indptr
+        return np.repeat(np.arange(len(starts) - 1), starts[1:] - starts[:-1])
+
+    def pattern(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where the ``derivatives`` belong: in rows for P and then Q, and columns for angle and magnitude."""
+        size = len(self.power)
+        rows, columns = (
+            np.concatenate([own, np.arange(size)]) for own in (self.entry_rows(), self.admittance.indices)
+        )
+        return np.concatenate([rows, rows + size] * 2), np.concatenate([columns] * 2 + [columns + size] * 2)
+
+    def derivatives(self, voltage: np.ndarray) -> np.ndarray:
+        """The terms of the mismatch's Jacobian. Those at one place of the ``pattern`` add up."""
+        matrix, magnitude = self.admittance, np.abs(voltage)
+        flows = voltage[self.entry_rows()] * np.conj(matrix.data * voltage[matrix.indices])
+        totals = voltage * np.conj(matrix @ voltage)
+        by_angle = 1j * np.concatenate([-flows, totals])
+        by_magnitude = np.concatenate([flows / magnitude[matrix.indices], totals / magnitude - self.current])
+        return np.concatenate([by_angle.real, by_angle.imag, by_magnitude.real, by_magnitude.imag])
+
 
 @dataclass(frozen=True)
 class Control:
     """The quantities that groups of generators hold.
 
-    Group ``k`` holds a quantity at bus ``held[k]``, with power spread by column ``k`` of ``shares``.
+    Group ``k`` holds a quantity at bus ``held[k]``. Each member stands at one of the ``buses``, belongs to
+    one of the ``groups``, and gives one of the ``shares`` of that group's extra power.
     """
 
     held: np.ndarray
-    shares: sparse.csc_array
+    buses: np.ndarray
+    groups: np.ndarray
+    shares: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -79,46 +105,52 @@ def solve(
     grid: Grid, magnitude: np.ndarray, angle: np.ndarray, slacks: Control, regulators: Control
 ) -> FlowSolution | None:
     """The solution near a start that has the held quantities at their set points; None if there is none."""
-    everywhere = np.arange(magnitude.size)
-    free_angle, free_magnitude = (np.setdiff1d(everywhere, each.held) for each in (slacks, regulators))
-    splits = np.cumsum([free_angle.size, free_magnitude.size, slacks.held.size])
-    found = FlowSolution(
-        magnitude.copy(), angle.copy(), np.zeros(slacks.held.size), np.zeros(regulators.held.size)
+    size = magnitude.size
+    is_free = np.ones(2 * size, dtype=bool)
+    is_free[slacks.held] = is_free[size + regulators.held] = False
+    voltages, extra = np.concatenate([angle, magnitude]), np.zeros(2 * size - is_free.sum())
+    found = FlowSolution(voltages[size:], voltages[:size], *np.split(extra, [slacks.held.size]))
+    # A group's extra power takes the column of the quantity that it holds.
+    held = np.concatenate([slacks.held, size + regulators.held])
+    rows, columns = grid.pattern()
+    kept = is_free[columns]
+    share_rows = np.concatenate([slacks.buses, size + regulators.buses])
+    groups = np.concatenate([slacks.groups, slacks.held.size + regulators.groups])
+    shares = np.concatenate([slacks.shares, regulators.shares])
+    matrix = assembler(
+        np.concatenate([rows[kept], share_rows]), np.concatenate([columns[kept], held[groups]])
     )
-    tolerance = 1e-10 + 1e-14 * abs(grid.admittance).sum(axis=1)
+    tolerance = 1e-10 + 1e-14 * np.bincount(grid.entry_rows(), np.abs(grid.admittance.data), size)
     for _ in range(MAX_ITERATIONS):
         voltage = found.magnitude * np.exp(1j * found.angle)
-        lack = (
-            grid.mismatch(voltage) - slacks.shares @ found.extra_p - 1j * (regulators.shares @ found.extra_q)
-        )
+        given = np.bincount(share_rows, shares * extra[groups], 2 * size)
+        lack = grid.mismatch(voltage) - given[:size] - 1j * given[size:]
         if not np.isfinite(lack).all() or found.magnitude.min() < 0.05:
             return None
         if (np.abs(lack) < tolerance).all():
             return found if found.magnitude.min() > LOWEST_VOLTAGE_PU else None
-        by_angle, by_magnitude = _derivatives(grid, voltage)
-        blocks = [by_angle[:, free_angle], by_magnitude[:, free_magnitude], -slacks.shares]
-        jacobian = sparse.hstack([*blocks, -1j * regulators.shares], format="csr")
         try:
-            factors = splu(sparse.vstack([jacobian.real, jacobian.imag], format="csc"))
+            factors = splu(matrix(np.concatenate([grid.derivatives(voltage)[kept], -shares]), 2 * size))
         except RuntimeError:
             return None
         step = factors.solve(-np.concatenate([lack.real, lack.imag]))
-        step *= MAX_STEP / np.abs(step[: splits[1]]).max(initial=MAX_STEP)
-        in_angle, in_magnitude, in_p, in_q = np.split(step, splits)
-        found.angle[free_angle] += in_angle
-        found.magnitude[free_magnitude] += in_magnitude
-        found.extra_p[:] += in_p
-        found.extra_q[:] += in_q
+        step *= MAX_STEP / np.abs(step[is_free]).max(initial=MAX_STEP)
+        voltages[is_free] += step[is_free]
+        extra += step[held]
     return None
 
 
-def _derivatives(grid: Grid, voltage: np.ndarray) -> tuple[sparse.csc_array, sparse.csc_array]:
-    """The derivatives of the mismatch, by angle and by magnitude."""
-    diagonal = sparse.diags_array
-    flows = diagonal(voltage) @ (grid.admittance @ diagonal(voltage)).conj()
-    totals = diagonal(flows.sum(axis=1))
-    by_magnitude = (totals + flows) @ diagonal(1 / np.abs(voltage)) - diagonal(grid.current)
-    return (1j * (totals - flows)).tocsc(), by_magnitude.tocsc()
+def assembler(rows: np.ndarray, columns: np.ndarray) -> Callable[[np.ndarray, int], sparse.csc_array]:
+    """What makes a square matrix of a given size from values at these places, which are sorted only once."""
+    span = int(rows.max(initial=0)) + 1
+    places, entries = np.unique(columns.astype(np.int64) * span + rows, return_inverse=True)
+    indices = (places % span).astype(np.int32)
+
+    def matrix(values: np.ndarray, size: int) -> sparse.csc_array:
+        starts = np.searchsorted(places, span * np.arange(size + 1)).astype(np.int32)
+        return sparse.csc_array((np.bincount(entries, values), indices, starts), shape=(size, size))
+
+    return matrix
 
 
 # Former names, kept for programs that import them.

@@ -31,6 +31,7 @@ PLAUSIBLE_VOLTAGES_PU = (0.75, 1.25)
 def settle(network: NetworkBuilder) -> None:
     """Finish a network: islands, converters' injections, generators' set points and outputs, and loads."""
     prepare_islands(network)
+    network.set_points = {row["idx"]: row["v0"] for row in network.case.rows("Slack", "PV")}
     if sources := list(filter(in_service, network.case.rows("FixedInjection"))):
         total_mw = network.base_mva * sum(row["p0"] for row in sources)
         message = f"static generation ({total_mw:z.1f} MW) keeps its P and Q in dynamics, and has no inertia:"
@@ -65,6 +66,10 @@ def _adopt_stored_point(bare: FlowProblem) -> bool:
         network.case.note(
             "info", f"{message} limit, keep the stored voltage: buses {listed(buses)}", network.origin
         )
+    others = set(_off_schedule(problem, unless_limited=True))  # The file was solved for other set points.
+    for number, (held, _) in _schedule(problem).items():
+        if (row := problem.generators[number])["bus"] in others:
+            network.set_points[row["idx"]] = network.buses[held]["v0"]
     _apply(problem, point, "as scheduled" if prevails else "as the stored voltages imply")
     return True
 

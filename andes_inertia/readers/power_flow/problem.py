@@ -127,14 +127,17 @@ class FlowProblem:
                 q_groups.append(([plant[0] for plant in plants], self._plant_weights(plants)))
         q_shares = self._shares(q_groups)
 
-        count = len(self.generators)
-        to_buses = sparse.csc_array((np.ones(count), (self.at, np.arange(count))), (len(self.buses), count))
-        slacks = flow.Control(self.slack_buses, to_buses @ p_shares)
-        regulators = flow.Control(np.array(list(regulating), dtype=int), to_buses @ q_shares)
+        slacks, regulators = (
+            flow.Control(held, self.at[shares.row], shares.col, shares.data)
+            for held, shares in (
+                (self.slack_buses, p_shares),
+                (np.array(list(regulating), dtype=int), q_shares),
+            )
+        )
         found = flow.solve(self.grid(outputs), magnitude, start.angle, slacks, regulators)
         if found is None:
             return None
-        outputs += p_shares @ found.extra_p + 1j * (q_shares @ found.extra_q)
+        outputs += p_shares.tocsr() @ found.extra_p + 1j * (q_shares.tocsr() @ found.extra_q)
         for plant in afresh:
             outputs.imag[plant] = self._divided(plant, outputs[plant])
         return FlowPoint(found.magnitude, found.angle, outputs)
@@ -162,11 +165,11 @@ class FlowProblem:
             return sharing.by_range(total, self.qmin[plant], self.qmax[plant])
         return sharing.by_output(total, outputs.real, self.rating[plant] / self.network.base_mva)
 
-    def _shares(self, groups: list[tuple[list[int], np.ndarray]]) -> sparse.csc_array:
+    def _shares(self, groups: list[tuple[list[int], np.ndarray]]) -> sparse.coo_array:
         shares = sparse.lil_array((len(self.generators), len(groups)))
         for number, (units, weights) in enumerate(groups):
             shares[units, number] = weights / weights.sum()
-        return shares.tocsc()
+        return shares.tocoo()
 
 
 def _as_generator(terminal: Terminal, base_mva: float) -> Row:
