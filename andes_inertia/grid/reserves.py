@@ -6,6 +6,7 @@ It is held 5 % off for up to 200 s. New devices, machine damping, and the load's
 frequency are not counted.
 """
 
+from contextlib import suppress
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -64,6 +65,16 @@ def reserves_pu(
         found = np.full(len(islands), np.nan)
     found = np.where(is_met, needs, found)
     return [float(reserve) if own.any() else None for own, reserve in zip(owned, found, strict=True)]
+
+
+def unit_reserves_pu(system: System, J: sparse.csc_array, linear: LinearControls, sign: float) -> np.ndarray:
+    """What each unit of the ``linear`` controls has given in the end, to a lack of this sign in each island."""
+    controls = NonlinearControls(system, J, answering_controls(system, ()), linear, _STEP_S)
+    buses = [system.Bus.idx.v[island[0]] for island in system.Bus.island_sets]
+    given = np.full(len(linear.units), np.nan)
+    with suppress(NumericalError), np.errstate(all="ignore"):
+        *_, given = _held_off(system, linear, controls, buses, np.full(len(buses), sign))
+    return sign * given
 
 
 def _held_off(
