@@ -111,7 +111,9 @@ def judged(study: Keys, plan: Keys) -> dict[str, bool]:
 def _assessed(study: Keys, contingencies: list[Keys], devices: list[Keys]) -> Result:
     tags = {each["tag"] for each in contingencies}
     stated = study["study"]["requirements"]
-    requirements = [each | {"tags": own} for each in stated if (own := sorted(tags.intersection(each["tags"])))]
+    requirements = [
+        each | {"tags": own} for each in stated if (own := sorted(tags.intersection(each["tags"])))
+    ]
     keys = study["study"] | {"disturbances": contingencies, "requirements": requirements, "what_ifs": False}
     return andes_inertia.assess(keys, [row for row in devices if row["units"]], workers=1)
 

@@ -35,7 +35,7 @@ def findings(finished: Finished, status: records.Status) -> Iterator[Finding]:
         yield Finding("warning", f"{cause}; a better placement may exist")
     if status == "interrupted":
         yield Finding("warning", "the run was interrupted; this is the best point so far")
-    if status == "infeasible":
+    if status == "infeasible" and (finished.misses or finished.survey is None):
         yield from _obstacles(finished)
     if not finished.after.growth_rate:
         yield from _peaks_at_horizon(finished)

@@ -54,10 +54,9 @@ def output_peaks(
 ) -> dict[Contingency, OutputPeaks]:
     of_condensers = job.of_condensers if job.holds_condensers else {}
     buses = [job.sites[k].bus for k in plan.places if job.sites[k].is_machine and of_condensers]
-    area_of = {each.name: each.area_of for each in job.scenarios}
     found, unknown = {}, without_peaks(job, plan, figures)
     for contingency, own in figures.items():
-        placed = tuple(area_of[contingency.dispatch].get(bus) for bus in buses)
+        placed = tuple(job.scenario(contingency).area_of.get(bus) for bus in buses)
         withheld = without_steady_state(job, plan, contingency, own.outputs)
         if isinstance(own, RunFigures):
             withheld = withheld & (

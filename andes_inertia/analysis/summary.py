@@ -23,6 +23,7 @@ from . import (
     diagnosis,
     empty_plan,
     figures,
+    hours,
     islands,
     lower_bounds,
     network,
@@ -53,6 +54,7 @@ def summarise(
     """
     job, is_placed = finished.job, finished.known.solution is not None
     devices, reached = _devices(finished), figures.linear(job, finished.plan, finished.ranked)
+    is_named = bool(job.study.scenarios or job.hours)
     guided = {each.name for each in job.run_limits}  # A guide's price is in the guide's unit.
     limits = [
         check.model_copy(update={"price": prices.limits.get(check.name, 0.0)})
@@ -69,6 +71,7 @@ def summarise(
     findings = [
         *diagnosis.findings(finished, status),
         *missed_limits(status, limits, bounds),
+        *hours.findings(finished),
         *islands.findings(finished),
         *outages.findings(finished),
         *static_figures.findings(finished),
@@ -95,8 +98,8 @@ def summarise(
         if job.is_by_cost or not np.isnan(reached.rocof_max_mhz_s)
         else np.nan,
         limits=limits,
-        binding_scenario=binding_scenario(finished, limits) if job.study.scenarios else None,
-        scenarios=list(figures.by_scenario(finished)) if job.study.scenarios else [],
+        binding_scenario=binding_scenario(finished, limits) if is_named else None,
+        scenarios=list(figures.by_scenario(finished)) if is_named else [],
         prices=_prices(job.sites, prices, job.ratings.base_mva) if prices else None,
         model=_gap(finished) if is_placed and seeks_bounds and status != "interrupted" else None,
         timing=durations(finished),
@@ -113,6 +116,7 @@ def summarise(
         areas=list(area_figures(finished)),
         peaks=peak_table(finished, devices),
         unit_outages=outages.unit_outages(finished),
+        hours=hours.hourly_result(finished),
         **static_figures.reported(finished),
     )
 

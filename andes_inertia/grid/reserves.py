@@ -6,8 +6,8 @@ It is held 5 % off for up to 200 s. New devices, machine damping, and the load's
 frequency are not counted.
 """
 
-from contextlib import suppress
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse

@@ -5,7 +5,7 @@ function, with every bus at one frequency, is fitted by a few fixed lags. Its li
 that frequency held far off. Deadbands and rate limits are left to the calibration.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -55,6 +55,10 @@ class RotorData(NamedTuple):
     stabiliser: tuple[float, ...] = (0.0,) * (len(LAGS_S) + 2)
     is_placed: bool = False
 
+    @property
+    def is_infinite(self) -> bool:
+        return self.inertia_s == _STIFF_INERTIA_S
+
 
 class Answer(NamedTuple):
     """A unit's answer to frequency, by ``gains`` for each lag, between a lowest and a highest output."""
@@ -97,7 +101,9 @@ class Equipment:
         )
         return cls(tuple(_rotors(whole, units)), tuple(_answers(whole, units)), tuple(stages))
 
-    def with_device(self, site: DeviceKind, gains: np.ndarray, most_pu: float, like: GridModel) -> "Equipment":
+    def with_device(
+        self, site: DeviceKind, gains: np.ndarray, most_pu: float, like: GridModel
+    ) -> "Equipment":
         """The equipment with a placed device, which gives or takes up to so much."""
         inertia_s, damping = map(float, site.inertia_and_damping(gains))
         if trigger := site.trigger:
@@ -105,12 +111,16 @@ class Equipment:
             full = int(np.abs(shares).argmax())
             delay_s = 2 * trigger.filter_s + float(times[max(full - 1, 0) : full + 1].mean())
             fall = trigger.fall_mhz / 1000 / like.frequency_hz
-            return replace(self, steps=(*self.steps, Step(site.bus, fall, delay_s, gains[1] * shares[full], False)))
+            return replace(
+                self, steps=(*self.steps, Step(site.bus, fall, delay_s, gains[1] * shares[full], False))
+            )
         answer = Answer(ALWAYS, site.bus, damping * np.eye(len(LAGS_S))[0], -most_pu, most_pu)
         if not (site.has_rotor and inertia_s):
             return replace(self, answers=(*self.answers, answer._replace(inertia_s=inertia_s)))
         rotor = _placed_rotor(site, gains, inertia_s, like)
-        return Equipment((*self.rotors, rotor), (*self.answers, answer._replace(rotor=len(self.rotors))), self.steps)
+        return Equipment(
+            (*self.rotors, rotor), (*self.answers, answer._replace(rotor=len(self.rotors))), self.steps
+        )
 
 
 def _placed_rotor(site: DeviceKind, gains: np.ndarray, inertia_s: float, like: GridModel) -> RotorData:
@@ -125,7 +135,19 @@ def _placed_rotor(site: DeviceKind, gains: np.ndarray, inertia_s: float, like: G
         yielding = -float(np.trace(hardware.sensor.A)) * (hardware.sensor.order == 2)
         return RotorData(ALWAYS, site.bus, False, inertia_s, own, own, own, yielding=yielding, is_placed=True)
     own /= _TRANSIENT_OVER_SUBTRANSIENT
-    return RotorData(ALWAYS, site.bus, True, inertia_s, own, own / 4, own / 2.5, 1 / 9, 7.0, _REGULATOR_GAIN, is_placed=True)
+    return RotorData(
+        ALWAYS,
+        site.bus,
+        True,
+        inertia_s,
+        own,
+        own / 4,
+        own / 2.5,
+        1 / 9,
+        7.0,
+        _REGULATOR_GAIN,
+        is_placed=True,
+    )
 
 
 def _rotors(case: Case, units: dict[Idx, int]) -> Iterator[RotorData]:
@@ -136,7 +158,9 @@ def _rotors(case: Case, units: dict[Idx, int]) -> Iterator[RotorData]:
         own: Row = {name: item.default for name, item in known.items()} | each.row
         rating, unit, bus = own["Sn"] / case.base_mva, units[own["gen"]], own["bus"]
         transient = min(rating / (own.get("xd1") or _CONVERTER_PU), _STIFF_PU)
-        rotor = RotorData(unit, bus, True, each.inertia_s or _STIFF_INERTIA_S, transient, transient, transient)
+        rotor = RotorData(
+            unit, bus, True, each.inertia_s or _STIFF_INERTIA_S, transient, transient, transient
+        )
         if own.get("Td10") and own.get("xd") and own.get("xq"):
             damper_s = own.get("Tq10") or own.get("Tq20") or np.inf
             axes = {"d_axis": rating / own["xd"], "q_axis": rating / own["xq"]}
@@ -144,13 +168,17 @@ def _rotors(case: Case, units: dict[Idx, int]) -> Iterator[RotorData]:
             rotor = rotor._replace(**axes, **rates, regulator=_REGULATOR_GAIN * (own["idx"] in excited))
         yield rotor._replace(stabiliser=stabilisers.get(own["idx"], rotor.stabiliser))
     for each in generators.forming_sources(case):
-        rating = each.row["Sn"] / case.base_mva if "gen" in each.row else each.inertia_s / each.row.get("Mv", 10.0)
+        rating = (
+            each.row["Sn"] / case.base_mva if "gen" in each.row else each.inertia_s / each.row.get("Mv", 10.0)
+        )
         unit, own_pu = units.get(each.row.get("gen", ""), ALWAYS), rating / _CONVERTER_PU
         yield RotorData(unit, each.row["bus"], False, each.inertia_s, own_pu, own_pu, own_pu)
     stiff = generators.infinite_buses(case)
     for generator, bus in generators.frequency_holders(case):
         if bus in stiff and generator not in {each.row.get("gen") for each in generators.sources(case)}:
-            yield RotorData(units.get(generator or "", ALWAYS), bus, False, _STIFF_INERTIA_S, *[_STIFF_PU] * 3)
+            yield RotorData(
+                units.get(generator or "", ALWAYS), bus, False, _STIFF_INERTIA_S, *[_STIFF_PU] * 3
+            )
 
 
 def _answers(case: Case, units: dict[Idx, int]) -> Iterator[Answer]:
@@ -164,7 +192,9 @@ def _answers(case: Case, units: dict[Idx, int]) -> Iterator[Answer]:
     for unit, gains, more, less in zip(linear.units, _control_gains(system, linear), up, down, strict=True):
         generator = _generator_of(system, unit)
         output = outputs.get(generator, 0.0)
-        yield Answer(units.get(generator, ALWAYS), controls.bus_of(system, unit), gains, output - less, output + more)
+        yield Answer(
+            units.get(generator, ALWAYS), controls.bus_of(system, unit), gains, output - less, output + more
+        )
 
 
 def _generator_of(system: System, unit: controls.Unit) -> Idx:
@@ -208,11 +238,15 @@ def _after_a_fall(system: System, J: sparse.csc_array) -> np.ndarray:
     for rate in _RATES:
         falling = np.zeros(len(masses))
         falling[angles] = -2 * np.pi * system.config.freq / rate
-        columns.append(by_superlu(sparse.csc_array(kept @ (sparse.diags_array(rate * masses) - J) + held))(falling))
+        columns.append(
+            by_superlu(sparse.csc_array(kept @ (sparse.diags_array(rate * masses) - J) + held))(falling)
+        )
     return np.column_stack(columns)
 
 
 def _fitted(answers: np.ndarray) -> np.ndarray:
     """For each row of values at the rates, the gain for each lag, and last that for the rate of change."""
     basis = np.column_stack([1 / (1 + _RATES[:, None] * np.array(LAGS_S)), _RATES])
-    return np.nan_to_num(np.linalg.solve(basis.T @ basis + _RIDGE**2 * np.eye(basis.shape[1]), basis.T @ answers.T).T)
+    return np.nan_to_num(
+        np.linalg.solve(basis.T @ basis + _RIDGE**2 * np.eye(basis.shape[1]), basis.T @ answers.T).T
+    )

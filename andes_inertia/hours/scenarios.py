@@ -5,7 +5,7 @@ have in the case itself.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..grid.idle import drop_idle_devices
 from ..grid.monitors import add_monitors
 from ..grid.resting import resting
 from ..readers.dynamics.settle import is_settled, settle_start
-from ..scenarios.scenario import Scenario, StudiedCase, with_events, with_grid_models
+from ..scenarios.scenario import Batch, Scenario, StudiedCase, with_events, with_grid_models
 from ..study import CaseSection, ConverterPlant, Study
 from .dispatches import Dispatches, case_at
 from .network import HourlyNetwork
@@ -51,10 +51,14 @@ class HourlyCases:
         case, network = dispatches.fleet.case, dispatches.network
         if section.strict:
             refuse_warnings([*case.findings, *dispatches.fleet.schedule.findings, *dispatches.findings()])
+        if all(isinstance(each, str) for each in dispatches.points):
+            raise InputError(
+                f"hours: no hour has an operating point. In {dispatches.names[0]}, {dispatches.points[0]}"
+            )
         original = case_at(case, network, _with_every_unit(dispatches))
         drop_idle_devices(original)
         settle_start(original)
-        whole = with_events(study, ("", section, original), may_be_held)
+        whole = with_intact_grid(with_events(study, ("", section, original), may_be_held))
         return cls(study.model_copy(update={"hours": None}), section, case, network, may_be_held, whole)
 
     @cached_property
@@ -74,7 +78,7 @@ class HourlyCases:
             settle_start(original)
             scenario = with_events(study, studied, self.may_be_held, self._step_lists)
             resting(scenario.case)
-        return with_grid_models(study, studied, scenario) if is_linearised else scenario
+        return with_grid_models(study, studied, scenario) if is_linearised else with_intact_grid(scenario)
 
     def places(self, scenario: Scenario) -> dict[Event, int]:
         """For each of an hour's events, the place of the whole fleet's that it is a part of, if any."""
@@ -116,6 +120,11 @@ class HourlyCases:
             ],
         }
         return study.model_copy(update=changes), section.model_copy(update=running)
+
+
+def with_intact_grid(scenario: Scenario) -> Scenario:
+    """The scenario with one linear model, that of the intact grid, which gives its modes and its outputs."""
+    return replace(scenario, batches=[Batch(list(scenario.tags), scenario.intact_grid_model())])
 
 
 def _with_every_unit(dispatches: Dispatches) -> OperatingPoint:

@@ -21,7 +21,17 @@ from ..case import Case, Idx
 from ..grid.areas import bus_areas
 from ..grid.events import Event
 from ..grid.load_model import config_shares
-from ..kernel.swing import CHANGES, LAGS_S, LOAD_ANGLE, POWER, STEP_S, Disturbed, Rotors, swing_peaks
+from ..kernel.swing import (
+    CHANGES,
+    DEEPEST_DIP_PU,
+    LAGS_S,
+    LOAD_ANGLE,
+    POWER,
+    STEP_S,
+    Disturbed,
+    Rotors,
+    swing_peaks,
+)
 from ..readers.power_flow import flow
 from ..response.quantities import Gauge
 from .equipment import ALWAYS, Equipment
@@ -31,10 +41,20 @@ from .power_flow import OperatingPoint
 Watched = tuple[Gauge, frozenset[Idx] | None]
 """A figure of frequency, and the areas in which it is taken."""
 
-TRAITS = ("centre_rocof", "centre_deviation", "voltage_dip", "angle_swing", "load_angle", "device_power", "lost_p", "lost_q", "inertia_left")
+TRAITS = (
+    "centre_rocof",
+    "centre_deviation",
+    "voltage_dip",
+    "angle_swing",
+    "load_angle",
+    "device_power",
+    "lost_p",
+    "lost_q",
+    "inertia_left",
+)
 """What the model gives for a contingency beside the watched figures. Powers and inertia are in pu."""
 
-_CORRECTIONS, _MOST_CORRECTION = 2, 0.5
+_CORRECTIONS, _MOST_CORRECTION = 1, 0.5
 
 
 class _Group(NamedTuple):
@@ -99,7 +119,10 @@ class _Layout:
         self._has_rotor = np.isin(np.arange(len(network.units.names)), self._rotor_units)
         area_of = bus_areas(model.case)
         self._is_watched = np.array(
-            [[areas is None or area_of.get(bus) in areas for bus, _, _ in stations] for _, areas in model.watched]
+            [
+                [areas is None or area_of.get(bus) in areas for bus, _, _ in stations]
+                for _, areas in model.watched
+            ]
         )
         spans = sorted({each.span_s for each, _ in model.watched if each.kind == "rocof"})
         self._spans, self._windows = spans, np.maximum(np.round(np.array(spans) / STEP_S), 1).astype(np.int64)
@@ -111,14 +134,18 @@ class _Layout:
         self._to_answers = distances[:, [place[each.bus] for each in equipment.answers]]
         for column, each in enumerate(equipment.answers):
             own = np.flatnonzero(self._rotor_units == each.unit) if each.unit != ALWAYS else each.rotor
-            self._to_answers[self._of_data[:, own].reshape(len(stations), -1).any(axis=1) if own is not None else [], column] = -1.0
+            self._to_answers[
+                self._of_data[:, own].reshape(len(stations), -1).any(axis=1) if own is not None else [],
+                column,
+            ] = -1.0
         self._most = np.full(len(stations), np.inf)
         for each in (each for each in equipment.answers if each.rotor is not None):
             self._most[self._of_data[:, each.rotor] > 0] = each.highest
         self._to_steps = distances[:, [place[each.bus] for each in equipment.steps]]
         self._answer_units = np.array([each.unit for each in equipment.answers], dtype=int)
         self._answers = np.reshape(
-            [[*each.gains, each.inertia_s, each.highest, each.lowest] for each in equipment.answers], (-1, len(LAGS_S) + 3)
+            [[*each.gains, each.inertia_s, each.highest, each.lowest] for each in equipment.answers],
+            (-1, len(LAGS_S) + 3),
         )
         self._steps = np.reshape([each[1:] for each in equipment.steps], (-1, 4))
         self._lay_out_events()
@@ -127,9 +154,14 @@ class _Layout:
         network, events = self._network, self._model.events
         names, branches = network.units.names, network.branches
         self._lost_units = np.array(
-            [[idx in (e.cancelled if model == "FixedInjection" else e.tripped) for model, idx in names] for e in events]
+            [
+                [idx in (e.cancelled if model == "FixedInjection" else e.tripped) for model, idx in names]
+                for e in events
+            ]
         )
-        self._lost_loads = np.array([[("PQ", idx) in e.opened for idx in network.loads] for e in events], dtype=bool)
+        self._lost_loads = np.array(
+            [[("PQ", idx) in e.opened for idx in network.loads] for e in events], dtype=bool
+        )
         self._steps_at = np.array([self._place[each.bus] for each in events])
         self._stepped = np.array([complex(each.p_pu, each.q_pu) for each in events])
         self._ports = self._steps_at.copy()
@@ -137,7 +169,9 @@ class _Layout:
         self._always = np.array([bool(e.p_pu or e.q_pu or e.opened) for e in events])
         plain, self._groups = [], []
         for number, own in enumerate(closed):
-            buses = np.union1d(network.units.at[self._lost_units[number]], network.load_at[self._lost_loads[number]])
+            buses = np.union1d(
+                network.units.at[self._lost_units[number]], network.load_at[self._lost_loads[number]]
+            )
             if own.all() and len(buses) <= 1 and not network.island.any():
                 plain.append(number)
                 self._ports[number] = buses[0] if len(buses) else self._at[0]
@@ -152,7 +186,9 @@ class _Layout:
         running = self._running(point)
         for group in (self._plain, *self._groups):
             if len(places := group.places[applies[group.places]]):
-                found[places] = self._of_group(point, running, group._replace(places=places), group is self._plain)
+                found[places] = self._of_group(
+                    point, running, group._replace(places=places), group is self._plain
+                )
         return found
 
     def _running(self, point: OperatingPoint) -> _Running:
@@ -182,21 +218,47 @@ class _Layout:
         triggers = np.zeros((0, 4))
         if len(self._steps):
             scale = point.dispatch.loads.real.sum() / self._network.load_power.real.sum()
-            keys, rows = np.unique(np.column_stack([self._to_steps[chosen].argmin(axis=0), self._steps[:, :2]]), axis=0, return_inverse=True)
-            triggers = np.column_stack([keys, np.bincount(rows.ravel(), self._steps[:, 2] * scale ** self._steps[:, 3])])
-        rotors = Rotors(buses, inertia, y, voltage, current, axis / np.abs(axis), field, damper, gains, band, shares @ self._numbers[:, 8:], np.minimum(yielding, 1 / STEP_S))
+            keys, rows = np.unique(
+                np.column_stack([self._to_steps[chosen].argmin(axis=0), self._steps[:, :2]]),
+                axis=0,
+                return_inverse=True,
+            )
+            triggers = np.column_stack(
+                [keys, np.bincount(rows.ravel(), self._steps[:, 2] * scale ** self._steps[:, 3])]
+            )
+        rotors = Rotors(
+            buses,
+            inertia,
+            y,
+            voltage,
+            current,
+            axis / np.abs(axis),
+            field,
+            damper,
+            gains,
+            band,
+            shares @ self._numbers[:, 8:],
+            np.minimum(yielding, 1 / STEP_S),
+        )
         return _Running(rotors, buses, shares, powers, triggers, chosen)
 
-    def _of_group(self, point: OperatingPoint, running: _Running, group: _Group, is_plain: bool) -> np.ndarray:
+    def _of_group(
+        self, point: OperatingPoint, running: _Running, group: _Group, is_plain: bool
+    ) -> np.ndarray:
         network, size, places, rotors = self._network, self._size, group.places, running.rotors
         dispatch, v, units = point.dispatch, point.magnitude, self._network.units
         lost_units, lost_loads = self._lost_units[places] & dispatch.is_on, self._lost_loads[places]
-        kept = 1 - np.column_stack([lost_units, np.zeros(len(places))])[:, self._rotor_units] @ running.of_data.T
+        kept = (
+            1 - np.column_stack([lost_units, np.zeros(len(places))])[:, self._rotor_units] @ running.of_data.T
+        )
         kept[kept < 1e-9] = 0.0
 
         # What each device feeds in changes with its bus's angle and voltage by so much.
         by_unit = dispatch.outputs * (~self._has_rotor & ~units.is_fixed) / v[units.at]
-        by_load = -(dispatch.loads.real * self._exponents[0] + 1j * dispatch.loads.imag * self._exponents[1]) / v[network.load_at]
+        by_load = (
+            -(dispatch.loads.real * self._exponents[0] + 1j * dispatch.loads.imag * self._exponents[1])
+            / v[network.load_at]
+        )
         by_rotor_v = np.conj(rotors.current) - 1j * rotors.voltage * rotors.admittance
         by_rotor_a = rotors.voltage * (1j * np.conj(rotors.current) - rotors.voltage * rotors.admittance)
         left = (1.0, 1.0, 1.0) if is_plain else (~lost_units[0], ~lost_loads[0], kept[0])
@@ -209,7 +271,10 @@ class _Layout:
 
         lacks = np.zeros((len(places), size), dtype=complex)
         lacks[np.arange(len(places)), self._steps_at[places]] = self._stepped[places]
-        for lost, at, power in ((lost_units, units.at, dispatch.outputs), (lost_loads, network.load_at, -dispatch.loads)):
+        for lost, at, power in (
+            (lost_units, units.at, dispatch.outputs),
+            (lost_loads, network.load_at, -dispatch.loads),
+        ):
             rows, columns = np.nonzero(lost)
             np.add.at(lacks, (rows, at[columns]), power[columns])
         flows = voltage * np.conj(group.admittance @ voltage)
@@ -217,17 +282,27 @@ class _Layout:
             lacks += flows - voltage * np.conj(network.admittance @ voltage)
         lacks *= is_live
 
-        ports, numbers = np.unique(np.concatenate([running.buses, self._ports[places] if is_plain else running.buses[:1]]), return_inverse=True)
+        ports, numbers = np.unique(
+            np.concatenate([running.buses, self._ports[places] if is_plain else running.buses[:1]]),
+            return_inverse=True,
+        )
         rows, at = np.concatenate([ports, size + ports]), numbers[len(running.buses) :]
         unit_powers = np.zeros((2 * size, len(rows)))
         unit_powers[rows, np.arange(len(rows))] = 1.0
         if solve is None:
             return np.full((len(places), len(self._model.watched) + len(TRAITS)), np.inf)
         impedances = solve(unit_powers)
-        gone_a, gone_v = (1 - kept) @ by_rotor_a, (1 - kept) @ by_rotor_v + lost_units @ by_unit + lost_loads @ by_load
-        gone = np.array([[gone_a.real, gone_v.real], [gone_a.imag, gone_v.imag]]).transpose(2, 0, 1) * is_plain
+        gone_a, gone_v = (
+            (1 - kept) @ by_rotor_a,
+            (1 - kept) @ by_rotor_v + lost_units @ by_unit + lost_loads @ by_load,
+        )
+        gone = (
+            np.array([[gone_a.real, gone_v.real], [gone_a.imag, gone_v.imag]]).transpose(2, 0, 1) * is_plain
+        )
         pair = np.column_stack([at, len(ports) + at])
-        feedback = gone @ np.linalg.inv(np.eye(2) + impedances[rows][pair[:, :, None], pair[:, None, :]] @ gone + 1e-12 * np.eye(2))
+        feedback = gone @ np.linalg.inv(
+            np.eye(2) + impedances[rows][pair[:, :, None], pair[:, None, :]] @ gone + 1e-12 * np.eye(2)
+        )
 
         further, each = np.zeros_like(lacks), np.arange(len(places))[:, None]
         for correction in range(_CORRECTIONS + 1):
@@ -240,7 +315,9 @@ class _Layout:
             moved = np.clip(moved, -_MOST_CORRECTION, _MOST_CORRECTION)
             further = _beyond_linear(group.admittance, voltage, moved[:, :size], moved[:, size:]) * is_live
 
-        disturbed = Disturbed(kept, np.ascontiguousarray(plain[:, rows]), at.astype(np.int64), np.ascontiguousarray(feedback))
+        disturbed = Disturbed(
+            kept, np.ascontiguousarray(plain[:, rows]), at.astype(np.int64), np.ascontiguousarray(feedback)
+        )
         peaks, of_network = swing_peaks(
             np.ascontiguousarray(impedances[rows].T),
             rotors._replace(port=numbers[: len(running.buses)].astype(np.int64)),
@@ -251,27 +328,52 @@ class _Layout:
             self._model.horizon_s,
         )
         is_machine = self._is_machine[running.chosen]
-        load_angle = ((np.angle(rotors.q_axis) + peaks[:, :-1, LOAD_ANGLE]) * (kept > 0) * is_machine).max(axis=1)
+        load_angle = ((np.angle(rotors.q_axis) + peaks[:, :-1, LOAD_ANGLE]) * (kept > 0) * is_machine).max(
+            axis=1
+        )
         most = self._most[running.chosen]
         of_network = np.column_stack([of_network, load_angle, (peaks[:, :-1, POWER] / most).max(axis=1)])
         peaks *= self._mhz / np.r_[np.ones(CHANGES), self._windows * STEP_S]
         inertia_left = kept @ rotors.inertia
-        figures = np.column_stack([*self._watched(peaks[:, :-1], kept, running, group), peaks[:, -1, -1], peaks[:, -1, :2].max(axis=1), of_network])
-        figures[(inertia_left == 0) | ~np.isfinite(figures).all(axis=1)] = np.inf
-        totals = np.array([by_bus(group.island, each, size) for each in lacks]) if not is_plain else lacks.sum(axis=1)[:, None]
+        figures = np.column_stack(
+            [
+                *self._watched(peaks[:, :-1], kept, running, group),
+                peaks[:, -1, -1],
+                peaks[:, -1, :2].max(axis=1),
+                of_network,
+            ]
+        )
+        figures[
+            (inertia_left == 0) | ~np.isfinite(figures).all(axis=1) | (of_network[:, 0] >= DEEPEST_DIP_PU)
+        ] = np.inf
+        totals = (
+            np.array([by_bus(group.island, each, size) for each in lacks])
+            if not is_plain
+            else lacks.sum(axis=1)[:, None]
+        )
         largest = totals[np.arange(len(places)), totals.real.argmax(axis=1)] if not is_plain else totals[:, 0]
         return np.column_stack([figures, largest.real, largest.imag, inertia_left])
 
-    def _watched(self, peaks: np.ndarray, kept: np.ndarray, running: _Running, group: _Group) -> Iterator[np.ndarray]:
+    def _watched(
+        self, peaks: np.ndarray, kept: np.ndarray, running: _Running, group: _Group
+    ) -> Iterator[np.ndarray]:
         """Each watched figure. An island is watched at its machines, or else at its converters."""
         is_machine, island = self._is_machine[running.chosen], group.island[running.buses]
         has_machine = ((kept > 0) & is_machine) @ (island[:, None] == island)
-        for (gauge, _), is_watched in zip(self._model.watched, self._is_watched[:, running.chosen], strict=True):
-            columns = [CHANGES + self._spans.index(gauge.span_s)] if gauge.kind == "rocof" else {"nadir": [0], "zenith": [1]}.get(gauge.kind, [0, 1])
+        for (gauge, _), is_watched in zip(
+            self._model.watched, self._is_watched[:, running.chosen], strict=True
+        ):
+            columns = (
+                [CHANGES + self._spans.index(gauge.span_s)]
+                if gauge.kind == "rocof"
+                else {"nadir": [0], "zenith": [1]}.get(gauge.kind, [0, 1])
+            )
             yield (peaks[:, :, columns].max(axis=2) * (is_watched & (is_machine | ~has_machine))).max(axis=1)
 
 
-def _factorised(grid: flow.Grid, voltage: np.ndarray, by_a: np.ndarray, by_v: np.ndarray, is_live: np.ndarray):
+def _factorised(
+    grid: flow.Grid, voltage: np.ndarray, by_a: np.ndarray, by_v: np.ndarray, is_live: np.ndarray
+):
     """What solves for the angles and voltages at which the buses take given powers; None if it is singular."""
     size, buses = len(voltage), np.arange(len(voltage))
     rows, columns = grid.pattern()
@@ -285,7 +387,9 @@ def _factorised(grid: flow.Grid, voltage: np.ndarray, by_a: np.ndarray, by_v: np
         return None
 
 
-def _beyond_linear(admittance: sparse.csr_array, voltage: np.ndarray, angles: np.ndarray, magnitudes: np.ndarray) -> np.ndarray:
+def _beyond_linear(
+    admittance: sparse.csr_array, voltage: np.ndarray, angles: np.ndarray, magnitudes: np.ndarray
+) -> np.ndarray:
     """What the branches draw at each bus beyond their linear model, for each row of changes."""
     angles = angles - angles.mean(axis=1, keepdims=True)
     relative = magnitudes / np.abs(voltage)

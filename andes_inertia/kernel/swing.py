@@ -77,7 +77,10 @@ def swing_peaks(
     count, size = disturbed.kept.shape
     ports, kept_steps = len(impedances) // 2, windows.max() + 1
     follows, early_s = 1 - np.exp(-STEP_S / np.array(LAGS_S)[1:]), _ROCOF_UNTIL_S + STEP_S * kept_steps
-    states, history = np.zeros((count, size, _OWN + 2 * len(follows))), np.zeros((count, size + 1, kept_steps))
+    states, history = (
+        np.zeros((count, size, _OWN + 2 * len(follows))),
+        np.zeros((count, size + 1, kept_steps)),
+    )
     peaks, network = np.zeros((count, size + 1, CHANGES + len(windows))), np.zeros((count, 2))
     injected, speeds, extra = np.zeros((count, 2 * ports)), np.zeros(size + 1), np.zeros(size)
     due_s, ends_s = np.full((count, len(triggers)), np.inf), np.full(count, early_s)
@@ -93,7 +96,19 @@ def swing_peaks(
             _disturb(own, impedances, disturbed.lost[each], disturbed.port[each], disturbed.feedback[each])
             _trigger(extra, triggers, states[each], due_s[each], time_s)
             span_s = STEP_S if step else STEP_S / 2  # Speeds run half a step behind the angles.
-            _advance(states[each], speeds, peaks[each], injected[each], rotors, kept, own, extra, follows, span_s, synchronous)
+            _advance(
+                states[each],
+                speeds,
+                peaks[each],
+                injected[each],
+                rotors,
+                kept,
+                own,
+                extra,
+                follows,
+                span_s,
+                synchronous,
+            )
             for k in range(size + 1):
                 if abs(speeds[k]) > max(peaks[each, k, FALL], peaks[each, k, RISE]):
                     ends_s[each] = max(ends_s[each], time_s + _QUIET_S)
@@ -117,17 +132,24 @@ def swing_peaks(
 
 
 @inner
-def _disturb(seen: np.ndarray, impedances: np.ndarray, lost: np.ndarray, at: int, feedback: np.ndarray) -> None:
+def _disturb(
+    seen: np.ndarray, impedances: np.ndarray, lost: np.ndarray, at: int, feedback: np.ndarray
+) -> None:
     """Add to the ports' angles and voltages what the contingency does to them."""
     ports = len(seen) // 2
     angle, voltage = seen[at] + lost[at], seen[ports + at] + lost[ports + at]
-    p, q = feedback[0, 0] * angle + feedback[0, 1] * voltage, feedback[1, 0] * angle + feedback[1, 1] * voltage
+    p, q = (
+        feedback[0, 0] * angle + feedback[0, 1] * voltage,
+        feedback[1, 0] * angle + feedback[1, 1] * voltage,
+    )
     for place in range(2 * ports):
         seen[place] += lost[place] - p * impedances[at, place] - q * impedances[ports + at, place]
 
 
 @inner
-def _trigger(extra: np.ndarray, triggers: np.ndarray, states: np.ndarray, due_s: np.ndarray, time_s: float) -> None:
+def _trigger(
+    extra: np.ndarray, triggers: np.ndarray, states: np.ndarray, due_s: np.ndarray, time_s: float
+) -> None:
     """Fill in the ``extra`` power that each rotor has from the triggers that are due."""
     for k in range(len(extra)):
         extra[k] = 0.0
@@ -167,7 +189,10 @@ def _advance(
         change = 1j * behind * angle + axis * complex(states[k, _FIELD], -states[k, _DAMPER])
         flow = -1j * y * (change - complex(rise, v * seen[port]))
         given = (change * current.conjugate() + behind * flow.conjugate()).real
-        peaks[k, LOAD_ANGLE], peaks[k, POWER] = max(peaks[k, LOAD_ANGLE], angle - seen[port]), max(peaks[k, POWER], abs(given))
+        peaks[k, LOAD_ANGLE], peaks[k, POWER] = (
+            max(peaks[k, LOAD_ANGLE], angle - seen[port]),
+            max(peaks[k, POWER], abs(given)),
+        )
         power, signal = extra[k] - given, rotors.stabiliser[k, 0] * speed
         felt, at_once = min(max(-speed, -rotors.band[k, 1]), rotors.band[k, 0]), rotors.gains[k, 0]
         for lag in range(len(follows)):
@@ -187,7 +212,9 @@ def _advance(
         drive = rotors.field[k, 2] * (_AT_ONCE * error + (1 - _AT_ONCE) * states[k, _REGULATOR])
         drive += rotors.field[k, 1] * flow.imag
         states[k, _FIELD] += STEP_S * rotors.field[k, 0] * (drive - states[k, _FIELD])
-        states[k, _DAMPER] += STEP_S * rotors.damper[k, 0] * (rotors.damper[k, 1] * flow.real - states[k, _DAMPER])
+        states[k, _DAMPER] += (
+            STEP_S * rotors.damper[k, 0] * (rotors.damper[k, 1] * flow.real - states[k, _DAMPER])
+        )
         change = 1j * behind * states[k, _ANGLE] + axis * complex(states[k, _FIELD], -states[k, _DAMPER])
         injected[port] += kept[k] * v * y * change.imag
         injected[ports + port] += kept[k] * v * y * change.real

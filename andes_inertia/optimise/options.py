@@ -81,6 +81,16 @@ class Options:
     worst_runs: int = 5
     """With ``validation.simulate = "worst"``, the most runs for each figure."""
 
+    # Hours.
+    nearly_binding: float = 0.05
+    """Every contingency is simulated in an hour that comes within this share of a limit."""
+    sampled_pairs: int = 300
+    """The size of the random sample of the other pairs of hour and contingency."""
+    hopeless_hours: int = 4
+    """So many hours beyond ``hours.may_miss`` may prove hopeless before the limits themselves are conceded."""
+    bare_share: float = 0.05
+    """The share of the hours that is simulated without devices, where the estimate is least sure."""
+
     # Corrections.
     agreement: float = 2.5e-3
     """How far the master's model may be from the full one, near a limit or in the objective."""

@@ -8,6 +8,7 @@ from ..optimise.search import Solution, best_so_far
 from ..optimise.trust_region import Log, Stop
 from ..optimise.working_set import MarginalValues
 from .contingency import Contingency
+from .hours.working import with_hours
 from .job import Job
 from .knowledge import Knowledge
 from .loop import search
@@ -27,7 +28,9 @@ class Decision(NamedTuple):
 def first_knowledge(job: Job, active: Collection[Contingency]) -> Knowledge:
     """The knowledge to start from. Until the active set has settled, a rough descent will do."""
     return Knowledge(
-        frozenset(active), effort="rough" if len(active) < len(job.contingencies) else "thorough"
+        frozenset(active),
+        effort="rough" if len(active) < len(job.contingencies) else "thorough",
+        hours=tuple(job.numbers) if job.hours else (),
     )
 
 
@@ -38,6 +41,7 @@ def answered(job: Job, known: Knowledge) -> Decision:
         known, is_interrupted = search(job, known, lambda latest: steps.__setitem__(0, latest)), False
     except KeyboardInterrupt:
         known, is_interrupted = steps[0], True
+    job = with_hours(job, known)
     confirmed = (each for each in known.unrefuted if each.is_of_whole_list)
     best = next(confirmed, None) or nearest(job, known)
     if best is None:

@@ -13,6 +13,8 @@ from ..response.participation import describe_mode
 from ..scenarios.placed import PlacedSystem
 from ..simulation.figures import RunFigures
 from .contingency import Contingency, Exclusion, UnitOut
+from .hours.survey import Depth, Survey
+from .hours.working import of_different_events, with_hours
 from .job import Job
 from .knowledge import Knowledge
 from .outages import of_outage, outage_ranking, outages, static_readings
@@ -51,6 +53,8 @@ class Finished:
     bare_runs: Runs
     outages: Mapping[UnitOut, OutageFigures]
     bare_outages: Mapping[UnitOut, OutageFigures]
+    survey: Survey | None = None
+    """The plan in all hours. After Ctrl-C there is none."""
 
     @property
     def before(self) -> Point[Response]:
@@ -94,7 +98,10 @@ class Finished:
     def is_complete(self) -> bool:
         """Whether every contingency was simulated with this very plan, and so was each of its variants."""
         counts = [(self.runs, self.ranked), *((each.runs, each.ranked) for each in self.outages.values())]
-        return all(len(runs) == len(ranked) for runs, ranked in counts) and not self.set_aside
+        has_every_hour = self.job.hours is None or bool(self.survey and self.survey.is_complete)
+        return (
+            all(len(runs) == len(ranked) for runs, ranked in counts) and not self.set_aside and has_every_hour
+        )
 
     def run_of(self, contingency: Contingency) -> RunFigures | None:
         """The run of a contingency, or of its variant with a unit out."""
@@ -133,10 +140,15 @@ class Finished:
 
 def concluded(job: Job, known: Knowledge, plan: Plan, may_simulate: bool = True) -> Finished:
     """The plan with all its figures. Unless it ``may_simulate``, only the runs already made count."""
-    set_aside, runs = dict(known.set_aside), {}
+    survey = Survey.of(job, plan) if job.hours and may_simulate else None
+    known = _with_worst_hours(with_hours(job, known), known, survey) if survey else known
+    job, runs = with_hours(job, known), {}
+    set_aside = {each: why for each, why in known.set_aside.items() if known.works_on(each)}
     while True:
         require_some(job, set_aside)
-        ranked, own = fully_ranked(job, plan, {*known.in_play, *known.left_out, *first_guess(job)}, set_aside)
+        ranked, own = fully_ranked(
+            job, plan, {*known.in_play, *filter(known.works_on, known.left_out), *first_guess(job)}, set_aside
+        )
         problem = posed(job, own)
         after = problem.point(job, plan)
         if (
@@ -171,7 +183,22 @@ def concluded(job: Job, known: Knowledge, plan: Plan, may_simulate: bool = True)
             dict(_outages(job, each, own, set_aside, may_simulate and bool(runs)))
             for each in (plan, job.no_devices)
         ),
+        survey=survey,
     )
+
+
+def _with_worst_hours(job: Job, known: Knowledge, survey: Survey) -> Knowledge:
+    """The knowledge with the hours whose figures stand for all: the worst of those that may not miss."""
+    assert job.hours is not None
+    survey = Survey.of(job, survey.seen.plan)
+    survey.complete()
+    Survey.of(job, job.no_devices).calibrate(job.options.bare_share)
+    dispatches, misses = job.hours.dispatches, survey.misses
+    missing = survey.objections(Depth.WHOLE, known.hopeless)
+    worst = list(of_different_events(missing, job.options.trips_taken)) or survey.nearest_to_missing()
+    kept = (each for each in known.hours or job.numbers if missing or not misses[dispatches.numbers[each]])
+    hours = tuple(dict.fromkeys([*kept, *(each.dispatch for each in worst)]))
+    return replace(known, hours=hours or tuple(job.numbers)).with_active(worst)
 
 
 def _outages(

@@ -15,6 +15,7 @@ from ..devices.protocol import DeviceKind
 from ..devices.ratings import Ratings
 from ..findings import Finding
 from ..grid.events import Event
+from ..hours.studied import StudiedHours
 from ..optimise.memo import Memo
 from ..optimise.options import Options
 from ..optimise.problem import Supply, Weights
@@ -32,7 +33,7 @@ from ..simulation.run import FrequencyLimit
 from ..study import Study
 from .contingency import Contingency, Exclusion
 from .plan import Plan
-from .requirements import PeakLimit, RunLimit, condenser_figures
+from .requirements import PeakLimit, RunLimit, Scope, condenser_figures
 from .static_limits import StaticLimit
 
 _WORTH_WORKERS = 100_000  # States times runs.
@@ -56,9 +57,12 @@ class Cache:
     events: dict[tuple[Plan, Contingency], Event] = field(default_factory=dict)
     posed: dict[object, Any] = field(default_factory=dict)
     exact: dict[tuple[Plan, Contingency], Severity] = field(default_factory=dict)
-    screened: dict[tuple[Plan, bool], dict[Contingency, Severity]] = field(default_factory=dict)
+    screened: dict[tuple[Plan, bool, tuple[str, ...]], dict[Contingency, Severity]] = field(
+        default_factory=dict
+    )
     runs: dict[tuple[Plan, Contingency, Sequence[FrequencyLimit]], RunFigures] = field(default_factory=dict)
     """One that was cut short has its ceilings in its key."""
+    surveys: dict[Plan, Any] = field(default_factory=dict)
     memo: Memo = field(default_factory=Memo)
 
 
@@ -70,7 +74,8 @@ class Job:
 
     ``contingencies`` are all that count: the ``listed`` ones, and the screened ones but for those
     ``set_aside``.
-    ``simulate`` is None where the linear model is the last check.
+    ``simulate`` is None where the linear model is the last check. With ``hours``, the scenarios are those
+    that the search works on, and each of their contingencies is simulated.
     """
 
     study: Study
@@ -92,6 +97,8 @@ class Job:
     progress: Callable[[str], None]
     run_limits: Sequence[RunLimit] = ()
     static_limits: Sequence[StaticLimit] = ()
+    scopes: Sequence[Scope] = ()
+    hours: StudiedHours | None = None
     log: Log = field(default_factory=Log)
     seconds: dict[str, float] = field(default_factory=dict)
     cache: Cache = field(default_factory=Cache)
@@ -102,7 +109,14 @@ class Job:
         return {scenario.name: number for number, scenario in enumerate(self.scenarios)}
 
     def scenario(self, contingency: Contingency) -> Scenario:
+        if self.hours is not None:  # The search may have let go of it.
+            return self.hours.linearised[contingency.dispatch]
         return self.scenarios[self.numbers[contingency.dispatch]]
+
+    @property
+    def may_miss(self) -> int:
+        """How many hours may miss."""
+        return self.study.hours.may_miss if self.study.hours else 0
 
     def schedule(self, dispatch: str) -> int:
         """Which of a plan's gains a dispatch runs with."""

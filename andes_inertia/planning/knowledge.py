@@ -36,6 +36,10 @@ class Evidence:
     set_aside: Mapping[Contingency, Exclusion] = field(default_factory=dict)
     refinements: int | None = None
     effort: Effort | None = None
+    hours: tuple[str, ...] | None = None
+    """The hours to work on from now, if they change."""
+    is_partial: bool = False
+    """Whether the other hours were not surveyed to the end."""
     reopens: bool = False
 
     def __add__(self, later: "Evidence") -> "Evidence":
@@ -49,6 +53,7 @@ class Evidence:
                 **{plan: self.reduced.get(plan, Evidence()) + own for plan, own in later.reduced.items()},
             },
             taken_in=self.taken_in + later.taken_in,
+            skipped=self.skipped | later.skipped,
         )
 
     @property
@@ -82,6 +87,9 @@ class Knowledge:
     out, and a limit gets an allowance there. The search of a what-if concedes nothing, and simulates no
     contingency that is slack without devices. It may have ``eased`` a limit for every contingency.
 
+    In a study with hours, only the readings of the ``hours`` that are worked on count. Those that are
+    ``hopeless`` fail whatever is built, and are not taken in again.
+
     The rest is the master's: the ``effort`` of its next descent, how often its models were refined, its last
     answer, the tangents of whole units with what they are for, and how many of its plans failed in a row.
     """
@@ -92,6 +100,8 @@ class Knowledge:
     obstacles: tuple[LimitReading, ...] = ()
     eased: Mapping[str, float] = field(default_factory=dict)
     is_what_if: bool = False
+    hours: tuple[str, ...] = ()
+    hopeless: frozenset[str] = frozenset()
     effort: Effort = "thorough"
     refinements: int | None = None
     solution: Solution | None = None
@@ -128,8 +138,11 @@ class Knowledge:
             each
             for each in evidence.readings
             if each.decides and each.excess > self.allowance(each.name, each.contingency) + _ROUNDING
-            if each.contingency.plain not in self.left_out
+            if each.contingency.plain not in self.left_out and self.works_on(each.contingency)
         ]
+
+    def works_on(self, contingency: Contingency) -> bool:
+        return not self.hours or contingency.dispatch in self.hours
 
     @cached_property
     def unrefuted(self) -> list[Review]:
@@ -149,15 +162,22 @@ class Knowledge:
     def with_active(
         self, taken_in: Collection[Contingency], dropped: Collection[Contingency] = ()
     ) -> "Knowledge":
-        active = self.active.union(taken_in).difference(dropped, self.left_out)
+        active = frozenset(
+            filter(self.works_on, self.active.union(taken_in).difference(dropped, self.left_out))
+        )
         return replace(self, active=active, is_solved=self.is_solved and active == self.active)
 
     def after(self, review: Review, is_masters: bool) -> "Knowledge":
         """What is known once a plan has been examined."""
         found = review.evidence
         known = replace(
-            self, set_aside={**self.set_aside, **found.set_aside}, effort=found.effort or self.effort
+            self,
+            set_aside={**self.set_aside, **found.set_aside},
+            effort=found.effort or self.effort,
+            hours=found.hours or self.hours,
         )
+        if known.hours != self.hours:  # The plans that failed before answered another question.
+            known = replace(known, rejections=0)
         known = known.with_active(found.taken_in, found.dropped)
         if found.refinements is not None:
             known = replace(known, refinements=found.refinements, is_solved=False)

@@ -10,6 +10,7 @@ models. All of these are bounded, so the loop ends.
 from collections.abc import Callable
 
 from .checks import checks_for
+from .hours.working import with_hours
 from .job import Job
 from .knowledge import Evidence, Knowledge, Proposal, Review
 from .objective import objective_of
@@ -20,7 +21,7 @@ def search(
     job: Job, known: Knowledge, on_step: Callable[[Knowledge], None] = lambda known: None
 ) -> Knowledge:
     """Propose and examine plans until none is left that could be better."""
-    while (proposal := propose(job, known)) is not None:
+    while (proposal := propose(job := with_hours(job, known), known)) is not None:
         known = proposal.known.after(examine(job, proposal), is_masters=proposal.solution is not None)
         on_step(known)
     return known
@@ -36,12 +37,17 @@ def propose(job: Job, known: Knowledge) -> Proposal | None:
 def examine(job: Job, proposal: Proposal) -> Review:
     """Put the plan to each check, the cheapest first, until one objects."""
     plan, known, evidence = proposal.plan, proposal.known, Evidence()
+    job = with_hours(job, known)
     covered = frozenset(job.contingencies if proposal.is_for_whole_list else known.in_play)
     for check in checks_for(job, proposal):
         evidence += check(job, proposal)
         if evidence.reopens or known.misses(evidence):
             covered = frozenset()
             break
-    is_whole = proposal.is_for_whole_list and bool(covered) and (known.is_what_if or not evidence.skipped)
+    is_whole = (
+        proposal.is_for_whole_list
+        and bool(covered)
+        and (known.is_what_if or not (evidence.skipped or evidence.is_partial))
+    )
     objective = objective_of(job, proposal, evidence)
     return Review(plan, evidence, objective, covered - evidence.skipped, is_whole, proposal.solution)

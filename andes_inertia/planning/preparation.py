@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib import metadata
@@ -17,28 +17,26 @@ from ..devices.protocol import DeviceKind
 from ..devices.ratings import Ratings
 from ..errors import InputError
 from ..findings import Finding, refuse_warnings
-from ..grid.events import Event
 from ..grid.prepare import load_by_bus
+from ..hours.fleet import Fleet, read_fleet
+from ..hours.studied import StudiedHours
 from ..optimise.options import Options
 from ..optimise.problem import Supply
 from ..optimise.trust_region import Iterate, Log
-from ..parallel import Runner, blas_threads
+from ..parallel import Runner
 from ..progress import Counted, counting
 from ..readers import read_case
 from ..readers.dynamics import swing_of
-from ..response.quantities import Timing
 from ..response.sites import RotorKind
 from ..scenarios import built, candidates, given_devices
-from ..scenarios.scenario import Scenario, linearised
+from ..scenarios.scenario import Scenario, StudiedCase, linearised
 from ..scenarios.technologies import with_units
-from ..simulation.run import Run
-from ..simulation.simulate import simulate
 from ..study import CaseSection, Devices, Study
-from .contingency import Contingency, Exclusion
+from .hours.working import first_scenarios
 from .job import Execution, Job
-from .loadability import beyond_network, loadings
 from .plan import Plan
-from .requirements import evaluated_quantities, guides, stated_limits, stated_metrics
+from .requirements import evaluated_quantities, guides, requirement_scopes, stated_limits, stated_metrics
+from .scenario_lists import with_scenarios
 from .static_limits import static_limits
 from .worst import require_some
 
@@ -96,7 +94,7 @@ def supply_for(job: Job, devices: Devices) -> Supply:
 
 def _with_sites(job: Job, sites: Sequence[DeviceKind]) -> Job:
     told = candidates.site_findings(sites, candidates.studied_grid(job.study, job.scenarios))
-    limits = list(static_limits(job.study, job.scenarios, job.ratings, sites))
+    limits = list(static_limits(job.study, job.scenarios, job.scopes, job.ratings, sites))
     return replace(job, sites=sites, findings=[*job.findings, *told], static_limits=limits)
 
 
@@ -120,14 +118,11 @@ def prepare_job(
     """
     start = time.perf_counter()
     execution.progress("reading")
-    cases = (
-        [scenario.case for scenario in like.scenarios]
-        if like
-        else [_read(section, study, case) for section in study.operating_points().values()]
-    )
+    fleet = like.hours.dispatches.fleet if like and like.hours else read_hours(study, case)
+    cases = [fleet.case] if fleet else [each.case for each in like.scenarios] if like else _cases(study, case)
     study = study.for_cases(cases)
     points = {
-        name: (name, _for_case(section, read), read)
+        name: (name, for_case(section, read), read)
         for (name, section), read in zip(study.operating_points().items(), cases, strict=True)
     }
     if len({(each.frequency_hz, each.base_mva) for each in cases}) > 1:
@@ -135,87 +130,93 @@ def prepare_job(
             "scenarios: the cases differ in frequency or system base, so one set of gains cannot serve"
         )
     study, tuned = _tuned(study, cases[0].frequency_hz)
-    checkpoint = None if execution.checkpoint is None else Path(execution.checkpoint)
-    stated = study.model_dump(exclude_unset=True)  # A key that is stated can act otherwise than its default.
-    scope = (
-        hashlib.sha256(repr((study, stated, cases, validate, versions())).encode()).hexdigest()
-        if checkpoint
-        else ""
-    )
-    runner = Runner(
-        execution.executor, execution.workers, checkpoint, scope, partial(additions.adopt, additions.packed())
-    )
+    runner = _runner(execution, study, cases, fleet, validate)
 
     was_read = time.perf_counter()
-    tasks = {f"linearise {name} {has_forming}": point for name, point in points.items()}
-    finished = counting(execution.progress, "linearising", len(tasks))
     has_forming |= any(each.rotor is RotorKind.VIRTUAL for each in study.technologies)
-    scenarios = (
-        like.scenarios
-        if like
-        else list(runner.map(partial(linearised, study, may_be_held=has_forming), tasks, finished).values())
-    )
-    for scenario, (_, section, _) in zip(scenarios, points.values(), strict=True):
-        if section.strict:
-            refuse_warnings(scenario.findings)
-    (limits, run_limits), ratings = stated_limits(study, scenarios), Ratings.of(study, cases[0])
-    with blas_threads():
-        set_aside = (
-            like.set_aside
-            if like
-            else dict(each for own in scenarios for each in _beyond_network(study, own, execution.progress))
-        )
-    findings = [*study.findings, *_merged_findings(scenarios)]
+    hours = like and like.hours
+    if fleet:
+        hours = hours or StudiedHours.of(study, points[""][1], fleet, has_forming, runner, execution.progress)
+        scenarios = [hours.cases.whole]
+    else:
+        scenarios = like.scenarios if like else _linearised(study, points, has_forming, runner, execution)
+    scopes, ratings = requirement_scopes(study, scenarios), Ratings.of(study, cases[0])
+    limits, run_limits = stated_limits(study, scenarios, scopes)
+    findings = [*study.findings, *(hours.findings() if hours else ())]
     if study.technologies and "kind" in study.devices.model_fields_set:
         findings.append(Finding("info", "devices.kind is not used, since the study has technologies"))
     study, defaults = _settled(study, scenarios, ratings)
-    every = (Contingency(each.name, event) for each in scenarios for event in each.tags)
     job = Job(
         study=study,
         defaults=defaults | tuned,
         findings=findings,
-        scenarios=scenarios,
-        contingencies=tuple(each for each in every if each not in set_aside),
-        listed=frozenset(Contingency(each.name, event) for each in scenarios for event in each.listed),
-        set_aside=set_aside,
+        scenarios=[],
+        contingencies=(),
+        listed=frozenset(),
+        set_aside={},
         limits=limits,
         run_limits=run_limits,
+        scopes=scopes,
+        hours=hours,
         quantities=evaluated_quantities(study, scenarios, [*limits, *guides(run_limits)]),
         ratings=ratings,
         sites=[],
         supply=Supply(np.zeros(0), np.zeros(0), 1.0),
         is_scheduled=False,
         options=Options(**study.optimiser.model_dump(exclude={"method"})),
-        simulate=study.validation.simulate if validate else None,
+        simulate=("all" if hours else study.validation.simulate) if validate else None,
         runner=runner,
         progress=execution.progress,
         log=_telling_log(execution.progress),
-        seconds={"read": was_read - start, "linearise": time.perf_counter() - was_read},
     )
+    job = with_scenarios(job, first_scenarios(job) if hours else scenarios, like)
+    job.seconds.update(read=was_read - start, linearise=time.perf_counter() - was_read)
     require_some(job, {})
     return job
 
 
-def _beyond_network(
-    study: Study, scenario: Scenario, progress: Callable[[str], None]
-) -> Iterator[tuple[Contingency, Exclusion]]:
-    """The steps of the contingency lists that the network cannot carry."""
+def _runner(
+    execution: Execution, study: Study, cases: list[Case], fleet: Fleet | None, validate: bool
+) -> Runner:
+    checkpoint, scope = None if execution.checkpoint is None else Path(execution.checkpoint), hashlib.sha256()
+    if checkpoint:
+        stated = study.model_dump(
+            exclude_unset=True
+        )  # A key that is stated can act otherwise than its default.
+        scope.update(repr((study, stated, cases, validate, versions())).encode())
+    if checkpoint and fleet:
+        own = fleet.schedule
+        scope.update(repr((own.names, own.units, own.load_groups)).encode())
+        scope.update(b"".join(each.tobytes() for each in (own.output_mw, own.is_on, own.load_mw)))
+    prepare = partial(additions.adopt, additions.packed())
+    return Runner(execution.executor, execution.workers, checkpoint, scope.hexdigest(), prepare)
 
-    def collapse(step: Event, seconds: float) -> str | None:
-        progress(f"checking that the network carries {step.name}")
-        trace = simulate(
-            Run(scenario.case, scenario.monitors, step, [], Timing(seconds), study.validation.step_s)
-        )
-        return trace.failure if trace.collapsed else None
 
-    steps, listed = (batch for batch in scenario.batches if batch.removal is None), set(scenario.listed)
-    loading = {
-        event: own
-        for batch in steps
-        for event, own in loadings(batch.only(set(batch.events) - listed)).items()
-    }
-    for event, reason in beyond_network(loading, collapse):
-        yield Contingency(scenario.name, event), Exclusion(f"the network cannot carry it: {reason}")
+def _cases(study: Study, given: Case | None) -> list[Case]:
+    return [_read(section, study, given) for section in study.operating_points().values()]
+
+
+def _linearised(
+    study: Study, points: dict[str, StudiedCase], has_forming: bool, runner: Runner, execution: Execution
+) -> list[Scenario]:
+    tasks = {f"linearise {name} {has_forming}": point for name, point in points.items()}
+    finished = counting(execution.progress, "linearising", len(tasks))
+    scenarios = list(
+        runner.map(partial(linearised, study, may_be_held=has_forming), tasks, finished).values()
+    )
+    for scenario, (_, section, _) in zip(scenarios, points.values(), strict=True):
+        if section.strict:
+            refuse_warnings(scenario.findings)
+    return scenarios
+
+
+def read_hours(study: Study, given: Case | None) -> Fleet | None:
+    """The fleet of a study that has hours. A ``given`` case stands in for its file."""
+    if study.hours is None:
+        return None
+    if given is None and study.case.file is None:
+        raise InputError("case.file is missing: the study names no case")
+    return read_fleet(study.case, study.hours, given and _read(study.case, study, given))
 
 
 def _telling_log(progress: Callable[[str], None]) -> Log:
@@ -270,7 +271,7 @@ def _tuned(study: Study, frequency_hz: float) -> tuple[Study, dict[str, float]]:
     return study.changed({"technologies": technologies}) if tuned else study, tuned
 
 
-def _for_case(section: CaseSection, case: Case) -> CaseSection:
+def for_case(section: CaseSection, case: Case) -> CaseSection:
     """A governor that the study states is added wherever one is missing, whatever the preset says."""
     is_stated = "governor" in section.model_fields_set and "add_governors" not in section.model_fields_set
     if (
@@ -291,7 +292,9 @@ def _settled(study: Study, scenarios: list[Scenario], ratings: Ratings) -> tuple
             raise InputError("objective: every weight is zero, so there is nothing to optimise")
         choices["objective.cost" if study.technologies and limited else "objective.rocof"] = 1.0
     if study.validation.simulate is None:
-        choices["validation.simulate"] = "all" if any(each.is_simulated for each in limited) else "worst"
+        choices["validation.simulate"] = (
+            "all" if any(each.is_simulated for each in limited) and not study.hours else "worst"
+        )
     unused = _REPLACED_BY_TECHNOLOGIES if study.technologies else ()
     defaults = {
         key: value
@@ -303,14 +306,3 @@ def _settled(study: Study, scenarios: list[Scenario], ratings: Ratings) -> tuple
     if study.devices.design_rocof_mhz_s is None:
         defaults["devices.design_rocof_mhz_s"] = ratings.design_rocof_mhz_s
     return study.changed(choices), defaults
-
-
-def _merged_findings(scenarios: list[Scenario]) -> list[Finding]:
-    """Each finding once, with its scenario's name unless all share it."""
-    common = set.intersection(*(set(scenario.findings) for scenario in scenarios))
-    merged = (
-        finding if finding in common else replace(finding, message=f"{scenario.name}: {finding.message}")
-        for scenario in scenarios
-        for finding in scenario.findings
-    )
-    return list(dict.fromkeys(merged))

@@ -66,10 +66,32 @@ def linear_readings(
 
     Modes always decide. Peaks and ratings do only where nothing is simulated, and a guide never.
     """
-    limits, damping, margin = job.study.limits, figures.damping_percent, figures.delay_margin_s
     if is_blacked_out(job, plan, contingency):
         yield LimitReading(contingency, SYNCHRONISM, 0.0, np.inf, BLACKOUT)
         return
+    yield from modal_readings(job, contingency, figures)
+    for each in (
+        *_of_peaks(job, plan, contingency, figures, job.limits),
+        *_of_ratings(job, plan, contingency, figures),
+    ):
+        yield each._replace(decides=job.simulate is None)
+    for each in guide_readings(job, plan, contingency, figures):
+        yield each._replace(value=np.nan, excess=min(each.excess, 1.0))
+
+
+def guide_readings(
+    job: Job, plan: Plan, contingency: Contingency, figures: Figures
+) -> Iterator[LimitReading]:
+    """The readings of the peaks that guide the limits on other figures of a run."""
+    return (
+        each._replace(decides=False)
+        for each in _of_peaks(job, plan, contingency, figures, guides(job.run_limits))
+    )
+
+
+def modal_readings(job: Job, contingency: Contingency, figures: Severity) -> Iterator[LimitReading]:
+    """The readings of stability, damping and the delay margin."""
+    limits, damping, margin = job.study.limits, figures.damping_percent, figures.delay_margin_s
     if figures.growth_rate:
         yield LimitReading(contingency, STABILITY, figures.growth_rate, np.inf)
     if limits.damping_percent is not None and damping is not None:
@@ -77,13 +99,6 @@ def linear_readings(
         yield LimitReading(contingency, DAMPING_KEY, damping, (limits.damping_percent - damping) / scale)
     if limits.delay_margin_s and margin is not None and not figures.growth_rate:
         yield LimitReading(contingency, MARGIN_KEY, margin, max(1 - margin / limits.delay_margin_s, -1.0))
-    for each in (
-        *_of_peaks(job, plan, contingency, figures, job.limits),
-        *_of_ratings(job, plan, contingency, figures),
-    ):
-        yield each._replace(decides=job.simulate is None)
-    for each in _of_peaks(job, plan, contingency, figures, guides(job.run_limits)):
-        yield each._replace(value=np.nan, excess=min(each.excess, 1.0), decides=False)
 
 
 def simulated_readings(

@@ -31,6 +31,9 @@ REPORTED: tuple[Quantity, ...] = ("rocof", "overshoot", NADIR, ZENITH)
 DAMPING_KEY, MARGIN_KEY = "damping_percent", "delay_margin_s"
 HEADROOM_KEY, ENERGY_KEY = "headroom", "energy"
 
+Scope = dict[str, Any]
+"""The keywords that a requirement gives its limits."""
+
 # Of the horizon. Without a droop, a device has given most at the nadir, and takes some back.
 _ENERGY_SPANS = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
 _ENERGY_AIM = 0.99
@@ -100,9 +103,10 @@ def stated_metrics(study: Study) -> Iterator[tuple[str, Metric, int | None]]:
             yield f"requirements[{place + 1}].{metric.key}", metric, place
 
 
-def stated_limits(study: Study, scenarios: Sequence[Scenario]) -> tuple[list[PeakLimit], list[RunLimit]]:
+def stated_limits(
+    study: Study, scenarios: Sequence[Scenario], scopes: Sequence[Scope]
+) -> tuple[list[PeakLimit], list[RunLimit]]:
     """The study's limits on peaks, and those on other figures of a run."""
-    scopes = requirement_scopes(study, scenarios)
     on_peaks, on_runs, timing = list[PeakLimit](), list[RunLimit](), study.metrics.timing
     for name, metric, place in (each for each in stated_metrics(study) if not each[1].is_static()):
         scope = {} if place is None else scopes[place]
@@ -118,16 +122,16 @@ def stated_limits(study: Study, scenarios: Sequence[Scenario]) -> tuple[list[Pea
     return on_peaks + list(_for_condensers(study, on_peaks, scenarios)), on_runs
 
 
-def requirement_scopes(study: Study, scenarios: Sequence[Scenario]) -> list[dict[str, Any]]:
+def requirement_scopes(study: Study, scenarios: Sequence[Scenario]) -> list[Scope]:
     """For each requirement, the keywords of its limits."""
     return [
         _scope(each, f"requirements[{n}]", scenarios) for n, each in enumerate(study.requirements, start=1)
     ]
 
 
-def _scope(requirement: Requirement, name: str, scenarios: Sequence[Scenario]) -> dict[str, Any]:
+def _scope(requirement: Requirement, name: str, scenarios: Sequence[Scenario]) -> Scope:
     named = [areas.area_named(scenarios[0].case, area, f"{name}.areas") for area in requirement.areas or ()]
-    scope: dict[str, Any] = {"areas": frozenset(named) or None, "units_out": requirement.units_out}
+    scope: Scope = {"areas": frozenset(named) or None, "units_out": requirement.units_out}
     scope["tags"] = _as_tagged(requirement.tags, scenarios) if requirement.tags else None
     limit = StatedLimit(name, **scope)
     _require_tags(limit, name, scenarios)

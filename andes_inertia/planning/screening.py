@@ -92,11 +92,11 @@ def worst_first(
 
 
 def _screened_lists(job: Job, plan: Plan, is_final: bool) -> dict[Contingency, Severity]:
-    known = job.cache.screened
-    first = known.get((plan, False))
+    known, key = job.cache.screened, (plan, is_final, tuple(job.numbers))
+    first = known.get((plan, False, key[-1]))
     if first is not None and not any(own.is_rough and not each.is_step for each, own in first.items()):
         return first
-    if (plan, is_final) not in known:
+    if key not in known:
         from_lists = set(job.contingencies) - job.listed
         batches = [
             (
@@ -106,8 +106,8 @@ def _screened_lists(job: Job, plan: Plan, is_final: bool) -> dict[Contingency, S
             for scenario in job.scenarios
             for batch in scenario.batches
         ]
-        known[plan, is_final] = _screened(job, plan, "final" if is_final else "lists", batches, is_final)
-    return known[plan, is_final]
+        known[key] = _screened(job, plan, "final" if is_final else "lists", batches, is_final)
+    return known[key]
 
 
 def _screened(
@@ -132,7 +132,9 @@ def _screened(
         size = _TRIPS_IN_A_TASK[how] if alike[0].removal else 1
         for start in range(0, len(alike), size):
             task = _Screening(alike[start : start + size], how, *job.built(plan, dispatch))
-            tasks[f"screen {name} {plan.digest} {how} {len(tasks)}"] = task
+            tasks[f"screen {name} {plan.digest} {how} {dispatch} {start} {alike[start].events[0].name}"] = (
+                task
+            )
     done = job.runner_for(len(contingencies)).map(
         partial(_severities, job.study.metrics.timing, job.quantities),
         tasks,

@@ -19,7 +19,7 @@ from ..scenarios.scenario import Scenario
 from ..scenarios.survival import with_islands_kept_alive
 from ..study import Study
 from .contingency import Contingency
-from .requirements import StatedLimit, requirement_scopes, stated_metrics
+from .requirements import Scope, StatedLimit, stated_metrics
 
 
 @dataclass(frozen=True)
@@ -93,10 +93,13 @@ class _LimitedFigure(StaticMeasure):
 
 
 def static_limits(
-    study: Study, scenarios: Sequence[Scenario], ratings: Ratings, sites: Sequence[DeviceKind]
+    study: Study,
+    scenarios: Sequence[Scenario],
+    scopes: Sequence[Scope],
+    ratings: Ratings,
+    sites: Sequence[DeviceKind],
 ) -> Iterator[StaticLimit]:
     """The study's static limits, one for each requirement's metric and dispatch."""
-    scopes = requirement_scopes(study, scenarios)
     for (name, metric, place), scenario in product(stated_metrics(study), scenarios):
         if metric.is_static() and place is not None:
             stated = StatedLimit(name, **scopes[place])

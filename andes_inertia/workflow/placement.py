@@ -41,6 +41,7 @@ def placed_result(job: Job, answer: Decision, inputs: Inputs, execution: Executi
     """The result of a search."""
     with job.timed("optimise"):
         finished, status = finish(job, answer)
+        job, answer = finished.job, answer._replace(known=finished.known)
         relaxed, prices = priced(job, answer) if status in ("converged", "iteration_limit") else (None, None)
         data = summarise(finished, status, prices)
     if job.has_units and status != "interrupted":
@@ -81,7 +82,8 @@ def finish(job: Job, answer: Decision) -> tuple[Finished, Status]:
         finished, stop = concluded(job, known, plan, False), "interrupted"
     if stop is None or stop == "interrupted":
         return finished, stop or "assessed"
-    if finished.misses or any(each.voids for each in finished.set_aside.values()):
+    misses_hours = finished.survey is not None and not finished.survey.is_met
+    if finished.misses or misses_hours or any(each.voids for each in finished.set_aside.values()):
         is_cut_short = bool(finished.runs) and not job.study.validation.rounds
         return finished, "iteration_limit" if is_cut_short else "infeasible"
     return finished, "iteration_limit" if stop == "iterations" else "converged"

@@ -12,6 +12,7 @@ from ..knowledge import Evidence, Proposal
 from .delay import missed_delay
 from .full_model import model_error
 from .linear import linear_limits
+from .other_hours import other_hours
 from .screen import screen
 from .simulation import simulation
 from .static import static_figures
@@ -35,6 +36,7 @@ def checks_for(job: Job, proposal: Proposal) -> tuple[Check, ...]:
             simulation,
             unit_outages,
             whole_list,
+            other_hours,
         )
     # Most plans that would beat the incumbent fail in their first run.
     return static_figures, simulation, unit_outages, model_error, missed_delay, linear_limits

@@ -28,7 +28,7 @@ def whole_list(job: Job, proposal: Proposal) -> Evidence:
         else:
             evidence = replace(evidence, skipped=frozenset(slack))
     if not (evidence.reopens or known.misses(evidence)):
-        evidence += replace(all_outages(job, known, plan, evidence.skipped), skipped=evidence.skipped)
+        evidence += all_outages(job, known, plan, evidence.skipped)
     pressures: dict[Contingency, Pressure] = dict.fromkeys(ranked, (0.0, ()))
     for each in (each for each in evidence.readings if each.decides):
         own = (

@@ -30,6 +30,8 @@ def concession(job: Job, known: Knowledge) -> Proposal | None:
     failures = [each for each in misses if each.excess == np.inf or each.name in job.static_names]
     hopeless = [each for each in misses if each.excess == np.inf or each.scope in never_met]
     obstacles = (hopeless or misses) if job.has_units else failures
+    if fewer := _without_hopeless_hours(job, known, obstacles):
+        return Proposal(best.plan, fewer)
     # Units that do nothing for a figure still move its last digits.
     obstacles = [
         each._replace(excess=each.excess + job.options.room * (1 + each.excess)) for each in obstacles
@@ -50,6 +52,15 @@ def concession(job: Job, known: Knowledge) -> Proposal | None:
     )
 
 
+def _without_hopeless_hours(job: Job, known: Knowledge, obstacles: list[LimitReading]) -> Knowledge | None:
+    """The knowledge without the hours that fail outright. They count as missed, and want no unit."""
+    lost = {each.contingency.dispatch for each in obstacles if each.excess == np.inf or job.may_miss}
+    left = tuple(each for each in known.hours if each not in lost)
+    if not (lost and left) or len(known.hopeless | lost) > job.may_miss + job.options.hopeless_hours:
+        return None
+    return replace(known, hours=left, hopeless=known.hopeless | lost, rejections=0).with_active(())
+
+
 def nearest(job: Job, known: Knowledge, scopes: Collection[object] = ()) -> Review | None:
     """The review nearest to passing: fewest failures, about the least excess, then the best objective.
 
@@ -61,7 +72,12 @@ def nearest(job: Job, known: Knowledge, scopes: Collection[object] = ()) -> Revi
         for each in evidence.readings:
             # Where a run was made, the linear model's peaks have no say.
             counts = each.decides or (not evidence.runs and each.name in job.limit_names)
-            if counts and each.contingency.plain not in known.left_out and each.excess < np.inf:
+            if (
+                counts
+                and each.contingency.plain not in known.left_out
+                and known.works_on(each.contingency)
+                and each.excess < np.inf
+            ):
                 beyond = each.excess - known.allowance(each.name, each.contingency)
                 excesses[each.scope] = max(excesses.get(each.scope, 0.0), beyond)
         failures = {each.contingency.plain for each in known.misses(evidence) if each.excess == np.inf}

@@ -13,7 +13,7 @@ from .reviewed import first_untried
 
 def removal(job: Job, known: Knowledge) -> Proposal | None:
     """The incumbent with a unit fewer."""
-    return first_untried(job, known, _removals(job, known))
+    return first_untried(job, known, removals(job, known))
 
 
 def may_spare_a_unit(job: Job, known: Knowledge) -> bool:
@@ -30,12 +30,12 @@ def may_spare_a_unit(job: Job, known: Knowledge) -> bool:
 
 def is_removing(job: Job, known: Knowledge) -> bool:
     """Whether the incumbent's removals are under way."""
-    removals = list(_removals(job, known))
-    is_begun = known.latest is not None and known.latest.plan in removals
-    return is_begun and any(each not in known.reviews for each in removals)
+    fewer = list(removals(job, known))
+    is_begun = known.latest is not None and known.latest.plan in fewer
+    return is_begun and any(each not in known.reviews for each in fewer)
 
 
-def _removals(job: Job, known: Knowledge) -> Iterator[Plan]:
+def removals(job: Job, known: Knowledge) -> Iterator[Plan]:
     """The incumbent with a unit fewer at each site, and then no devices.
 
     The dearest unit's first. The first converters can make things worse, so no devices are tried too.

@@ -1,0 +1,243 @@
+"""A finished plan's survey as the figures of every hour, and what a reader must be told of them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .. import records
+from ..findings import Finding, listed
+from ..hours.studied import StudiedHours
+from ..planning.conclusion import Finished
+from ..planning.contingency import Contingency
+from ..planning.hours.survey import Survey
+from ..planning.job import Job
+from ..planning.plan import Plan
+from ..planning.readings import STABILITY, SYNCHRONISM, LimitReading
+from ..planning.requirements import stated_metrics
+
+_MOST_BINDING = 20
+_CONFIDENCE, _USUAL = 0.95, 95
+_SMALL_FIGURE = 0.05  # Of the largest. The error of a smaller one misleads nobody.
+
+
+def hourly_result(finished: Finished) -> records.HourlyResult | None:
+    job, survey = finished.job, finished.survey
+    if survey is None or job.hours is None:
+        return None
+    hours, bare = job.hours, Survey.of(job, job.no_devices)
+    of_hour, names, base_mva = (
+        hours.dispatches.of_hour,
+        hours.dispatches.fleet.schedule.names,
+        job.ratings.base_mva,
+    )
+    misses, excess = (
+        survey.misses,
+        np.nan_to_num(survey.estimates.hour_excess.middle, nan=np.inf, posinf=np.inf),
+    )
+    deciding = _deciding(finished, hours)
+    order = np.argsort(-excess[of_hour], kind="stable")
+    holding = [each for each in order if not misses[of_hour[each]] and excess[of_hour[each]] > -1]
+
+    def note(hour: int) -> records.HourNote:
+        fields = _why(job, survey, int(number := of_hour[hour]))
+        return records.HourNote(hour=names[hour], decides=number in deciding, **fields)
+
+    return records.HourlyResult(
+        names=list(names),
+        load_mw=_rounded(hours.traits[of_hour, -1] * base_mva),
+        largest_loss_mw=_rounded(largest_loss_pu(survey)[of_hour] * base_mva),
+        before=_figures(job, hours, bare, job.no_devices),
+        after=_figures(job, hours, survey, finished.plan),
+        may_miss=job.may_miss,
+        missed=[note(each) for each in order if misses[of_hour[each]]],
+        binding=[
+            note(each)
+            for rank, each in enumerate(holding)
+            if rank < _MOST_BINDING or of_hour[each] in deciding
+        ],
+        worked_on=list(job.numbers),
+        coverage=_coverage(job, hours, survey),
+        errors=list(_errors(survey)) if job.simulate else [],
+    )
+
+
+def findings(finished: Finished) -> Iterator[Finding]:
+    job, survey = finished.job, finished.survey
+    if survey is None or job.hours is None:
+        return
+    dispatches, seen = job.hours.dispatches, survey.seen
+    level = "warning" if survey.is_met else "error"
+    for kind in dict.fromkeys(cause.partition(": ")[0] for cause in seen.causes.values()):
+        holds = [seen.causes.get(number, "").partition(": ")[0] == kind for number in range(seen.shape[0])]
+        for each in dispatches.counted(holds, f"{kind}; they count as missed", grave=True):
+            yield replace(each, level=level)
+    hopeless = [name in finished.known.hopeless for name in dispatches.names]
+    yield from dispatches.counted(
+        hopeless & survey.misses,
+        "no plan was found that meets the limits, and no unit is bought for them",
+        True,
+    )
+    if not survey.is_met:
+        message = f"{dispatches.hours[survey.misses].sum():,} hours miss, and hours.may_miss allows {job.may_miss:,}"
+        yield Finding("error", message, grave=True)
+    yield from _of_single_hours(job.hours, survey)
+    if any(not event.is_step for each in job.hours.cases.whole.contingency_lists for event in each.events):
+        larger = job.hours.largest_left_out_pu > np.nanmax(
+            np.where(survey.quick.applies, np.abs(survey.quick.loss_pu), 0), axis=1
+        )
+        message = "a static generator, a DC terminal or a negative load, which worst_trips leaves out, carries more than any contingency loses; list it as { trip = ... }"
+        yield from dispatches.counted(larger, message, grave=True)
+    if job.study.what_ifs or job.weights.mean_rocof or job.weights.mean_overshoot or job.weights.mean_damping:
+        message = "the what-ifs and the objective's means are those of the hours that were worked on, so another hour may rule out a saving"
+        yield Finding("info", f"{message}: {listed(job.numbers, 4)}")
+
+
+def largest_loss_pu(survey: Survey) -> np.ndarray:
+    losses = np.where(survey.quick.applies & ~survey.seen.is_absent, survey.quick.loss_pu, 0.0)
+    return np.where(
+        survey.quick.applies.any(axis=1) | ~survey.seen.has_cause, losses.max(axis=1, initial=0.0), np.nan
+    )
+
+
+def _of_single_hours(hours: StudiedHours, survey: Survey) -> Iterator[Finding]:
+    """Each kind of warning once, with the count of the evaluated hours that had it."""
+    told = set(hours.dispatches.fleet.case.findings)
+    kinds: dict[str, dict[int, Finding]] = {}
+    for number, own in survey.seen.findings.items():
+        for each in (
+            each for each in own if each not in told and "worst_trips leaves out static" not in each.message
+        ):
+            kinds.setdefault(
+                re.sub(r"\S*\d\S*|Likewise.*|\(.*\)|[\s,]|and", "", each.message), {}
+            ).setdefault(number, each)
+    for own in kinds.values():
+        first = min(own)
+        count, built = (hours.dispatches.hours[each].sum() for each in (list(own), survey.seen.is_built))
+        message = f"in {count:,} of the {built:,} hours that were evaluated, as in {hours.dispatches.names[first]}: {own[first].message}"
+        yield replace(own[first], message=message)
+
+
+def _deciding(finished: Finished, hours: StudiedHours) -> set[int]:
+    """The dispatches in which a cheaper plan missed."""
+    known = finished.known
+    own = known.reviews.get(finished.plan)
+    cheaper = (each for each in known.reviews.values() if own and each.objective < own.objective)
+    return {
+        hours.dispatches.numbers[miss.contingency.dispatch]
+        for each in cheaper
+        for miss in known.misses(each.evidence)
+    }
+
+
+def _figures(job: Job, hours: StudiedHours, survey: Survey, plan: Plan) -> records.HourlyFigures:
+    own, seen, of_hour = survey.estimates, survey.seen, hours.dispatches.of_hour
+    placed_s = sum(job.sites[k].inertia_and_damping(plan.gains[0, k])[0] for k in plan.places)
+    has_none = seen.has_cause | (seen.excess == np.inf).any(axis=1)
+    peaks = [np.where(has_none, np.nan, bounds.middle.max(axis=1)) for bounds, _ in own.headlines[:2]]
+    excess = own.hour_excess.middle
+    return records.HourlyFigures(
+        inertia_mws=_rounded((hours.inertia_s.sum(axis=1) + placed_s)[of_hour] / 2 * job.ratings.base_mva),
+        rocof_max_mhz_s=_rounded(peaks[0][of_hour]),
+        nadir_mhz=_rounded(peaks[1][of_hour]),
+        excess=np.round(np.where(np.isfinite(excess), excess, np.nan), 4)[of_hour],
+        met=(~(survey.misses | (excess > 1e-9)))[of_hour].tolist(),
+        is_simulated=(_is_simulated(survey) & bool(job.simulate))[of_hour].tolist(),
+    )
+
+
+def _is_simulated(survey: Survey) -> np.ndarray:
+    own, seen = survey.estimates, survey.seen
+    has_rival = np.any(
+        [
+            (
+                own.is_open
+                & (each.highest > each.middle.max(axis=1, where=seen.is_done, initial=0.0, keepdims=True))
+            ).any(axis=1)
+            for each, _ in own.headlines[:2]
+        ],
+        axis=0,
+    )
+    return (seen.is_built & ~has_rival & ~seen.has_cause) | (seen.excess == np.inf).any(axis=1)
+
+
+def _why(job: Job, survey: Survey, number: int) -> dict:
+    assert job.hours is not None
+    seen, excess = survey.seen, survey.estimates.hour_excess.middle[number]
+    if number in seen.causes:
+        return {"cause": seen.causes[number]}
+    if (reading := seen.worst.get(number)) is not None and reading.excess >= excess - 1e-9:
+        return {
+            "cause": _in_words(job, reading),
+            "limit": "" if reading.name in (STABILITY, SYNCHRONISM) else reading.name,
+            "disturbance": reading.contingency.name,
+            "value": np.nan if reading.excess == np.inf else reading.value,
+            "excess": np.nan if reading.excess == np.inf else reading.excess,
+            "is_simulated": bool(job.simulate),
+        }
+    place = int(survey.estimates.excess.middle[number].argmax())
+    name, event = survey.estimates.worst_limit(number, place), job.hours.cases.events[place]
+    value = (1 + excess) * next((each.bound for each in job.limits if each.name == name), np.nan)
+    reading = LimitReading(Contingency("", event), name, value, excess)
+    cause = f"by estimate, {_in_words(job, reading)}"
+    return {"cause": cause, "limit": name, "disturbance": event.name, "value": value, "excess": excess}
+
+
+def _in_words(job: Job, reading: LimitReading) -> str:
+    event = reading.contingency.name
+    if reading.name == STABILITY:
+        return f"the devices make it unstable: a mode of the {event} grows at {reading.value:.3g} 1/s"
+    if reading.name == SYNCHRONISM:
+        return f"a run fails: after the {event}, {reading.where}"
+    metric = next((own for name, own, _ in stated_metrics(job.study) if name == reading.name), None)
+    figure = (
+        f"{metric.label} is {reading.value:.4g} {metric.unit}"
+        if metric
+        else f"{reading.name} is {reading.value:.4g}"
+    )
+    where = f", at {reading.where}" * bool(reading.where)
+    return f"{figure}{where}" if reading.name in job.static_names else f"after the {event}, {figure}{where}"
+
+
+def _coverage(job: Job, hours: StudiedHours, survey: Survey) -> records.HourlyCoverage:
+    own, seen, counts = survey.estimates, survey.seen, hours.dispatches.hours
+    size, population = survey.sample or (0, 0)
+    is_complete = seen.is_built & ~own.is_open.any(axis=1) & ~seen.has_cause
+    most = 0.0 if size == population else 1 - (1 - _CONFIDENCE) ** (1 / size)
+    return records.HourlyCoverage(
+        dispatches=len(hours.points),
+        pairs=int(own.exists.sum()),
+        simulated_pairs=int((seen.is_done & own.exists).sum()) * bool(job.simulate),
+        complete_hours=int(counts[is_complete].sum()) * bool(job.simulate),
+        hours_with_modes=int(counts[seen.is_built].sum()),
+        sample=size,
+        sample_population=population,
+        sample_misses=survey.sample_misses,
+        most_missing_percent=100 * most if job.simulate else np.nan,
+    )
+
+
+def _errors(survey: Survey) -> Iterator[records.EstimateError]:
+    for name, observed, (_, estimated) in zip(
+        ("rocof_max_mhz_s", "nadir_mhz"), survey.seen.headlines, survey.estimates.headlines, strict=False
+    ):
+        is_known = np.isfinite(observed + estimated)
+        true, guessed = (np.where(is_known, each, 0.0).max(axis=1) for each in (observed, estimated))
+        counts = (
+            _is_simulated(survey)
+            & (true > _SMALL_FIGURE * true.max())
+            & ~(survey.seen.excess == np.inf).any(axis=1)
+        )
+        if counts.any():
+            errors = 100 * np.abs(guessed[counts] / true[counts] - 1)
+            yield records.EstimateError(
+                figure=name,
+                hours=len(errors),
+                usual_percent=np.percentile(errors, _USUAL),
+                largest_percent=errors.max(),
+            )
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    return np.round(values.astype(float), 2)

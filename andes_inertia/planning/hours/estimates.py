@@ -1,0 +1,243 @@
+"""A plan's figures in every hour and contingency: observed where there is a run, and else estimated.
+
+A peak of frequency is estimated as a ratio to the quick model's. A limit with a guide is estimated by that
+guide, and any other directly from the model's traits; neither is ever taken to miss without a run. Where the
+quick model cannot follow a contingency, the loss and the inertia alone give a figure, and no margin.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...hours.calibration import Estimate, calibrated, standardised
+from ...hours.studied import StudiedHours
+from ...hours.swing import TRAITS, Watched
+from ...response.quantities import Timing, is_monitored
+from ..job import Job
+from ..plan import Plan
+from ..readings import STABILITY
+from ..requirements import PeakLimit, RunLimit, StatedLimit, guides
+from .evaluation import HEADLINES, OF_GUIDE
+from .observations import Observations
+
+_SMALL = 0.05  # Of a limit. It keeps the logarithm of a figure that is nearly 0 from mattering.
+_NEIGHBOURS = 24
+
+
+def watched_figures(
+    limits: Sequence[PeakLimit], run_limits: Sequence[RunLimit], timing: Timing
+) -> list[Watched]:
+    """The figures that the quick model must give: the headlines, and then those of limits and guides."""
+    headlines = ((timing.gauge(each), None) for each in HEADLINES)
+    limited = (
+        _watched(each, timing) for each in (*limits, *guides(run_limits)) if is_monitored(each.quantity)
+    )
+    return [*headlines, *dict.fromkeys(limited)]
+
+
+def _watched(limit: PeakLimit, timing: Timing) -> Watched:
+    return timing.gauge(limit.quantity), limit.areas
+
+
+class Bounds(NamedTuple):
+    """An excess as estimated, and the least and the most that it may be."""
+
+    lowest: np.ndarray
+    middle: np.ndarray
+    highest: np.ndarray
+
+
+class QuickFigures:
+    """The quick model's figures of a plan, and their traits. Arrays are by dispatch and contingency.
+
+    ``stress`` has the traits that foretell a loss of synchronism or a collapse, in standard deviations above
+    the mean, and 0 below it.
+    """
+
+    def __init__(self, hours: StudiedHours, watched: list[Watched], figures: np.ndarray) -> None:
+        self.watched, self.figures, self._hours = watched, figures[..., : len(watched)], hours
+        self.applies, self.is_followed = ~np.isnan(figures[..., 0]), np.isfinite(figures).all(axis=2)
+        own = dict(zip(TRAITS, np.moveaxis(figures[..., len(watched) :], 2, 0), strict=True))
+        spread, lowest, mean, load = (
+            np.broadcast_to(each[:, None], self.applies.shape) for each in hours.traits.T
+        )
+        self.loss_pu = own["lost_p"]
+        with np.errstate(all="ignore"):
+            loss, inertia = (
+                np.log(np.abs(own[key]) + 1e-3 * np.abs(load)) for key in ("lost_p", "inertia_left")
+            )
+            rocof, deviation = np.log(own["centre_rocof"] + 1), np.log(own["centre_deviation"] + 1)
+            local = [np.log(figures[..., 0] + 1) - rocof, np.log(figures[..., 2] + 1) - deviation]
+            stress = [own[key] for key in ("voltage_dip", "angle_swing", "load_angle", "device_power")]
+            traits = [
+                *stress,
+                rocof,
+                spread,
+                -lowest,
+                *local,
+                deviation - rocof,
+                own["lost_q"],
+                inertia,
+                mean,
+                np.log(np.abs(load)),
+            ]
+            self.traits = standardised(np.stack(traits, axis=2, dtype=np.float32), self.is_followed)
+            self.plain_traits = standardised(np.stack([loss, inertia], axis=2), np.isfinite(loss + inertia))
+        self.stress = np.where(self.is_followed[..., None], np.maximum(self.traits[..., :7], 0), 0)
+        self._pairs = np.flatnonzero(self.is_followed)
+        self._neighbours: dict[int, np.ndarray] = {}
+
+    @classmethod
+    def of(cls, job: Job, plan: Plan) -> "QuickFigures":
+        assert job.hours is not None
+        equipment, like = job.hours.equipment, job.hours.cases.whole.any_grid_model
+        for place in plan.places:
+            site, gains = job.sites[place], plan.gains[0, place]
+            most_mw = job.ratings.limits_of(site, gains, plan.capacity_s[place]).power_mw
+            equipment = equipment.with_device(site, gains, most_mw / job.ratings.base_mva, like)
+        watched = watched_figures(job.limits, job.run_limits, job.study.metrics.timing)
+        with job.timed("optimise"):
+            return cls(job.hours, watched, job.hours.modelled(equipment, watched, job.runner, job.progress))
+
+    def neighbours(self, marked: np.ndarray) -> np.ndarray:
+        """The pairs that are stressed most like the marked ones."""
+        pairs, found = np.flatnonzero(marked & self.is_followed).tolist(), np.zeros(marked.shape, dtype=bool)
+        if new := [each for each in pairs if each not in self._neighbours]:
+            ranks = list(range(1, min(_NEIGHBOURS, len(self._pairs)) + 1))
+            nearest = self._tree.query(self._places[np.searchsorted(self._pairs, new)], ranks)[1]
+            self._neighbours.update(zip(new, self._pairs[nearest], strict=True))
+        for each in pairs:
+            found.flat[self._neighbours[each]] = True
+        return found
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        return np.round(self.stress[self.is_followed].astype(float), 3)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self._places)
+
+
+class Estimates:
+    """The estimates that the observations so far give. Arrays are by dispatch and contingency.
+
+    ``is_open`` marks the pairs that an hour has, as far as is known, and that have not been evaluated.
+    """
+
+    def __init__(self, job: Job, quick: QuickFigures, seen: Observations) -> None:
+        assert job.hours is not None
+        self._job, self._hours, self._quick, self._seen = job, job.hours, quick, seen
+        self.exists = (quick.applies | seen.is_done) & ~seen.is_absent & ~seen.has_cause[:, None]
+        self.is_open = self.exists & ~seen.is_done
+        self.surprises = np.zeros(seen.shape, dtype=bool)
+        """The runs that came nearer to a limit than the other hours' runs allowed for."""
+        bounds = np.full((3, *seen.shape), -1.0)
+        self._names, self._worst = [""], np.zeros(seen.shape, dtype=np.uint16)
+        for name, own in self._of_limits():
+            self._worst[own[1] > bounds[1]] = len(self._names)
+            self._names.append(name)
+            bounds = np.fmax(bounds, own)
+        self.excess = Bounds(*np.where(self.exists, np.where(seen.is_done, seen.excess, bounds), -np.inf))
+        self.own_excess = self._of_hours()
+
+    @cached_property
+    def hour_excess(self) -> Bounds:
+        """Each hour's worst; NaN for one that has no figures."""
+        worst = (
+            np.maximum(pairs.max(axis=1), own)
+            for pairs, own in zip(self.excess, self.own_excess, strict=True)
+        )
+        return Bounds(*(np.where(self._seen.has_cause, np.nan, each) for each in worst))
+
+    @cached_property
+    def headlines(self) -> list[tuple[Bounds, np.ndarray]]:
+        """Each of ``HEADLINES``, and its estimates from the other hours' runs where it was observed."""
+        found = []
+        for observed, figure in zip(
+            self._seen.headlines, np.moveaxis(self._quick.figures, 2, 0), strict=False
+        ):
+            usual = figure[self._quick.is_followed]
+            small = _SMALL * max(float(np.mean(usual)) if len(usual) else 0.0, 1.0)
+            bounds, errors = self._as_ratio(observed + small, figure + small)
+            known = np.where(np.isfinite(observed), observed, np.maximum(np.array(bounds) - small, 0.0))
+            found.append(
+                (Bounds(*np.where(self.exists, known, 0.0)), (observed + small) * np.exp(-errors) - small)
+            )
+        return found
+
+    def worst_limit(self, number: int, place: int) -> str:
+        """The limit that a pair comes nearest to by estimate."""
+        return self._names[self._worst[number, place]]
+
+    def _of_limits(self) -> Iterator[tuple[str, np.ndarray]]:
+        job, seen, timing = self._job, self._seen, self._job.study.metrics.timing
+        nothing = np.full(seen.shape, np.nan)
+        on_peaks = [(each.name, each) for each in job.limits if is_monitored(each.quantity)]
+        for key, limit in (*on_peaks, *((each.name + OF_GUIDE, each) for each in guides(job.run_limits))):
+            figure = self._quick.figures[
+                ..., self._quick.watched.index(_watched(limit, timing), len(HEADLINES))
+            ]
+            observed = seen.by_limit.get(key, nothing)
+            shares, errors = self._as_ratio(observed + 1 + _SMALL, figure / limit.bound + _SMALL)
+            self.surprises |= (observed > job.options.slack - 1) & (
+                errors > np.log(shares.highest / shares.middle)
+            )
+            bounds = np.array(shares) - 1 - _SMALL
+            yield (
+                limit.name,
+                self._where_for(
+                    limit,
+                    bounds
+                    if key == limit.name
+                    else np.array([nothing, np.minimum(bounds[1], 0.0), bounds[2]]),
+                ),
+            )
+        for other in (each for each in job.run_limits if each.guide is None and job.simulate):
+            middle, margin, _ = calibrated(
+                self._quick.traits,
+                np.where(self._quick.is_followed, seen.by_limit.get(other.name, nothing), np.nan),
+            )
+            highest = np.where(self._quick.is_followed, middle + margin, np.inf)
+            yield other.name, self._where_for(other, np.array([nothing, np.minimum(middle, 0.0), highest]))
+        yield "", np.where(self._quick.is_followed, np.nan, np.array([-1.0, -1.0, np.inf])[:, None, None])
+
+    def _where_for(self, limit: StatedLimit, bounds: np.ndarray) -> np.ndarray:
+        cases = self._hours.cases
+        return np.where([limit.is_for(cases.whole, each) for each in cases.events], bounds, np.nan)
+
+    def _as_ratio(self, observed: np.ndarray, modelled: np.ndarray) -> tuple[Bounds, np.ndarray]:
+        quick = self._quick
+        with np.errstate(all="ignore"):
+            ratio: Estimate = calibrated(quick.traits, np.log(observed / modelled))
+            middle, margin = modelled * np.exp(ratio.middle), ratio.margin
+            if (quick.applies & ~quick.is_followed).any():
+                plain = np.exp(calibrated(quick.plain_traits, np.log(observed)).middle)
+                middle, margin = (
+                    np.where(quick.is_followed, middle, plain),
+                    np.where(quick.is_followed, margin, np.inf),
+                )
+            return Bounds(middle * np.exp(-margin), middle, middle * np.exp(margin)), ratio.errors
+
+    def _of_hours(self) -> Bounds:
+        """The excess of the modes, and of the figures that need no run. They go by the commitment."""
+        seen, hours = self._seen, self._hours
+        bounds = np.full((3, seen.shape[0]), -1.0)
+        limited = [
+            own for name, own in seen.own_by_limit.items() if name != STABILITY and np.nanmax(own) > -1
+        ]
+        traits = np.column_stack([hours.traits, hours.inertia_s.sum(axis=1), hours.inertia_s])[:, None]
+        for own in limited:
+            middle, margin, _ = (
+                each[:, 0]
+                for each in calibrated(standardised(traits, ~seen.has_cause[:, None]), own[:, None])
+            )
+            bounds = np.fmax(
+                bounds, [np.minimum(middle - margin, 0.0), np.minimum(middle, 0.0), middle + margin]
+            )
+        return Bounds(
+            *np.where(seen.is_built, np.nan_to_num(seen.own_excess, nan=-1.0, posinf=np.inf), bounds)
+        )

@@ -1,0 +1,300 @@
+"""One plan in all hours: which to evaluate next, and which miss beyond those that may.
+
+A survey begins with the hours that were worst for other plans, the worst by the quick model, the most
+stressed, and some at random. From there it evaluates whatever may miss by its margin, and what the quick
+model cannot follow. No estimate foretells a loss of synchronism or a collapse, so each run that fails, and
+each that surprises, brings in the pairs that are stressed most like it, until a ring of those has passed.
+
+For the result it goes on to the hours within a fifth of a limit whose margin is over a tenth, then to every
+contingency of those that nearly bind, and last to a random sample of the rest. After a miss there, a new
+sample is drawn.
+"""
+
+from collections.abc import Collection, Iterable
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..contingency import Contingency
+from ..job import Job
+from ..plan import Plan
+from .estimates import Estimates, QuickFigures
+from .observations import MISSED, Observations
+
+Wanted = dict[int, Iterable[int]]
+
+_FIRST_HOURS, _MOST_STRESSED, _PAIRS_AT_FIRST, _AT_THE_EDGE = 32, 8, 3, 16
+_WITHIN, _ACCURACY = 0.2, 0.1
+
+
+class Depth(IntEnum):
+    """How far a survey goes: a first look, until no hour is in doubt, or all that a result needs."""
+
+    GLANCE = 0
+    COUNT = 1
+    WHOLE = 2
+
+
+class Sample(NamedTuple):
+    size: int
+    population: int
+
+
+class Survey:
+    """What is known of a plan in the hours. It grows with each call, and serves any ``hours.may_miss``."""
+
+    def __init__(self, job: Job, plan: Plan) -> None:
+        assert job.hours is not None
+        self._job, self._hours, self.seen = job, job.hours, Observations(job.hours, plan)
+        self.sample: Sample | None = None
+        self.sample_misses, self._samples, self._has_begun = 0, 0, False
+        self._latest: tuple[int, Estimates] | None = None
+
+    @classmethod
+    def of(cls, job: Job, plan: Plan) -> "Survey":
+        if plan not in job.cache.surveys:
+            job.cache.surveys[plan] = cls(job, plan)
+        survey = job.cache.surveys[plan]
+        survey._job = job
+        return survey
+
+    @cached_property
+    def quick(self) -> QuickFigures:
+        return QuickFigures.of(self._job, self.seen.plan)
+
+    @property
+    def estimates(self) -> Estimates:
+        if self._latest is None or self._latest[0] != self.seen.requests:
+            self._latest = self.seen.requests, Estimates(self._job, self.quick, self.seen)
+        return self._latest[1]
+
+    @property
+    def misses(self) -> np.ndarray:
+        """Whether each dispatch misses: in a run, or by more than its estimate's margin."""
+        return self.seen.misses | (self.estimates.hour_excess.lowest > MISSED)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every contingency of every hour was evaluated."""
+        return not (self.estimates.is_open.any() or self.seen.causes)
+
+    @property
+    def is_met(self) -> bool:
+        """Whether no more hours miss than may."""
+        return bool(self._hours.dispatches.hours[self.misses].sum() <= self._job.may_miss)
+
+    def beyond_allowance(self, given_up: Collection[str] = ()) -> np.ndarray:
+        """The dispatches that miss and may not, the worst first. The worst may, and first those given up."""
+        dispatches, misses = self._hours.dispatches, self.misses
+        is_lost = self.seen.has_cause | np.isin(
+            np.arange(len(misses)), [dispatches.numbers[each] for each in given_up]
+        )
+        order = self._worst_first(np.flatnonzero(misses & ~is_lost))
+        allowed = self._job.may_miss - dispatches.hours[misses & is_lost].sum()
+        return order[np.cumsum(dispatches.hours[order]) > allowed]
+
+    def objections(self, depth: Depth, given_up: Collection[str] = ()) -> list[Contingency]:
+        """Contingencies of hours that miss and may not; none if the survey finds none at this depth."""
+        self._begin()
+        size = _FIRST_HOURS
+        while True:
+            if len(edge := self.beyond_allowance(given_up)[:_AT_THE_EDGE]):
+                if len(
+                    unconfirmed := [
+                        each
+                        for each in edge
+                        if not (self.seen.is_done[each].any() and self.seen.misses[each])
+                    ]
+                ):
+                    before = self.seen.requests
+                    self.seen.evaluate(self._job, self._likely_worst(unconfirmed), "simulating the worst")
+                    if self.seen.requests > before:
+                        continue
+                return list(filter(None, map(self.seen.worst_contingency, edge)))
+            if (depth is Depth.GLANCE and size > 2 * _FIRST_HOURS) or not self._advance(depth, size):
+                return []
+            size *= 2
+
+    def complete(self) -> None:
+        """Go as far as a result needs, however many hours miss."""
+        self._begin()
+        size = 4 * _FIRST_HOURS
+        while self._advance(Depth.WHOLE, size):
+            size *= 2
+
+    def calibrate(self, share: float) -> None:
+        """Make estimates that judge nothing: from first runs, and a share of the hours where they are worst."""
+        self._begin()
+        for part in (0.25, 0.75):
+            own = self.estimates
+            lowest, middle, highest = own.hour_excess
+            is_near = (highest > -_WITHIN) & (lowest < _WITHIN)
+            with np.errstate(invalid="ignore"):
+                doubts = np.nan_to_num((highest - middle) / (1 + middle), nan=0.0, posinf=1.0) * (1 + is_near)
+            order = np.argsort(-np.round(doubts, 3), kind="stable")[: round(part * share * len(doubts))]
+            self.seen.evaluate(
+                self._job, self._likely_worst(order[doubts[order] > 0]), "simulating without devices"
+            )
+
+    def misses_too_many(self, like: "Survey") -> bool:
+        """Whether more hours miss than may, among those that are worst for a like plan. It needs no estimate."""
+        hours, order = self._hours.dispatches.hours, like._worst_first(np.flatnonzero(~like.seen.has_cause))
+        for start in range(0, min(2 * self._job.may_miss + _FIRST_HOURS, len(order)), _FIRST_HOURS):
+            if hours[self.seen.misses].sum() > self._job.may_miss:
+                break
+            wanted = {
+                each: [like.estimates.excess.middle[each].argmax()]
+                for each in order[start : start + _FIRST_HOURS]
+            }
+            self.seen.evaluate(self._job, wanted, "simulating with a unit fewer")
+        return bool(hours[self.seen.misses].sum() > self._job.may_miss)
+
+    def nearest_to_missing(self) -> list[Contingency]:
+        """For each limit, the contingency that comes nearest to it in the hours that do not miss."""
+        seen, holds = self.seen, ~self.misses
+        return list(
+            dict.fromkeys(
+                filter(
+                    None,
+                    (
+                        seen.highest(own, holds)
+                        for own in (*seen.by_limit.values(), *seen.own_by_limit.values(), *seen.headlines[:2])
+                    ),
+                )
+            )
+        )
+
+    def _worst_first(self, numbers: np.ndarray) -> np.ndarray:
+        """Hours by their excess; those whose runs fail by their stress."""
+        excess = self.estimates.excess.middle[numbers]
+        stress = np.where(
+            self.quick.is_followed[numbers], np.linalg.norm(self.quick.stress[numbers], axis=2), np.inf
+        )
+        of_failures = np.where(excess == np.inf, stress, 0.0).max(axis=1, initial=0.0)
+        return numbers[
+            np.lexsort((-np.round(of_failures, 3), -np.round(self.estimates.hour_excess.middle[numbers], 6)))
+        ]
+
+    def _begin(self) -> None:
+        if self._has_begun:
+            return
+        job, quick, marked = self._job, self.quick, np.zeros(self.seen.shape, dtype=bool)
+        for other in (
+            each for plan, each in job.cache.surveys.items() if each is not self and plan != job.no_devices
+        ):
+            worst = np.argsort(
+                -np.nan_to_num(other.seen.excess, nan=-np.inf).round(6), axis=None, kind="stable"
+            )
+            own = worst[: job.may_miss + _FIRST_HOURS]
+            marked.flat[own[other.seen.excess.flat[own] > job.options.near - 1]] = True
+        for trait in np.moveaxis(quick.stress, 2, 0):
+            hours = np.argsort(-trait.max(axis=1).round(3), kind="stable")[:_MOST_STRESSED]
+            marked[hours, (trait + 1e-3 * quick.stress.sum(axis=2))[hours].argmax(axis=1)] = True
+        solved, chance = np.array(list(self._hours.points)), np.random.default_rng(job.options.seed)
+        for number in chance.permutation(solved)[:_FIRST_HOURS]:
+            marked[number, chance.permutation(np.flatnonzero(quick.applies[number]))[:_PAIRS_AT_FIRST]] = True
+        marked[[self._hours.dispatches.numbers[each] for each in job.numbers]] = True
+        wanted = self._likely_worst(np.flatnonzero(marked.any(axis=1)))
+        self.seen.evaluate(
+            job, {k: [*own, *np.flatnonzero(marked[k])] for k, own in wanted.items()}, "first runs"
+        )
+        self._has_begun = True
+
+    def _likely_worst(self, numbers: Iterable[int]) -> Wanted:
+        """Each hour's contingencies that may be its worst by a limit or a headline; at most a few."""
+        own, wanted = self.estimates, {}
+        for number in numbers:
+            places: list[int] = []
+            for bounds in (own.excess, *(each for each, _ in own.headlines[:2])):
+                middle, highest = bounds.middle[number], bounds.highest[number]
+                rivals = np.flatnonzero(
+                    own.is_open[number] & (highest >= middle[middle < np.inf].max(initial=-1.0))
+                )
+                places += rivals[np.argsort(-middle[rivals], kind="stable")][:_PAIRS_AT_FIRST].tolist()
+            wanted[int(number)] = places
+        return wanted
+
+    def _advance(self, depth: Depth, size: int) -> bool:
+        """Evaluate the next batch. Returns whether there was one."""
+        before, job = self.seen.requests, self._job
+        if job.simulate and job.study.validation.simulate == "all" and depth is Depth.WHOLE:
+            self._evaluate(self.estimates.is_open, self.seen.shape[0], "simulating")
+        else:
+            self._evaluate(
+                self._doubtful(),
+                size,
+                "simulating doubtful hours",
+                self.estimates.own_excess.highest > MISSED,
+            )
+        if depth is Depth.WHOLE:
+            for step in (self._sharpen, self._finish_near_hours, self._draw_sample):
+                if self.seen.requests == before:
+                    step(size)
+        return self.seen.requests > before
+
+    def _doubtful(self) -> np.ndarray:
+        own, seen = self.estimates, self.seen
+        failed = (seen.excess == np.inf) | own.surprises
+        unsound = (
+            [
+                number
+                for number in self._hours.points
+                if number in seen.causes or seen.own_excess[number] == np.inf
+            ]
+            if seen.requests
+            else []
+        )
+        failed[unsound, self.quick.stress[unsound].sum(axis=2).argmax(axis=1)] = True
+        doubtful = ((own.excess.highest > MISSED) | self.quick.neighbours(failed)) & ~self.misses[:, None]
+        # The worst of all hours is never left to an estimate.
+        holds = ~self.misses[:, None]
+        for bounds, _ in own.headlines:
+            doubtful |= holds & (bounds.highest > bounds.middle.max(where=holds & seen.is_done, initial=0.0))
+        return doubtful & own.is_open
+
+    def _evaluate(
+        self, marked: np.ndarray, size: int, stage: str, unbuilt: np.ndarray | bool = False
+    ) -> None:
+        hours = marked.any(axis=1) | (unbuilt & ~self.seen.is_built & ~self.misses)
+        chosen = self._worst_first(np.flatnonzero(hours))[:size]
+        likely = self._likely_worst(each for each in chosen if marked[each].any())
+        self.seen.evaluate(
+            self._job, {k: [*likely.get(k, ()), *np.flatnonzero(marked[k])] for k in chosen}, stage
+        )
+
+    def _sharpen(self, size: int) -> None:
+        """The pairs that may be an hour's worst, within a fifth of a limit, and whose margin is too wide."""
+        own = self.estimates
+        is_near = (own.hour_excess.highest > -_WITHIN) & (own.hour_excess.lowest < _WITHIN)
+        marked = np.zeros(self.seen.shape, dtype=bool)
+        for bounds, _ in own.headlines[:2]:
+            marked |= bounds.highest > (1 + _ACCURACY) * bounds.middle.max(axis=1, keepdims=True)
+        self._evaluate(
+            marked & own.is_open & is_near[:, None] & ~(self.seen.hour_excess == np.inf)[:, None],
+            size,
+            "simulating hours near a limit",
+        )
+
+    def _finish_near_hours(self, size: int) -> None:
+        own, names = self.estimates, self._job.numbers
+        is_near = (own.hour_excess.middle > -self._job.options.nearly_binding) & ~self.misses
+        is_near[[self._hours.dispatches.numbers[each] for each in names]] = True
+        self._evaluate(
+            own.is_open & is_near[:, None], self.seen.shape[0], "simulating every contingency of the nearest"
+        )
+
+    def _draw_sample(self, size: int) -> None:
+        job, holds = self._job, ~self.misses
+        if self.sample is not None or job.simulate is None:
+            return
+        population = np.flatnonzero(self.estimates.is_open & holds[:, None])
+        self._samples += 1
+        chance = np.random.default_rng([job.options.seed, self._samples])
+        marked = np.zeros(self.seen.shape, dtype=bool)
+        marked.flat[chance.permutation(population)[: job.options.sampled_pairs]] = True
+        self._evaluate(marked, self.seen.shape[0], "simulating a random sample")
+        misses = int((marked & ((self.seen.excess > MISSED) | self.seen.has_cause[:, None])).sum())
+        self.sample_misses += misses
+        self.sample = None if misses else Sample(int(marked.sum()), len(population))
