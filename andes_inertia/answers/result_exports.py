@@ -251,7 +251,9 @@ class ResultExports(ResultData):
             return False
 
     def _section(self, scenario: int) -> CaseSection:
-        return list(Study(**self.study).operating_points().values())[scenario]
+        return list(Study(**self.study).operating_points().values())[
+            0 if self.study.get("hours") else scenario
+        ]
 
     def _write_psse(self, folder: Path, scenario: int) -> PsseFiles:
         return psse_files.write(

@@ -8,7 +8,7 @@ A trip at one bus is a small change to the intact network's impedances. Any othe
 gets a network of its own, and an island that it leaves without a rotor drops out.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -373,7 +373,7 @@ class _Layout:
 
 def _factorised(
     grid: flow.Grid, voltage: np.ndarray, by_a: np.ndarray, by_v: np.ndarray, is_live: np.ndarray
-):
+) -> Callable[[np.ndarray], np.ndarray] | None:
     """What solves for the angles and voltages at which the buses take given powers; None if it is singular."""
     size, buses = len(voltage), np.arange(len(voltage))
     rows, columns = grid.pattern()
