@@ -68,7 +68,7 @@ def reserves_pu(
 
 
 def unit_reserves_pu(system: System, J: sparse.csc_array, linear: LinearControls, sign: float) -> np.ndarray:
-    """What each unit of the ``linear`` controls has given in the end, to a lack of this sign in each island."""
+    """What each unit of the ``linear`` controls gives in the end, to a lack of this sign everywhere."""
     controls = NonlinearControls(system, J, answering_controls(system, ()), linear, _STEP_S)
     buses = [system.Bus.idx.v[island[0]] for island in system.Bus.island_sets]
     given = np.full(len(linear.units), np.nan)

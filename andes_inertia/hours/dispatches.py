@@ -24,7 +24,7 @@ _OVER_PMAX = 0.01  # Of the rating.
 
 @dataclass(frozen=True)
 class Dispatches:
-    """``points`` has each distinct dispatch's operating point, or why it has none; ``of_hour`` which is whose.
+    """The distinct dispatches: each one's operating point or why it has none, and that ``of_hour``.
 
     A dispatch has the name of its first hour.
     """
@@ -67,10 +67,10 @@ class Dispatches:
         units, (low, high) = self.network.units, PLAUSIBLE_VOLTAGES_PU
         most = np.where(units.may_swing, units.pmax + _OVER_PMAX * units.rating, np.inf)
         kinds: dict[str, Callable[[OperatingPoint], bool]] = {
-            "the power flow has no solution within the generators' reactive limits, which are ignored there": (
+            "the generators' reactive limits are ignored, since the power flow has no other solution": (
                 lambda point: point.ignores_limits
             ),
-            "generators regulate their own bus and not a remote one, since the power flow has no other solution": (
+            "generators regulate their own bus, not a remote one, for the power flow to be solved": (
                 lambda point: point.ignores_remote
             ),
             f"a voltage is under {low:g} or over {high:g} pu, which is not plausible": (

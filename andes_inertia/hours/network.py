@@ -5,6 +5,7 @@ shunt, unit nor load, such as a DC converter, keeps the power that it has there.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,8 @@ class GeneratingUnits(NamedTuple):
     at: np.ndarray
     station: np.ndarray
     remote: np.ndarray
+    is_slack: np.ndarray
+    is_fixed: np.ndarray
     regulates: np.ndarray
     may_swing: np.ndarray
     is_on: np.ndarray
@@ -63,14 +66,6 @@ class GeneratingUnits(NamedTuple):
     pmax: np.ndarray
     qmin: np.ndarray
     qmax: np.ndarray
-
-    @property
-    def is_slack(self) -> np.ndarray:
-        return np.array([model == "Slack" for model, _ in self.names])
-
-    @property
-    def is_fixed(self) -> np.ndarray:
-        return np.array([model == "FixedInjection" for model, _ in self.names])
 
 
 @dataclass(frozen=True)
@@ -93,6 +88,10 @@ class HourlyNetwork:
     load_at: np.ndarray
     load_power: np.ndarray
     conventions: Conventions
+
+    @cached_property
+    def places(self) -> dict[Idx, int]:
+        return {bus: place for place, bus in enumerate(self.buses)}
 
     @classmethod
     def of(cls, fleet: Fleet) -> "HourlyNetwork":
@@ -176,7 +175,13 @@ def _units(fleet: Fleet, solved: systems.System, place: dict[Idx, int]) -> Gener
             pmax = model.pmax.v[k] if model.pmax.v[k] <= _UNSTATED_PMAX * rating else rating
         names.append((name, idx))
         remote = place.get(rules.regulated_buses.get(idx, ""), station)
-        flags = is_generator and idx not in rules.fixed_q, is_generator and idx in holders, in_service(row)
+        flags = (
+            name == "Slack",
+            not is_generator,
+            is_generator and idx not in rules.fixed_q,
+            is_generator and idx in holders,
+            in_service(row),
+        )
         columns.append(
             (place[row["bus"]], station, remote, *flags, output, set_point, rating, pmax, qmin, qmax)
         )

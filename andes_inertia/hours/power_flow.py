@@ -59,10 +59,10 @@ def solved(network: HourlyNetwork, dispatches: list[Dispatch], base_mva: float) 
     zeros, branches = np.zeros(len(network.buses)), network.branches
     references = np.unique(network.island, return_index=True)[1]
     flat = zeros + 1.0, flow.unloaded_angles(branches.ends, np.angle(branches.ratio), references, zeros)
-    start, is_slack = flat, network.units.is_slack
+    start = flat
     with np.errstate(all="ignore"):
         for dispatch in dispatches:
-            found.append(point := _solved(network, dispatch, is_slack, [start, flat], base_mva))
+            found.append(point := _solved(network, dispatch, [start, flat], base_mva))
             if not isinstance(point, str):
                 start = point.magnitude, point.angle
     return found
@@ -71,7 +71,6 @@ def solved(network: HourlyNetwork, dispatches: list[Dispatch], base_mva: float) 
 def _solved(
     network: HourlyNetwork,
     dispatch: Dispatch,
-    is_slack: np.ndarray,
     starts: list[tuple[np.ndarray, np.ndarray]],
     base_mva: float,
 ) -> OperatingPoint | str:
@@ -84,7 +83,7 @@ def _solved(
     if abs(surplus) > MOST_IMBALANCE * abs(load):
         generated = f"{(load + surplus) * base_mva:.0f} MW"
         return f"generation and load differ by over a tenth: {generated} against {load * base_mva:.0f} MW"
-    if isinstance(balancing := _balancing(network, dispatch, is_slack, power), str):
+    if isinstance(balancing := _balancing(network, dispatch, power), str):
         return balancing
     swings, sharers, slacks = balancing
     plants, grid = _plants(network, dispatch, swings), flow.Grid(network.admittance, power, np.zeros(size))
@@ -106,10 +105,10 @@ def _solved(
 
 
 def _balancing(
-    network: HourlyNetwork, dispatch: Dispatch, is_slack: np.ndarray, power: np.ndarray
+    network: HourlyNetwork, dispatch: Dispatch, power: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, flow.Control] | str:
     """Each island's swing unit, the units that share the balance, and how they do."""
-    units, output = network.units, dispatch.outputs.real
+    units, output, is_slack = network.units, dispatch.outputs.real, network.units.is_slack
     at_slack_bus = np.isin(units.station, units.station[is_slack])
     swings, sharers, shares = [], [], []
     for island, surplus in enumerate(np.bincount(network.island, power.real)):
@@ -154,7 +153,7 @@ def _regulated(
     limits: bool,
     remote: bool,
 ) -> tuple[flow.FlowSolution, np.ndarray] | None:
-    """The solution, and each plant's reactive power. One leaves its limit once, if its voltage calls for it."""
+    """The solution, and each plant's Q. A plant leaves its limit once, if its voltage calls for that."""
     units, (magnitude, angle), count = network.units, start, len(plants.leaders)
     at, set_point = units.at[plants.leaders], units.set_point[plants.leaders]
     held = np.where(remote & ~plants.is_swing, units.remote[plants.leaders], units.station[plants.leaders])
@@ -189,7 +188,7 @@ def _regulated(
 def _divided(
     network: HourlyNetwork, plants: _Plants, reactive: np.ndarray, active: np.ndarray, limits: bool
 ) -> np.ndarray:
-    """The reactive power of each unit of the plants. One that reaches a limit leaves the rest to the others."""
+    """The Q of each unit of the plants. One that reaches a limit leaves the rest to the others."""
     units, found = network.units, reactive[plants.of_unit]
     for plant in np.flatnonzero(np.bincount(plants.of_unit) > 1):
         members, left = np.flatnonzero(plants.of_unit == plant), float(reactive[plant])

@@ -116,7 +116,7 @@ class StudiedHours:
 
     @cached_property
     def largest_left_out_pu(self) -> np.ndarray:
-        """The largest infeed at one bus that no contingency loses: of static generators, DC links and loads."""
+        """The most that static generators, DC links and loads that no contingency loses feed in at a bus."""
         network, events = self.cases.network, self.cases.events
         units, size = network.units, len(network.buses)
         lost = {idx for each in events for idx in each.cancelled}

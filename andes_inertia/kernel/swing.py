@@ -44,7 +44,7 @@ class Rotors(NamedTuple):
 
 
 class Disturbed(NamedTuple):
-    """By contingency: the share of each rotor that is ``kept``, and what the ``lost`` power does at the ports.
+    """By contingency: each rotor's share that is ``kept``, and what the ``lost`` power does at the ports.
 
     What goes at one ``port`` changes the network: ``feedback`` turns that port's angle and voltage, as they
     would be without the change, into the power that it then lacks.

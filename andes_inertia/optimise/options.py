@@ -87,7 +87,7 @@ class Options:
     sampled_pairs: int = 300
     """The size of the random sample of the other pairs of hour and contingency."""
     hopeless_hours: int = 4
-    """So many hours beyond ``hours.may_miss`` may prove hopeless before the limits themselves are conceded."""
+    """So many hours beyond ``hours.may_miss`` may prove hopeless before the limits are conceded."""
     bare_share: float = 0.05
     """The share of the hours that is simulated without devices, where the estimate is least sure."""
 

@@ -1,4 +1,4 @@
-"""What a job has of each of its scenarios: contingencies, findings, and limits on figures that need no run."""
+"""What a job has of each of its scenarios: contingencies, findings and static limits."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace

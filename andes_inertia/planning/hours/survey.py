@@ -125,7 +125,7 @@ class Survey:
             size *= 2
 
     def calibrate(self, share: float) -> None:
-        """Make estimates that judge nothing: from first runs, and a share of the hours where they are worst."""
+        """Make estimates that judge nothing, from the first runs and the least sure share of the hours."""
         self._begin()
         for part in (0.25, 0.75):
             own = self.estimates
@@ -139,7 +139,7 @@ class Survey:
             )
 
     def misses_too_many(self, like: "Survey") -> bool:
-        """Whether more hours miss than may, among those that are worst for a like plan. It needs no estimate."""
+        """Whether more hours miss than may, among the worst for a like plan. It needs no estimate."""
         hours, order = self._hours.dispatches.hours, like._worst_first(np.flatnonzero(~like.seen.has_cause))
         for start in range(0, min(2 * self._job.may_miss + _FIRST_HOURS, len(order)), _FIRST_HOURS):
             if hours[self.seen.misses].sum() > self._job.may_miss:

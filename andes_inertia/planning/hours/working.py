@@ -23,7 +23,7 @@ _MOST_FIRST, _MOST_TRIED = 3, 40
 
 
 def first_scenarios(job: Job) -> list[Scenario]:
-    """The hardest hours without devices by the quick model, past those that may miss, for different events."""
+    """The hardest hours by the quick model, past those that may miss, each for another event."""
     hours = job.hours
     assert hours is not None
     causes = []
