@@ -7,10 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from .. import records
+from ..contingencies.worst_trips import LargerInfeed
 from ..findings import Finding, listed
+from ..hours.dispatches import Dispatches
 from ..hours.studied import StudiedHours
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
+from ..planning.hours.allowance import given_up
 from ..planning.hours.survey import Survey
 from ..planning.job import Job
 from ..planning.plan import Plan
@@ -18,6 +21,7 @@ from ..planning.readings import STABILITY, SYNCHRONISM, LimitReading
 from ..planning.requirements import stated_metrics
 
 _MOST_BINDING = 20
+_PARTICULARS = re.compile(r"\S*\d\S*|Likewise.*|\(.*\)|\band\b|\W")
 _CONFIDENCE, _USUAL = 0.95, 95
 _SMALL_FIGURE = 0.05  # Of the largest. The error of a smaller one misleads nobody.
 
@@ -67,31 +71,44 @@ def findings(finished: Finished) -> Iterator[Finding]:
     job, survey = finished.job, finished.survey
     if survey is None or job.hours is None:
         return
-    dispatches, seen = job.hours.dispatches, survey.seen
-    level = "warning" if survey.is_met else "error"
-    for kind in dict.fromkeys(cause.partition(": ")[0] for cause in seen.causes.values()):
-        holds = [seen.causes.get(number, "").partition(": ")[0] == kind for number in range(seen.shape[0])]
-        for each in dispatches.counted(holds, f"{kind}; they count as missed", grave=True):
-            yield replace(each, level=level)
-    hopeless = [name in finished.known.hopeless for name in dispatches.names]
-    yield from dispatches.counted(
-        hopeless & survey.misses,
-        "no plan was found that meets the limits, and no unit is bought for them",
-        True,
-    )
-    if not survey.is_met:
-        message = f"{dispatches.hours[survey.misses].sum():,} hours miss, and hours.may_miss allows {job.may_miss:,}"
-        yield Finding("error", message, grave=True)
+    yield from _of_missed_hours(finished, job.hours.dispatches, survey)
     yield from _of_single_hours(job.hours, survey)
     if any(not event.is_step for each in job.hours.cases.whole.contingency_lists for event in each.events):
-        larger = job.hours.largest_left_out_pu > np.nanmax(
-            np.where(survey.quick.applies, np.abs(survey.quick.loss_pu), 0), axis=1
+        largest = np.abs(survey.quick.loss_pu).max(axis=1, where=survey.quick.applies, initial=0.0)
+        message = (
+            "a static generator, a DC terminal or a negative load carries more than any contingency loses; "
+            "worst_trips leaves such constant injections out, so list them as { trip = ... }"
         )
-        message = "a static generator, a DC terminal or a negative load, which worst_trips leaves out, carries more than any contingency loses; list it as { trip = ... }"
-        yield from dispatches.counted(larger, message, grave=True)
+        yield from job.hours.dispatches.counted(job.hours.largest_left_out_pu > largest, message, grave=True)
     if job.study.what_ifs or job.weights.mean_rocof or job.weights.mean_overshoot or job.weights.mean_damping:
-        message = "the what-ifs and the objective's means are those of the hours that were worked on, so another hour may rule out a saving"
+        message = "the what-ifs and any means are of the hours worked on, so another may rule out a saving"
         yield Finding("info", f"{message}: {listed(job.numbers, 4)}")
+
+
+def _of_missed_hours(finished: Finished, dispatches: Dispatches, survey: Survey) -> Iterator[Finding]:
+    job, seen, hopeless = finished.job, survey.seen, finished.known.hopeless
+    if not survey.is_met:
+        count = dispatches.hours[survey.misses].sum()
+        yield Finding(
+            "error", f"{count:,} hours miss, and hours.may_miss allows {job.may_miss:,}", grave=True
+        )
+    kinds = np.array([seen.causes.get(number, "").partition(": ")[0] for number in range(seen.shape[0])])
+    told = {
+        f"{kind}, which counts as a miss": kinds == kind for kind in dict.fromkeys(kinds.tolist()) if kind
+    }
+    is_hopeless, is_given_up = (
+        np.isin(dispatches.names, list(each)) for each in (hopeless, given_up(job, hopeless))
+    )
+    told["no plan was found that meets the limits, and nothing is bought for them"] = (
+        is_hopeless & survey.misses
+    )
+    told[
+        "a run fails. Since the verdict was settled, nothing is bought for them, though some may be mended; "
+        "with a larger hours.may_miss the mildest are worked on"
+    ] = is_given_up & ~is_hopeless & survey.misses
+    for message, holds in told.items():
+        for each in dispatches.counted(holds, message, grave=True):
+            yield each if survey.is_met else replace(each, level="error")
 
 
 def largest_loss_pu(survey: Survey) -> np.ndarray:
@@ -103,20 +120,15 @@ def largest_loss_pu(survey: Survey) -> np.ndarray:
 
 def _of_single_hours(hours: StudiedHours, survey: Survey) -> Iterator[Finding]:
     """Each kind of warning once, with the count of the evaluated hours that had it."""
-    told = set(hours.dispatches.fleet.case.findings)
-    kinds: dict[str, dict[int, Finding]] = {}
-    for number, own in survey.seen.findings.items():
-        for each in (
-            each for each in own if each not in told and "worst_trips leaves out static" not in each.message
-        ):
-            kinds.setdefault(
-                re.sub(r"\S*\d\S*|Likewise.*|\(.*\)|[\s,]|and", "", each.message), {}
-            ).setdefault(number, each)
-    for own in kinds.values():
-        first = min(own)
-        count, built = (hours.dispatches.hours[each].sum() for each in (list(own), survey.seen.is_built))
-        message = f"in {count:,} of the {built:,} hours that were evaluated, as in {hours.dispatches.names[first]}: {own[first].message}"
-        yield replace(own[first], message=message)
+    dispatches, kinds = hours.dispatches, dict[str, dict[int, Finding]]()
+    for number, own in sorted(survey.seen.findings.items()):
+        for each in (each for each in own if not isinstance(each, LargerInfeed)):
+            kinds.setdefault(_PARTICULARS.sub("", each.message), {}).setdefault(number, each)
+    built = dispatches.hours[survey.seen.is_built].sum()
+    for alike in kinds.values():
+        number, first = next(iter(alike.items()))
+        count = f"in {dispatches.hours[list(alike)].sum():,} of the {built:,} hours that were evaluated"
+        yield replace(first, message=f"{count}, as in {dispatches.names[number]}: {first.message}")
 
 
 def _deciding(finished: Finished, hours: StudiedHours) -> set[int]:

@@ -15,6 +15,10 @@ from .protocol import ContingencyList, Disturbance
 from .trip import Trip
 
 
+class LargerInfeed(Finding):
+    """The warning that an infeed which the list leaves out is larger than any station."""
+
+
 class WorstTrips(Disturbance):
     """The contingency list with the trip of each station that has output and dynamics."""
 
@@ -71,7 +75,7 @@ class WorstTrips(Disturbance):
                 "worst_trips leaves out static generators, DC terminals and negative loads, and those at bus "
                 f"{listed(larger)} carry more than any station; list them as {{ trip = ... }}"
             )
-            yield Finding("warning", message, grave=True)
+            yield LargerInfeed("warning", message, grave=True)
 
 
 def _stations(case: Case) -> dict[Idx, list[Row]]:

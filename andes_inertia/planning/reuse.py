@@ -41,7 +41,9 @@ class Shared(IntEnum):
 
 def shared_despite(path: Sequence[Step]) -> Shared:
     """The most that studies share if they differ in this key. A key that is not known here shares least."""
-    if path[0] in _OF_THE_JUDGING or (path[0] in _OF_THE_DEVICES and not _OF_THE_SUPPLY.isdisjoint(path)):
+    if path[0] in (*_OF_THE_JUDGING, "hours") or (
+        path[0] in _OF_THE_DEVICES and not _OF_THE_SUPPLY.isdisjoint(path)
+    ):
         return Shared.DEVICES
     return (
         Shared.GRID if path[0] in (*_OF_THE_DEVICES, "optimiser") and "built" not in path else Shared.NOTHING
@@ -55,7 +57,7 @@ def shared_by(source: Job, job: Job, most: Shared) -> Shared:
     """
 
     def evaluated(own: Job) -> object:
-        return list(own.quantities), own.contingencies, own.path
+        return list(own.quantities), id(own.hours) if own.hours else own.contingencies, own.path
 
     def built(own: Job) -> object:
         return list(own.sites), replace(own.ratings, technologies=())
@@ -78,6 +80,8 @@ def lend_cache(source: Job, job: Job, shared: Shared) -> None:
     if shared == Shared.DEVICES:
         for name in ("engines", "events", "exact", "screened"):
             getattr(job.cache, name).update(getattr(source.cache, name))
+        if _is_alike(source, job, "limits", "requirements"):
+            job.cache.surveys.update(source.cache.surveys)
 
 
 def inherited(source: Job, learnt: Knowledge, job: Job, known: Knowledge) -> Knowledge:
@@ -87,6 +91,7 @@ def inherited(source: Job, learnt: Knowledge, job: Job, known: Knowledge) -> Kno
     return replace(
         known,
         active=learnt.active.union(conceded, known.active if known.reviews else ()),  # Else only a guess.
+        hours=tuple(dict.fromkeys([*learnt.hours, *(known.hours if known.reviews else ())])),
         set_aside={**learnt.set_aside, **known.set_aside},
         reviews=reviews | dict(known.reviews),
         effort="thorough" if known.effort == "rough" else known.effort,

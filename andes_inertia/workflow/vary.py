@@ -22,6 +22,9 @@ from ..files.text import Inputs
 from ..findings import Finding, gravest_first, listed
 from ..optimise.trust_region import Log
 from ..planning.answer import Decision, answered
+from ..planning.checks.other_hours import without_hours_missed
+from ..planning.hours.survey import Survey
+from ..planning.hours.working import with_hours
 from ..planning.job import Execution, Job
 from ..planning.knowledge import Knowledge, Proposal
 from ..planning.loop import examine
@@ -121,7 +124,11 @@ class _Series:
         with job.timed("optimise"):
             # Without the reviews a warm start saves nothing, and can end in a poorer optimum.
             alike = [each for each in near if self._lend(each.job, job) == Shared.DEVICES]
-            alike = alike if job.has_units and _searches(job) else []
+            alike = [
+                each
+                for each in alike
+                if job.has_units and _searches(job) and each.job.may_miss == job.may_miss
+            ]
             job, known = with_first_knowledge(job)
             for each in alike:
                 known = inherited(each.job, each.answer.known, job, known)
@@ -151,10 +158,14 @@ class _Series:
         job.progress(f"trying another value's plan for {value:g}")
         with job.timed("optimise"):
             known = replace(before.known, obstacles=())
-            if self._lend(other.job, job) == Shared.DEVICES and job.has_units:
+            if (
+                self._lend(other.job, job) == Shared.DEVICES
+                and job.has_units
+                and other.job.may_miss == job.may_miss
+            ):
                 known = inherited(other.job, other.answer.known, job, known)
             if plan not in known.reviews or not known.misses(known.reviews[plan].evidence):
-                known = _with_review(job, known, plan)
+                known = _with_review(job, _without_missed_hours(job, known, plan), plan)
             if known.incumbent is None or known.incumbent.plan == before.plan:
                 return
             answer = answered(job, known)
@@ -184,6 +195,13 @@ def _searches(job: Job) -> bool:
     return job.simulate is None or job.study.validation.rounds > 0
 
 
+def _without_missed_hours(job: Job, known: Knowledge, plan: Plan) -> Knowledge:
+    """The knowledge without the hours that the plan is known to miss, if it may miss them."""
+    survey = job.cache.surveys.get(plan) and Survey.of(with_hours(job, known), plan)
+    found = survey and survey.is_met and without_hours_missed(job, known, survey)
+    return replace(known, hours=found.hours).with_active(found.taken_in) if found else known
+
+
 def _with_review(job: Job, known: Knowledge, plan: Plan) -> Knowledge:
     return known.after(examine(job, Proposal(plan, known)), is_masters=False)
 
@@ -207,7 +225,9 @@ def _with_solution(job: Job, answer: Decision) -> Decision:
     """The decision with an answer of the linear programs, which a result needs and a search may lack."""
     if (known := answer.known).solution is not None:
         return answer
-    solution = relaxation(job, replace(known, effort="nearby"), known.reviews[answer.plan], Log())
+    solution = relaxation(
+        with_hours(job, known), replace(known, effort="nearby"), known.reviews[answer.plan], Log()
+    )
     return answer._replace(known=replace(known, solution=solution))
 
 

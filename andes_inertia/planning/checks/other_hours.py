@@ -1,5 +1,7 @@
 """The hours that the search does not work on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..contingency import Contingency
@@ -22,9 +24,11 @@ def other_hours(job: Job, proposal: Proposal) -> Evidence:
         return Evidence()
     if known.incumbent is None and proposal.solution is None:
         return Evidence(is_partial=True)
-    survey, given_up = Survey.of(job, plan), {*known.hopeless, *known.hours}
+    survey = Survey.of(job, plan)
     for depth in (Depth.COUNT, Depth.WHOLE) if known.incumbent else (Depth.GLANCE,):
-        if found := survey.objections(depth, given_up) or _worst_for_objective(job, survey):
+        if found := survey.objections(depth, known.hopeless, known.hours) or _worst_for_objective(
+            job, survey
+        ):
             taken = tuple(of_different_events(found, job.options.trips_taken))
             return Evidence(
                 taken_in=taken, hours=(*known.hours, *(each.dispatch for each in taken)), reopens=True
@@ -49,19 +53,21 @@ def _worst_for_objective(job: Job, survey: Survey) -> list[Contingency]:
 
 def _with_fewer_hours(job: Job, known: Knowledge, survey: Survey) -> Evidence | None:
     """The working hours without those that the incumbent misses with a unit fewer, if it may miss them."""
-    assert job.hours is not None
-    dispatches = job.hours.dispatches
     for plan in removals(job, known) if job.may_miss else ():
         other = Survey.of(job, plan)
-        if other.misses_too_many(survey) or other.objections(Depth.COUNT):
+        if other.misses_too_many(survey) or other.objections(Depth.COUNT) or not other.is_met:
             continue
-        review = known.reviews.get(plan)
-        failing = {each.contingency.dispatch for each in known.misses(review.evidence)} if review else set()
-        lost = {name for name in known.hours if other.misses[dispatches.numbers[name]]}
-        if lost and failing <= lost and other.is_met:
-            nearest = other.nearest_to_missing()
-            kept = [name for name in known.hours if name not in lost]
-            hours = tuple(dict.fromkeys([*kept, *(each.dispatch for each in nearest)]))
-            if hours:
-                return Evidence(taken_in=tuple(nearest), hours=hours, reopens=True)
+        found, review = without_hours_missed(job, known, other), known.reviews.get(plan)
+        if found and not (review and replace(known, hours=found.hours or ()).misses(review.evidence)):
+            return found
     return None
+
+
+def without_hours_missed(job: Job, known: Knowledge, survey: Survey) -> Evidence | None:
+    """The hours in which a plan comes nearest to missing, in the place of the working ones that it misses."""
+    assert job.hours is not None
+    misses, numbers, nearest = survey.misses, job.hours.dispatches.numbers, survey.nearest_to_missing()
+    kept = [name for name in known.hours if not misses[numbers[name]]]
+    hours = tuple(dict.fromkeys([*kept, *(each.dispatch for each in nearest)]))
+    is_fewer = hours and len(kept) < len(known.hours)
+    return Evidence(taken_in=tuple(nearest), hours=hours, reopens=True) if is_fewer else None

@@ -20,6 +20,7 @@ import numpy as np
 from ..contingency import Contingency
 from ..job import Job
 from ..plan import Plan
+from .allowance import given_up
 from .estimates import Estimates, QuickFigures
 from .observations import MISSED, Observations
 
@@ -85,22 +86,28 @@ class Survey:
         """Whether no more hours miss than may."""
         return bool(self._hours.dispatches.hours[self.misses].sum() <= self._job.may_miss)
 
-    def beyond_allowance(self, given_up: Collection[str] = ()) -> np.ndarray:
-        """The dispatches that miss and may not, the worst first. The worst may, and first those given up."""
+    def beyond_allowance(self, hopeless: Collection[str], working: Collection[str]) -> np.ndarray:
+        """The dispatches that miss and may not, the worst first. The worst may, and first those given up.
+
+        The search's own checks judge the ``working`` hours, so those are never among them.
+        """
         dispatches, misses = self._hours.dispatches, self.misses
         is_lost = self.seen.has_cause | np.isin(
-            np.arange(len(misses)), [dispatches.numbers[each] for each in given_up]
+            np.arange(len(misses)),
+            [dispatches.numbers[each] for each in (*given_up(self._job, hopeless), *working)],
         )
         order = self._worst_first(np.flatnonzero(misses & ~is_lost))
         allowed = self._job.may_miss - dispatches.hours[misses & is_lost].sum()
         return order[np.cumsum(dispatches.hours[order]) > allowed]
 
-    def objections(self, depth: Depth, given_up: Collection[str] = ()) -> list[Contingency]:
+    def objections(
+        self, depth: Depth, hopeless: Collection[str] = (), working: Collection[str] = ()
+    ) -> list[Contingency]:
         """Contingencies of hours that miss and may not; none if the survey finds none at this depth."""
         self._begin()
         size = _FIRST_HOURS
         while True:
-            if len(edge := self.beyond_allowance(given_up)[:_AT_THE_EDGE]):
+            if len(edge := self.beyond_allowance(hopeless, working)[:_AT_THE_EDGE]):
                 if len(
                     unconfirmed := [
                         each

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..conclusion import intact_growth
+from ..hours.allowance import given_up, may_all_miss
 from ..job import Job
 from ..knowledge import Knowledge, Proposal, Review
 from ..readings import STABILITY, LimitReading
@@ -53,12 +54,17 @@ def concession(job: Job, known: Knowledge) -> Proposal | None:
 
 
 def _without_hopeless_hours(job: Job, known: Knowledge, obstacles: list[LimitReading]) -> Knowledge | None:
-    """The knowledge without the hours that fail outright. They count as missed, and want no unit."""
-    lost = {each.contingency.dispatch for each in obstacles if each.excess == np.inf or job.may_miss}
-    left = tuple(each for each in known.hours if each not in lost)
-    if not (lost and left) or len(known.hopeless | lost) > job.may_miss + job.options.hopeless_hours:
+    """The knowledge without the hours that fail outright, or that may miss. They want no unit."""
+    if job.hours is None:
         return None
-    return replace(known, hours=left, hopeless=known.hopeless | lost, rejections=0).with_active(())
+    lost = {each.contingency.dispatch for each in obstacles}
+    if not may_all_miss(job, known.hopeless | lost):
+        lost = {each.contingency.dispatch for each in obstacles if each.excess == np.inf}
+    hopeless = known.hopeless | lost
+    left = tuple(each for each in known.hours if each not in given_up(job, hopeless))
+    return (
+        replace(known, hours=left, hopeless=hopeless, rejections=0).with_active(()) if lost and left else None
+    )
 
 
 def nearest(job: Job, known: Knowledge, scopes: Collection[object] = ()) -> Review | None:
