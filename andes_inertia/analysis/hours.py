@@ -251,5 +251,5 @@ def _errors(survey: Survey) -> Iterator[records.EstimateError]:
             )
 
 
-def _rounded(values: np.ndarray) -> np.ndarray:
-    return np.round(values.astype(float), 2)
+def _rounded(values: np.ndarray) -> list[float]:
+    return np.round(values.astype(float), 2).tolist()

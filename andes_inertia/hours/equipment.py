@@ -177,7 +177,13 @@ def _rotors(case: Case, units: dict[Idx, int]) -> Iterator[RotorData]:
     for generator, bus in generators.frequency_holders(case):
         if bus in stiff and generator not in {each.row.get("gen") for each in generators.sources(case)}:
             yield RotorData(
-                units.get(generator or "", ALWAYS), bus, False, _STIFF_INERTIA_S, *[_STIFF_PU] * 3
+                units.get(generator or "", ALWAYS),
+                bus,
+                False,
+                _STIFF_INERTIA_S,
+                _STIFF_PU,
+                _STIFF_PU,
+                _STIFF_PU,
             )
 
 

@@ -62,9 +62,8 @@ def event_groups(network: HourlyNetwork, events: Sequence[Event]) -> Iterator[Ev
         np.array([own[0] if len(own) else 0 for own in buses]),
         np.array([bool(each.p_pu or each.q_pu or each.opened) for each in events]),
     )
-    is_intact = closed.all(axis=1) & [
-        len(own) <= 1 and not each.dead for own, each in zip(buses, events, strict=True)
-    ]
+    kinds = zip(closed, buses, events, strict=True)
+    is_intact = np.array([own.all() and len(at) <= 1 and not each.dead for own, at, each in kinds])
     yield EventGroup._make((*(each[is_intact] for each in columns), network.admittance, network.island, True))
     for place in np.flatnonzero(~is_intact):
         admittance = (network.admittance - branches.admittance(size, ~closed[place])).tocsr()

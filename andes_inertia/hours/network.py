@@ -160,11 +160,11 @@ def _units(fleet: Fleet, solved: systems.System, place: dict[Idx, int]) -> Gener
     for row in running.rows("Slack", "PV"):
         row["u"] = 1
     holders = {generator for generator, _ in generators.frequency_holders(running)}
-    ratings = {each.row.get("gen"): each.row.get("Sn") for each in generators.sources(running)}
+    ratings = {each.row.get("gen", ""): each.row.get("Sn") for each in generators.sources(running)}
     names, columns = [], []
     for name, row in ((own, row) for own in UNIT_MODELS for row in case.rows(own) if row["bus"] in place):
         model, idx, is_generator = solved.models[name], row["idx"], name != "FixedInjection"
-        k, station = model.idx2uid(idx), place[named.get(idx, row["bus"]) if is_generator else row["bus"]]
+        k, station = model.idx2uid(idx), place[(is_generator and named.get(idx)) or row["bus"]]
         output = complex(row.get("p0", 0.0), row.get("q0", 0.0))
         if is_generator and in_service(row):
             output = complex(model.p.v[k] if name == "Slack" else output.real, model.q.v[k])

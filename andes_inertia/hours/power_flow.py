@@ -89,9 +89,8 @@ def _solved(
     plants, grid = _plants(network, dispatch, swings), flow.Grid(network.admittance, power, np.zeros(size))
     has_remote = bool((units.remote != units.station)[plants.leaders].any())
     has_limits = network.conventions.reactive_limits
-    for limits, remote, start in product(
-        *([True, False][not each :] for each in (has_limits, has_remote)), starts
-    ):
+    with_limits, with_remote = ([True, False] if each else [False] for each in (has_limits, has_remote))
+    for limits, remote, start in product(with_limits, with_remote, starts):
         if found := _regulated(network, grid, plants, slacks, start, limits, remote):
             solution, reactive = found
             outputs[sharers] += slacks.shares * solution.extra_p[slacks.groups]

@@ -168,6 +168,10 @@ def concluded(job: Job, known: Knowledge, plan: Plan, may_simulate: bool = True)
     if may_simulate and problem.before.peaks_mean_something:
         simulated(job, job.no_devices, list(runs))
     bare_runs = already_simulated(job, job.no_devices, runs)
+    own_outages, bare_outages = (
+        dict(_outages(job, each, own, set_aside, may_simulate and bool(runs)))
+        for each in (plan, job.no_devices)
+    )
     return Finished(
         job,
         known,
@@ -179,11 +183,9 @@ def concluded(job: Job, known: Knowledge, plan: Plan, may_simulate: bool = True)
         {each: bare[each] for each in ranked},
         runs,
         bare_runs,
-        *(
-            dict(_outages(job, each, own, set_aside, may_simulate and bool(runs)))
-            for each in (plan, job.no_devices)
-        ),
-        survey=survey,
+        own_outages,
+        bare_outages,
+        survey,
     )
 
 

@@ -134,7 +134,7 @@ def prepare_job(
 
     was_read = time.perf_counter()
     has_forming |= any(each.rotor is RotorKind.VIRTUAL for each in study.technologies)
-    hours = like and like.hours
+    hours = like.hours if like else None
     if fleet:
         hours = hours or StudiedHours.of(study, points[""][1], fleet, has_forming, runner, execution.progress)
         scenarios = [hours.cases.whole]

@@ -199,7 +199,7 @@ def _without_missed_hours(job: Job, known: Knowledge, plan: Plan) -> Knowledge:
     """The knowledge without the hours that the plan is known to miss, if it may miss them."""
     survey = job.cache.surveys.get(plan) and Survey.of(with_hours(job, known), plan)
     found = survey and survey.is_met and without_hours_missed(job, known, survey)
-    return replace(known, hours=found.hours).with_active(found.taken_in) if found else known
+    return replace(known, hours=found.hours or ()).with_active(found.taken_in) if found else known
 
 
 def _with_review(job: Job, known: Knowledge, plan: Plan) -> Knowledge:

@@ -24,7 +24,7 @@ from .allowance import given_up
 from .estimates import Estimates, QuickFigures
 from .observations import MISSED, Observations
 
-Wanted = dict[int, Iterable[int]]
+Wanted = dict[int, list[int]]
 
 _FIRST_HOURS, _MOST_STRESSED, _PAIRS_AT_FIRST, _AT_THE_EDGE = 32, 8, 3, 16
 _WITHIN, _ACCURACY = 0.2, 0.1
