@@ -11,6 +11,7 @@ from ..contingencies.worst_trips import LargerInfeed
 from ..findings import Finding, listed
 from ..hours.dispatches import Dispatches
 from ..hours.studied import StudiedHours
+from ..hours.table_checks import hours_text
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
 from ..planning.hours.allowance import given_up
@@ -88,9 +89,9 @@ def findings(finished: Finished) -> Iterator[Finding]:
 def _of_missed_hours(finished: Finished, dispatches: Dispatches, survey: Survey) -> Iterator[Finding]:
     job, seen, hopeless = finished.job, survey.seen, finished.known.hopeless
     if not survey.is_met:
-        count = dispatches.hours[survey.misses].sum()
+        count = hours_text(dispatches.hours[survey.misses].sum())
         yield Finding(
-            "error", f"{count:,} hours miss, and hours.may_miss allows {job.may_miss:,}", grave=True
+            "error", f"the plan misses in {count}, and hours.may_miss allows {job.may_miss:,}", grave=True
         )
     kinds = np.array([seen.causes.get(number, "").partition(": ")[0] for number in range(seen.shape[0])])
     told = {

@@ -39,7 +39,7 @@ _SHEDDING_DELAY_S = 0.3
 
 
 class RotorData(NamedTuple):
-    """A unit's rotor, with its admittances and its M on the system base. Rates are 0 where it has no flux."""
+    """A unit's rotor, with its admittances, M and D on the system base. Rates are 0 where it has no flux."""
 
     unit: int
     bus: Idx
@@ -52,6 +52,7 @@ class RotorData(NamedTuple):
     damper_rate: float = 0.0
     regulator: float = 0.0
     yielding: float = 0.0
+    damping: float = 0.0
     stabiliser: tuple[float, ...] = (0.0,) * (len(LAGS_S) + 2)
     is_placed: bool = False
 
@@ -166,7 +167,8 @@ def _rotors(case: Case, units: dict[Idx, int]) -> Iterator[RotorData]:
             axes = {"d_axis": rating / own["xd"], "q_axis": rating / own["xq"]}
             rates = {"field_rate": 1 / own["Td10"], "damper_rate": 1 / damper_s}
             rotor = rotor._replace(**axes, **rates, regulator=_REGULATOR_GAIN * (own["idx"] in excited))
-        yield rotor._replace(stabiliser=stabilisers.get(own["idx"], rotor.stabiliser))
+        stabiliser = stabilisers.get(own["idx"], rotor.stabiliser)
+        yield rotor._replace(damping=rating * own.get("D", 0.0), stabiliser=stabiliser)
     for each in generators.forming_sources(case):
         rating = (
             each.row["Sn"] / case.base_mva if "gen" in each.row else each.inertia_s / each.row.get("Mv", 10.0)

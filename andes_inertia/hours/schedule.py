@@ -14,6 +14,7 @@ from .table_checks import (
     SOLVER_NOISE,
     beyond_limits,
     check_balance,
+    check_scale,
     check_switches,
     hours_text,
     unit_warnings,
@@ -75,15 +76,22 @@ def read_schedule(section: HoursSection, case: Case) -> Schedule:
         "generation": _kept("running unit", {units.label(unit): mw for unit, mw in other_units.items()}),
         "load": _kept("load", other_loads) if "load" in tables else "",
     }
-    check_balance(
+    generation_mw, source = (
         dispatch.output_mw.sum(axis=1) + sum(other_units.values()),
-        total_load_mw,
-        names,
-        " and ".join(tables[key].source.name for key in kept if key in tables),
-        case.base_mva,
-        "; ".join(filter(None, [*kept.values(), "without hours.load, the load is the case's" * (not groups)]))
-        or "is a unit, an import or a load missing from the tables?",
+        tables["generation"].source,
     )
+    if groups:
+        advice = (
+            "; ".join(filter(None, kept.values()))
+            or "is a unit, an import or a load missing from the tables?"
+        )
+        sources = f"{source.name} and {tables['load'].source.name}"
+        check_balance(generation_mw, total_load_mw, names, sources, case.base_mva, advice)
+    else:
+        check_scale(generation_mw, in_case_mw := dispatch.in_case_mw(), source.name, case.base_mva)
+        low, high = (100 * each(generation_mw) / in_case_mw for each in (np.min, np.max))
+        message = f"without hours.load, all loads follow the generation, from {low:.0f} to {high:.0f} % of the case's"
+        findings.append(source.finding("warning", message))
     findings += [tables[key].source.finding("info", text) for key, text in kept.items() if text]
     return Schedule(
         tuple(names),
@@ -157,6 +165,10 @@ class _Dispatch:
         return {
             unit: self._case_mw(unit) for unit in self._known.rows if unit not in own and self._runs(unit)
         }
+
+    def in_case_mw(self) -> float:
+        """All that the case itself generates."""
+        return sum(map(self._case_mw, self._known.rows))
 
     def _runs(self, unit: Named) -> bool:
         return in_service(row := self._known.rows[unit]) and row["bus"] in self._running

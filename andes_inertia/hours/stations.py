@@ -45,7 +45,7 @@ class Stations:
         self._of_unit = self._units[:, None] == np.arange(len(network.units.names))
         self.has_rotor = self._of_unit.any(axis=0)
         self._sizes = np.array(
-            [[each.inertia_s, each.transient, each.d_axis, each.q_axis] for each in rotors]
+            [[each.inertia_s, each.transient, each.d_axis, each.q_axis, each.damping] for each in rotors]
         )
         self._rates = np.array(
             [[each.field_rate, each.damper_rate, each.regulator, each.yielding] for each in rotors]
@@ -75,7 +75,7 @@ class Stations:
         is_on, outputs = np.append(point.dispatch.is_on, True), np.append(point.dispatch.outputs, 0.0)
         members = self._members * is_on[self._units]
         members = members[chosen := members.any(axis=1)]
-        inertia, y, d_axis, q_axis = (members @ self._sizes).T
+        inertia, y, d_axis, q_axis, damping = (members @ self._sizes).T
         shares, at = members * self._sizes[:, 1] / y[:, None], self._at[chosen]
         field_rate, damper_rate, regulator, yielding = (shares @ self._rates).T
         current = np.conj(members @ outputs[self._units]) / point.magnitude[at]
@@ -92,6 +92,7 @@ class Stations:
         rotors = Rotors(
             at,
             np.maximum(inertia + more_inertia[:, 0], self._synchronous * y * STEP_S**2 / 2),
+            np.ascontiguousarray(damping),
             np.ascontiguousarray(y),
             point.magnitude[at],
             current,

@@ -14,6 +14,7 @@ LARGEST_IMBALANCE = 0.1
 """Between generation and load, as a share of the load."""
 SOLVER_NOISE = 1e-6
 _TOLD_SINGLY = 5
+_FURTHEST_SCALE = 8.0  # Beyond any ratio of peak to least load.
 
 
 def check_switches(table: HourTable) -> None:
@@ -36,18 +37,35 @@ def check_balance(
     is_off = np.abs(generation_mw - load_mw) > LARGEST_IMBALANCE * np.abs(load_mw)
     if is_off.mean() <= 0.5:
         return
-    ratio = np.abs(generation_mw).sum() / max(np.abs(load_mw).sum(), SOLVER_NOISE)
-    more, less = ("generation", "load") if ratio > 1 else ("load", "generation")
-    hints = {base_mva: f"is {less} in per unit?", 1000.0: f"is {more} in kW, or {less} in GW?"}
-    for factor, hint in hints.items():
-        if factor > 2 and 0.5 < max(ratio, 1 / max(ratio, 1e-12)) / factor < 2:
-            advice = f"{hint} Both must be in MW"
+    advice = _on_units(generation_mw, load_mw, base_mva) or advice
     first = int(is_off.argmax())
     raise InputError(
         f"{sources}: generation and load differ by over a tenth in {hours_text(is_off.sum())} of "
         f"{len(names):,}, as in {names[first]} with {generation_mw[first]:,.1f} MW against "
         f"{load_mw[first]:,.1f} MW; {advice}"
     )
+
+
+def check_scale(generation_mw: np.ndarray, in_case_mw: float, source: str, base_mva: float) -> None:
+    """Refuse generation that the case's loads are to follow, if it is of another order than the case's."""
+    usual_mw = float(np.median(generation_mw))
+    if not 0 < in_case_mw / _FURTHEST_SCALE < usual_mw < in_case_mw * _FURTHEST_SCALE:
+        advice = _on_units(np.array(usual_mw), np.array(in_case_mw), base_mva) or "is the table in MW?"
+        raise InputError(
+            f"{source}: a usual hour generates {usual_mw:,.1f} MW, and the case {in_case_mw:,.1f} MW. Without "
+            f"hours.load the loads follow the generation, but not so far; {advice}"
+        )
+
+
+def _on_units(generation_mw: np.ndarray, load_mw: np.ndarray, base_mva: float) -> str | None:
+    """A question about the units of measure, if the totals differ by a factor that suggests one."""
+    ratio = np.abs(generation_mw).sum() / max(np.abs(load_mw).sum(), SOLVER_NOISE)
+    more, less = ("generation", "load") if ratio > 1 else ("load", "generation")
+    hints = {1000.0: f"is {more} in kW, or {less} in GW?", base_mva: f"is {less} in per unit?"}
+    for factor, hint in hints.items():
+        if factor > 2 and 0.5 < max(ratio, 1 / max(ratio, 1e-12)) / factor < 2:
+            return f"{hint} Both must be in MW"
+    return None
 
 
 def beyond_limits(

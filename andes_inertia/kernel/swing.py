@@ -31,6 +31,7 @@ class Rotors(NamedTuple):
 
     port: np.ndarray
     inertia: np.ndarray
+    damping: np.ndarray
     admittance: np.ndarray
     voltage: np.ndarray
     current: np.ndarray
@@ -193,7 +194,7 @@ def _advance(
             max(peaks[k, LOAD_ANGLE], angle - seen[port]),
             max(peaks[k, POWER], abs(given)),
         )
-        power, signal = extra[k] - given, rotors.stabiliser[k, 0] * speed
+        power, signal = extra[k] - given - rotors.damping[k] * speed, rotors.stabiliser[k, 0] * speed
         felt, at_once = min(max(-speed, -rotors.band[k, 1]), rotors.band[k, 0]), rotors.gains[k, 0]
         for lag in range(len(follows)):
             states[k, _OWN + lag] += follows[lag] * (felt - states[k, _OWN + lag])

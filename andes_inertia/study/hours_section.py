@@ -82,7 +82,7 @@ class HoursSection(Section):
     """The same with 0 or 1. Without it, a unit is on if its output is not 0."""
     load: GivenTable | None = None
     """MW by area, by bus, by load or in all. Loads keep their shares and power factors. It may have more
-    hours than ``generation``.
+    hours than ``generation``. Without it, all loads rise and fall with the generation, and a warning says so.
     """
     units: GivenTable | None = None
     """A table of ``name``, ``bus`` and ``id``. Without it, columns name the case's units."""

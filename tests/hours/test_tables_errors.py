@@ -90,7 +90,7 @@ NUMBERED = frames(pd.Index([*range(1, 48), "Total"]))
         ),
         ({"generation": GENERATION * 1000}, "differ by over a tenth in 48 hours of 48...is generation in kW"),
         ({"load": LOAD / 100}, "hours.generation and hours.load: ...is load in per unit?"),
-        ({"generation": GENERATION * 0.8, "load": None}, "without hours.load, the load is the case's"),
+        ({"generation": GENERATION / 100, "load": None}, "Without hours.load ...is generation in per unit?"),
         ({"generation": GENERATION.T}, "the hours run across the table"),
         ({"generation": GENERATION[:0]}, "has a header, but no rows"),
         ({"generation": pd.concat({"p": GENERATION}, axis=1)}, "the columns have 2 levels"),
