@@ -232,14 +232,16 @@ class Placement(BaseRoutine):
 
         if self.result is None:
             raise InputError("there are no devices to add: call Placement.run() first")
-        first = next((each.name for each in self.result.scenarios), None)
+        first = next(
+            (each.name for each in self.result.scenarios if not self.result.study.get("hours")), None
+        )
         users_system.add_in_place(fresh, self.result, self.result._placed, first)
         fresh.Placement.result, fresh.Placement.exec_time = self.result, self.exec_time
         logger.info(
             "\n-> The later routines run on the case as you gave it, with the %d placed devices%s. It "
             "keeps its own events, and lacks what the study assumed, which the result's placed case has.",
             len(self.result.devices),
-            f", set as for {first}" if len(self.result.scenarios) > 1 else "",
+            f", set as for {first}" if first and len(self.result.scenarios) > 1 else "",
         )
 
     def _case(self) -> Case:

@@ -2,6 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ..errors import InputError
+from ..export.hours import ScenarioName
+from ..findings import listed
+from ..hours.table_hours import hour_place
 from ..records import ResultData
 
 if TYPE_CHECKING:
@@ -27,23 +31,25 @@ class ResultPlots(ResultData):
         """Damping, RoCoF and overshoot before and after."""
         return _plots().comparison(self)
 
-    def plot_responses(self, disturbance: str | None = None, scenario: str | None = None) -> "Figure":
+    def plot_responses(
+        self, disturbance: str | None = None, scenario: ScenarioName | None = None
+    ) -> "Figure":
         """Frequency and RoCoF, linear and nonlinear, for the named disturbance or the four worst.
 
         Args:
             disturbance: A name as the report shows it, such as ``"trip at bus 501"``.
-            scenario: A scenario's name. An export needs it if the study has several.
+            scenario: A scenario's name, or an hour that the search worked on.
         """
-        return _plots().responses(self, disturbance, scenario)
+        return _plots().responses(self, disturbance, self._plotted(scenario))
 
-    def plot_power(self, disturbance: str | None = None, scenario: str | None = None) -> "Figure":
+    def plot_power(self, disturbance: str | None = None, scenario: ScenarioName | None = None) -> "Figure":
         """The devices' power in the named disturbance, or the one that asks most of them, and their peaks.
 
         Args:
             disturbance: A name as the report shows it, such as ``"trip at bus 501"``.
-            scenario: A scenario's name. An export needs it if the study has several.
+            scenario: A scenario's name, or an hour that the search worked on.
         """
-        return _plots().power(self, disturbance, scenario)
+        return _plots().power(self, disturbance, self._plotted(scenario))
 
     def plot_duration_curves(self) -> "Figure":
         """The inertia, RoCoF and nadir of every hour before and after, worst first, with the limits.
@@ -71,6 +77,16 @@ class ResultPlots(ResultData):
     def plot_convergence(self) -> "Figure":
         """The objective at each iteration."""
         return _plots().single(self, "convergence")
+
+    def _plotted(self, scenario: ScenarioName | None) -> str | None:
+        if scenario is None or self.hours is None:
+            return None if scenario is None else str(scenario)
+        if (hour := self.hours.names[hour_place(scenario, self.hours.names)]) not in self.hours.worked_on:
+            raise InputError(
+                f"the result has no curves of the hour {hour}, only of those that the search worked on: "
+                f"{listed(self.hours.worked_on)}. write_case exports any hour"
+            )
+        return hour
 
 
 def _plots() -> Any:

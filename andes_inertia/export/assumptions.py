@@ -11,10 +11,13 @@ from ..study import CaseSection, Loads, SheddingStage
 from ..systems import models_of
 
 
-def assumption_notes(case: Case, section: CaseSection, raw: Path | None, dyr: Path | None) -> Iterator[str]:
+def assumption_notes(
+    case: Case, section: CaseSection, raw: Path | None, dyr: Path | None, has_stand_ins: bool
+) -> Iterator[str]:
     """Notes on what the study assumed and the files lack.
 
-    ``case`` is the one that was studied. ``raw`` and ``dyr`` are the files that got the records.
+    ``case`` is the one that was studied. ``raw`` and ``dyr`` are the files that got the records. The
+    export ``has_stand_ins`` if it has the machines of a table, and the typical ones.
     """
     if case.is_snapshot and raw:
         yield "a loaded system was studied; what was edited on it or added to it is not in the files"
@@ -38,7 +41,12 @@ def assumption_notes(case: Case, section: CaseSection, raw: Path | None, dyr: Pa
     yield from _load_notes(case) if section.loads is None else _stated_load_notes(case, section.loads)
     if section.load_shedding is not None:
         yield from _shedding_notes(case, section.load_shedding)
-    if section.machines or section.typical_dynamics:
+    if has_stand_ins:
+        yield (
+            "the machines that the study took from a table, or as typical ones, are written out, with their "
+            "MBASE and source impedance; read the files without that table or option"
+        )
+    elif section.machines or section.typical_dynamics:
         yield "the machines that the study took from a table, or as typical ones, are not in the files"
     yield f"the study was at {case.frequency_hz:g} Hz; see that BASFRQ says the same"
     if swing_of(case) == "torque":

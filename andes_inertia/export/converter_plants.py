@@ -9,7 +9,7 @@ from ..findings import listed
 from ..grid.converter_plants import COUPLING_PU, ConvertedUnit
 from ..readers.dynamics import DynamicRecord
 from ..readers.dynamics.record import machine_name
-from ..readers.formats.raw.lines import RawFile, with_field
+from ..readers.formats.raw.lines import RawFile
 from .dyr_records import dyr_lines
 from .editing import EditedFile
 
@@ -18,14 +18,14 @@ _CLOSED = re.compile(r"""(?:'[^']*'|"[^"]*"|[^/!#%])*+/""")  # A slash that is i
 
 def plant_lines(units: Sequence[ConvertedUnit]) -> list[str]:
     """The dynamic records."""
-    return [line for each in units for line in dyr_lines(*_name(each), _form(each))]
+    return [line for each in units for line in dyr_lines(*plant_name(each), _form(each))]
 
 
 def remove_machine_records(
     file: EditedFile, records: Sequence[DynamicRecord], units: Sequence[ConvertedUnit]
 ) -> None:
     """Empty the lines of each machine and its controllers. ``records`` are the file's."""
-    names = set(map(_name, units))
+    names = set(map(plant_name, units))
     starts = {each.origin.line: each for each in records if each.origin}
     is_inside = False
     for number in range(1, len(file) + 1):
@@ -38,13 +38,11 @@ def remove_machine_records(
 
 def mark_generators(file: EditedFile, raw: RawFile, units: Sequence[ConvertedUnit], has_wmod: bool) -> None:
     """Give each generator's record a converter's impedance and control mode. Its power flow stays."""
-    by_name = {_name(each): each for each in units}
+    by_name = {plant_name(each): each for each in units}
     for line in raw.lines("generator"):
         if (unit := by_name.get((line.bus("I"), machine_name(line.text("ID", "1"))))) is not None:
             fields = {"MBASE": unit.rating_mva, "ZR": 0, "ZX": _form(unit).source_pu}
-            number = line.origin.line or 0
-            for name, value in (fields | ({"WMOD": 1} if has_wmod else {})).items():
-                file[number] = with_field(file[number], line.places[name], f"{value:.8g}")
+            file.set_fields(line, **fields, **({"WMOD": 1} if has_wmod else {}))
 
 
 def plant_notes(
@@ -53,7 +51,7 @@ def plant_notes(
     """What was done for them, and what is left to the user where the export lacks a file."""
     if not units:
         return
-    names = listed((f"'{name}' at bus {bus}" for bus, name in map(_name, units)), len(units))
+    names = listed((f"'{name}' at bus {bus}" for bus, name in map(plant_name, units)), len(units))
     models = listed(dict.fromkeys(model for each in units for model in each.records))
     yield (
         f"case.converters made converter plants of the machines {names}. Their records ({models}) have "
@@ -80,7 +78,7 @@ def plant_notes(
         )
 
 
-def _name(unit: ConvertedUnit) -> tuple[Idx, str]:
+def plant_name(unit: ConvertedUnit) -> tuple[Idx, str]:
     return unit.bus, machine_name(unit.generator.get("subidx") or 1)
 
 

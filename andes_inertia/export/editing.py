@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..files.text import read_bytes, unmarked_utf16
+from ..readers.formats.raw.lines import Line, with_field
 
 _LINE_END = re.compile(r"(\r\r\n|\r\n|\r|\n)")
 # Named with their byte order, these keep the mark as a character, and so write it back.
@@ -45,6 +46,16 @@ class EditedFile:
 
     def __setitem__(self, number: int, text: str) -> None:
         self._lines[number - 1] = text
+
+    def set_fields(self, line: Line, **values: float) -> None:
+        """Change a raw file's line, and its record with it. A field that has the value stays as it is."""
+        number = line.origin.line or 0
+        for name, value in values.items():
+            if not (line.is_number(name) and line.number(name) == value):
+                place, text = line.places[name], f"{value:z.10g}"
+                self[number] = with_field(self[number], place, text)
+                line.fields.extend([""] * (place + 1 - len(line.fields)))
+                line.fields[place] = text
 
     def insert_after(self, number: int, lines: Sequence[str]) -> None:
         self._ends[number - 1] = (self._ends[number - 1] or self._usual_end) + self._joined(lines)

@@ -3,7 +3,8 @@
 Equal units at a bus are one generator, with their total rating as ``MBASE``. Its id is 91, or the next that
 neither file uses there. ``PG``, ``QG``, ``QT`` and ``QB`` are 0, and it repeats the ``VS``, ``IREG`` and
 ``RMPCT`` of the bus's generators. A bus of type 1 becomes type 2, and a generator that only this type kept
-off gets status 0. The new file is read back, and a note says if its power flow differs.
+off gets status 0. The new file is read back, and a note says if its power flow differs. For an hour, the file
+is first set to that hour.
 """
 
 import os
@@ -28,13 +29,15 @@ from ..readers.dynamics.record import machine_name
 from ..readers.formats import is_raw_name
 from ..readers.formats.raw import read_raw
 from ..readers.formats.raw.layouts import layouts
-from ..readers.formats.raw.lines import Line, RawFile, with_field
+from ..readers.formats.raw.lines import RawFile
 from ..readers.formats.raw.records import read_records
 from ..study import CaseSection
 from .assumptions import assumption_notes
 from .converter_plants import mark_generators, plant_lines, plant_notes, remove_machine_records
 from .dyr_records import dyr_lines
 from .editing import EditedFile
+from .hours import Hour
+from .psse_hour import set_hour, stand_in_lines
 
 _LOOSE_VERSION, _FIRST_WITH_WMOD = 33, 31
 # ANDES cannot read a letter after machines whose ids are numbers. High ones stand out from the file's own.
@@ -61,16 +64,22 @@ class _NewGenerator(NamedTuple):
 
 
 def write_psse(
-    placed: Sequence[PlacedUnits], case: Case, section: CaseSection, folder: str | os.PathLike[str]
+    placed: Sequence[PlacedUnits],
+    case: Case,
+    section: CaseSection,
+    folder: str | os.PathLike[str],
+    hour: Hour | None = None,
 ) -> PsseFiles:
     """Write the raw and dyr files with the placed units.
 
-    ``case`` is the one that was studied, without the placed devices, and ``section`` names its files.
+    ``case`` is the one that was studied, without the placed devices, and ``section`` names its files. They
+    have another dispatch if the case is that of an ``hour``.
     """
     source = section.file if section.file and is_raw_name(section.file) else None
     dynamics = section.dyr if source and section.dyr and _is_dyr(section.dyr) else None
     raw_path = Path(folder, "placed.raw" if source else "placed-records.raw")
-    dyr_path = Path(folder, "placed.dyr" if dynamics else "placed-records.dyr")
+    has_stand_ins = bool(source and hour and hour.fleet.stand_ins)
+    dyr_path = Path(folder, "placed.dyr" if dynamics or has_stand_ins else "placed-records.dyr")
     for own, new in product(filter(None, (source, dynamics)), (raw_path, dyr_path)):
         if new.exists() and own.exists() and new.samefile(own):
             raise InputError(f"{new} is the case that was studied; export to another folder")
@@ -93,7 +102,11 @@ def write_psse(
     records += plant_lines(plants)
     notes += plant_notes(plants, raw is not None, dynamics is not None, has_wmod)
     if source and raw:
-        mark_generators(network := EditedFile(source), raw, plants, has_wmod)
+        network = EditedFile(source)
+        if hour:
+            notes[:0] = set_hour(network, raw, read_raw(source), hour)
+            records[:0] = stand_in_lines(hour, plants)
+        mark_generators(network, raw, plants, has_wmod)
         _write(raw_path, _with_generators(network, raw, entries, voltages, notes))
         notes += _flow_notes(raw_path, entries, {bus: voltages[bus] for bus in known})
     else:
@@ -106,6 +119,10 @@ def write_psse(
             f"the case is not a raw file, so {raw_path.name} has only the generator records, of version "
             f"{_LOOSE_VERSION} and with this case's bus numbers. Their buses must be of type 2 or 3"
         )
+        if hour:
+            notes.insert(
+                0, f"the files do not hold the dispatch of the hour {hour.name}; the ANDES case does"
+            )
     if dynamics:
         dyr = EditedFile(dynamics)
         remove_machine_records(dyr, read_dyr(dynamics, case.copy()) if plants else [], plants)
@@ -113,8 +130,15 @@ def write_psse(
         _write(dyr_path, dyr.content())
     else:
         _write(dyr_path, _text(records))
-        notes.append(f"{dyr_path.name} has only the new units' records")
-    return PsseFiles(raw_path, dyr_path, [*notes, *assumption_notes(case, section, source, dynamics)])
+        notes += [f"{dyr_path.name} has only the new units' records"] * (not has_stand_ins)
+    if hour:
+        notes += [
+            f"in this hour, {each.message}" for each in case.findings if each.level != "info" and each.file
+        ]
+        case = case.copy()
+        case.findings = hour.fleet.case.findings
+    notes += assumption_notes(case, section, source, dynamics, has_stand_ins)
+    return PsseFiles(raw_path, dyr_path, notes)
 
 
 def _is_dyr(path: Path) -> bool:
@@ -179,19 +203,15 @@ def _with_generators(
     voltages: Mapping[Idx, float],
     notes: list[str],
 ) -> bytes:
-    def change(line: Line, name: str, value: int) -> None:
-        number = line.origin.line or 0
-        file[number] = with_field(file[number], line.places[name], str(value))
-
     generators, buses = list(raw.lines("generator")), {line.bus("I"): line for line in raw.lines("bus")}
     plants: dict[Idx, dict[str, str]] = {}
     for bus in dict.fromkeys(int(each.placed.bus) for each in entries):
         running = [line for line in generators if line.bus("I") == bus and line.is_on("STAT")]
         plants[bus] = {"VS": f"{voltages[bus]:.7f}"}
         if abs(buses[bus].integer("IDE", 1)) == BusKind.LOAD:
-            change(buses[bus], "IDE", BusKind.GENERATOR.value)
+            file.set_fields(buses[bus], IDE=BusKind.GENERATOR.value)
             for line in running:
-                change(line, "STAT", 0)
+                file.set_fields(line, STAT=0)
                 notes.append(
                     f"generator '{line.text('ID', '1')}' at bus {bus} was off only because the bus was of "
                     "type 1; its status is now 0"

@@ -15,6 +15,7 @@ from ..readers.formats import is_raw_name
 from ..scenarios.placed import PlacedSystem
 from ..study import CaseSection
 from . import PlacedUnits, PsseFiles, write_psse
+from .hours import Hour
 
 NOTES_FILE = "placed-notes.txt"
 
@@ -41,7 +42,12 @@ def _as_read(section: CaseSection, inputs: Inputs) -> CaseSection:
 
 
 def write(
-    placed: PlacedSystem, scenario: int, section: CaseSection, inputs: Inputs, folder: Path
+    placed: PlacedSystem,
+    scenario: int,
+    section: CaseSection,
+    inputs: Inputs,
+    folder: Path,
+    hour: Hour | None = None,
 ) -> PsseFiles:
     """Write a result's devices as raw and dyr records.
 
@@ -50,7 +56,7 @@ def write(
     units = dict(_units(placed, scenario))
     with deepcopy(inputs).held():  # The new files are read back, and are no inputs.
         case = placed.scenarios[scenario].case
-        files = write_psse(list(filter(None, units.values())), case, _as_read(section, inputs), folder)
+        files = write_psse(list(filter(None, units.values())), case, _as_read(section, inputs), folder, hour)
     for label in dict.fromkeys(site.technology or site.label for site, own in units.items() if own is None):
         files.notes.append(f"Each {label} is left out, since it has no standard model.")
     files.notes.extend(_descriptions(placed, scenario))

@@ -19,6 +19,7 @@ from ..scenarios import given_devices
 from ..scenarios.placed import PlacedSystem
 from ..scenarios.scenario import Scenario
 from ..study import Study
+from .hours import Hour
 
 _OUTPUT_FILES = ("txt", "dump", "lst", "eig", "npy", "npz", "csv", "mat", "prof", "prof_raw")
 
@@ -33,10 +34,16 @@ class _BareScenario(NamedTuple):
 
 
 def placed_copy(
-    system: systems.System, result: ResultData, placed: PlacedSystem | None, scenario: str | None, setup: bool
+    system: systems.System,
+    result: ResultData,
+    placed: PlacedSystem | None,
+    scenario: str | None,
+    setup: bool,
+    hour: Hour | None = None,
 ) -> systems.System:
-    """A new system with the data, config and files of this one, and the devices."""
-    case = _with_devices(_snapshot(system), result, placed, scenario)
+    """A new system with the data, config and files of this one, and the devices; in the ``hour``, if any."""
+    own = _snapshot(system)
+    case = _with_devices(hour.applied_to(own) if hour else own, result, placed, scenario)
     case.config["Runtime"] = dict(system.runtime.as_dict(refresh=True))
     if "Placement" in system.routines:
         case.config["Placement"] = dict(system.Placement.config.as_dict(refresh=True))

@@ -16,6 +16,7 @@ from ..readers import add_dynamic_data, complete_network, finish_case
 from ..readers.assembly.frequency import spread_frequency
 from ..readers.assembly.network import MATPOWER, BusKind, Conventions, NetworkBuilder
 from ..readers.assembly.step_ups import insert_step_ups
+from ..readers.dynamics import DynamicRecord
 from ..readers.formats import read_network
 from ..study import CaseSection
 from ..study.hours_section import HoursSection
@@ -44,6 +45,8 @@ class Fleet:
     case: Case
     schedule: Schedule
     rules: VoltageRules
+    stand_ins: tuple[DynamicRecord, ...] = ()
+    """The records that machine tables and typical data gave, for an export."""
 
 
 def read_fleet(section: CaseSection, hours: HoursSection, given: Case | None) -> Fleet:
@@ -65,7 +68,9 @@ def read_fleet(section: CaseSection, hours: HoursSection, given: Case | None) ->
     if files:
         spread_frequency(case)
         finish_case(network)
-    return Fleet(case.frozen(), schedule, rules)
+    return Fleet(
+        case.frozen(), schedule, rules, () if isinstance(network, Case) else tuple(network.stand_ins)
+    )
 
 
 def _rules(network: NetworkBuilder | Case) -> VoltageRules:

@@ -107,4 +107,4 @@ def _result(
         data = data.model_copy(update={"findings": gravest_first([*data.findings, *troubles])})
     if data.status != "interrupted":
         execution.when_done(runner)
-    return Result.of(data, finished.placed, inputs)
+    return Result.of(data, finished.placed, inputs, finished.job.hours)

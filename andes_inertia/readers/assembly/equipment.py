@@ -67,6 +67,8 @@ def equip_generators(
     if isinstance(source, Case) and (tables or typical):
         take_solved_outputs(case)
     stand_ins = _stand_ins(case, survey, tables, typical, removed, unrated, notes)
+    if not isinstance(source, Case):
+        source.stand_ins = stand_ins
     records = list(_without_replaced(records, stand_ins, survey, notes))
     notes.hand_to(case)
     add_dynamics(case, records + stand_ins)

@@ -11,13 +11,16 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...case import Case, Idx, Row
 from ...errors import InputError
 from ...findings import Origin
 from .limits import check_count
 from .terminals import SeriesDevice, Terminal, VoltageControl
+
+if TYPE_CHECKING:
+    from ..dynamics.record import DynamicRecord
 
 ANDES_IMPEDANCE_OFFSET = 1e-8 + 1e-8j
 """What ANDES adds to the impedance of every branch."""
@@ -113,6 +116,7 @@ class NetworkBuilder:
         self.scheduled_power: dict[Idx, float] = {}  # of generators that are added with their solved power
         self.schedule_notes: list[tuple[str, Origin]] = []  # what is lost only if the schedule is solved
         self.step_ups: dict[Idx, StepUp] = {}
+        self.stand_ins: list[DynamicRecord] = []  # from machine tables, and typical ones
         self.terminals: list[Terminal] = []
         self.series_devices: list[SeriesDevice] = []
         self._links = 0
