@@ -5,10 +5,11 @@ import math
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from ..findings import printable
+from ..findings import listed, printable
 from ..report import text
 from ..response.modes import UNSTABLE_RATE
 from ..workflow import check as checking
+from ..workflow.check_hours import HoursCheck
 
 
 def has_error(report: checking.Check) -> bool:
@@ -33,11 +34,31 @@ def screen(report: checking.Check) -> RenderableType:
         *[f"Changed by:     {', '.join(report.changed_by)}"] * bool(report.changed_by),
         f"Power flow:     {flow}",
         f"Initialisation: {f'at rest, {report.states} states' if report.initialised else 'not reached'}",
+        *(_of_hours(report.hours) if report.hours else ()),
     ]
     parts: list[RenderableType] = [_verdict(report), Text("\n".join(map(printable, lines)))]
     if report.weakest_modes:
         parts.append(_weakest_modes(report) if report.stable else _growing_modes(report))
     return Group(*parts, text.findings_list(report.findings, most=8))
+
+
+def _of_hours(hours: HoursCheck) -> list[str]:
+    left = f"; left as the case has them: {listed(hours.units_left, 4)}" * bool(hours.units_left)
+    lines = [
+        f"Hours:          {hours.count:,} from {hours.first} to {hours.last}, {hours.dispatches:,} distinct",
+        f"Units:          {hours.units_matched:,} in the tables{left}",
+    ]
+    spans = {
+        "load": (hours.load_mw, "MW"),
+        "inertia": (hours.inertia_mws, "MW·s"),
+        "largest station": (hours.largest_station_mw, "MW"),
+    }
+    if ranges := [
+        f"{name} {own[0]:.0f} to {own[1]:.0f} {unit}" for name, (own, unit) in spans.items() if own
+    ]:
+        lines.append(f"Range:          {', '.join(ranges)}")
+    unsolved = sum(map(len, hours.unsolved.values()))
+    return [*lines, f"Solved:         {hours.count - unsolved:,} of {hours.count:,} hours"]
 
 
 def _verdict(report: checking.Check) -> Text:

@@ -26,12 +26,17 @@ Source = Annotated[
     typer.Argument(metavar="STUDY|CASE", help="A study (.toml), a case (.raw, .xlsx, .json, .m), or au14."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Local processes; by default one for each core.")]
 Validate = Annotated[bool, typer.Option(help="Check by nonlinear simulation.")]
 WhatIfs = Annotated[
     bool | None,
     typer.Option(
         help="Each technology alone, savings, next sites and switched assumptions. Default: the study's key."
     ),
+]
+ExportedHours = Annotated[
+    list[str] | None,
+    typer.Option("--export-hour", metavar="HOUR", help="Also write this hour's cases to --out. Repeatable."),
 ]
 Checkpoint = Annotated[
     Path | None,
@@ -95,9 +100,7 @@ class Answer(Protocol):
 class RunOptions:
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result's files here.")] = None
     as_json: Json = False
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Local processes; by default one for each core.")
-    ] = None
+    workers: Workers = None
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
     ] = None
@@ -112,6 +115,7 @@ class RunOptions:
         files: "RunFiles",
         checkpoint: Path | None = None,
         given: Sequence[Path] = (),
+        write: Callable[[Any, Path], list[Path]] = lambda answer, folder: answer.write(folder),
     ) -> NoReturn:
         """Do the work, print its answer, and write its ``files``, among which the ``given`` may stand."""
         from ..parallel import Runner, dask_executor
@@ -133,7 +137,7 @@ class RunOptions:
         else:
             show(answer.summary(self.verbose))
         if self.out is not None:
-            names = (file.relative_to(self.out).as_posix() for file in answer.write(self.out))
+            names = (file.relative_to(self.out).as_posix() for file in write(answer, self.out))
             typer.echo(f"Written to {printable(self.out)}: {', '.join(names)}", err=True)
         for runner in done:
             runner.discard_checkpoint()

@@ -21,6 +21,7 @@ from ..response.large.pencil import rate_bound
 from ..response.large.sweep import sweep
 from ..response.participation import describe_mode, participants
 from ..study import CaseSection, Metrics
+from .check_hours import HoursCheck
 
 MOST_STATES = 3000
 """Above this, ``check`` gives the weakest modes, but not all eigenvalues."""
@@ -70,6 +71,8 @@ class Check(records.Record):
     """All of them, as real and imaginary part. None above 3,000 states."""
     weakest_modes: list[records.Mode] = Field(default_factory=list)
     """The least damped, with their machines; of an unstable case, those that grow."""
+    hours: HoursCheck | None = None
+    """The study's tables of hours, if it has any. The other keys are of the case's own dispatch."""
     findings: list[Finding]
     """What was assumed, replaced or left out."""
 

@@ -26,6 +26,11 @@ _BETTER_BY = 1e-3
 
 
 def compare(study: Study, case: Case | None, execution: Execution) -> Comparison:
+    if study.hours:
+        raise InputError(
+            "hours: compare tunes its rivals on a few dispatches, and would not check the other hours. List "
+            "the hours of interest as scenarios, or give each rival's devices to assess, which checks all"
+        )
     if study.technologies:
         raise InputError(
             "technologies: compare's rivals tune free gains; place reports each technology alone"

@@ -61,6 +61,11 @@ def tradeoff(
     points: int | None,
     execution: Execution,
 ) -> Tradeoff:
+    if study.hours:
+        raise InputError(
+            "hours: a curve over budgets is that of a few dispatches, and would not check the other hours. "
+            'Use vary (--vary), which plans for all of them, on "devices.budget_s" or "hours.may_miss"'
+        )
     given = _checked(budgets_s, points)
     job = placement_job(study, case, False, execution)
     budgets = given or _spread(job.supply, points or DEFAULT_POINTS)

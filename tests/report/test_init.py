@@ -16,7 +16,7 @@ from andes_inertia.cli import app
 from andes_inertia.export.first_study import study_text
 from andes_inertia.readers import read_case
 from andes_inertia.simulation.figures import run_figures
-from andes_inertia.study import CaseSection
+from andes_inertia.study import CaseSection, HoursSection
 from andes_inertia.study.section import Section
 from andes_inertia.workflow import drafting, placement
 
@@ -44,7 +44,8 @@ def test_place_runs_on_the_study_as_written(written, placed):
 def test_optional_keys_are_valid_alone_and_together(written):
     lines = written.read_text(encoding="utf-8").splitlines()
     optional = [place for place, line in enumerate(lines) if re.match(r"\s*# ", line)]
-    scenarios = lines.index("# [[scenarios]]")
+    scenarios, first = lines.index("# [[scenarios]]"), optional.index(lines.index("# [hours]"))
+    optional, hours = optional[:first], optional[first:]  # They do not go with scenarios.
 
     def using(places):
         edited = (line.replace("#", "", 1) if place in places else line for place, line in enumerate(lines))
@@ -52,6 +53,7 @@ def test_optional_keys_are_valid_alone_and_together(written):
 
     for place in optional[: optional.index(scenarios)]:
         assert using({place}).model_dump(exclude_unset=True) != using(set()).model_dump(exclude_unset=True)
+    assert using(hours).hours.model_fields_set == set(HoursSection.model_fields)
     everything = using(optional)
     file = written.parent / everything.case.file
     quick = everything.changed({"case.file": file, "optimiser.max_iterations": 1, "metrics.horizon_s": 1})
