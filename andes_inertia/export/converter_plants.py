@@ -1,7 +1,7 @@
 """The plants of ``case.converters`` in the machines' place, in the raw and dyr files."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from ..case import Idx
 from ..devices.exported import CURRENT_SOURCE_PU, StandardForm
@@ -22,10 +22,9 @@ def plant_lines(units: Sequence[ConvertedUnit]) -> list[str]:
 
 
 def remove_machine_records(
-    file: EditedFile, records: Sequence[DynamicRecord], units: Sequence[ConvertedUnit]
+    file: EditedFile, records: Sequence[DynamicRecord], names: Collection[tuple[Idx, str]]
 ) -> None:
-    """Empty the lines of each machine and its controllers. ``records`` are the file's."""
-    names = set(map(plant_name, units))
+    """Empty the lines of each named machine and its controllers. ``records`` are the file's."""
     starts = {each.origin.line: each for each in records if each.origin}
     is_inside = False
     for number in range(1, len(file) + 1):

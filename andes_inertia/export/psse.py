@@ -33,11 +33,11 @@ from ..readers.formats.raw.lines import RawFile
 from ..readers.formats.raw.records import read_records
 from ..study import CaseSection
 from .assumptions import assumption_notes
-from .converter_plants import mark_generators, plant_lines, plant_notes, remove_machine_records
+from .converter_plants import mark_generators, plant_lines, plant_name, plant_notes, remove_machine_records
 from .dyr_records import dyr_lines
 from .editing import EditedFile
 from .hours import Hour
-from .psse_hour import set_hour, stand_in_lines
+from .psse_hour import set_hour, stand_in_lines, units_off
 
 _LOOSE_VERSION, _FIRST_WITH_WMOD = 33, 31
 # ANDES cannot read a letter after machines whose ids are numbers. High ones stand out from the file's own.
@@ -101,11 +101,13 @@ def write_psse(
     has_wmod = raw is not None and raw.version >= _FIRST_WITH_WMOD
     records += plant_lines(plants)
     notes += plant_notes(plants, raw is not None, dynamics is not None, has_wmod)
+    left_out = set(map(plant_name, plants))
     if source and raw:
         network = EditedFile(source)
         if hour:
             notes[:0] = set_hour(network, raw, read_raw(source), hour)
-            records[:0] = stand_in_lines(hour, plants)
+            left_out |= units_off(raw)
+            records[:0] = stand_in_lines(hour, left_out)
         mark_generators(network, raw, plants, has_wmod)
         _write(raw_path, _with_generators(network, raw, entries, voltages, notes))
         notes += _flow_notes(raw_path, entries, {bus: voltages[bus] for bus in known})
@@ -125,7 +127,7 @@ def write_psse(
             )
     if dynamics:
         dyr = EditedFile(dynamics)
-        remove_machine_records(dyr, read_dyr(dynamics, case.copy()) if plants else [], plants)
+        remove_machine_records(dyr, read_dyr(dynamics, case.copy()) if left_out else [], left_out)
         dyr.append(records)
         _write(dyr_path, dyr.content())
     else:

@@ -6,22 +6,22 @@ swing. The schedules of DC lines stay, with a note.
 
 A machine table or typical data would give other machines if they were read with the hour's file, since a
 plant's rating and a governor depend on what runs. So their records are written out, with their ``MBASE``.
+Units that are off lose their dynamic records, whose governors ANDES's own reader would fail to initialise.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from ..case import Idx, Row, in_service
 from ..devices.exported import StandardForm
 from ..findings import Origin, listed
-from ..grid.converter_plants import ConvertedUnit
 from ..readers.assembly.network import BusKind, NetworkBuilder
 from ..readers.assembly.step_ups import named_buses
 from ..readers.dynamics import parameter_names
+from ..readers.dynamics.record import machine_name
 from ..readers.formats.raw.lines import Line, RawFile
-from .converter_plants import plant_name
 from .dyr_records import dyr_lines
 from .editing import EditedFile
 from .hours import Hour
@@ -40,11 +40,17 @@ def set_hour(file: EditedFile, raw: RawFile, read: NetworkBuilder, hour: Hour) -
     return [*editor.notes(), *injections]
 
 
-def stand_in_lines(hour: Hour, plants: Sequence[ConvertedUnit]) -> list[str]:
-    """The records of the machines from a table, and of typical ones, but for those that became ``plants``."""
-    converted, lines = set(map(plant_name, plants)), []
+def units_off(raw: RawFile) -> set[tuple[Idx, str]]:
+    """The bus and id of each generator that is out of service."""
+    lines = (line for line in raw.lines("generator") if not line.is_on("STAT"))
+    return {(line.bus("I"), machine_name(line.text("ID", "1"))) for line in lines}
+
+
+def stand_in_lines(hour: Hour, left_out: Collection[tuple[Idx, str]]) -> list[str]:
+    """The records of the machines from a table, and of typical ones."""
+    lines = []
     for each in hour.fleet.stand_ins:
-        if (each.bus, each.machine_id) not in converted:
+        if (each.bus, machine_name(each.machine_id)) not in left_out:
             values = dict(zip(parameter_names(each.model), each.values, strict=True))
             lines += dyr_lines(each.bus, each.machine_id, StandardForm({each.model: values}, 0.0, []))
     return lines
@@ -119,7 +125,8 @@ class _Editor:
         yield (
             f"the files hold the hour {self._hour.name}: its commitment, outputs, loads and solved voltages, "
             f"with the swing at bus {listed(sorted(self._swings))}. Each VS is the solved voltage. Solve "
-            "with taps and switched shunts locked, and area interchange off"
+            "with taps and switched shunts locked, and area interchange off. Units that are off have no "
+            "dynamic records"
         )
         if self._left:
             yield (

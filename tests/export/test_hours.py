@@ -13,6 +13,7 @@ from andes_inertia import InputError, Result, Study
 from andes_inertia.case import in_service
 from andes_inertia.export.hours import file_tags
 from andes_inertia.readers import read_case
+from andes_inertia.readers.dynamics import read_dyr
 from andes_inertia.readers.formats.raw.records import read_records
 
 TRIP, WINDIEST = "trip at bus 2", "2030-04-06 03:00"
@@ -62,6 +63,7 @@ def test_the_raw_file_stores_the_hours_solution_with_its_swing(version, tmp_path
     assert [line.integer("STAT") for line in raw.lines("generator")] == [0, 1, 1, 1, 1]
     case = read_case(files.raw, files.dyr)
     assert not [each.message for each in case.findings if each.level != "info" or "schedule" in each.message]
+    assert {each.bus for each in read_dyr(files.dyr, case.copy())} == {2, 3, 4}
     assert [row["p0"] for row in case.rows("PQ")] == pytest.approx([1.7, 0.58])
     stored = [line.number("PG") for line in raw.lines("generator")]
     assert stored == pytest.approx([0, 80, 60, 90, 0], abs=1.5)
