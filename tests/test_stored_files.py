@@ -8,7 +8,7 @@ import pytest
 import andes_inertia
 
 STORED = Path(__file__).parent / "stored"
-PLANNING = STORED / "planning"
+PLANNING, HOURS = STORED / "planning", STORED / "hours"
 
 
 def contains(whole, part):
@@ -46,6 +46,19 @@ def test_a_stored_case_with_our_devices_gives_the_stored_figures():
     study = andes_inertia.Study.from_file(PLANNING / "study.toml").changed(keys)
     built, stored = andes_inertia.assess(study, validate=False), andes_inertia.Result.read(PLANNING)
     assert built.after.rocof_max_mhz_s == pytest.approx(stored.after.rocof_max_mhz_s, rel=2e-3)
+
+
+def test_a_stored_plan_for_hours_opens_whole_and_gives_its_stored_figures(tmp_path, unrendered_charts):
+    stored = andes_inertia.Result.read(HOURS)
+    assert contains(json.loads(stored.to_json()), json.loads((HOURS / "result.json").read_text()))
+    assert stored.ok and "2030-01-01 03:00" in stored.to_html() and str(stored) and stored.to_frames()
+    again = andes_inertia.assess(HOURS / "study.toml", HOURS / "devices.csv", workers=1)
+    now, then = (each.to_frame("hours") for each in (again, stored))
+    assert list(now.met) == list(then.met) == [True, True, True, False]
+    for name in ("inertia_mws", "largest_loss_mw", "rocof_max_mhz_s", "nadir_mhz"):
+        assert list(now[name]) == pytest.approx(list(then[name]), rel=2e-3, nan_ok=True)
+    notes = again.write_psse(tmp_path, scenario="2030-01-01 01:00").notes
+    assert "do not hold the dispatch of the hour" in notes[0]  # The case is no raw file.
 
 
 @pytest.mark.quick
