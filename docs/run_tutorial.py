@@ -15,6 +15,7 @@ from pathlib import Path
 
 PAGE = Path(__file__).with_name("tutorial.md")
 PICTURES = PAGE.with_suffix("")
+CASES = PAGE.parents[1] / "cases"
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -22,6 +23,8 @@ def follow(raw: Path, dyr: Path, folder: Path) -> str:
     """Carry out the page in ``folder``, and return it with the output of this run."""
     shutil.copyfile(raw, folder / "case.raw")
     shutil.copyfile(dyr, folder / "case.dyr")
+    for name in ("small", "studies"):
+        shutil.copytree(CASES / name, folder / "cases" / name)
     output = ""
 
     def carried_out(block: re.Match[str]) -> str:

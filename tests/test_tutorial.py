@@ -21,7 +21,9 @@ def test_the_tutorial_leads_to_a_validated_plan(tmp_path):
     assert result.validation.nonlinear.nadir_mhz <= 700 < result.before.nadir_mhz
 
     outputs = re.findall(r"```text\n(.*?)```", page, re.DOTALL)
-    assert "REGFMA1" in outputs[-1] and "REGFMA1" not in outputs[0]
+    *_, exported, tables, hourly = outputs
+    assert "REGFMA1" in exported and "REGFMA1" not in outputs[0]
+    assert "[hours]" in tables and "The limits hold in 48 of 48 hours" in hourly
     assert set(re.findall(r"\(tutorial/(.+?)\)", page)) == {file.name for file in tmp_path.glob("*.png")}
     assert [
         name for name in re.findall(r"`(results/[\w.-]+)`", page) if not (tmp_path / name).is_file()
