@@ -11,7 +11,7 @@ from .linearise import started
 
 T = TypeVar("T")
 
-_MOST_KEPT, _MOST_BUSES = 8, 8000
+_MOST_KEPT, _MOST_BUSES = 32, 8000  # A small system takes about 3 MB.
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,16 @@ class RestingSystem:
 _kept: dict[object, RestingSystem] = {}
 
 
+def is_kept(case: Case) -> bool:
+    return _key(case) in _kept
+
+
+def _key(case: Case) -> object:
+    return case.digest, plugin.model_classes()
+
+
 def resting(case: Case) -> RestingSystem:
-    key = case.digest, plugin.model_classes()
-    found = _kept.pop(key, None)
+    found = _kept.pop(key := _key(case), None)
     if found is None:
         room = _MOST_BUSES - len(case.tables.get("Bus", ()))
         while _kept and (len(_kept) >= _MOST_KEPT or sum(own.system.Bus.n for own in _kept.values()) > room):

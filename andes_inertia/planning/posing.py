@@ -18,6 +18,7 @@ from ..response.grid_model import GridModel
 from ..response.selection import engine_for, reduced_engine
 from ..scenarios.scenario import Scenario, trip_grid_model
 from .contingency import Contingency
+from .equal_scenarios import as_studied
 from .job import Job
 from .plan import Plan
 from .requirements import DAMPING_KEY, guides, usage_limits
@@ -110,12 +111,15 @@ def grouped(job: Job, contingencies: Collection[Contingency]) -> list[Group]:
     others = [each for each in job.contingencies if each in wanted and not each.is_step]
     _linearise(job, others)
     groups: list[Group] = []
-    for scenario in job.scenarios:
+    by_dispatch: dict[str, list[Group]] = {each.dispatch: [] for each in wanted}
+    for each in others:
+        by_dispatch[each.dispatch].append((each,))
+    for scenario in (each for each in job.scenarios if each.name in by_dispatch):
         for batch in (batch for batch in scenario.batches if batch.removal is None):
             groups.append(
                 tuple(own for each in batch.events if (own := Contingency(scenario.name, each)) in wanted)
             )
-        groups += [(each,) for each in others if each.dispatch == scenario.name]
+        groups += by_dispatch[scenario.name]
     return [group for group in groups if group]
 
 
@@ -130,6 +134,7 @@ def grid_model_of(job: Job, group: Group) -> GridModel:
 
 
 def engine_of(job: Job, group: Group, refinements: int = 0) -> Engine:
+    group = tuple(as_studied(job, each) for each in group)
     engines, key = job.cache.engines, (group, refinements)
     if key not in engines:
         grid_model = grid_model_of(job, group)
@@ -179,7 +184,11 @@ def scenarios_with(job: Job, groups: Iterable[Group]) -> list[Scenario]:
 
 def _linearise(job: Job, trips: Collection[Contingency]) -> None:
     """Give each screened trip a grid model of its own, with deadbands and limits as that trip meets them."""
-    missing = [each for each in trips if each not in job.listed and each not in job.cache.grid_models]
+    known, studied = (
+        job.cache.grid_models,
+        {each: as_studied(job, each) for each in trips if each not in job.listed},
+    )
+    missing = [each for each in dict.fromkeys(studied.values()) if each not in known]
     tasks = {
         f"linearise {each.title}": (job.scenario(each).case, job.scenario(each).monitors, each.disturbance)
         for each in missing
@@ -189,7 +198,8 @@ def _linearise(job: Job, trips: Collection[Contingency]) -> None:
             done = job.runner_for(10 * len(tasks)).map(
                 partial(_told_grid_model, job.study.metrics.horizon_s), tasks
             )
-        job.cache.grid_models.update(zip(missing, done.values(), strict=True))
+        known.update(zip(missing, done.values(), strict=True))
+    known.update({each: known[own] for each, own in studied.items()})
 
 
 def _told_grid_model(horizon_s: float, trip: tuple[Case, Monitors, Event]) -> tuple[GridModel, list[Finding]]:

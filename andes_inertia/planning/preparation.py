@@ -32,6 +32,7 @@ from ..scenarios import built, candidates, given_devices
 from ..scenarios.scenario import Scenario, StudiedCase, linearised
 from ..scenarios.technologies import with_units
 from ..study import CaseSection, Devices, Study
+from .equal_scenarios import with_equals_marked
 from .hours.working import first_scenarios
 from .job import Execution, Job
 from .plan import Plan
@@ -44,6 +45,7 @@ _REPLACED_BY_TECHNOLOGIES = (
     "devices.kind",
     *(f"devices.grid_forming.{key}" for key in ("inertia_s", "damping_ratio", "min_droop", "headroom_pu")),
 )
+_OF_THE_FILES = ("file", "dyr", "machines", "typical_dynamics", "frequency_hz")
 _PACKAGES = ("andes-inertia", "andes", "numpy", "scipy", "highspy", "pandapower")
 
 
@@ -193,17 +195,28 @@ def _runner(
 
 
 def _cases(study: Study, given: Case | None) -> list[Case]:
-    return [_read(section, study, given) for section in study.operating_points().values()]
+    """The case of each operating point. Those that name the same files share one."""
+    sections = study.operating_points().values()
+    keys = [repr(each.model_dump(include={*_OF_THE_FILES, "strict"})) for each in sections]
+    read = {
+        key: _read(section, study, given) for key, section in dict(zip(keys, sections, strict=True)).items()
+    }
+    return [read[key] for key in keys]
 
 
 def _linearised(
     study: Study, points: dict[str, StudiedCase], has_forming: bool, runner: Runner, execution: Execution
 ) -> list[Scenario]:
-    tasks = {f"linearise {name} {has_forming}": point for name, point in points.items()}
+    """The scenarios. Those with one case and the same keys are linearised once."""
+    firsts: dict[object, str] = {}
+    task_of, tasks = dict[str, str](), dict[str, StudiedCase]()
+    for name, (_, section, case) in points.items():
+        key = id(case), repr((section, section.model_dump(exclude_unset=True)))
+        task_of[name] = firsts.setdefault(key, f"linearise {name} {has_forming}")
+        tasks.setdefault(task_of[name], points[name])
     finished = counting(execution.progress, "linearising", len(tasks))
-    scenarios = list(
-        runner.map(partial(linearised, study, may_be_held=has_forming), tasks, finished).values()
-    )
+    done = runner.map(partial(linearised, study, may_be_held=has_forming), tasks, finished)
+    scenarios = with_equals_marked([replace(done[task], name=name) for name, task in task_of.items()])
     for scenario, (_, section, _) in zip(scenarios, points.values(), strict=True):
         if section.strict:
             refuse_warnings(scenario.findings)
@@ -247,7 +260,7 @@ def read_section(section: CaseSection) -> Case:
 
 
 def _read(section: CaseSection, study: Study, given: Case | None) -> Case:
-    files = {"file", "dyr", "machines", "typical_dynamics", "frequency_hz"}
+    files = set(_OF_THE_FILES)
     if given is not None and section.model_dump(include=files) == study.case.model_dump(include=files):
         if section.file is None or section.file.name == given.name:
             return given

@@ -1,13 +1,15 @@
-"""A plan in nonlinear simulation. No run is made twice."""
+"""A plan in nonlinear simulation. No run is made twice, nor again for an equal scenario."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
+from ..grid.resting import is_kept
 from ..progress import counting
 from ..response.quantities import is_monitored, is_rocof, is_settled
 from ..simulation.figures import RunFigures, RunMeasure, run_figures
 from ..simulation.run import FrequencyLimit, Run
 from .contingency import Contingency, Exclusion
+from .equal_scenarios import as_studied
 from .job import Job
 from .plan import Plan
 from .requirements import PeakLimit, guides
@@ -21,17 +23,22 @@ def simulated(
 ) -> Runs:
     """Each contingency's run. With ``cut_beyond``, one stops once clearly beyond a limit's allowance."""
     found = dict(already_simulated(job, plan, contingencies, cut_beyond))
-    # A worker keeps the systems of a few dispatches only.
+    wanted = {
+        each: (as_studied(job, each), _ceilings(job, each, cut_beyond))
+        for each in contingencies
+        if each not in found
+    }
+    # A process keeps the systems of some dispatches only, so those are used before others push them out.
     missing = sorted(
-        (each for each in contingencies if each not in found), key=lambda each: job.numbers[each.dispatch]
+        dict.fromkeys(wanted.values()),
+        key=lambda each: (not is_kept(job.scenario(each[0]).case), job.numbers[each[0].dispatch]),
     )
     if missing:
         placed, metrics = job.placed(plan), job.study.metrics
-        added = {each: placed.added(job.numbers[each]) for each in {own.dispatch for own in missing}}
+        added = {each: placed.added(job.numbers[each]) for each in {own.dispatch for own, _ in missing}}
         longest_s = max(job.options.longest_run_s, job.options.longest_horizons * metrics.horizon_s)
-        ceilings = {each: _ceilings(job, each, cut_beyond) for each in missing}
         tasks = {
-            f"simulate {plan.digest} {each.title} {[own.bound for own in ceilings[each]]}": Run(
+            f"simulate {plan.digest} {each.title} {[own.bound for own in ceilings]}": Run(
                 job.scenario(each).case,
                 job.scenario(each).monitors,
                 job.event(plan, each),
@@ -41,9 +48,9 @@ def simulated(
                 longest_s,
                 _followed(job, each),
                 added[each.dispatch][0],
-                ceilings[each],
+                ceilings,
             )
-            for each in missing
+            for each, ceilings in missing
         }
         stage = f"simulating {len(tasks)} disturbance{'s' * (len(tasks) > 1)}"
         with job.timed("validate"):
@@ -52,8 +59,10 @@ def simulated(
                 tasks,
                 counting(job.progress, stage, len(tasks), "simulated"),
             )
-        for each, run in zip(missing, done.values(), strict=True):
-            found[each] = job.cache.runs[plan, each, ceilings[each] if run.cut_short_by else ()] = run
+        made = dict(zip(missing, done.values(), strict=True))
+        for (each, ceilings), run in made.items():
+            job.cache.runs[plan, each, ceilings if run.cut_short_by else ()] = run
+        found |= {each: made[key] for each, key in wanted.items()}
     return {each: found[each] for each in contingencies}
 
 
@@ -62,8 +71,9 @@ def already_simulated(
 ) -> Runs:
     known = job.cache.runs
     runs = (
-        (each, known.get((plan, each, ())) or known.get((plan, each, _ceilings(job, each, cut_beyond))))
+        (each, known.get((plan, own, ())) or known.get((plan, own, _ceilings(job, each, cut_beyond))))
         for each in contingencies
+        for own in [as_studied(job, each)]
     )
     measures = _measures(job)
     return {each: run for each, run in runs if run is not None and run.has(job.quantities, measures)}

@@ -21,16 +21,16 @@ from .static_limits import static_limits
 def with_scenarios(job: Job, scenarios: list[Scenario], like: Job | None = None) -> Job:
     """The job with these scenarios in the place of its own. A job that it is ``like`` may know some."""
     known = like or job
+    set_aside: dict[Contingency, Exclusion] = {}
     with blas_threads():
-        set_aside = dict(
-            each
-            for own in scenarios
-            for each in (
-                (pair for pair in known.set_aside.items() if pair[0].dispatch == own.name)
-                if own.name in known.numbers
-                else _beyond_network(job.study, own, job.progress)
-            )
-        )
+        for own in scenarios:
+            if own.name in known.numbers:
+                set_aside |= {each: why for each, why in known.set_aside.items() if each.dispatch == own.name}
+            elif own.same_as is not None:
+                first = (pair for pair in set_aside.items() if pair[0].dispatch == own.same_as)
+                set_aside |= {each._replace(dispatch=own.name): why for each, why in first}
+            else:
+                set_aside.update(_beyond_network(job.study, own, job.progress))
     every = (Contingency(each.name, event) for each in scenarios for event in each.tags)
     former = set(_merged_findings(job, job.scenarios))
     return replace(

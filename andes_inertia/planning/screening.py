@@ -23,6 +23,7 @@ from ..response.severity import Severity, screened_losses, screened_steps, sever
 from ..response.sites import Site
 from ..scenarios.scenario import Batch
 from .contingency import Contingency
+from .equal_scenarios import as_studied
 from .job import Job
 from .loadability import loadings
 from .plan import Plan
@@ -46,8 +47,8 @@ class _Screening(NamedTuple):
 
 def exact(job: Job, plan: Plan, contingencies: Collection[Contingency]) -> Ranking:
     """The peaks, modes and delay margin of each contingency, on its own grid model."""
-    known = job.cache.exact
-    for group in grouped(job, [each for each in contingencies if (plan, each) not in known]):
+    known, studied = job.cache.exact, {each: as_studied(job, each) for each in contingencies}
+    for group in grouped(job, [each for each in studied.values() if (plan, each) not in known]):
         engine, devices = engine_with(job, plan, group), job.built(plan, group[0].dispatch)
         response = engine.respond(*devices)
         own = severities_of(
@@ -59,7 +60,7 @@ def exact(job: Job, plan: Plan, contingencies: Collection[Contingency]) -> Ranki
         if growth := max(map(growth_rate, between), default=0.0):
             own = [replace(each, growth_rate=max(each.growth_rate or 0.0, growth)) for each in own]
         known.update(zip(((plan, each) for each in group), own, strict=True))
-    return {each: known[plan, each] for each in contingencies}
+    return {each: known[plan, own] for each, own in studied.items()}
 
 
 def ranking(job: Job, plan: Plan, own: Collection[Contingency], is_final: bool = False) -> Ranking:
@@ -68,7 +69,7 @@ def ranking(job: Job, plan: Plan, own: Collection[Contingency], is_final: bool =
     Unless it ``is_final``, the trips of a large grid are screened on samples, which do not show instability.
     They always are where each is simulated.
     """
-    is_final = is_final and job.simulate != "all"
+    is_final, own = is_final and job.simulate != "all", set(own)
     found = dict(exact(job, plan, [each for each in job.contingencies if each in own or each in job.listed]))
     if len(found) < len(job.contingencies):
         found = _screened_lists(job, plan, is_final) | found
@@ -113,7 +114,10 @@ def _screened_lists(job: Job, plan: Plan, is_final: bool) -> dict[Contingency, S
 def _screened(
     job: Job, plan: Plan, name: str, batches: list[tuple[str, Batch]], is_final: bool
 ) -> dict[Contingency, Severity]:
-    batches = [(dispatch, batch) for dispatch, batch in batches if batch.events]
+    asked = (Contingency(dispatch, event) for dispatch, batch in batches for event in batch.events)
+    studied = {each: as_studied(job, each) for each in asked}
+    distinct = {each.dispatch for each in studied.values()}
+    batches = [(dispatch, batch) for dispatch, batch in batches if batch.events and dispatch in distinct]
     contingencies = [Contingency(dispatch, event) for dispatch, batch in batches for event in batch.events]
     if not contingencies:
         return {}
@@ -140,7 +144,8 @@ def _screened(
         tasks,
         counting(job.progress, f"screening {len(contingencies)} disturbances", len(tasks)),
     )
-    return dict(zip(contingencies, (each for part in done.values() for each in part), strict=True))
+    found = dict(zip(contingencies, (each for part in done.values() for each in part), strict=True))
+    return {each: found[own] for each, own in studied.items()}
 
 
 def _way(job: Job, has_lags: bool, trips: int, batch: Batch) -> Way:

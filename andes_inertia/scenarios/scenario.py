@@ -68,7 +68,8 @@ class Scenario:
     ``batches`` has the listed steps and all of the lists; ``elsewhere`` a listed step's size at other buses.
     ``unaided_growth`` names a mode that grows without the added governors and motors.
     ``other_converters`` are the grid-forming ones that are not monitored in the intact grid.
-    ``tags`` has those of every listed and screened event.
+    ``tags`` has those of every listed and screened event. ``same_as`` names an earlier scenario with equal
+    data.
     """
 
     name: str
@@ -85,6 +86,7 @@ class Scenario:
     elsewhere: Batch | None = None
     unaided_growth: str | None = None
     tags: dict[Event, frozenset[str]] = field(default_factory=dict)
+    same_as: str | None = None
 
     @cached_property
     def area_of(self) -> dict[Idx, Idx]:

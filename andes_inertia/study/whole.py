@@ -10,6 +10,7 @@ from pydantic import (
     Field,
     PrivateAttr,
     SerializeAsAny,
+    field_validator,
     model_validator,
 )
 
@@ -93,6 +94,16 @@ class Study(Section):
     def findings(self) -> list[Finding]:
         """What had to be guessed in reading the file."""
         return self._reading.findings
+
+    @field_validator("scenarios", mode="before")
+    @classmethod
+    def _many_are_hours(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple) and len(given) > MOST_SCENARIOS:
+            raise ValueError(
+                f"has {len(given):,} entries; the limit is {MOST_SCENARIOS:,}. "
+                "For more dispatches of one grid, give tables in [hours]"
+            )
+        return given
 
     @model_validator(mode="after")
     def _scenarios_differ_in_name(self) -> Self:
