@@ -2,9 +2,12 @@
 
 An objective with a mean, and the rivals of ``compare``, take the whole of a short list. On a longer one they
 work on the active set, and a finding says so. The reported figures always cover the whole list.
+
+Of several scenarios the master starts with the hardest, and takes in others as it does contingencies.
 """
 
 from collections.abc import Collection, Iterator, Mapping
+from functools import cache
 
 import numpy as np
 
@@ -12,6 +15,7 @@ from ..errors import InputError
 from ..findings import Finding
 from ..response.quantities import OF_FREQUENCY
 from .contingency import Contingency
+from .equal_scenarios import as_studied
 from .job import Job
 from .knowledge import Knowledge
 from .plan import Plan
@@ -19,15 +23,46 @@ from .readings import linear_readings
 from .screening import Ranking, ranking, worst_first
 
 Pressure = tuple[float, tuple[object, ...]]
-"""A figure over the most that is allowed, and its cause. Those with one cause want the same remedy."""
+"""A figure over the most allowed, and its cause in its dispatch. Those with one cause want one remedy."""
 
 _WHOLE_STEPS, _WHOLE_TRIPS = 64, 16
 
 
+def first_active(job: Job) -> frozenset[Contingency]:
+    """The first guess in the scenarios that are the worst, without devices, by some figure or limit."""
+    guess = first_guess(job)
+    if not chooses_scenarios(job):
+        return guess
+    figures: dict[str, dict[str, float]] = {}
+    for (dispatch, name), own in _by_figure(job, job.no_devices, ranking(job, job.no_devices, guess)).items():
+        figures.setdefault(name, {})[dispatch] = max(own.values())
+    hardest = {max(each, key=each.__getitem__) for each in figures.values()}
+    return frozenset(each for each in guess if each.dispatch in hardest)
+
+
+def chooses_scenarios(job: Job) -> bool:
+    """Whether the master may lack some scenarios.
+
+    Scheduled gains and means need them all, and so does the room that a static limit leaves for an outage.
+    """
+    weights = job.weights
+    needs_all = (
+        job.is_scheduled
+        or any((weights.mean_rocof, weights.mean_overshoot, weights.mean_damping))
+        or any(each.units_out for each in job.static_limits)
+    )
+    return len(job.scenarios) > 1 and job.hours is None and not needs_all
+
+
+def watched(job: Job, known: Knowledge) -> set[Contingency]:
+    """The contingencies that are judged on models of their own, so that no scenario's modes go unseen."""
+    return {*known.in_play, *(first_guess(job) - known.left_out if chooses_scenarios(job) else ())}
+
+
 def first_guess(job: Job) -> frozenset[Contingency]:
-    """The first active set: the listed steps, and the worst few other contingencies without devices."""
+    """In every scenario, the listed steps and the worst few other contingencies without devices."""
     chosen = [each for each in job.listed if each.is_step]
-    counted = set(job.contingencies)
+    counted, bare = set(job.contingencies), cache(lambda: ranking(job, job.no_devices, ()))
     for scenario in job.scenarios:
         others = [each for each in scenario.listed if not each.is_step]
         for events, count in (
@@ -36,8 +71,7 @@ def first_guess(job: Job) -> frozenset[Contingency]:
         ):
             own = [each for event in events if (each := Contingency(scenario.name, event)) in counted]
             if len(own) > count:
-                bare = ranking(job, job.no_devices, ())
-                pairs = zip(*(worst_first(own, bare, each) for each in ("rocof", "overshoot")), strict=True)
+                pairs = zip(*(worst_first(own, bare(), each) for each in ("rocof", "overshoot")), strict=True)
                 own = list(dict.fromkeys(each for pair in pairs for each in pair))[
                     : min(count, job.options.most_first)
                 ]
@@ -72,13 +106,25 @@ def all_if_few(job: Job, what_is: str) -> tuple[frozenset[Contingency], list[Fin
 def to_take_in(
     job: Job, active: Collection[Contingency], pressures: Mapping[Contingency, Pressure]
 ) -> list[Contingency]:
-    """The worst few that are not active, with causes as different as may be, and some nearly as bad."""
+    """The worst few that are not active, with causes as different as may be, and some nearly as bad.
+
+    The scenarios that the master lacks are often alike. They send only the worst that fails by each cause.
+    """
     options = job.options
+    present = {each.dispatch for each in active} if chooses_scenarios(job) else job.numbers
     outside = sorted(
         (each for each in pressures if each not in active),
-        key=lambda each: (-round(pressures[each][0], 6), each.title),
+        key=lambda each: (-round(pressures[each][0], 6), each.dispatch not in present, each.title),
     )
-    leaders = set({pressures[each][1]: each for each in reversed(outside)}.values())
+
+    def cause(each: Contingency) -> object:
+        own = (name for name in (each.dispatch, as_studied(job, each).dispatch) if name in present)
+        return next(own, None), pressures[each][1]
+
+    leaders = set({cause(each): each for each in reversed(outside)}.values())
+    outside = [
+        each for each in outside if each.dispatch in present or (each in leaders and pressures[each][0] > 1)
+    ]
     near = [each for each in outside if each in leaders and pressures[each][0] > options.near]
     ordered = list(dict.fromkeys([*near, *(each for each in outside if pressures[each][0] > 1)]))
     steps, others = ([each for each in ordered if each.is_step == kind] for kind in (True, False))

@@ -19,7 +19,7 @@ from ..planning.conclusion import Finished, concluded
 from ..planning.job import Execution, Job
 from ..planning.knowledge import Knowledge
 from ..planning.preparation import assessment_job, placement_job
-from ..planning.worst import all_if_few, first_guess
+from ..planning.worst import all_if_few, first_active, first_guess
 from ..records import Alternatives, Device, ResultData, Status
 from ..result import Result
 from ..study import Study
@@ -68,7 +68,7 @@ def with_first_knowledge(job: Job, needs_all: str | None = None) -> tuple[Job, K
     if needs_all is None and (weights.mean_rocof or weights.mean_overshoot or weights.mean_damping):
         needs_all = "the objective's means are"
     if needs_all is None:
-        return job, first_knowledge(job, first_guess(job))
+        return job, first_knowledge(job, first_active(job))
     active, told = all_if_few(job, needs_all)
     return replace(job, findings=job.findings + told), first_knowledge(job, active)
 

@@ -13,7 +13,7 @@ from .delay import missed_delay
 from .full_model import model_error
 from .linear import linear_limits
 from .other_hours import other_hours
-from .screen import screen
+from .screen import other_scenarios, screen
 from .simulation import simulation
 from .static import static_figures
 from .unit_outages import unit_outages
@@ -39,4 +39,4 @@ def checks_for(job: Job, proposal: Proposal) -> tuple[Check, ...]:
             other_hours,
         )
     # Most plans that would beat the incumbent fail in their first run.
-    return static_figures, simulation, unit_outages, model_error, missed_delay, linear_limits
+    return static_figures, simulation, unit_outages, model_error, missed_delay, linear_limits, other_scenarios

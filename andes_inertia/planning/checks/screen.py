@@ -1,6 +1,6 @@
 """Whether the linear model shows a contingency to be worse than all the active ones."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from ...optimise.defaults import damping_floor_percent
 from ...response.quantities import QUANTITIES
@@ -11,8 +11,8 @@ from ..knowledge import Evidence, Proposal
 from ..posing import posed
 from ..readings import STABILITY, LimitReading, linear_readings
 from ..requirements import ENERGY_KEY, HEADROOM_KEY
-from ..screening import ranking
-from ..worst import Pressure, to_take_in
+from ..screening import Ranking, ranking
+from ..worst import Pressure, chooses_scenarios, to_take_in, watched
 
 
 def screen(job: Job, proposal: Proposal) -> Evidence:
@@ -42,18 +42,26 @@ def screen(job: Job, proposal: Proposal) -> Evidence:
     )
 
 
+def other_scenarios(job: Job, proposal: Proposal) -> Evidence:
+    """Screen a plan that is to replace the incumbent, if the master lacks scenarios.
+
+    The whole list's check comes too late for their floors of damping, which refute no plan.
+    """
+    return screen(job, proposal) if chooses_scenarios(job) else Evidence()
+
+
 def _pressures(job: Job, proposal: Proposal) -> dict[Contingency, Pressure]:
     """Each contingency's largest figure, over the most that the limits and the active ones allow it."""
     plan, known = proposal.plan, proposal.known
-    ranked = {
-        each: own for each, own in ranking(job, plan, known.in_play).items() if each not in known.left_out
-    }
+    modelled = watched(job, known)
+    ranked = {each: own for each, own in ranking(job, plan, modelled).items() if each not in known.left_out}
     if (
         any(ranked[each].growth_rate for each in known.in_play)
         and not posed(job, known.active).point(job, plan).peaks_mean_something
     ):
         return {}
     shares = [own for each, figures in ranked.items() for own in _shares(job, proposal, each, figures)]
+    shares += _floors(job, proposal, ranked, modelled)
     allowed: dict[str, float] = {}
     for each in (each for each in shares if each.contingency in known.active):
         allowed[each.name] = max(allowed.get(each.name, 0.0), each.excess)
@@ -67,7 +75,7 @@ def _pressures(job: Job, proposal: Proposal) -> dict[Contingency, Pressure]:
             else 1 - error + known.allowance(each.name, each.contingency)
         )
         ratio = each.excess / (max(allowed.get(each.name, 0.0), limit) or 1.0)
-        own = round(ratio, 6), (each.contingency.dispatch, each.name, each.where)
+        own = round(ratio, 6), (each.name, each.where)
         pressures[each.contingency] = max(pressures[each.contingency], own)
     return pressures
 
@@ -93,15 +101,34 @@ def _shares(
             0.0,
             2 ** (-damping / max(scale, abs(damping))) / 2 ** (damping / 100),
         )
-    elif job.study.limits.damping_percent is None and not contingency.is_step:
-        bare = ranking(job, job.no_devices, ())[contingency].damping_percent
-        floor = damping_floor_percent(
-            posed(job, proposal.known.active).problem, scale if bare is None else bare
-        )
+
+
+def _floors(
+    job: Job, proposal: Proposal, ranked: Ranking, modelled: Collection[Contingency]
+) -> Iterator[LimitReading]:
+    """Readings that are 0, or above 1 for a contingency that is under its default floor of damping."""
+    known, scale, is_choosing = proposal.known, job.options.damping_floor_percent, chooses_scenarios(job)
+    # The master keeps the floor of a scenario's steps if it has one of them.
+    with_steps = {each.dispatch for each in known.in_play if each.is_step} if is_choosing else job.numbers
+    dampings = {
+        each: own.damping_percent
+        for each, own in ranked.items()
+        if own.damping_percent is not None and not (each.is_step and each.dispatch in with_steps)
+    }
+    if (
+        not dampings
+        or job.study.limits.damping_percent is not None
+        or (job.weights.damping and not is_choosing)
+    ):
+        return
+    problem, bare = (
+        posed(job, known.active).problem,
+        ranking(job, job.no_devices, modelled if is_choosing else ()),
+    )
+    for each, damping in dampings.items():
+        before = bare[each].damping_percent
+        floor = damping_floor_percent(problem, scale if before is None else before)
+        is_under = damping < floor - 1e-3
         yield LimitReading(
-            contingency,
-            "floor",
-            damping,
-            (1 + (floor - damping) / scale) * (damping < floor - 1e-3) * 1.01,
-            contingency.title,
+            each, "floor", damping, (1 + (floor - damping) / scale) * is_under * 1.01, each.title
         )

@@ -7,7 +7,7 @@ from ..job import Job
 from ..knowledge import Evidence, Knowledge, Proposal
 from ..readings import is_slack
 from ..runs import simulated
-from ..worst import Pressure, fully_ranked, to_take_in, worth_simulating
+from ..worst import Pressure, fully_ranked, to_take_in, watched, worth_simulating
 from .linear import linear_evidence
 from .simulation import simulated_evidence
 from .unit_outages import all_outages
@@ -16,7 +16,8 @@ from .unit_outages import all_outages
 def whole_list(job: Job, proposal: Proposal) -> Evidence:
     """Judge every contingency, and take in those that fail or nearly do."""
     plan, known = proposal.plan, proposal.known
-    ranked, _ = fully_ranked(job, plan, known.in_play, known.left_out)
+    modelled = watched(job, known)
+    ranked, _ = fully_ranked(job, plan, modelled, known.left_out)
     evidence = linear_evidence(job, plan, ranked)
     if job.simulate and not known.misses(evidence):
         wanted = list(ranked) if job.simulate == "all" else worth_simulating(job, plan, ranked)
@@ -28,12 +29,12 @@ def whole_list(job: Job, proposal: Proposal) -> Evidence:
         else:
             evidence = replace(evidence, skipped=frozenset(slack))
     if not (evidence.reopens or known.misses(evidence)):
-        evidence += all_outages(job, known, plan, evidence.skipped)
+        evidence += all_outages(job, known.with_active(modelled), plan, evidence.skipped)
     pressures: dict[Contingency, Pressure] = dict.fromkeys(ranked, (0.0, ()))
     for each in (each for each in evidence.readings if each.decides):
         own = (
             1 + each.excess - known.allowance(each.name, each.contingency),
-            (each.contingency.dispatch, each.name, each.where),
+            (each.name, each.where),
         )
         pressures[each.contingency.plain] = max(pressures[each.contingency.plain], own)
     figures = evidence.figures

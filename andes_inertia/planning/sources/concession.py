@@ -15,7 +15,8 @@ from ..hours.allowance import given_up, may_all_miss
 from ..job import Job
 from ..knowledge import Knowledge, Proposal, Review
 from ..readings import STABILITY, LimitReading
-from ..worst import with_every_dispatch
+from ..worst import watched, with_every_dispatch
+from .master import master
 
 
 def concession(job: Job, known: Knowledge) -> Proposal | None:
@@ -24,6 +25,8 @@ def concession(job: Job, known: Knowledge) -> Proposal | None:
     What no plan has met is conceded first, and alone: a larger plan may have met what that plan misses
     besides.
     """
+    if not known.is_what_if and (anew := _with_every_scenario(job, known)):
+        return anew
     never_met = _never_met(known)
     if known.is_what_if or (best := nearest(job, known, never_met)) is None:
         return None
@@ -51,6 +54,16 @@ def concession(job: Job, known: Knowledge) -> Proposal | None:
         job.no_devices if is_anew else best.plan,
         replace(conceded, reviews={}, effort="thorough") if is_anew else conceded,
     )
+
+
+def _with_every_scenario(job: Job, known: Knowledge) -> Proposal | None:
+    """The master's plan, begun anew with the scenarios that it lacked. They too may miss a limit."""
+    if known.obstacles:
+        return None
+    present = {each.dispatch for each in known.in_play}
+    lacking = [each for each in watched(job, known) if each.dispatch not in present]
+    anew = replace(known.with_active(lacking), reviews={}, effort="thorough", rejections=0)
+    return master(job, anew) if lacking else None
 
 
 def _without_hopeless_hours(job: Job, known: Knowledge, obstacles: list[LimitReading]) -> Knowledge | None:

@@ -180,7 +180,8 @@ def problem_of(job: Job, known: Knowledge) -> Problem:
     for each in job.static_limits:
         places = (place for place, group in enumerate(now.groups) if group[0].dispatch == each.dispatch)
         allowance = known.allowance(each.name, each.contingency)
-        limits += filter(None, [each.for_master(next(places), job.supply, allowance)])
+        # It takes only the gains from its grid model, and a scenario that the master lacks shares those.
+        limits += filter(None, [each.for_master(next(places, 0), job.supply, allowance)])
     is_large = (
         max(each.grid_model.dynamics.order for each in problem.engines) >= job.options.states_dear_to_reduce
     )
