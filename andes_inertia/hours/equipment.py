@@ -23,6 +23,7 @@ from ..grid.shedding import stages_mw
 from ..grid.switches import LinearControls
 from ..kernel.swing import LAGS_S
 from ..response.grid_model import GridModel
+from ..response.sites import DAMPING, Hardware
 from ..response.sparse_lu import by_superlu
 from ..systems import System
 from .network import HourlyNetwork
@@ -115,13 +116,22 @@ class Equipment:
             return replace(
                 self, steps=(*self.steps, Step(site.bus, fall, delay_s, gains[1] * shares[full], False))
             )
-        answer = Answer(ALWAYS, site.bus, damping * np.eye(len(LAGS_S))[0], -most_pu, most_pu)
+        lag_s = 0.0 if site.has_rotor else _mean_delay_s(site.hardware(like))
+        shares = np.array([np.interp(lag_s, LAGS_S, each) for each in np.eye(len(LAGS_S))])
+        answer = Answer(ALWAYS, site.bus, damping * shares, -most_pu, most_pu)
         if not (site.has_rotor and inertia_s):
             return replace(self, answers=(*self.answers, answer._replace(inertia_s=inertia_s)))
         rotor = _placed_rotor(site, gains, inertia_s, like)
         return Equipment(
             (*self.rotors, rotor), (*self.answers, answer._replace(rotor=len(self.rotors))), self.steps
         )
+
+
+def _mean_delay_s(hardware: Hardware) -> float:
+    """By how much a device's measure of frequency lags, from its answer at two slow rates."""
+    signal = next((each.signal for each in hardware.channels if each.gain == DAMPING), 0)
+    slow, faster = (abs(hardware.sensor.transfer(rate)[signal, 0]) / rate for rate in _RATES[:2])
+    return float(np.log(slow / faster) / (_RATES[1] - _RATES[0])) if faster else 0.0
 
 
 def _placed_rotor(site: DeviceKind, gains: np.ndarray, inertia_s: float, like: GridModel) -> RotorData:

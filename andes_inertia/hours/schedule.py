@@ -25,6 +25,8 @@ from .table_layout import HourTable, read_hour_table
 
 __all__ = ["Schedule", "hour_place", "read_schedule"]
 
+_WHAT_IS_MISSING = "is a unit, an import or a load missing from the tables?"
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -76,22 +78,19 @@ def read_schedule(section: HoursSection, case: Case) -> Schedule:
         "generation": _kept("running unit", {units.label(unit): mw for unit, mw in other_units.items()}),
         "load": _kept("load", other_loads) if "load" in tables else "",
     }
-    generation_mw, source = (
-        dispatch.output_mw.sum(axis=1) + sum(other_units.values()),
-        tables["generation"].source,
-    )
+    generation_mw = dispatch.output_mw.sum(axis=1) + sum(other_units.values())
+    source = tables["generation"].source
     if groups:
-        advice = (
-            "; ".join(filter(None, kept.values()))
-            or "is a unit, an import or a load missing from the tables?"
-        )
+        advice = "; ".join(filter(None, kept.values())) or _WHAT_IS_MISSING
         sources = f"{source.name} and {tables['load'].source.name}"
         check_balance(generation_mw, total_load_mw, names, sources, case.base_mva, advice)
     else:
         check_scale(generation_mw, in_case_mw := dispatch.in_case_mw(), source.name, case.base_mva)
         low, high = (100 * each(generation_mw) / in_case_mw for each in (np.min, np.max))
-        message = f"without hours.load, all loads follow the generation, from {low:.0f} to {high:.0f} % of the case's"
-        findings.append(source.finding("warning", message))
+        span = f"from {low:.0f} to {high:.0f} % of the case's"
+        findings.append(
+            source.finding("warning", f"without hours.load, all loads follow the generation, {span}")
+        )
     findings += [tables[key].source.finding("info", text) for key, text in kept.items() if text]
     return Schedule(
         tuple(names),

@@ -52,8 +52,8 @@ def check_scale(generation_mw: np.ndarray, in_case_mw: float, source: str, base_
     if not 0 < in_case_mw / _FURTHEST_SCALE < usual_mw < in_case_mw * _FURTHEST_SCALE:
         advice = _on_units(np.array(usual_mw), np.array(in_case_mw), base_mva) or "is the table in MW?"
         raise InputError(
-            f"{source}: a usual hour generates {usual_mw:,.1f} MW, and the case {in_case_mw:,.1f} MW. Without "
-            f"hours.load the loads follow the generation, but not so far; {advice}"
+            f"{source}: a usual hour generates {usual_mw:,.1f} MW, and the case {in_case_mw:,.1f} MW. "
+            f"Without hours.load the loads follow the generation, but not so far; {advice}"
         )
 
 
