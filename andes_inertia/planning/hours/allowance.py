@@ -21,11 +21,11 @@ def may_all_miss(job: Job, names: Collection[str]) -> bool:
 def given_up(job: Job, hopeless: Collection[str]) -> set[str]:
     """The hours for which nothing is bought.
 
-    Once more are hopeless than may miss, so are all in which a surveyed plan's run failed. As a rule they are
+    Once more are lost than may miss, so are all in which a surveyed plan's run failed. As a rule they are
     beyond what the network carries, and each would take a search of its own without changing the verdict.
     """
     assert job.hours is not None
-    if not hopeless or may_all_miss(job, hopeless):
+    if may_all_miss(job, hopeless):
         return set(hopeless)
     surveys = (each for plan, each in job.cache.surveys.items() if plan != job.no_devices)
     failing = (np.flatnonzero(each.seen.hour_excess == np.inf) for each in surveys)

@@ -83,10 +83,16 @@ def _without_hopeless_hours(job: Job, known: Knowledge, obstacles: list[LimitRea
 def nearest(job: Job, known: Knowledge, scopes: Collection[object] = ()) -> Review | None:
     """The review nearest to passing: fewest failures, about the least excess, then the best objective.
 
-    Those come first that have a figure for the most of these ``scopes``.
+    A plan that has not met a contingency in which another failed is taken to fail there too. Those come first
+    that have a figure for the most of these ``scopes``.
     """
+    failures = {
+        plan: {each.contingency.plain for each in known.misses(review.evidence) if each.excess == np.inf}
+        for plan, review in known.reviews.items()
+    }
+    failing = set().union(*failures.values())
 
-    def distance(review: Review) -> tuple[int, int, float]:
+    def distance(review: Review) -> tuple[int, int, int, float]:
         evidence, excesses = review.evidence, dict[object, float]()
         for each in evidence.readings:
             # Where a run was made, the linear model's peaks have no say.
@@ -99,11 +105,12 @@ def nearest(job: Job, known: Knowledge, scopes: Collection[object] = ()) -> Revi
             ):
                 beyond = each.excess - known.allowance(each.name, each.contingency)
                 excesses[each.scope] = max(excesses.get(each.scope, 0.0), beyond)
-        failures = {each.contingency.plain for each in known.misses(evidence) if each.excess == np.inf}
-        return len(failures), sum(each not in excesses for each in scopes), sum(excesses.values())
+        untried = len(failing - {each.contingency.plain for each in evidence.readings})
+        without_figures = sum(each not in excesses for each in scopes)
+        return len(failures[review.plan]) + untried, untried, without_figures, sum(excesses.values())
 
     distances = {plan: distance(each) for plan, each in known.reviews.items()}
-    *counts, least = min(distances.values(), default=(0, 0, 0.0))
+    *counts, least = min(distances.values(), default=(0, 0, 0, 0.0))
     slack = job.options.concession * job.has_units * (1 + least)
     near = (each for plan, each in known.reviews.items() if distances[plan] <= (*counts, least + slack))
     return min(

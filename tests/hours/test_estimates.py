@@ -1,0 +1,71 @@
+"""The quick model against nonlinear simulation, and its calibration on figures whose law is known."""
+
+import hourly
+import numpy as np
+import plans
+import pytest
+from ring import SERIAL
+
+from andes_inertia.hours.calibration import calibrated, standardised
+from andes_inertia.planning.hours.survey import Survey
+from andes_inertia.planning.preparation import assessment_job
+
+EVENTS = [
+    {"trip": 6},
+    {"trip": [5, 6]},
+    {"bus": 8, "mw": 40},
+    {"bus": 3, "mw": -40},
+    {"island": "East"},
+    {"trip": 9},
+]
+RESERVE = {
+    "name": "reserve",
+    "kind": "fast_reserve",
+    "unit_mva": 20,
+    "trigger_mhz": 250,
+    "unit_cost": 1,
+    "buses": [1],
+}
+
+
+@pytest.mark.parametrize(
+    "technology", [plans.BATTERY, plans.CONDENSER, plans.RESERVE, RESERVE], ids=lambda each: each["kind"]
+)
+def test_the_quick_model_is_near_the_simulation_before_any_calibration(technology):
+    study = hourly.study(disturbances=EVENTS, technologies=[technology])
+    # Away from the events, whose jump of phase would trigger a reserve at once.
+    devices = [{"bus": 1 if technology is RESERVE else 8, "technology": technology["name"], "units": 1}]
+    job, plan = assessment_job(study, plans.at_constant_power(), devices, True, SERIAL)
+    survey = Survey.of(job, plan)
+    survey.seen.evaluate(job, {hour: range(len(EVENTS)) for hour in (0, 2)}, "")
+    for simulated, modelled in zip(
+        survey.seen.headlines, np.moveaxis(survey.quick.figures, 2, 0), strict=False
+    ):
+        counts = simulated > 20
+        assert counts.sum() >= 6
+        assert modelled[counts] == pytest.approx(simulated[counts], rel=0.2)
+        assert np.median(np.abs(modelled[counts] / simulated[counts] - 1)) < 0.06
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("seed", range(4))
+def test_the_margin_covers_what_was_not_observed_and_widens_where_errors_do(seed):
+    chance = np.random.default_rng(seed)
+    traits = standardised(chance.normal(size=(2000, 5, 4)), np.ones((2000, 5), dtype=bool))
+    noise = 0.01 * np.exp(0.5 * traits[..., 1])
+    true = (
+        0.05 * traits[..., 0]
+        + np.arange(5) * (0.1 + 0.02 * traits[..., 2])
+        + noise * chance.normal(size=noise.shape)
+    )
+    middle, margin, _ = calibrated(traits, np.where(chance.random(true.shape) < 0.04, true, np.nan))
+    assert np.mean(np.abs(middle - true) > margin) < 0.005
+    assert np.median(margin) < 0.06
+    assert np.median(margin[traits[..., 1] > 1]) > 1.5 * np.median(margin[traits[..., 1] < -1])
+
+
+@pytest.mark.quick
+def test_a_few_runs_give_no_margin():
+    observed = np.full((50, 2), np.nan)
+    observed[:3] = 0.1
+    assert np.isinf(calibrated(np.ones((50, 2, 3), dtype=np.float32), observed).margin).all()

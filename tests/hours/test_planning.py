@@ -1,0 +1,136 @@
+"""Plans over hours, against every hour simulated."""
+
+import hourly
+import numpy as np
+import pandas as pd
+import plans
+import pytest
+from ring import SERIAL, messages
+
+import andes_inertia
+from andes_inertia import Study
+from andes_inertia.planning.job import Execution
+from andes_inertia.workflow.vary import vary
+
+KEYS = {"requirements": [{"rocof_mhz_s": 800}], "technologies": [plans.BATTERY | {"buses": [7, 8]}]}
+EVERY = {"validation": {"simulate": "all"}}
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return hourly.place(**KEYS)
+
+
+def missed(devices, **keys):
+    return [each.hour for each in hourly.assess(devices, **KEYS | EVERY | keys).hours.missed]
+
+
+def test_the_plan_holds_in_every_hour_and_has_no_unit_to_spare(plan):
+    assert plan.ok and plan.cost > 0 and plan.defaults["validation.simulate"] == "worst"
+    assert len(plan.hours.worked_on) < 12 and not missed(plan.devices)
+    assert all(missed([each for each in rows if each["units"]]) for rows in plans.with_a_unit_fewer(plan))
+
+
+def test_the_worst_hour_is_among_those_that_the_result_shows(plan):
+    frame = plan.to_frame("hours")
+    assert plan.validation.nonlinear.rocof_max_mhz_s == pytest.approx(frame.rocof_max_mhz_s.max(), abs=0.01)
+    assert frame.hour[frame.rocof_max_mhz_s.idxmax()] == plan.hours.binding[0].hour == plan.binding_scenario
+    assert frame.met.all() and not frame.before_met.all()
+    added = (frame.inertia_mws - frame.before_inertia_mws).tolist()
+    assert added == pytest.approx([sum(each.inertia_mws for each in plan.devices)] * 12, abs=0.02)
+
+
+def test_vary_gives_the_cost_of_the_last_hours(plan):
+    study = hourly.study(**KEYS)
+    variation = vary(study, plans.at_constant_power(), {"hours.may_miss": [0, 3]}, True, SERIAL)
+    (whole, eased), result = variation.points, variation.results[3]
+    assert whole.cost == plan.cost > eased.cost and whole.ok and eased.ok
+    assert 0 < len(result.hours.missed) <= 3
+    assert sorted(missed(result.devices)) == sorted(each.hour for each in result.hours.missed)
+    assert all(
+        len(missed([each for each in rows if each["units"]])) > 3 for rows in plans.with_a_unit_fewer(result)
+    )
+
+
+@pytest.mark.parametrize("may_miss", [0, 1])
+def test_an_hour_without_a_solution_counts_as_missed_and_the_others_get_their_plan(may_miss):
+    given = {name: own.iloc[[0, 2, 3, 11]] for name, own in hourly.tables().items()}
+    given["load"].iloc[0] *= 1.3
+    result = hourly.place(hours=given, may_miss=may_miss, **KEYS)
+    assert result.ok == bool(may_miss) and result.cost > 0
+    assert [(each.hour, "differ by over a tenth" in each.cause) for each in result.hours.missed] == [
+        ("2031-03-01 00:00", True)
+    ]
+    assert ("misses in 1 hour," in messages(result, "error")) != bool(may_miss)
+    assert result.hours.after.met == [False, True, True, True]
+
+
+def test_an_unstable_hour_is_listed_with_its_mode():
+    case = plans.at_constant_power()
+    next(row for row in case.rows("GENCLS") if row["bus"] == 5)["D"] = -40.0
+    given = {name: own.iloc[[0, 2, 5]] for name, own in hourly.tables().items()}
+    result = hourly.assess(case=case, hours=given, may_miss=1)
+    (note,) = result.hours.missed
+    assert note.hour == "2031-03-01 00:00" and "unstable before any disturbance" in note.cause
+    assert "machine 5" in note.cause and result.ok
+
+
+def test_what_the_study_says_of_a_unit_holds_while_it_runs():
+    keys = {"disturbances": [{"trip": 5}], "metrics": {"horizon_s": 6, "monitor": [2, 1]}}
+    frame = hourly.assess(hours=hourly.tables(4), **keys).to_frame("hours")
+    assert (frame.largest_loss_mw > 0).tolist() == (frame.nadir_mhz > 0).tolist() == [True, True, False, True]
+
+
+def test_a_larger_constant_injection_gives_one_warning_with_its_hours():
+    given = hourly.tables(3)
+    given["generation"].iloc[1] = [250.0, 80.0, 100.0, 100.0, 60.0]
+    given["load"].iloc[1] = [300.0, 290.0]
+    result = hourly.assess(hours=given, disturbances=[{"worst_trips": 1}])
+    assert messages(result, "warning").count("worst_trips leaves") == 1
+    assert "in 1 of 3 hours a static generator" in messages(result, "warning")
+
+
+def test_fault_level_is_held_in_the_hour_with_the_fewest_machines():
+    keys = {
+        "requirements": [{"fault_level_mva": 800, "buses": [7]}],
+        "technologies": [plans.CONDENSER | {"buses": [7]}],
+    }
+    result = hourly.place(**keys)
+    assert result.ok and result.cost > 0 and result.binding_scenario == "2031-03-01 11:00"
+
+
+def test_a_run_that_was_cut_short_resumes_to_the_same_figures(plan, tmp_path):
+    def cut_short(message):
+        if message.startswith("estimating") and (tmp_path / "seen").exists():
+            raise SystemExit
+        if message.startswith("first runs"):
+            (tmp_path / "seen").touch()
+
+    with pytest.raises(SystemExit):
+        hourly.place(execution=Execution(None, 1, tmp_path / "saved", cut_short), **KEYS)
+    resumed = hourly.place(execution=Execution(None, 1, tmp_path / "saved"), **KEYS)
+    assert "taken from the checkpoint" in messages(resumed, "info")
+    assert (resumed.devices, resumed.hours.model_dump_json()) == (plan.devices, plan.hours.model_dump_json())
+
+
+@pytest.mark.parametrize(
+    ("table", "figures"),
+    [
+        (
+            "generation",
+            {"2020-07-07 11:00": (21326, 313, 1459, 931), "2020-07-09 00:00": (19551, 223, 792, 514)},
+        ),
+        ("year", {"2020-02-11 21:00": (15536, 223, 865, 555), "2020-12-26 11:00": (8065, 313, 2497, 1849)}),
+    ],
+)
+def test_the_reference_hours(shared, table, figures):
+    folder = shared / "hours"
+    study = Study.from_file(shared / "studies" / ("rts-year.toml" if table == "year" else "rts-weeks.toml"))
+    rows = pd.read_csv(folder / f"{table}.csv", index_col=0).loc[[f"{each}:00" for each in figures]]
+    result = andes_inertia.assess(study.changed({"hours.generation": rows}), what_ifs=False, workers=1)
+    frame, expected = result.to_frame("hours"), np.array(list(figures.values()))
+    assert frame[["inertia_mws", "rocof_max_mhz_s", "nadir_mhz"]].to_numpy() == pytest.approx(
+        expected[:, [0, 2, 3]], rel=0.02
+    )
+    notes = {each.hour: each.disturbance for each in (*result.hours.missed, *result.hours.binding)}
+    assert [notes[each] for each in figures] == [f"trip at bus {bus}" for bus in expected[:, 1]]
