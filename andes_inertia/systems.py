@@ -83,7 +83,7 @@ def andes_log() -> Iterator[list[str]]:
 
 
 @contextmanager
-def _without_collecting() -> Iterator[None]:
+def without_collecting() -> Iterator[None]:
     """Pause the garbage collector.
 
     An empty system is 50,000 objects and no garbage, which the collector would search again and again.
@@ -97,7 +97,7 @@ def _without_collecting() -> Iterator[None]:
             gc.enable()
 
 
-@_without_collecting()
+@without_collecting()
 def new_system(config: dict[str, dict[str, Any]] | None = None, **options: Any) -> System:
     """An empty system that writes no files. It gets the code of just the models that it comes to use.
 
@@ -149,7 +149,7 @@ def models_of(*groups: str) -> list[str]:
     return [name for group in groups for name in catalogue().groups[group].models]
 
 
-@_without_collecting()
+@without_collecting()
 def build(
     case: Case, setup: bool = True, is_lean: bool = False, is_stock: bool = False, **options: Any
 ) -> System:

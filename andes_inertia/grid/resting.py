@@ -1,12 +1,14 @@
 """The initialised systems that this process keeps, so that it builds each case once."""
 
-from collections.abc import Callable, Hashable
+import gc
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from .. import plugin
 from ..case import Case
-from ..systems import System
+from ..systems import System, without_collecting
 from .linearise import started
 
 T = TypeVar("T")
@@ -48,3 +50,19 @@ def resting(case: Case) -> RestingSystem:
         found = RestingSystem(started(case))
     _kept[key] = found
     return found
+
+
+@contextmanager
+def keeping_none() -> Iterator[None]:
+    """Let go of the systems that are built within, for cases that will not come again soon.
+
+    With the collector paused they stay young, so freeing them needs no search of the older objects.
+    """
+    earlier = dict(_kept)
+    with without_collecting():
+        try:
+            yield
+        finally:
+            _kept.clear()
+            _kept.update(earlier)
+            gc.collect(0)

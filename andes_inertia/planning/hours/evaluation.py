@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError, NumericalError
 from ...findings import Finding
 from ...grid.events import Event
+from ...grid.resting import keeping_none
 from ...grid.unaided import growing_mode
 from ...hours.power_flow import OperatingPoint
 from ...hours.scenarios import HourlyCases
@@ -123,7 +124,8 @@ def _of_hours(
     found = []
     for name, point, request in hours:
         try:
-            found.append(_of_hour(job, cases, plan, name, point, request))
+            with keeping_none():
+                found.append(_of_hour(job, cases, plan, name, point, request))
         except (InputError, NumericalError) as error:  # One hour must not stop the others.
             cause = str(error).splitlines()[0].removeprefix(f"{cases.case.name}: ")
             found.append(HourEvaluation(f"it cannot be studied: {cause}"))

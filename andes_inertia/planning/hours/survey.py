@@ -146,17 +146,19 @@ class Survey:
             )
 
     def misses_too_many(self, like: "Survey") -> bool:
-        """Whether more hours miss than may, among the worst for a like plan. It needs no estimate."""
-        hours, order = self._hours.dispatches.hours, like._worst_first(np.flatnonzero(~like.seen.has_cause))
-        for start in range(0, min(2 * self._job.may_miss + _FIRST_HOURS, len(order)), _FIRST_HOURS):
-            if hours[self.seen.misses].sum() > self._job.may_miss:
-                break
-            wanted = {
-                each: [like.estimates.excess.middle[each].argmax()]
-                for each in order[start : start + _FIRST_HOURS]
-            }
-            self.seen.evaluate(self._job, wanted, "simulating with a unit fewer")
-        return bool(hours[self.seen.misses].sum() > self._job.may_miss)
+        """Whether more hours miss than may, among the worst for a like plan, or for any other so far.
+
+        It needs no estimate of its own.
+        """
+        job, hours = self._job, self._hours.dispatches.hours
+        excess = np.fmax.reduce([like.estimates.excess.middle, *(each.excess for each in self._others())])
+        order = np.lexsort((-excess.max(axis=1).round(6), ~like.misses))
+        order = order[~like.seen.has_cause[order]][: 3 * job.may_miss + _FIRST_HOURS]
+        while (wanting := job.may_miss + 1 - hours[self.seen.misses].sum()) > 0 and len(order):
+            batch, order = np.split(order, [max(wanting, _AT_THE_EDGE)])
+            wanted = {each: np.argsort(-excess[each], kind="stable")[:_PAIRS_AT_FIRST] for each in batch}
+            self.seen.evaluate(job, wanted, "simulating with a unit fewer")
+        return bool(wanting <= 0)
 
     def nearest_to_missing(self) -> list[Contingency]:
         """For each limit, the contingency that comes nearest to it in the hours that do not miss."""
@@ -184,18 +186,25 @@ class Survey:
             np.lexsort((-np.round(of_failures, 3), -np.round(self.estimates.hour_excess.middle[numbers], 6)))
         ]
 
+    def _others(self) -> list[Observations]:
+        """What was seen of the other plans that have devices."""
+        job = self._job
+        return [
+            each.seen
+            for plan, each in job.cache.surveys.items()
+            if plan not in (self.seen.plan, job.no_devices)
+        ]
+
     def _begin(self) -> None:
         if self._has_begun:
             return
         job, quick, marked = self._job, self.quick, np.zeros(self.seen.shape, dtype=bool)
-        for other in (
-            each for plan, each in job.cache.surveys.items() if each is not self and plan != job.no_devices
-        ):
-            worst = np.argsort(
-                -np.nan_to_num(other.seen.excess, nan=-np.inf).round(6), axis=None, kind="stable"
-            )
-            own = worst[: job.may_miss + _FIRST_HOURS]
-            marked.flat[own[other.seen.excess.flat[own] > job.options.near - 1]] = True
+        for other in self._others():
+            worst = np.argsort(-other.excess.round(6), axis=None, kind="stable")[
+                : job.may_miss + _FIRST_HOURS
+            ]
+            marked.flat[worst[other.excess.flat[worst] > job.options.near - 1]] = True
+            marked |= other.excess == np.inf
         for trait in np.moveaxis(quick.stress, 2, 0):
             hours = np.argsort(-trait.max(axis=1).round(3), kind="stable")[:_MOST_STRESSED]
             marked[hours, (trait + 1e-3 * quick.stress.sum(axis=2))[hours].argmax(axis=1)] = True
