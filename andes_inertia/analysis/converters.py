@@ -26,15 +26,15 @@ def findings(finished: Finished) -> Iterator[Finding]:
     beyond = []
     for limit in limits:
         readings = (
-            (float(peaks.max()), own.names[peaks.argmax()], each.title)
+            (float(peaks.max()), own.names[peaks.argmax()], each.in_words)
             for each, own in found.items()
             if own.names and limit.is_for(job.scenario(each), each.disturbance)
             for peaks in [own.peaks[limit.quantity] * limit.watches(own.areas)]
         )
-        value, name, title = max(readings, default=(0.0, "", ""))
+        value, name, event = max(readings, default=(0.0, "", ""))
         if value > _ROUNDING * limit.bound:
             unit = "mHz/s" if is_rocof(limit.quantity) else "mHz"
-            words = f"{name} reaches {value:.4g} {unit} after the {title}"
+            words = f"{name} reaches {value:.4g} {unit} after the {event}"
             words += f", against the {limit.bound:g} of {limit.name}"
             beyond.append((value / limit.bound, name.startswith("new "), words))
     if beyond:

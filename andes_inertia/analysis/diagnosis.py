@@ -155,7 +155,7 @@ def _obstacles(finished: Finished) -> Iterator[Finding]:
 
 
 def _in_words(miss: LimitReading) -> str:
-    title = miss.contingency.title
+    title = miss.contingency.in_words
     if miss.name == STABILITY:
         return f"the linear model of the {title} is unstable"
     if miss.excess == np.inf:
@@ -218,8 +218,8 @@ def _simulation(finished: Finished) -> Iterator[Finding]:
             yield Finding("error", f"{title}: {each.where}; its nonlinear figures end there{cause}")
         elif each.is_moving and (run := finished.run_of(each.contingency)):
             message = (
-                f"{each.name} is not passed: after the {title}, {each.where} is {each.value:.4g} mHz off "
-                f"and still moves towards the limit after {run.duration_s:g} s"
+                f"{each.name} is not passed: after the {each.contingency.in_words}, {each.where} is "
+                f"{each.value:.4g} mHz off and still moves towards the limit after {run.duration_s:g} s"
             )
             yield Finding("error", message)
         elif each.name not in finished.job.static_names:
@@ -260,7 +260,7 @@ def _mismatch(finished: Finished) -> Iterator[Finding]:
 
 def _slow_runs(finished: Finished) -> Iterator[Finding]:
     runs = finished.job.cache.runs
-    if causes := {each.title: run.why_slow for (_, each, _), run in runs.items() if run.why_slow}:
+    if causes := {each.in_words: run.why_slow for (_, each, _), run in runs.items() if run.why_slow}:
         (title, cause), count = min(causes.items()), sum(bool(run.why_slow) for run in runs.values())
         message = (
             f"{count} of {len(runs)} runs were made with ANDES's own steps, which are many times slower: "
@@ -270,4 +270,4 @@ def _slow_runs(finished: Finished) -> Iterator[Finding]:
     for each, run in finished.runs.items():
         if run.start_error_pu > _SAME_POINT_PU:
             off = f"up to {run.start_error_pu:.2g} pu off the intact case's"
-            yield Finding("warning", f"the {each.title} is simulated from voltages {off}", grave=True)
+            yield Finding("warning", f"the {each.in_words} is simulated from voltages {off}", grave=True)

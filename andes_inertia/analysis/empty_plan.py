@@ -69,7 +69,7 @@ def _reason(finished: Finished) -> str:
     floors = [each for each in finished.posed.point(job, plan).broken_limits if each.is_default]
     faults = [
         _WORDS.get(name, f"miss {name}")
-        + f" (by {100 * each.excess:.3g} %, after the {each.contingency.title})" * (each.excess < np.inf)
+        + f" (by {100 * each.excess:.3g} %, after the {each.contingency.in_words})" * (each.excess < np.inf)
         for name, each in missed.items()
     ] + [f"take a mode's damping under the default floor, which limits.{DAMPING_KEY} replaces"] * bool(floors)
     best = f"a device at bus {job.sites[place].bus}, where it would do most,"

@@ -110,6 +110,8 @@ def _of_missed_hours(finished: Finished, dispatches: Dispatches, survey: Survey)
     for message, holds in told.items():
         for each in dispatches.counted(holds, message, grave=True):
             yield each if survey.is_met else replace(each, level="error")
+    made_worse = survey.misses & Survey.of(job, job.no_devices).meets
+    yield from dispatches.counted(made_worse, "the limits hold without the devices, but not with them", True)
 
 
 def largest_loss_pu(survey: Survey) -> np.ndarray:
@@ -155,7 +157,7 @@ def _figures(job: Job, hours: StudiedHours, survey: Survey, plan: Plan) -> recor
         rocof_max_mhz_s=_rounded(peaks[0][of_hour]),
         nadir_mhz=_rounded(peaks[1][of_hour]),
         excess=np.round(np.where(np.isfinite(excess), excess, np.nan), 4)[of_hour],
-        met=(~(survey.misses | (excess > 1e-9)))[of_hour].tolist(),
+        met=survey.meets[of_hour].tolist(),
         is_simulated=(_is_simulated(survey) & bool(job.simulate))[of_hour].tolist(),
     )
 

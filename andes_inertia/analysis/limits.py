@@ -185,7 +185,7 @@ def _peak_check(finished: Finished, name: str, bound: float) -> records.LimitChe
         own = (each for each in left.runs if name in names_with_outages(job, each))
         unaided |= {each._replace(variant=out): left.runs[each] for each in own}
     failure = next(
-        (f"{run.failure} after the {each.title}" for each, run in unaided.items() if run.failure), None
+        (f"{run.failure} after the {each.in_words}" for each, run in unaided.items() if run.failure), None
     )
     before, linear_before = (
         _worst(each, name) for each in (finished.bare_simulated_readings, finished.bare_linear_readings)

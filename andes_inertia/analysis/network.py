@@ -25,23 +25,23 @@ def findings(finished: Finished) -> Iterator[Finding]:
 
 def _voltages(runs: Runs) -> Iterator[Finding]:
     low = sorted(
-        (run.network.voltage_min_pu, each.title, str(run.network.voltage_min_bus))
+        (run.network.voltage_min_pu, each.in_words, str(run.network.voltage_min_bus))
         for each, run in runs.items()
     )
     high = sorted(
-        (-run.network.voltage_max_pu, each.title, str(run.network.voltage_max_bus))
+        (-run.network.voltage_max_pu, each.in_words, str(run.network.voltage_max_bus))
         for each, run in runs.items()
     )
     for verb, bound, ordered in (("falls", LOWEST_PU, low), ("rises", -HIGHEST_PU, high)):
         if beyond := [each for each in ordered if each[0] < bound]:
-            (voltage, title, bus), *others = beyond
+            (voltage, event, bus), *others = beyond
             likewise = (
                 f"; also beyond {abs(bound):g} pu after {listed((each[1] for each in others), 3)}"
                 if others
                 else ""
             )
             message = (
-                f"the voltage at bus {bus} {verb} to {abs(voltage):.3f} pu after the {title}{likewise}. "
+                f"the voltage at bus {bus} {verb} to {abs(voltage):.3f} pu after the {event}{likewise}. "
                 "Loads and generators may trip there, which no figure shows"
             )
             yield Finding("warning", message, grave=True)
@@ -56,7 +56,7 @@ def _load_buses(finished: Finished, runs: Runs) -> Iterator[Finding]:
             is_monitored(limit.quantity) and job.study.metrics.timing.terms(limit.quantity)[-1][1] > 0
         )
         readings = [
-            (float(own.max()), run.load_buses[own.argmax()], each.title)
+            (float(own.max()), run.load_buses[own.argmax()], each.in_words)
             for each, run in runs.items()
             if is_windowed and run.load_buses and limit.is_for(job.scenario(each), each.disturbance)
             for own in [
@@ -64,12 +64,12 @@ def _load_buses(finished: Finished, runs: Runs) -> Iterator[Finding]:
                 * limit.watches([area_of[each.dispatch].get(bus) for bus in run.load_buses])
             ]
         ]
-        value, bus, title = max(readings, key=lambda each: each[0], default=(0.0, "", ""))
+        value, bus, event = max(readings, key=lambda each: each[0], default=(0.0, "", ""))
         if limit.name not in missed and value > _METER_ERROR * limit.bound:
             beyond.append(
                 (
                     value / limit.bound,
-                    f"{value:.4g} mHz/s at load bus {bus} after the {title}, "
+                    f"{value:.4g} mHz/s at load bus {bus} after the {event}, "
                     f"against the {limit.bound:g} of {limit.name}",
                 )
             )
@@ -95,7 +95,7 @@ def _relief(runs: Runs) -> Iterator[Finding]:
         own, likewise = large[worst], f", and over a third of the loss in {count} more" * bool(count)
         message = (
             f"load relief reaches {own.load_relief_mw:.4g} MW against a loss of {own.loss_mw:.4g} MW after "
-            f"the {worst.title}{likewise}: the loads fall with the voltage. "
+            f"the {worst.in_words}{likewise}: the loads fall with the voltage. "
             "The frequency's figures rest on the loads' model"
         )
         yield Finding("warning", message)

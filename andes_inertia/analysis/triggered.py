@@ -25,15 +25,17 @@ def findings(finished: Finished) -> Iterator[Finding]:
 
 def _shedding(finished: Finished) -> Iterator[Finding]:
     job, runs = finished.job, finished.runs
-    if shed := sorted(((run.shed_mw, each.title) for each, run in runs.items() if run.shed_mw), reverse=True):
-        amounts = listed((f"{power_mw:.5g} MW after the {title}" for power_mw, title in shed), 3)
+    if shed := sorted(
+        ((run.shed_mw, each.in_words) for each, run in runs.items() if run.shed_mw), reverse=True
+    ):
+        amounts = listed((f"{power_mw:.5g} MW after the {event}" for power_mw, event in shed), 3)
         yield Finding("info", f"load is shed: {amounts}. The linear figures leave shedding out")
     first_mhz = {
         each.name: min((fall for fall, _, _ in stages_mw(each.case)), default=float("inf"))
         for each in job.scenarios
     }
     if reaching := [
-        each.title
+        each.in_words
         for each, linear in finished.ranked.items()
         if each not in runs and linear.worst(NADIR) > first_mhz[each.dispatch]
     ]:
@@ -48,16 +50,16 @@ def _next_stage(finished: Finished) -> Iterator[Finding]:
     """A stage that is nearly reached. Shed load jumps there, so no margin on it shows how near."""
     stages = {each.name: {fall for fall, _, _ in stages_mw(each.case)} for each in finished.job.scenarios}
     near = [
-        (fall - nadir, fall, each.title)
+        (fall - nadir, fall, each.in_words)
         for each, run in finished.runs.items()
         if run.failure is None and (nadir := float(run.peaks[NADIR].max()))
         for fall in stages[each.dispatch]
         if 0 <= fall - nadir < _NEAR_A_STAGE * fall
     ]
     if near:
-        room, fall, title = min(near)
+        room, fall, event = min(near)
         message = (
-            f"after the {title}, the monitored frequency comes within {room:.2g} mHz of the stage of load "
+            f"after the {event}, the monitored frequency comes within {room:.2g} mHz of the stage of load "
             f"shedding at {fall:g} mHz. For more room, add a nadir_mhz below that"
         )
         yield Finding("warning", message)
@@ -76,7 +78,8 @@ def _placed_reserve(finished: Finished) -> Iterator[Finding]:
     if late := [each for each, run in runs.items() if run.nadir_s > run.released_s - release_s]:
         worst = max(late, key=lambda each: runs[each].peaks[NADIR].max())
         message = (
-            f"after the {worst.title} frequency is lowest at {runs[worst].nadir_s:.3g} s, once the reserve "
-            "is released. More of it does little for that second dip; a longer duration_s or release_s may"
+            f"after the {worst.in_words} frequency is lowest at {runs[worst].nadir_s:.3g} s, once the "
+            "reserve is released. More of it does little for that second dip; a longer duration_s or "
+            "release_s may"
         )
         yield Finding("warning", message)

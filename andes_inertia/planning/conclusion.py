@@ -194,7 +194,7 @@ def _with_worst_hours(job: Job, known: Knowledge, survey: Survey) -> Knowledge:
     assert job.hours is not None
     survey = Survey.of(job, survey.seen.plan)
     survey.complete()
-    Survey.of(job, job.no_devices).calibrate(job.options.bare_share)
+    Survey.of(job, job.no_devices).calibrate(job.options.bare_share, survey)
     dispatches, misses = job.hours.dispatches, survey.misses
     missing = survey.objections(Depth.WHOLE, known.hopeless)
     worst = list(of_different_events(missing, job.options.trips_taken)) or survey.nearest_to_missing()

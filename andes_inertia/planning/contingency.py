@@ -41,6 +41,11 @@ class Contingency(NamedTuple):
         return f"{self.dispatch}: {self.name}" if self.dispatch else self.name
 
     @property
+    def in_words(self) -> str:
+        """The title as it reads in a sentence."""
+        return f"{self.name} in {self.dispatch}" if self.dispatch else self.name
+
+    @property
     def is_step(self) -> bool:
         return self.disturbance.is_step
 

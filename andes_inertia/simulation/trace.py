@@ -23,7 +23,7 @@ from ..response.quantities import (
 )
 from .samples import SampleTimes
 
-NO_SOLUTION = "the network has no solution just after the step"
+NO_SOLUTION = "the network has no solution at the first instant"
 BLACKOUT = "the grid blacks out: no machine or grid-forming converter is left that could carry it"
 
 _POINTS_PER_SAMPLE = 4

@@ -9,7 +9,11 @@ from ring import SERIAL, messages
 
 import andes_inertia
 from andes_inertia import Study
+from andes_inertia.grid.resting import is_kept, keeping_none, resting
+from andes_inertia.planning.hours.allowance import given_up
+from andes_inertia.planning.hours.survey import Survey
 from andes_inertia.planning.job import Execution
+from andes_inertia.planning.preparation import placement_job
 from andes_inertia.workflow.vary import vary
 
 KEYS = {"requirements": [{"rocof_mhz_s": 800}], "technologies": [plans.BATTERY | {"buses": [7, 8]}]}
@@ -73,6 +77,42 @@ def test_an_unstable_hour_is_listed_with_its_mode():
     (note,) = result.hours.missed
     assert note.hour == "2031-03-01 00:00" and "unstable before any disturbance" in note.cause
     assert "machine 5" in note.cause and result.ok
+
+
+def test_hours_that_only_the_devices_make_miss_get_a_warning():
+    late = {
+        "name": "late",
+        "kind": "grid_following",
+        "unit_mva": 900,
+        "h_s": 30,
+        "droop": 0.01,
+        "unit_cost": 1,
+    }
+    keys = {"technologies": [late | {"delay_s": 0.1}], "requirements": [{"rocof_mhz_s": 5000}]}
+    result = hourly.assess([{"bus": 9, "technology": "late", "units": 1}], hours=hourly.tables(2), **keys)
+    assert "in 2 of 2 hours the limits hold without the devices, but not with them" in messages(
+        result, "warning"
+    )
+    assert result.hours.before.met == result.hours.before.is_simulated == [True, True]
+
+
+def test_a_surveyed_hour_leaves_no_system_behind():
+    case = plans.at_constant_power()
+    kept = resting(case)
+    case.tables["PQ"][0]["p0"] += 0.01
+    with keeping_none():
+        assert resting(case) is resting(case)
+    assert not is_kept(case) and resting(plans.at_constant_power()) is kept
+
+
+@pytest.mark.parametrize(("may_miss", "names"), [(0, {"2031-03-01 02:00"}), (1, set())])
+def test_hours_without_a_solution_settle_the_verdict_so_that_failing_ones_are_given_up(may_miss, names):
+    given = hourly.tables(3)
+    given["load"].iloc[0] *= 1.3
+    job = placement_job(hourly.study(given, may_miss, **KEYS), plans.at_constant_power(), True, SERIAL)
+    seen = Survey.of(job, job.plan_of_units(np.ones(len(job.sites)))).seen
+    seen.excess[job.hours.dispatches.numbers["2031-03-01 02:00"]] = np.inf
+    assert given_up(job, ()) == names
 
 
 def test_what_the_study_says_of_a_unit_holds_while_it_runs():

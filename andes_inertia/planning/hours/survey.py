@@ -77,6 +77,11 @@ class Survey:
         return self.seen.misses | (self.estimates.hour_excess.lowest > MISSED)
 
     @property
+    def meets(self) -> np.ndarray:
+        """Whether each dispatch meets the limits, in its runs and by its estimates."""
+        return ~(self.misses | (self.estimates.hour_excess.middle > MISSED))
+
+    @property
     def is_complete(self) -> bool:
         """Whether every contingency of every hour was evaluated."""
         return not (self.estimates.is_open.any() or self.seen.causes)
@@ -131,9 +136,13 @@ class Survey:
         while self._advance(Depth.WHOLE, size):
             size *= 2
 
-    def calibrate(self, share: float) -> None:
-        """Make estimates that judge nothing, from the first runs and the least sure share of the hours."""
+    def calibrate(self, share: float, planned: "Survey") -> None:
+        """Make estimates that judge nothing, from the first runs and the least sure share of the hours.
+
+        What a reader will be told singly is simulated: the worst hours, and those that only a plan misses.
+        """
         self._begin()
+        stage = "simulating without devices"
         for part in (0.25, 0.75):
             own = self.estimates
             lowest, middle, highest = own.hour_excess
@@ -141,9 +150,22 @@ class Survey:
             with np.errstate(invalid="ignore"):
                 doubts = np.nan_to_num((highest - middle) / (1 + middle), nan=0.0, posinf=1.0) * (1 + is_near)
             order = np.argsort(-np.round(doubts, 3), kind="stable")[: round(part * share * len(doubts))]
-            self.seen.evaluate(
-                self._job, self._likely_worst(order[doubts[order] > 0]), "simulating without devices"
-            )
+            self.seen.evaluate(self._job, self._likely_worst(order[doubts[order] > 0]), stage)
+        self._evaluate(self.estimates.is_open & (planned.misses & self.meets)[:, None], None, stage)
+        while worst := self._worst_by_estimate():
+            self.seen.evaluate(self._job, worst, stage)
+
+    def _worst_by_estimate(self) -> Wanted:
+        """The first few pairs whose estimate of a headline is above all that were evaluated."""
+        own, wanted = self.estimates, Wanted()
+        has_figures = ~(self.seen.has_cause | (self.seen.hour_excess == np.inf))[:, None]
+        for bounds, _ in own.headlines[:2]:
+            highest = bounds.middle.max(where=has_figures & self.seen.is_done, initial=0.0)
+            above = np.flatnonzero(own.is_open & has_figures & (bounds.middle > highest))
+            for pair in above[np.argsort(-bounds.middle.flat[above].round(3), kind="stable")][:_AT_THE_EDGE]:
+                number, place = divmod(int(pair), self.seen.shape[1])
+                wanted.setdefault(number, []).append(place)
+        return wanted
 
     def misses_too_many(self, like: "Survey") -> bool:
         """Whether more hours miss than may, among the worst for a like plan, or for any other so far.
@@ -205,6 +227,8 @@ class Survey:
             ]
             marked.flat[worst[other.excess.flat[worst] > job.options.near - 1]] = True
             marked |= other.excess == np.inf
+            unsound = [each for each in other.causes if each in self._hours.points]
+            marked[unsound, quick.stress[unsound].sum(axis=2).argmax(axis=1)] = True
         for trait in np.moveaxis(quick.stress, 2, 0):
             hours = np.argsort(-trait.max(axis=1).round(3), kind="stable")[:_MOST_STRESSED]
             marked[hours, (trait + 1e-3 * quick.stress.sum(axis=2))[hours].argmax(axis=1)] = True
@@ -236,7 +260,7 @@ class Survey:
         """Evaluate the next batch. Returns whether there was one."""
         before, job = self.seen.requests, self._job
         if job.simulate and job.study.validation.simulate == "all" and depth is Depth.WHOLE:
-            self._evaluate(self.estimates.is_open, self.seen.shape[0], "simulating")
+            self._evaluate(self.estimates.is_open, None, "simulating")
         else:
             self._evaluate(
                 self._doubtful(),
@@ -271,7 +295,7 @@ class Survey:
         return doubtful & own.is_open
 
     def _evaluate(
-        self, marked: np.ndarray, size: int, stage: str, unbuilt: np.ndarray | bool = False
+        self, marked: np.ndarray, size: int | None, stage: str, unbuilt: np.ndarray | bool = False
     ) -> None:
         hours = marked.any(axis=1) | (unbuilt & ~self.seen.is_built & ~self.misses)
         chosen = self._worst_first(np.flatnonzero(hours))[:size]
@@ -297,9 +321,7 @@ class Survey:
         own, names = self.estimates, self._job.numbers
         is_near = (own.hour_excess.middle > -self._job.options.nearly_binding) & ~self.misses
         is_near[[self._hours.dispatches.numbers[each] for each in names]] = True
-        self._evaluate(
-            own.is_open & is_near[:, None], self.seen.shape[0], "simulating every contingency of the nearest"
-        )
+        self._evaluate(own.is_open & is_near[:, None], None, "simulating every contingency of the nearest")
 
     def _draw_sample(self, size: int) -> None:
         job, holds = self._job, ~self.misses
@@ -310,7 +332,7 @@ class Survey:
         chance = np.random.default_rng([job.options.seed, self._samples])
         marked = np.zeros(self.seen.shape, dtype=bool)
         marked.flat[chance.permutation(population)[: job.options.sampled_pairs]] = True
-        self._evaluate(marked, self.seen.shape[0], "simulating a random sample")
+        self._evaluate(marked, None, "simulating a random sample")
         misses = int((marked & ((self.seen.excess > MISSED) | self.seen.has_cause[:, None])).sum())
         self.sample_misses += misses
         self.sample = None if misses else Sample(int(marked.sum()), len(population))
