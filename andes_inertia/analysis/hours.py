@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import records
-from ..contingencies.worst_trips import LargerInfeed
+from ..contingencies.protocol import LargerInfeed
 from ..findings import Finding, listed
 from ..hours.dispatches import Dispatches
 from ..hours.studied import StudiedHours

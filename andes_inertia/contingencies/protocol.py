@@ -17,6 +17,10 @@ class ContingencyList(NamedTuple):
     tag: str | None = None
 
 
+class LargerInfeed(Finding):
+    """The warning that an infeed which a list leaves out is larger than any in it."""
+
+
 class Disturbance(Tagged):
     """An entry of a study's ``disturbances``. Its fields are its keys, and ``key`` is the one that marks it.
 

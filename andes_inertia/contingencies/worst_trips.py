@@ -11,12 +11,8 @@ from ..grid import generators, infeeds, openings
 from ..grid.events import Event
 from ..grid.rotorless import buses_without_rotors, unstudied_buses
 from ..study.section import Count
-from .protocol import ContingencyList, Disturbance
+from .protocol import ContingencyList, Disturbance, LargerInfeed
 from .trip import Trip
-
-
-class LargerInfeed(Finding):
-    """The warning that an infeed which the list leaves out is larger than any station."""
 
 
 class WorstTrips(Disturbance):

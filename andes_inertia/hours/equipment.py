@@ -21,7 +21,7 @@ from ..grid.reserves import unit_reserves_pu
 from ..grid.resting import resting
 from ..grid.shedding import stages_mw
 from ..grid.switches import LinearControls
-from ..kernel.swing import LAGS_S
+from ..kernel.rotors import LAGS_S
 from ..response.grid_model import GridModel
 from ..response.sites import DAMPING, Hardware
 from ..response.sparse_lu import by_superlu
@@ -62,7 +62,7 @@ class RotorData(NamedTuple):
         return self.inertia_s == _STIFF_INERTIA_S
 
 
-class Answer(NamedTuple):
+class FrequencyResponse(NamedTuple):
     """A unit's answer to frequency, by ``gains`` for each lag, between a lowest and a highest output."""
 
     unit: int
@@ -75,7 +75,7 @@ class Answer(NamedTuple):
     """The rotor of a placed device. Any other answer goes to the nearest rotor that runs."""
 
 
-class Step(NamedTuple):
+class TriggeredPower(NamedTuple):
     """Power that comes once the frequency at a bus has fallen so far, in pu. Shed load goes with the load."""
 
     bus: Idx
@@ -90,15 +90,17 @@ class Equipment:
     """What holds the frequency, in the hours in which its unit runs."""
 
     rotors: tuple[RotorData, ...]
-    answers: tuple[Answer, ...]
-    steps: tuple[Step, ...]
+    answers: tuple[FrequencyResponse, ...]
+    steps: tuple[TriggeredPower, ...]
 
     @classmethod
     def of(cls, whole: Case, network: HourlyNetwork) -> "Equipment":
         """That of a prepared case in which every unit runs."""
         units = {idx: k for k, (model, idx) in enumerate(network.units.names) if model != "FixedInjection"}
         stages = (
-            Step(bus, fall_mhz / 1000 / whole.frequency_hz, _SHEDDING_DELAY_S, mw / whole.base_mva, True)
+            TriggeredPower(
+                bus, fall_mhz / 1000 / whole.frequency_hz, _SHEDDING_DELAY_S, mw / whole.base_mva, True
+            )
             for fall_mhz, mw, bus in stages_mw(whole)
         )
         return cls(tuple(_rotors(whole, units)), tuple(_answers(whole, units)), tuple(stages))
@@ -114,11 +116,12 @@ class Equipment:
             delay_s = 2 * trigger.filter_s + float(times[max(full - 1, 0) : full + 1].mean())
             fall = trigger.fall_mhz / 1000 / like.frequency_hz
             return replace(
-                self, steps=(*self.steps, Step(site.bus, fall, delay_s, gains[1] * shares[full], False))
+                self,
+                steps=(*self.steps, TriggeredPower(site.bus, fall, delay_s, gains[1] * shares[full], False)),
             )
         lag_s = 0.0 if site.has_rotor else _mean_delay_s(site.hardware(like))
         shares = np.array([np.interp(lag_s, LAGS_S, each) for each in np.eye(len(LAGS_S))])
-        answer = Answer(ALWAYS, site.bus, damping * shares, -most_pu, most_pu)
+        answer = FrequencyResponse(ALWAYS, site.bus, damping * shares, -most_pu, most_pu)
         if not (site.has_rotor and inertia_s):
             return replace(self, answers=(*self.answers, answer._replace(inertia_s=inertia_s)))
         rotor = _placed_rotor(site, gains, inertia_s, like)
@@ -199,7 +202,7 @@ def _rotors(case: Case, units: dict[Idx, int]) -> Iterator[RotorData]:
             )
 
 
-def _answers(case: Case, units: dict[Idx, int]) -> Iterator[Answer]:
+def _answers(case: Case, units: dict[Idx, int]) -> Iterator[FrequencyResponse]:
     system = resting(case).system
     if not (members := controls.answering_controls(system, ())):
         return
@@ -210,7 +213,7 @@ def _answers(case: Case, units: dict[Idx, int]) -> Iterator[Answer]:
     for unit, gains, more, less in zip(linear.units, _control_gains(system, linear), up, down, strict=True):
         generator = _generator_of(system, unit)
         output = outputs.get(generator, 0.0)
-        yield Answer(
+        yield FrequencyResponse(
             units.get(generator, ALWAYS), controls.bus_of(system, unit), gains, output - less, output + more
         )
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from ..kernel.swing import LAGS_S, STEP_S, Rotors
+from ..kernel.rotors import LAGS_S, STEP_S, Rotors
 from .equipment import ALWAYS, Equipment
 from .network import HourlyNetwork
 from .power_flow import OperatingPoint

@@ -22,7 +22,7 @@ from ..case import Case, Idx
 from ..grid.areas import bus_areas
 from ..grid.events import Event
 from ..grid.load_model import config_shares
-from ..kernel import swing as kernel
+from ..kernel import rotors as kernel
 from ..readers.power_flow import flow
 from ..response.quantities import Gauge
 from .equipment import Equipment
@@ -197,8 +197,10 @@ class SwingModel:
             lacks + _beyond_linear(group.admittance, point.voltage, *np.hsplit(moved, 2)) * is_live
         )
 
+        from ..kernel.swing import swing_peaks  # Numba is slow to import, and only hours need it here.
+
         windows = np.maximum(np.round(np.array(self._spans_s) / kernel.STEP_S), 1).astype(np.int64)
-        peaks, of_network = kernel.swing_peaks(
+        peaks, of_network = swing_peaks(
             np.ascontiguousarray(impedances[rows].T),
             rotors._replace(port=of_rotors),
             kernel.Disturbed(*map(np.ascontiguousarray, (kept, moved[:, rows], at, feedback))),

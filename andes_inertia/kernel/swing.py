@@ -1,60 +1,15 @@
 """The swings of a few rotors on a linear network, after many contingencies at once."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .compiler import compiled, inner
-
-STEP_S = 1 / 30
-LAGS_S = (0.0, 0.5, 2.0, 7.0, 25.0)
-"""A rotor's answer to frequency is a sum of lags with these time constants."""
+from .rotors import CHANGES, DEEPEST_DIP_PU, FALL, LAGS_S, LOAD_ANGLE, POWER, RISE, STEP_S, Disturbed, Rotors
 
 _ROCOF_UNTIL_S, _QUIET_S = 2.0, 0.7
-DEEPEST_DIP_PU = 0.5
-"""Beyond it a linear network says nothing, and the contingency is followed no further."""
 # A rotor's states. The lags of its governor follow, and then those of its stabiliser.
 _ANGLE, _SPEED, _FIELD, _DAMPER, _REGULATOR, _OWN = range(6)
-FALL, RISE, LOAD_ANGLE, POWER, CHANGES = range(5)
 # A usual voltage regulator, whose gain falls to this share for fast changes.
 _REGULATOR_S, _AT_ONCE = 10.0, 0.2
-
-
-class Rotors(NamedTuple):
-    """Two-axis machines with one transient reactance, each in the frame of its bus's voltage.
-
-    ``field`` has the rate, the reactance's excess and the regulator's gain of the d axis, and ``damper`` the
-    first two of the q axis. ``gains`` are by rotor and lag; ``band`` is the fall and the rise of speed at
-    which the governor is at its limit. ``stabiliser`` has the gains for the same lags, that for the
-    acceleration, and its limit. ``yielding`` is the rate at which a converter's angle follows its bus's.
-    """
-
-    port: np.ndarray
-    inertia: np.ndarray
-    damping: np.ndarray
-    admittance: np.ndarray
-    voltage: np.ndarray
-    current: np.ndarray
-    q_axis: np.ndarray
-    field: np.ndarray
-    damper: np.ndarray
-    gains: np.ndarray
-    band: np.ndarray
-    stabiliser: np.ndarray
-    yielding: np.ndarray
-
-
-class Disturbed(NamedTuple):
-    """By contingency: each rotor's share that is ``kept``, and what the ``lost`` power does at the ports.
-
-    What goes at one ``port`` changes the network: ``feedback`` turns that port's angle and voltage, as they
-    would be without the change, into the power that it then lacks.
-    """
-
-    kept: np.ndarray
-    lost: np.ndarray
-    port: np.ndarray
-    feedback: np.ndarray
 
 
 @compiled
