@@ -65,6 +65,7 @@ def hourly_result(finished: Finished) -> records.HourlyResult | None:
         worked_on=list(job.numbers),
         coverage=_coverage(job, hours, survey),
         errors=list(_errors(survey)) if job.simulate else [],
+        before_errors=list(_errors(bare)) if job.simulate and bare is not survey else [],
     )
 
 

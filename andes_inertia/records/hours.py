@@ -109,6 +109,8 @@ class HourlyResult(Record):
     """How much was simulated."""
     errors: list[EstimateError]
     """The error of the estimated figures with the plan."""
+    before_errors: list[EstimateError] = []
+    """The same without the devices."""
 
     @property
     def is_met(self) -> bool:

@@ -256,7 +256,8 @@ class ValidationSection(Section):
     simulate: Annotated[Literal["all", "worst"], Word] | None = None
     """Which contingencies. ``"worst"`` is the listed ones; of the screened ones, in each scenario, the five
     worst by RoCoF, by overshoot and by each limit; and all that miss a limit in the linear model. The default
-    is ``"all"`` where the study limits a simulated figure, and else ``"worst"``.
+    is ``"all"`` where the study limits a simulated figure, and else ``"worst"``. With ``hours`` the default
+    is ``"worst"``: whatever the estimates leave in doubt, the hours that nearly bind, and a random sample.
     """
     rounds: Annotated[int, BeforeValidator(not_a_flag), Field(ge=0, le=50)] = 4
     """How often the linear programs are corrected and solved again before an ample plan is tried. With 0, the

@@ -139,7 +139,8 @@ class Survey:
     def calibrate(self, share: float, planned: "Survey") -> None:
         """Make estimates that judge nothing, from the first runs and the least sure share of the hours.
 
-        What a reader will be told singly is simulated: the worst hours, and those that only a plan misses.
+        Twice that share follows, nearest to a limit. What a reader will be told singly is simulated too: the
+        worst hours, and those that only the plan misses.
         """
         self._begin()
         stage = "simulating without devices"
@@ -151,6 +152,10 @@ class Survey:
                 doubts = np.nan_to_num((highest - middle) / (1 + middle), nan=0.0, posinf=1.0) * (1 + is_near)
             order = np.argsort(-np.round(doubts, 3), kind="stable")[: round(part * share * len(doubts))]
             self.seen.evaluate(self._job, self._likely_worst(order[doubts[order] > 0]), stage)
+        lowest, middle, highest = self.estimates.hour_excess
+        in_doubt = np.flatnonzero((lowest <= MISSED) & (highest > MISSED))
+        nearest = in_doubt[np.argsort(np.abs(middle[in_doubt]).round(4), kind="stable")]
+        self.seen.evaluate(self._job, self._likely_worst(nearest[: round(2 * share * len(middle))]), stage)
         self._evaluate(self.estimates.is_open & (planned.misses & self.meets)[:, None], None, stage)
         while worst := self._worst_by_estimate():
             self.seen.evaluate(self._job, worst, stage)
