@@ -1,5 +1,7 @@
 """A plan over the hours of a table. Figures are kept as columns, with an entry for each hour."""
 
+from pydantic import Field
+
 from .base import Figure, Record
 from .peak_table import Column
 
@@ -109,7 +111,7 @@ class HourlyResult(Record):
     """How much was simulated."""
     errors: list[EstimateError]
     """The error of the estimated figures with the plan."""
-    before_errors: list[EstimateError] = []
+    before_errors: list[EstimateError] = Field(default_factory=list)
     """The same without the devices."""
 
     @property
