@@ -96,6 +96,15 @@ def test_hours_that_only_the_devices_make_miss_get_a_warning():
     assert result.hours.before.met == result.hours.before.is_simulated == [True, True]
 
 
+def test_a_survey_that_let_go_of_its_quick_figures_finds_the_same_again():
+    job = placement_job(hourly.study(hourly.tables(3), **KEYS), plans.at_constant_power(), True, SERIAL)
+    first, *others = (Survey.of(job, job.plan_of_units(np.array([units, 0]))) for units in range(1, 5))
+    quick = first.quick
+    assert first.quick is quick and all(each.quick is not quick for each in others)
+    assert first.quick is not quick
+    np.testing.assert_array_equal(first.quick.figures, quick.figures)
+
+
 def test_a_surveyed_hour_leaves_no_system_behind():
     case = plans.at_constant_power()
     kept = resting(case)

@@ -12,7 +12,6 @@ sample is drawn.
 
 from collections.abc import Collection, Iterable
 from enum import IntEnum
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +27,7 @@ Wanted = dict[int, list[int]]
 
 _FIRST_HOURS, _MOST_STRESSED, _PAIRS_AT_FIRST, _AT_THE_EDGE = 32, 8, 3, 16
 _WITHIN, _ACCURACY = 0.2, 0.1
+_OTHERS_KEPT = 2
 
 
 class Depth(IntEnum):
@@ -51,6 +51,7 @@ class Survey:
         self._job, self._hours, self.seen = job, job.hours, Observations(job.hours, plan)
         self.sample: Sample | None = None
         self.sample_misses, self._samples, self._has_begun = 0, 0, False
+        self._quick: QuickFigures | None = None
         self._latest: tuple[int, Estimates] | None = None
 
     @classmethod
@@ -61,14 +62,22 @@ class Survey:
         survey._job = job
         return survey
 
-    @cached_property
+    @property
     def quick(self) -> QuickFigures:
-        return QuickFigures.of(self._job, self.seen.plan)
+        """The quick model's figures. A year of them is large, so only the surveys last used keep theirs."""
+        surveys, plan = self._job.cache.surveys, self.seen.plan
+        surveys[plan] = surveys.pop(plan, self)
+        if self._quick is None:
+            for each in [each for each in surveys.values() if each._quick is not None][:-_OTHERS_KEPT]:
+                each._quick = each._latest = None
+            self._quick = QuickFigures.of(self._job, plan)
+        return self._quick
 
     @property
     def estimates(self) -> Estimates:
+        quick = self.quick
         if self._latest is None or self._latest[0] != self.seen.requests:
-            self._latest = self.seen.requests, Estimates(self._job, self.quick, self.seen)
+            self._latest = self.seen.requests, Estimates(self._job, quick, self.seen)
         return self._latest[1]
 
     @property
