@@ -133,7 +133,8 @@ def _move_swings(case: Case, swings: set[Idx], angle: dict[Idx, float]) -> None:
     case.tables["Slack"], case.tables["PV"] = [], []
     for former, row in rows:
         model = "Slack" if row["idx"] in swings else "PV"
-        row.pop("a0", None)
+        for key in ("a0", "busa0"):  # Only a Slack has them.
+            row.pop(key, None)
         case.tables[model].append({**row, "a0": angle[row["bus"]]} if model == "Slack" else row)
         if origin := case.origins.pop((former, row["idx"]), None):
             case.origins[model, row["idx"]] = origin

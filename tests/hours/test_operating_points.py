@@ -5,10 +5,11 @@ from pathlib import Path
 import hourly
 import numpy as np
 import pandas as pd
+import plans
 import pytest
 
 from andes_inertia.grid.openings import power_flow
-from andes_inertia.hours.dispatches import case_at
+from andes_inertia.hours.dispatches import _move_swings, case_at
 from andes_inertia.readers import read_case
 
 pytestmark = pytest.mark.quick
@@ -126,3 +127,11 @@ def test_reactive_limits_hold_and_are_given_up_only_where_need_be(shared):
         for each in found.findings()
     )
     assert_andes_agrees(found, limited[0])
+
+
+def test_a_former_swing_keeps_nothing_that_only_a_swing_has():
+    case = plans.at_constant_power()
+    case.tables["Slack"][0] |= {"a0": 0.0, "busa0": 0.0}
+    _move_swings(case, {2}, {2: 0.1})
+    assert case.tables["Slack"][0]["a0"] == 0.1
+    assert not [row for row in case.rows("PV") if {"a0", "busa0"} & set(row)]
