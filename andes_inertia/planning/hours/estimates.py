@@ -102,6 +102,10 @@ class QuickFigures:
         with job.timed("optimise"):
             return cls(job.hours, watched, job.hours.modelled(equipment, watched, job.runner, job.progress))
 
+    def most_stressed(self, numbers: list[int]) -> tuple[list[int], np.ndarray]:
+        """The index of each of these dispatches' most stressed pair."""
+        return numbers, self.stress[numbers].sum(axis=2).argmax(axis=1)
+
     def neighbours(self, marked: np.ndarray) -> np.ndarray:
         """The pairs that are stressed most like the marked ones."""
         pairs, found = np.flatnonzero(marked & self.is_followed).tolist(), np.zeros(marked.shape, dtype=bool)

@@ -241,8 +241,7 @@ class Survey:
             ]
             marked.flat[worst[other.excess.flat[worst] > job.options.near - 1]] = True
             marked |= other.excess == np.inf
-            unsound = [each for each in other.causes if each in self._hours.points]
-            marked[unsound, quick.stress[unsound].sum(axis=2).argmax(axis=1)] = True
+            marked[quick.most_stressed([each for each in other.causes if each in self._hours.points])] = True
         for trait in np.moveaxis(quick.stress, 2, 0):
             hours = np.argsort(-trait.max(axis=1).round(3), kind="stable")[:_MOST_STRESSED]
             marked[hours, (trait + 1e-3 * quick.stress.sum(axis=2))[hours].argmax(axis=1)] = True
@@ -300,7 +299,7 @@ class Survey:
             if seen.requests
             else []
         )
-        failed[unsound, self.quick.stress[unsound].sum(axis=2).argmax(axis=1)] = True
+        failed[self.quick.most_stressed(unsound)] = True
         doubtful = ((own.excess.highest > MISSED) | self.quick.neighbours(failed)) & ~self.misses[:, None]
         # The worst of all hours is never left to an estimate.
         holds = ~self.misses[:, None]
