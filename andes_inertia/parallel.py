@@ -31,7 +31,7 @@ from .findings import Finding, listed
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_LAYOUT = 5  # Of a checkpoint's files. It rises whenever what a task returns changes.
+_LAYOUT = 6  # Of a checkpoint's files. It rises whenever what a task returns changes.
 _CHECKPOINT_FILE = re.compile(r"(?:(\d+)-)?[0-9a-f]{24}\.pickle")
 _ATTEMPTS, _EXECUTOR_WIDTH = 3, 4
 _IDLE_WORKER_S = 120

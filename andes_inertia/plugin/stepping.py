@@ -29,6 +29,24 @@ def jump(system: Any) -> bool:
     return reaches(1.0) or all(reaches(share) for share in JUMP_STAGES)
 
 
+def move_to(system: Any, point: Any) -> None:
+    """Give the system these states and algebraic variables."""
+    system.dae.x[:], system.dae.y[:] = point[: system.dae.n], point[system.dae.n :]
+    system.vars_to_models()
+
+
+def residual_after_jump(system: Any, point: Any) -> Any:
+    """Put the system at this point, with the power steps on, and update its residual and its Jacobian."""
+    dae, system.PowerStep.on.v[:] = system.dae, 1.0
+    move_to(system, point)
+    dae.set_t(JUMP_S)  # At 0, a delay would take the point for its past.
+    system.TDS.fg_update(system.exist.pflow_tds)
+    system.j_update(system.exist.pflow_tds)
+    system.TDS.solver.clear()
+    dae.set_t(0.0)
+    return dae.fg
+
+
 def advance(system: Any, size: float, is_first: bool = False) -> float | None:
     """Take one step of this size or, failing that, a shorter one, and return the size taken.
 

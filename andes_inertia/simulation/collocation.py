@@ -44,7 +44,8 @@ def by_collocation(run: Run, relays: Callable[[Equations], Sequence[Relay]] = sh
         run, list(zip(assembly.systems, disturbed.places, strict=True)), disturbed.start, outage
     )
     equations, control = disturbed.under(load), _error_control(signals, disturbed.masses, run.tolerance)
-    newton = Newton(equations, assembly.pivots, np.flatnonzero(np.isfinite(control.shares)))
+    buses = np.array([signals.angles, signals.voltages])
+    newton = Newton(equations, assembly.pivots, np.flatnonzero(np.isfinite(control.shares)), buses)
     recorder = Recorder(signals, disturbed.masses)
     corners = [Corners(time for time, _ in run.event.course)] if run.event.course else []
     timed = list(timed_relays(assembly.systems, disturbed))

@@ -1,5 +1,8 @@
 """The solution of the network just after a jump, and the test of whether it has come to its nose.
 
+The buses' equations balance power, which a voltage of 0 does too. Where a bus loses all that fed it, Newton's
+method is drawn there, so its steps are those for the balance of current.
+
 A jump that fails is applied in stages. Where no step or stage converges, the run has collapsed if a voltage
 has halved, or if the voltage that moved most has become several times as sensitive to its bus's reactive
 power as at rest.
@@ -33,6 +36,18 @@ class NoConvergenceError(StalledError):
         self.point, self.change = point, change
 
 
+def towards_currents(
+    point: np.ndarray, residual: np.ndarray, buses: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows, columns and values that make a Jacobian of the buses' P + jQ that of their currents.
+
+    Each current is scaled by its voltage here, so the residual stays as it is.
+    """
+    (angles, voltages), (p, q) = buses, residual[buses]
+    values = np.nan_to_num(np.r_[q, -p / point[voltages], -p, -q / point[voltages]])
+    return np.r_[angles, angles, voltages, voltages], np.r_[angles, voltages, angles, voltages], values
+
+
 def first_pivots(equations: Equations) -> Pivots:
     """The pivots of the undisturbed equations at rest, in a step of the usual size."""
     jacobian = equations.under(np.zeros(len(equations.start))).jacobian(equations.start, JUMP_S)
@@ -43,10 +58,15 @@ def first_pivots(equations: Equations) -> Pivots:
 
 
 class Newton:
-    """Newton's method on one run's equations. ``watched`` are the unknowns by which it converges."""
+    """Newton's method on one run's equations. ``watched`` are the unknowns by which it converges.
 
-    def __init__(self, equations: LoadedEquations, pivots: Pivots, watched: np.ndarray) -> None:
-        self._equations, self._pivots, self._watched = equations, pivots, watched
+    ``buses`` has those of each bus's angle, and of its voltage.
+    """
+
+    def __init__(
+        self, equations: LoadedEquations, pivots: Pivots, watched: np.ndarray, buses: np.ndarray
+    ) -> None:
+        self._equations, self._pivots, self._watched, self._buses = equations, pivots, watched, buses
 
     def factors(self, jacobian: Jacobian, real: float, pair: complex) -> Factors:
         """Factorise Newton's matrix. Raises ``ArithmeticError`` if the matrix is singular."""
@@ -79,7 +99,10 @@ class Newton:
         unit = np.zeros(len(point))
         unit[voltage] = 1.0
         try:
-            usual, now = (self._solved(self._instant(each, time), unit)[voltage] for each in (rest, point))
+            usual, now = (
+                self._solved(self._instant(self._equations.jacobian(each, time)), unit)[voltage]
+                for each in (rest, point)
+            )
         except ArithmeticError:
             return False
         return bool(abs(now) > _AT_THE_NOSE * abs(usual))
@@ -98,7 +121,7 @@ class Newton:
                 equations.residual(point, time) - withheld - equations.masses * (point - start) / JUMP_S
             )
             try:
-                factors = factors or self._instant(point, time)
+                factors = factors or self._instant(self._of_currents(point, time, residual))
             except ArithmeticError:
                 break
             point += (change := self._solved(factors, residual))
@@ -111,8 +134,16 @@ class Newton:
             factors, last = (factors if size < _FAST * last and size < _FAST else None), size
         return None
 
-    def _instant(self, point: np.ndarray, time: float) -> Factors:
-        return self.factors(self._equations.jacobian(point, time), 1 / JUMP_S, complex(1 / JUMP_S))
+    def _of_currents(self, point: np.ndarray, time: float, residual: np.ndarray) -> Jacobian:
+        jacobian = self._equations.jacobian(point, time)
+        balances, unknowns, values = towards_currents(point, residual, self._buses)
+        entries = np.repeat(np.arange(len(point)), np.diff(jacobian.starts)) * len(point) + jacobian.columns
+        _, own, theirs = np.intersect1d(entries, balances * len(point) + unknowns, True, True)
+        jacobian.values[own] += values[theirs]
+        return jacobian
+
+    def _instant(self, jacobian: Jacobian) -> Factors:
+        return self.factors(jacobian, 1 / JUMP_S, complex(1 / JUMP_S))
 
     @staticmethod
     def _solved(factors: Factors, right: np.ndarray) -> np.ndarray:

@@ -4,10 +4,12 @@ Each run builds a system of its own. Steps follow the third derivative of the re
 longer steps are tried too, which a filter without time constants can need.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.linalg import spsolve
+from scipy import sparse
+from scipy.sparse.linalg import splu, spsolve
 
 from ..case import Case, in_service
 from ..grid.events import Event
@@ -15,9 +17,10 @@ from ..grid.injections import stepped_buses, steps_pu
 from ..grid.linearise import jacobian, started
 from ..grid.outage import Outage
 from ..plugin.balances import injected_pu
-from ..plugin.stepping import FIRST_STEP_S, JUMP_S, advance, jump
+from ..plugin.stepping import FIRST_STEP_S, JUMP_S, advance, jump, move_to, residual_after_jump
 from ..systems import System
 from .ending import next_end_s
+from .newton import towards_currents
 from .run import Run
 from .samples import POINTS, SampleTimes
 from .signals import Signals, injections
@@ -29,6 +32,7 @@ _SHORTEST, _LONGEST = 0.05, 10
 """In units of ``step_s``."""
 # Its many steps add their errors up, so each gets a share of the tolerance.
 _GROWTH, _SHARE = 1.5, 0.1
+_GUESSES, _NEAR_ENOUGH = 12, 1e-4
 
 
 def by_andes(run: Run) -> Trace:
@@ -60,6 +64,7 @@ def by_andes(run: Run) -> Trace:
             np.vstack([*signals.frequencies(values[None], rates[None]), point[signals.powers, None]])
         )
 
+    _guess_after_jump(system)
     collapse = None if jump(system) else NO_SOLUTION
     horizon, times, slip, outputs = run.timing.horizon_s, [0.0], None, len(signals.output_areas)
     sample()
@@ -91,6 +96,29 @@ def by_andes(run: Run) -> Trace:
     at = SampleTimes(np.array(times))
     trace = signals.with_network(signals.trace(at, values, rates), at, network, in_andes(system))
     return replace(trace, failure=collapse or slip, collapsed=bool(collapse), start_error_pu=start_error_pu)
+
+
+def _guess_after_jump(system: System) -> None:
+    """Move the buses to their voltages after the jump, if the balance of current gives any.
+
+    From those at rest, ANDES may find a solution that no grid has; see ``newton``.
+    """
+    dae, start = system.dae, system.dae.xy
+    buses, point = dae.n + np.array([system.Bus.a.a, system.Bus.v.a], dtype=int), start.copy()
+    inertias, guess = np.r_[dae.Tf, np.zeros(dae.m)] / JUMP_S, start.copy()
+    with suppress(RuntimeError):  # A singular matrix.
+        for _ in range(_GUESSES):
+            residual = residual_after_jump(system, point) - inertias * (point - start)
+            rows, columns, values = towards_currents(point, residual, buses)
+            J = jacobian(system) + sparse.csc_array((values, (rows, columns)), (len(point),) * 2)
+            point += (change := splu(sparse.csc_array(sparse.diags_array(inertias) - J)).solve(residual))
+            if not np.isfinite(point).all():
+                break
+            if np.abs(change[buses]).max() < _NEAR_ENOUGH:
+                guess[buses] = point[buses]
+                break
+    residual_after_jump(system, start)
+    move_to(system, guess)
 
 
 def _algebraic_rates(system: System) -> np.ndarray:

@@ -12,6 +12,7 @@ from andes_inertia.grid.monitors import add_monitors
 from andes_inertia.grid.prepare import prepared
 from andes_inertia.simulation.run import Run
 from andes_inertia.simulation.simulate import simulate
+from andes_inertia.simulation.trapezoid import by_andes
 from andes_inertia.study import CaseSection, Metrics, Trip
 
 pytestmark = pytest.mark.quick
@@ -73,3 +74,13 @@ def test_a_machine_that_slips_ends_the_run_and_is_named():
         machine["D"] = -60.0
     trace = simulate(run_of(case, Event("step", 6, 0.5)))
     assert "lost synchronism" in trace.failure and not trace.collapsed and trace.times[-1] < 20
+
+
+@pytest.mark.parametrize("reactance", [0.5, 0.6, 0.7])
+def test_the_trip_of_a_remote_station_is_no_slip_or_collapse(reactance):
+    case = two_plants()
+    case.tables["Line"][1]["x"], case.tables["GENCLS"][1]["xd1"] = reactance, 0.1
+    run = run_of(case, Trip(trip=2).event(case).completed(case), horizon_s=1)
+    trace = simulate(run)
+    assert trace.failure is None and trace.why_slow is None
+    assert trace.frequency_mhz.min() == pytest.approx(by_andes(run).frequency_mhz.min(), rel=2e-3)
