@@ -1,15 +1,17 @@
 """Choosing among many sites on sampled models, and bringing the answer to the usual ones.
 
 Samples have no modes. So they are not used where devices have a lag or a delay, where the objective has
-damping, or where the grid starts unstable; nor for a few candidates or a small grid. If the damping limit
-turns out to bind, the search is made again without them, with its guesses and starts.
+damping, or for a grid model that starts unstable; nor for a few candidates or a small grid. If the damping
+limit turns out to bind, the search is made again without them, with its guesses and starts.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ..response.engine import Engine
+from ..response.modes import growth_rate
 from . import siting
 from .point import is_clearly_better
 from .problem import Problem
@@ -23,19 +25,28 @@ _LOST_IN_POLISHING = 0.02
 
 def sampled(problem: Problem) -> Problem:
     """The problem on models without modes; itself, if its sites are few or the answer may turn on modes."""
-    is_modal = (
-        any(site.may_ring for site in problem.sites)
-        or problem.probes
-        or problem.weights.damping
-        or problem.growth_allowed
-    )
+    is_modal = any(site.may_ring for site in problem.sites) or problem.probes or problem.weights.damping
     if is_modal or (problem.supply.largest_s > 0).sum() <= _FEW_SITES:
         return problem
-    engines = [engine.coarse() for engine in problem.engines]
-    if engines == list(problem.engines):
-        return problem
-    # A limit on damping that the bare grid misses would be a shortfall that no step there can lessen.
-    return replace(problem, engines=engines, limits=[each for each in problem.limits if not each.is_modal])
+    engines = [engine if _starts_unstable(problem, engine) else engine.coarse() for engine in problem.engines]
+    return problem if engines == list(problem.engines) else on_models(problem, engines)
+
+
+def on_models(problem: Problem, engines: Sequence[Engine]) -> Problem:
+    """The problem on these engines, without the limits on modes of those that are sampled.
+
+    One that the bare grid misses would be a shortfall that no step there can lessen.
+    """
+    blind = {place for place, engine in enumerate(engines) if engine.method == "sampled"}
+    limits = [each for each in problem.limits if not (each.is_modal and each.grid_model in blind)]
+    return replace(problem, engines=engines, limits=limits)
+
+
+def _starts_unstable(problem: Problem, engine: Engine) -> bool:
+    """Whether it is, bare or with the units that stand. Samples would not see what devices do about that."""
+    built, gains = np.flatnonzero(problem.supply.built_s), problem.supply.built_gains
+    responses = (engine.respond([problem.sites[k] for k in own], gains[own]) for own in (built[:0], built))
+    return any(growth_rate(each.eigenvalues) for each in responses)
 
 
 def polished(

@@ -85,7 +85,7 @@ def optimise(
     """Place devices in a ``completed`` problem, from ``start`` or from none. ``runner`` runs the starts."""
     problem, options = _building(problem, None).divisible(), problem.options
     start, log.best = problem.no_gains() if start is None else start, None
-    if starts_unstable := bool(problem.growth_allowed):
+    if problem.growth_allowed:
         stabilised = _stabilised(problem, start, log)
         if not stabilised.point.growth_rate:
             problem = with_damping_floor(replace(problem, growth_allowed=0.0), stabilised.point)
@@ -99,8 +99,7 @@ def optimise(
             return from_each_start(on, gains, log, runner or Runner(workers=1))
         return descend(on, gains, log, options.nearby_radius)
 
-    # Samples keep the modes of the bare grid, whatever has stabilised it.
-    quick = problem if starts_unstable else sampled(problem)
+    quick = sampled(problem)
     if effort == "rough":
         return Solution.of(quick, descend(quick, start, log, roughness=options.rough_tolerance))
     outcome = searched(quick, start)

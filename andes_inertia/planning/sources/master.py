@@ -15,7 +15,7 @@ from ...grid.monitors import OF_NEW_DEVICES
 from ...optimise.calibration import Observed, calibrated, shifted
 from ...optimise.point import confirmed, is_clearly_better
 from ...optimise.problem import Limit, Measure, Problem
-from ...optimise.sampling import sampled
+from ...optimise.sampling import on_models, sampled
 from ...optimise.search import Solution, optimise
 from ...optimise.siting import is_combinatorial
 from ...optimise.trust_region import Log
@@ -89,12 +89,8 @@ def _of_whole_units(job: Job, known: Knowledge) -> Proposal | None:
     helpers = static_helpers(stated, _short_of_static_limits(job, known))
     places = with_rivals(solution.problem, np.unique(np.concatenate([solution.places, helpers, *passing])))
     places = places[is_open[places]] if is_open[places].any() else places
-    limits = [each for each in stated.limits if not solution.is_sampled or not each.is_modal]
-    problem = replace(
-        stated,
-        engines=solution.problem.engines,
-        limits=limits,
-        growth_allowed=solution.problem.growth_allowed,
+    problem = on_models(
+        replace(stated, growth_allowed=solution.problem.growth_allowed), solution.problem.engines
     )
 
     def counts(plan: Plan) -> tuple[int, ...]:
@@ -112,7 +108,7 @@ def _of_whole_units(job: Job, known: Knowledge) -> Proposal | None:
     key = (
         list(problem.engines),
         places.tolist(),
-        [(each.grid_model, each.name, each.measure) for each in limits],
+        [(each.grid_model, each.name, each.measure) for each in problem.limits],
     )
     tangents = known.tangents[1] if known.tangents[0] == key else {}
     for own in _with_floors_eased(problem, now, incumbent):
