@@ -56,6 +56,8 @@ class RotorData(NamedTuple):
     damping: float = 0.0
     stabiliser: tuple[float, ...] = (0.0,) * (len(LAGS_S) + 2)
     is_placed: bool = False
+    is_driven_by_power: bool = False
+    """Whether its torque rises as its speed falls, as in PSS/E."""
 
     @property
     def is_infinite(self) -> bool:
@@ -106,9 +108,12 @@ class Equipment:
         return cls(tuple(_rotors(whole, units)), tuple(_answers(whole, units)), tuple(stages))
 
     def with_device(
-        self, site: DeviceKind, gains: np.ndarray, most_pu: float, like: GridModel
+        self, site: DeviceKind, gains: np.ndarray, most_pu: float, like: GridModel, is_watched: bool
     ) -> "Equipment":
-        """The equipment with a placed device, which gives or takes up to so much."""
+        """The equipment with a placed device, which gives or takes up to so much.
+
+        A condenser counts among the machines if it ``is_watched``.
+        """
         inertia_s, damping = map(float, site.inertia_and_damping(gains))
         if trigger := site.trigger:
             times, shares = np.transpose(trigger.course)
@@ -124,7 +129,9 @@ class Equipment:
         answer = FrequencyResponse(ALWAYS, site.bus, damping * shares, -most_pu, most_pu)
         if not (site.has_rotor and inertia_s):
             return replace(self, answers=(*self.answers, answer._replace(inertia_s=inertia_s)))
-        rotor = _placed_rotor(site, gains, inertia_s, like)
+        rotor = _placed_rotor(site, gains, inertia_s, like)._replace(
+            is_machine=site.is_machine and is_watched
+        )
         return Equipment(
             (*self.rotors, rotor), (*self.answers, answer._replace(rotor=len(self.rotors))), self.steps
         )
@@ -167,6 +174,7 @@ def _placed_rotor(site: DeviceKind, gains: np.ndarray, inertia_s: float, like: G
 def _rotors(case: Case, units: dict[Idx, int]) -> Iterator[RotorData]:
     stabilisers = dict(_stabilisers(resting(case).system))
     excited = {row["syn"] for row in case.rows(*systems.models_of("Exciter"))}
+    by_power = {row["syn"] for row in case.rows("PowerSwing")}
     for each in generators.machine_sources(case):
         known = systems.catalogue().models[each.model].num_params
         own: Row = {name: item.default for name, item in known.items()} | each.row
@@ -181,7 +189,11 @@ def _rotors(case: Case, units: dict[Idx, int]) -> Iterator[RotorData]:
             rates = {"field_rate": 1 / own["Td10"], "damper_rate": 1 / damper_s}
             rotor = rotor._replace(**axes, **rates, regulator=_REGULATOR_GAIN * (own["idx"] in excited))
         stabiliser = stabilisers.get(own["idx"], rotor.stabiliser)
-        yield rotor._replace(damping=rating * own.get("D", 0.0), stabiliser=stabiliser)
+        yield rotor._replace(
+            damping=rating * own.get("D", 0.0),
+            stabiliser=stabiliser,
+            is_driven_by_power=own["idx"] in by_power,
+        )
     for each in generators.forming_sources(case):
         rating = (
             each.row["Sn"] / case.base_mva if "gen" in each.row else each.inertia_s / each.row.get("Mv", 10.0)
@@ -227,14 +239,15 @@ def _generator_of(system: System, unit: controls.Unit) -> Idx:
 
 
 def _control_gains(system: System, linear: LinearControls) -> np.ndarray:
-    """Each unit's gain for each lag. What goes with the rate of change is inertia, and is left out."""
+    """Each unit's gain for each lag. A converter's for the rate of change is inertia, and is left out."""
     ones = np.ones(len(linear.units))
     moved = _after_a_fall(system, linear.jacobian(ones))
     answers = -(linear.power_slopes(ones) @ moved)  # A bus's balance counts consumption as positive.
     for own, (group, idx) in zip(answers, linear.units, strict=True):
         if group == "TurbineGov":
             own /= moved[int(system.SynGen.get("omega", system.TurbineGov.get("syn", idx), "a"))]
-    return _fitted(answers)[:, :-1]
+    is_governor = np.array([group == "TurbineGov" for group, _ in linear.units])
+    return np.where(is_governor[:, None], _fitted(answers, False), _fitted(answers, True)[:, :-1])
 
 
 def _stabilisers(system: System) -> Iterator[tuple[Idx, tuple[float, ...]]]:
@@ -244,7 +257,7 @@ def _stabilisers(system: System) -> Iterator[tuple[Idx, tuple[float, ...]]]:
     for model in models:
         machines = system.Exciter.get("syn", model.avr.v)
         speeds = np.array(system.SynGen.get("omega", machines, "a"), dtype=int)
-        gains = _fitted(moved[system.dae.n + model.vsout.a] / moved[speeds])
+        gains = _fitted(moved[system.dae.n + model.vsout.a] / moved[speeds], True)
         stated = (model.params[name].v for name in ("LSMAX", "VSTMAX") if name in model.params)
         limits = np.broadcast_to(next(stated, _STABILISER_LIMIT_PU), model.n)
         yield from zip(machines, map(tuple, np.column_stack([gains, limits]).tolist()), strict=True)
@@ -265,9 +278,9 @@ def _after_a_fall(system: System, J: sparse.csc_array) -> np.ndarray:
     return np.column_stack(columns)
 
 
-def _fitted(answers: np.ndarray) -> np.ndarray:
-    """For each row of values at the rates, the gain for each lag, and last that for the rate of change."""
-    basis = np.column_stack([1 / (1 + _RATES[:, None] * np.array(LAGS_S)), _RATES])
+def _fitted(answers: np.ndarray, with_rate: bool) -> np.ndarray:
+    """For each row of values at the rates, the gain for each lag; and last that for the rate of change."""
+    basis = np.column_stack([1 / (1 + _RATES[:, None] * np.array(LAGS_S)), _RATES][: 1 + with_rate])
     return np.nan_to_num(
         np.linalg.solve(basis.T @ basis + _RIDGE**2 * np.eye(basis.shape[1]), basis.T @ answers.T).T
     )

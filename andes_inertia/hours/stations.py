@@ -50,6 +50,7 @@ class Stations:
         self._rates = np.array(
             [[each.field_rate, each.damper_rate, each.regulator, each.yielding] for each in rotors]
         )
+        self._is_driven_by_power = np.array([each.is_driven_by_power for each in rotors])
         self._stabilisers = np.array([each.stabiliser for each in rotors])
 
         lengths = np.abs(network.branches.impedance), tuple(network.branches.ends)
@@ -80,6 +81,8 @@ class Stations:
         field_rate, damper_rate, regulator, yielding = (shares @ self._rates).T
         current = np.conj(members @ outputs[self._units]) / point.magnitude[at]
         axis = point.magnitude[at] + 1j * current / q_axis
+        axis /= np.abs(axis)
+        field_pu = ((point.magnitude[at] + 1j * current / d_axis) / axis).real
 
         answering = (self._to_answers[chosen].argmin(axis=0) == np.arange(len(at))[:, None]) * is_on[
             self._answering
@@ -92,12 +95,12 @@ class Stations:
         rotors = Rotors(
             at,
             np.maximum(inertia + more_inertia[:, 0], self._synchronous * y * STEP_S**2 / 2),
-            np.ascontiguousarray(damping),
+            damping + members @ (outputs.real[self._units] * self._is_driven_by_power),
             np.ascontiguousarray(y),
             point.magnitude[at],
             current,
-            axis / np.abs(axis),
-            np.column_stack([field_rate, 1 / d_axis - 1 / y, regulator]),
+            axis,
+            np.column_stack([field_rate, 1 / d_axis - 1 / y, regulator, field_pu]),
             np.column_stack([np.minimum(damper_rate, q_axis / y / STEP_S), 1 / q_axis - 1 / y]),
             np.ascontiguousarray(gains),
             room / np.maximum(gains.sum(axis=1, keepdims=True), 1e-9),

@@ -1,35 +1,28 @@
 """A quick model of one hour's contingencies, whose figures the calibration turns into estimates.
 
 Each station is one two-axis machine with a voltage regulator, a stabiliser and a governor that has limits.
-They swing on the hour's own network, linearised with the loads' dependence on voltage. What a large loss does
-to the network beyond that, to its losses above all, is found once at the first instant, and then held.
-
-A trip at one bus is a small change to the intact network's impedances. Any other event that changes the grid
-gets a network of its own, and an island that it leaves without a rotor drops out.
+They swing on the hour's own network, with the loads' dependence on voltage.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..case import Case, Idx
 from ..grid.areas import bus_areas
 from ..grid.events import Event
 from ..grid.load_model import config_shares
 from ..kernel import rotors as kernel
-from ..readers.power_flow import flow
 from ..response.quantities import Gauge
 from .equipment import Equipment
 from .event_groups import EventGroup, event_groups
-from .network import HourlyNetwork, by_bus
+from .network import HourlyNetwork
 from .power_flow import OperatingPoint
 from .stations import RunningStations, Stations
+from .swing_network import for_kernel, static_powers
 
 Watched = tuple[Gauge, frozenset[Idx] | None]
 """A figure of frequency, and the areas in which it is taken."""
@@ -40,17 +33,7 @@ TRAITS = (
 )
 """What the model gives for a contingency beside the watched figures. Powers and inertia are in pu."""
 
-_MOST_CORRECTED = 0.5  # Radians or pu.
 _COLUMNS = {"nadir": [kernel.FALL], "zenith": [kernel.RISE]}
-
-
-class _Slopes(NamedTuple):
-    """How what each device feeds in changes with its bus's voltage; for a rotor, also with its angle."""
-
-    units: np.ndarray
-    loads: np.ndarray
-    rotors: np.ndarray
-    rotors_by_angle: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -94,8 +77,9 @@ class SwingModel:
         return np.array([[areas is None or area in areas for area in own] for _, areas in self.watched])
 
     @cached_property
-    def _load_exponents(self) -> list[float]:
-        return [float(np.dot(config_shares(self.case, part), (0, 1, 2))) for part in "pq"]
+    def _load_shares(self) -> np.ndarray:
+        """The shares of constant power, current and impedance, in P and in Q."""
+        return np.array([config_shares(self.case, part) for part in "pq"])
 
     def _figures(self, point: OperatingPoint, running: RunningStations, group: EventGroup) -> np.ndarray:
         kept = np.round(1 - group.units @ running.shares.T, 9)
@@ -109,9 +93,10 @@ class SwingModel:
 
         figures = np.full((len(kept), len(self.watched) + len(TRAITS) - 3), np.inf)
         with suppress(RuntimeError, np.linalg.LinAlgError):  # A network that is singular.
-            found = self._followed(point, running, group, kept, lacks, is_live)
-            is_sound = np.isfinite(found).all(axis=1) & (
-                found[:, len(self.watched) + 2] < kernel.DEEPEST_DIP_PU
+            found = self._followed(point, running, group, kept, is_live)
+            dip, swing = found[:, len(self.watched) + 2 : len(self.watched) + 4].T
+            is_sound = (
+                np.isfinite(found).all(axis=1) & (dip < kernel.DEEPEST_DIP_PU) & (swing < kernel.WIDEST_SWING)
             )
             figures[is_sound] = found[is_sound]
         return np.column_stack([figures, lost.real, lost.imag, inertia])
@@ -133,77 +118,22 @@ class SwingModel:
             else lacks + voltage * np.conj((group.admittance - network.admittance) @ voltage)
         )
 
-    def _slopes(self, point: OperatingPoint, rotors: kernel.Rotors) -> _Slopes:
-        """A generator that has no rotor keeps its current, and a fixed injection its power."""
-        network, dispatch, (for_p, for_q) = self.network, point.dispatch, self._load_exponents
-        has_current = ~self._stations.has_rotor & ~network.units.is_fixed
-        return _Slopes(
-            dispatch.outputs * has_current / point.magnitude[network.units.at],
-            -(for_p * dispatch.loads.real + 1j * for_q * dispatch.loads.imag)
-            / point.magnitude[network.load_at],
-            np.conj(rotors.current) - 1j * rotors.voltage * rotors.admittance,
-            rotors.voltage * (1j * np.conj(rotors.current) - rotors.voltage * rotors.admittance),
-        )
-
     def _followed(
         self,
         point: OperatingPoint,
         running: RunningStations,
         group: EventGroup,
         kept: np.ndarray,
-        lacks: np.ndarray,
         is_live: np.ndarray,
     ) -> np.ndarray:
         """The watched figures and the traits of the swing."""
-        network, rotors, size = self.network, running.rotors, len(is_live)
-        slopes = self._slopes(point, rotors)
-        units, loads, share = (
-            (1.0, 1.0, 1.0) if group.is_intact else (~group.units[0], ~group.loads[0], kept[0])
-        )
-        by_voltage = by_bus(network.units.at, slopes.units * units, size) + by_bus(
-            network.load_at, slopes.loads * loads, size
-        )
-        by_voltage += by_bus(rotors.port, slopes.rotors * share, size)
-        by_angle = by_bus(rotors.port, slopes.rotors_by_angle * share, size)
-        solve = _factorised(group.admittance, point.voltage, by_angle, by_voltage, is_live)
-
-        ports, numbers = np.unique(np.concatenate([rotors.port, group.port]), return_inverse=True)
-        rows, (of_rotors, at) = (
-            np.concatenate([ports, size + ports]),
-            np.split(numbers.astype(np.int64), [len(rotors.port)]),
-        )
-        impedances, pair = (
-            solve(1.0 * (np.arange(2 * size)[:, None] == rows)),
-            np.column_stack([at, len(ports) + at]),
-        )
-        gone = (
-            (1 - kept) @ slopes.rotors_by_angle,
-            (1 - kept) @ slopes.rotors + group.units @ slopes.units + group.loads @ slopes.loads,
-        )
-        change = np.array([np.real(gone), np.imag(gone)]).transpose(2, 0, 1) * group.is_intact
-        feedback = change @ np.linalg.inv(
-            np.eye(2) * (1 + 1e-12) + impedances[rows[pair][:, :, None], pair[:, None, :]] @ change
-        )
-
-        def without_change(lacks: np.ndarray) -> np.ndarray:
-            return -solve(np.hstack([lacks.real, lacks.imag]).T).T
-
-        moved = without_change(lacks)
-        lacking = np.einsum("eij,ej->ei", feedback, np.take_along_axis(moved, rows[pair], axis=1))
-        moved = np.clip(
-            moved - np.einsum("ej,bej->eb", lacking, impedances[:, pair]), -_MOST_CORRECTED, _MOST_CORRECTED
-        )
-        moved = without_change(
-            lacks + _beyond_linear(group.admittance, point.voltage, *np.hsplit(moved, 2)) * is_live
-        )
-
         from ..kernel.swing import swing_peaks  # Numba is slow to import, and only hours need it here.
 
         windows = np.maximum(np.round(np.array(self._spans_s) / kernel.STEP_S), 1).astype(np.int64)
+        rotors = running.rotors
+        powers = static_powers(self.network, self._load_shares, point, rotors, group, kept)
         peaks, of_network = swing_peaks(
-            np.ascontiguousarray(impedances[rows].T),
-            rotors._replace(port=of_rotors),
-            kernel.Disturbed(*map(np.ascontiguousarray, (kept, moved[:, rows], at, feedback))),
+            *for_kernel(point, rotors, group, kept, powers, is_live),
             running.triggers,
             windows,
             2 * np.pi * self.case.frequency_hz,
@@ -228,35 +158,3 @@ class SwingModel:
             if gauge.kind == "rocof":
                 columns = [kernel.CHANGES + self._spans_s.index(gauge.span_s)]
             yield peaks[:, is_watched][:, :, columns].max(axis=(1, 2), initial=0.0)
-
-
-def _factorised(
-    admittance: sparse.csr_array,
-    voltage: np.ndarray,
-    by_angle: np.ndarray,
-    by_voltage: np.ndarray,
-    is_live: np.ndarray,
-) -> Callable[[np.ndarray], np.ndarray]:
-    """What solves for the angles and voltages at which the live buses take given powers."""
-    size, buses = len(voltage), np.arange(len(voltage))
-    grid = flow.Grid(admittance, np.zeros(size), np.zeros(size))
-    rows, columns = grid.pattern()
-    rows = np.concatenate([rows, buses, size + buses, buses, size + buses])
-    columns = np.concatenate([columns, buses, buses, size + buses, size + buses])
-    values = np.concatenate(
-        [grid.derivatives(voltage), -by_angle.real, -by_angle.imag, -by_voltage.real, -by_voltage.imag]
-    )
-    values = np.where(np.tile(is_live, 2)[rows], values, rows == columns)
-    return splu(flow.assembler(rows, columns)(values, 2 * size)).solve
-
-
-def _beyond_linear(
-    admittance: sparse.csr_array, voltage: np.ndarray, angles: np.ndarray, magnitudes: np.ndarray
-) -> np.ndarray:
-    """What the branches draw at each bus beyond their linear model, for each row of changes."""
-    angles = angles - angles.mean(axis=1, keepdims=True)
-    relative = magnitudes / np.abs(voltage)
-    exact, change = voltage * (1 + relative) * np.exp(1j * angles), voltage * (relative + 1j * angles)
-    at_rest = np.conj(admittance @ voltage)
-    linear = (voltage + change) * at_rest + voltage * np.conj(admittance @ change.T).T
-    return exact * np.conj(admittance @ exact.T).T - linear

@@ -86,8 +86,6 @@ class Options:
     """Every contingency is simulated in an hour that comes within this share of a limit."""
     sampled_pairs: int = 300
     """The size of the random sample of the other pairs of hour and contingency."""
-    bare_share: float = 0.05
-    """The share of the hours that is simulated without devices, where the estimate is least sure."""
 
     # Corrections.
     agreement: float = 2.5e-3

@@ -13,6 +13,7 @@ from ..response.participation import describe_mode
 from ..scenarios.placed import PlacedSystem
 from ..simulation.figures import RunFigures
 from .contingency import Contingency, Exclusion, UnitOut
+from .hours.comparison import survey_without_devices
 from .hours.survey import Depth, Survey
 from .hours.working import of_different_events, with_hours
 from .job import Job
@@ -194,7 +195,7 @@ def _with_worst_hours(job: Job, known: Knowledge, survey: Survey) -> Knowledge:
     assert job.hours is not None
     survey = Survey.of(job, survey.seen.plan)
     survey.complete()
-    Survey.of(job, job.no_devices).calibrate(job.options.bare_share, survey)
+    survey_without_devices(job, survey)
     dispatches, misses = job.hours.dispatches, survey.misses
     missing = survey.objections(Depth.WHOLE, known.hopeless)
     worst = list(of_different_events(missing, job.options.trips_taken)) or survey.nearest_to_missing()

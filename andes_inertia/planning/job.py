@@ -63,6 +63,8 @@ class Cache:
     runs: dict[tuple[Plan, Contingency, Sequence[FrequencyLimit]], RunFigures] = field(default_factory=dict)
     """One that was cut short has its ceilings in its key."""
     surveys: dict[Plan, Any] = field(default_factory=dict)
+    estimates: dict[Plan, Any] = field(default_factory=dict)
+    """Those of the surveys last used."""
     memo: Memo = field(default_factory=Memo)
 
 
@@ -210,12 +212,12 @@ class Job:
         return self.cache.events[key]
 
     def runner_for(self, runs: int) -> Runner:
-        """The runner for so many linear runs. Small work is done sooner than a worker starts."""
-        return (
-            self.runner
-            if self.scenarios[0].any_grid_model.dynamics.order * runs > _WORTH_WORKERS
-            else Runner(workers=1)
-        )
+        """The runner for so many linear runs. Small work is done sooner than a worker starts.
+
+        With hours, the workers have started already.
+        """
+        is_small = self.scenarios[0].any_grid_model.dynamics.order * runs <= _WORTH_WORKERS
+        return Runner(workers=1) if is_small and self.hours is None else self.runner
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:

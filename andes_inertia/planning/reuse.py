@@ -82,6 +82,7 @@ def lend_cache(source: Job, job: Job, shared: Shared) -> None:
             getattr(job.cache, name).update(getattr(source.cache, name))
         if _is_alike(source, job, "limits", "requirements"):
             job.cache.surveys.update(source.cache.surveys)
+            job.cache.estimates.update(source.cache.estimates)
 
 
 def inherited(source: Job, learnt: Knowledge, job: Job, known: Knowledge) -> Knowledge:

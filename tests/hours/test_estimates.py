@@ -43,8 +43,8 @@ def test_the_quick_model_is_near_the_simulation_before_any_calibration(technolog
     ):
         counts = simulated > 20
         assert counts.sum() >= 6
-        assert modelled[counts] == pytest.approx(simulated[counts], rel=0.2)
-        assert np.median(np.abs(modelled[counts] / simulated[counts] - 1)) < 0.06
+        assert modelled[counts] == pytest.approx(simulated[counts], rel=0.1)
+        assert np.median(np.abs(modelled[counts] / simulated[counts] - 1)) < 0.03
 
 
 @pytest.mark.quick

@@ -24,7 +24,7 @@ from .evaluation import HEADLINES, OF_GUIDE
 from .observations import Observations
 
 _SMALL = 0.05  # Of a limit. It keeps the logarithm of a figure that is nearly 0 from mattering.
-_NEIGHBOURS = 24
+_NEIGHBOURS, _PLANS_KEPT = 24, 3
 
 
 def watched_figures(
@@ -97,7 +97,9 @@ class QuickFigures:
         for place in plan.places:
             site, gains = job.sites[place], plan.gains[0, place]
             most_mw = job.ratings.limits_of(site, gains, plan.capacity_s[place]).power_mw
-            equipment = equipment.with_device(site, gains, most_mw / job.ratings.base_mva, like)
+            equipment = equipment.with_device(
+                site, gains, most_mw / job.ratings.base_mva, like, job.holds_condensers
+            )
         watched = watched_figures(job.limits, job.run_limits, job.study.metrics.timing)
         with job.timed("optimise"):
             return cls(job.hours, watched, job.hours.modelled(equipment, watched, job.runner, job.progress))
@@ -134,7 +136,8 @@ class Estimates:
 
     def __init__(self, job: Job, quick: QuickFigures, seen: Observations) -> None:
         assert job.hours is not None
-        self._job, self._hours, self._quick, self._seen = job, job.hours, quick, seen
+        self._job, self._hours, self.quick, self._seen = job, job.hours, quick, seen
+        self.requests = seen.requests
         self.exists = (quick.applies | seen.is_done) & ~seen.is_absent & ~seen.has_cause[:, None]
         self.is_open = self.exists & ~seen.is_done
         self.surprises = np.zeros(seen.shape, dtype=bool)
@@ -147,6 +150,18 @@ class Estimates:
             bounds = np.fmax(bounds, own)
         self.excess = Bounds(*np.where(self.exists, np.where(seen.is_done, seen.excess, bounds), -np.inf))
         self.own_excess = self._of_hours()
+
+    @classmethod
+    def of(cls, job: Job, seen: Observations) -> "Estimates":
+        """The estimates as of now. A year of them is large, so only those last used are kept."""
+        kept = job.cache.estimates
+        found = kept.pop(seen.plan, None)
+        if found is None or found.requests != seen.requests:
+            found = cls(job, found.quick if found else QuickFigures.of(job, seen.plan), seen)
+        kept[seen.plan] = found
+        for stale in list(kept)[:-_PLANS_KEPT]:
+            del kept[stale]
+        return found
 
     @cached_property
     def hour_excess(self) -> Bounds:
@@ -162,9 +177,9 @@ class Estimates:
         """Each of ``HEADLINES``, and its estimates from the other hours' runs where it was observed."""
         found = []
         for observed, figure in zip(
-            self._seen.headlines, np.moveaxis(self._quick.figures, 2, 0), strict=False
+            self._seen.headlines, np.moveaxis(self.quick.figures, 2, 0), strict=False
         ):
-            usual = figure[self._quick.is_followed]
+            usual = figure[self.quick.is_followed]
             small = _SMALL * max(float(np.mean(usual)) if len(usual) else 0.0, 1.0)
             bounds, errors = self._as_ratio(observed + small, figure + small)
             known = np.where(np.isfinite(observed), observed, np.maximum(np.array(bounds) - small, 0.0))
@@ -182,8 +197,8 @@ class Estimates:
         nothing = np.full(seen.shape, np.nan)
         on_peaks = [(each.name, each) for each in job.limits if is_monitored(each.quantity)]
         for key, limit in (*on_peaks, *((each.name + OF_GUIDE, each) for each in guides(job.run_limits))):
-            figure = self._quick.figures[
-                ..., self._quick.watched.index(_watched(limit, timing), len(HEADLINES))
+            figure = self.quick.figures[
+                ..., self.quick.watched.index(_watched(limit, timing), len(HEADLINES))
             ]
             observed = seen.by_limit.get(key, nothing)
             shares, errors = self._as_ratio(observed + 1 + _SMALL, figure / limit.bound + _SMALL)
@@ -202,19 +217,19 @@ class Estimates:
             )
         for other in (each for each in job.run_limits if each.guide is None and job.simulate):
             middle, margin, _ = calibrated(
-                self._quick.traits,
-                np.where(self._quick.is_followed, seen.by_limit.get(other.name, nothing), np.nan),
+                self.quick.traits,
+                np.where(self.quick.is_followed, seen.by_limit.get(other.name, nothing), np.nan),
             )
-            highest = np.where(self._quick.is_followed, middle + margin, np.inf)
+            highest = np.where(self.quick.is_followed, middle + margin, np.inf)
             yield other.name, self._where_for(other, np.array([nothing, np.minimum(middle, 0.0), highest]))
-        yield "", np.where(self._quick.is_followed, np.nan, np.array([-1.0, -1.0, np.inf])[:, None, None])
+        yield "", np.where(self.quick.is_followed, np.nan, np.array([-1.0, -1.0, np.inf])[:, None, None])
 
     def _where_for(self, limit: StatedLimit, bounds: np.ndarray) -> np.ndarray:
         cases = self._hours.cases
         return np.where([limit.is_for(cases.whole, each) for each in cases.events], bounds, np.nan)
 
     def _as_ratio(self, observed: np.ndarray, modelled: np.ndarray) -> tuple[Bounds, np.ndarray]:
-        quick = self._quick
+        quick = self.quick
         with np.errstate(all="ignore"):
             ratio: Estimate = calibrated(quick.traits, np.log(observed / modelled))
             middle, margin = modelled * np.exp(ratio.middle), ratio.margin

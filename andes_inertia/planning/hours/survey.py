@@ -26,8 +26,7 @@ from .observations import MISSED, Observations
 Wanted = dict[int, list[int]]
 
 _FIRST_HOURS, _MOST_STRESSED, _PAIRS_AT_FIRST, _AT_THE_EDGE = 32, 8, 3, 16
-_WITHIN, _ACCURACY = 0.2, 0.1
-_OTHERS_KEPT = 2
+_WITHIN, _NEAR_MARGIN, _FAR_MARGIN = 0.2, 0.1, 0.3
 
 
 class Depth(IntEnum):
@@ -51,8 +50,6 @@ class Survey:
         self._job, self._hours, self.seen = job, job.hours, Observations(job.hours, plan)
         self.sample: Sample | None = None
         self.sample_misses, self._samples, self._has_begun = 0, 0, False
-        self._quick: QuickFigures | None = None
-        self._latest: tuple[int, Estimates] | None = None
 
     @classmethod
     def of(cls, job: Job, plan: Plan) -> "Survey":
@@ -64,21 +61,11 @@ class Survey:
 
     @property
     def quick(self) -> QuickFigures:
-        """The quick model's figures. A year of them is large, so only the surveys last used keep theirs."""
-        surveys, plan = self._job.cache.surveys, self.seen.plan
-        surveys[plan] = surveys.pop(plan, self)
-        if self._quick is None:
-            for each in [each for each in surveys.values() if each._quick is not None][:-_OTHERS_KEPT]:
-                each._quick = each._latest = None
-            self._quick = QuickFigures.of(self._job, plan)
-        return self._quick
+        return self.estimates.quick
 
     @property
     def estimates(self) -> Estimates:
-        quick = self.quick
-        if self._latest is None or self._latest[0] != self.seen.requests:
-            self._latest = self.seen.requests, Estimates(self._job, quick, self.seen)
-        return self._latest[1]
+        return Estimates.of(self._job, self.seen)
 
     @property
     def misses(self) -> np.ndarray:
@@ -145,41 +132,14 @@ class Survey:
         while self._advance(Depth.WHOLE, size):
             size *= 2
 
-    def calibrate(self, share: float, planned: "Survey") -> None:
-        """Make estimates that judge nothing, from the first runs and the least sure share of the hours.
-
-        Twice that share follows, nearest to a limit. What a reader will be told singly is simulated too: the
-        worst hours, and those that only the plan misses.
-        """
+    def sharpen(self) -> None:
+        """Go only as far as makes the figures accurate, for a plan that is not judged."""
         self._begin()
-        stage = "simulating without devices"
-        for part in (0.25, 0.75):
-            own = self.estimates
-            lowest, middle, highest = own.hour_excess
-            is_near = (highest > -_WITHIN) & (lowest < _WITHIN)
-            with np.errstate(invalid="ignore"):
-                doubts = np.nan_to_num((highest - middle) / (1 + middle), nan=0.0, posinf=1.0) * (1 + is_near)
-            order = np.argsort(-np.round(doubts, 3), kind="stable")[: round(part * share * len(doubts))]
-            self.seen.evaluate(self._job, self._likely_worst(order[doubts[order] > 0]), stage)
-        lowest, middle, highest = self.estimates.hour_excess
-        in_doubt = np.flatnonzero((lowest <= MISSED) & (highest > MISSED))
-        nearest = in_doubt[np.argsort(np.abs(middle[in_doubt]).round(4), kind="stable")]
-        self.seen.evaluate(self._job, self._likely_worst(nearest[: round(2 * share * len(middle))]), stage)
-        self._evaluate(self.estimates.is_open & (planned.misses & self.meets)[:, None], None, stage)
-        while worst := self._worst_by_estimate():
-            self.seen.evaluate(self._job, worst, stage)
-
-    def _worst_by_estimate(self) -> Wanted:
-        """The first few pairs whose estimate of a headline is above all that were evaluated."""
-        own, wanted = self.estimates, Wanted()
-        has_figures = ~(self.seen.has_cause | (self.seen.hour_excess == np.inf))[:, None]
-        for bounds, _ in own.headlines[:2]:
-            highest = bounds.middle.max(where=has_figures & self.seen.is_done, initial=0.0)
-            above = np.flatnonzero(own.is_open & has_figures & (bounds.middle > highest))
-            for pair in above[np.argsort(-bounds.middle.flat[above].round(3), kind="stable")][:_AT_THE_EDGE]:
-                number, place = divmod(int(pair), self.seen.shape[1])
-                wanted.setdefault(number, []).append(place)
-        return wanted
+        size, before = 4 * _FIRST_HOURS, -1
+        while before < self.seen.requests:
+            before = self.seen.requests
+            self._sharpen(size)
+            size *= 2
 
     def misses_too_many(self, like: "Survey") -> bool:
         """Whether more hours miss than may, among the worst for a like plan, or for any other so far.
@@ -273,9 +233,9 @@ class Survey:
         """Evaluate the next batch. Returns whether there was one."""
         before, job = self.seen.requests, self._job
         if job.simulate and job.study.validation.simulate == "all" and depth is Depth.WHOLE:
-            self._evaluate(self.estimates.is_open, None, "simulating")
+            self.evaluate(self.estimates.is_open, None, "simulating")
         else:
-            self._evaluate(
+            self.evaluate(
                 self._doubtful(),
                 size,
                 "simulating doubtful hours",
@@ -307,7 +267,7 @@ class Survey:
             doubtful |= holds & (bounds.highest > bounds.middle.max(where=holds & seen.is_done, initial=0.0))
         return doubtful & own.is_open
 
-    def _evaluate(
+    def evaluate(
         self, marked: np.ndarray, size: int | None, stage: str, unbuilt: np.ndarray | bool = False
     ) -> None:
         hours = marked.any(axis=1) | (unbuilt & ~self.seen.is_built & ~self.misses)
@@ -318,23 +278,21 @@ class Survey:
         )
 
     def _sharpen(self, size: int) -> None:
-        """The pairs that may be an hour's worst, within a fifth of a limit, and whose margin is too wide."""
+        """The pairs that may be an hour's worst, and whose margin is too wide."""
         own = self.estimates
         is_near = (own.hour_excess.highest > -_WITHIN) & (own.hour_excess.lowest < _WITHIN)
+        allowed = 1 + np.where(is_near, _NEAR_MARGIN, _FAR_MARGIN)[:, None]
         marked = np.zeros(self.seen.shape, dtype=bool)
         for bounds, _ in own.headlines[:2]:
-            marked |= bounds.highest > (1 + _ACCURACY) * bounds.middle.max(axis=1, keepdims=True)
-        self._evaluate(
-            marked & own.is_open & is_near[:, None] & ~(self.seen.hour_excess == np.inf)[:, None],
-            size,
-            "simulating hours near a limit",
-        )
+            marked |= bounds.highest > allowed * bounds.middle.max(axis=1, keepdims=True)
+        marked &= own.is_open & ~(self.seen.hour_excess == np.inf)[:, None]
+        self.evaluate(marked, size, "simulating the least sure")
 
     def _finish_near_hours(self, size: int) -> None:
         own, names = self.estimates, self._job.numbers
         is_near = (own.hour_excess.middle > -self._job.options.nearly_binding) & ~self.misses
         is_near[[self._hours.dispatches.numbers[each] for each in names]] = True
-        self._evaluate(own.is_open & is_near[:, None], None, "simulating every contingency of the nearest")
+        self.evaluate(own.is_open & is_near[:, None], None, "simulating every contingency of the nearest")
 
     def _draw_sample(self, size: int) -> None:
         job, holds = self._job, ~self.misses
@@ -345,7 +303,7 @@ class Survey:
         chance = np.random.default_rng([job.options.seed, self._samples])
         marked = np.zeros(self.seen.shape, dtype=bool)
         marked.flat[chance.permutation(population)[: job.options.sampled_pairs]] = True
-        self._evaluate(marked, None, "simulating a random sample")
+        self.evaluate(marked, None, "simulating a random sample")
         misses = int((marked & ((self.seen.excess > MISSED) | self.seen.has_cause[:, None])).sum())
         self.sample_misses += misses
         self.sample = None if misses else Sample(int(marked.sum()), len(population))
