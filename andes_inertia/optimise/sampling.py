@@ -1,7 +1,8 @@
 """Choosing among many sites on sampled models, and bringing the answer to the usual ones.
 
-Samples have no modes. So they are not used where devices have a lag or a delay, where the objective has
-damping, or for a grid model that starts unstable; nor for a few candidates or a small grid. If the damping
+Samples have no modes. So they are not used where devices have a lag or a delay, or where the objective has
+damping; nor for a few candidates or a small grid. A grid model that is unstable without devices gets them
+only from a start that is stable, and only where each answer is put to the full model's modes. If the damping
 limit turns out to bind, the search is made again without them, with its guesses and starts.
 """
 
@@ -23,12 +24,15 @@ _FEW_SITES = 8
 _LOST_IN_POLISHING = 0.02
 
 
-def sampled(problem: Problem) -> Problem:
+def sampled(problem: Problem, start: np.ndarray) -> Problem:
     """The problem on models without modes; itself, if its sites are few or the answer may turn on modes."""
     is_modal = any(site.may_ring for site in problem.sites) or problem.probes or problem.weights.damping
     if is_modal or (problem.supply.largest_s > 0).sum() <= _FEW_SITES:
         return problem
-    engines = [engine if _starts_unstable(problem, engine) else engine.coarse() for engine in problem.engines]
+    engines = [
+        engine if _starts_unstable(problem, engine, start[schedule]) else engine.coarse()
+        for engine, schedule in zip(problem.engines, problem.schedule_of, strict=True)
+    ]
     return problem if engines == list(problem.engines) else on_models(problem, engines)
 
 
@@ -42,11 +46,16 @@ def on_models(problem: Problem, engines: Sequence[Engine]) -> Problem:
     return replace(problem, engines=engines, limits=limits)
 
 
-def _starts_unstable(problem: Problem, engine: Engine) -> bool:
+def _starts_unstable(problem: Problem, engine: Engine, start: np.ndarray) -> bool:
     """Whether it is, bare or with the units that stand. Samples would not see what devices do about that."""
-    built, gains = np.flatnonzero(problem.supply.built_s), problem.supply.built_gains
-    responses = (engine.respond([problem.sites[k] for k in own], gains[own]) for own in (built[:0], built))
-    return any(growth_rate(each.eigenvalues) for each in responses)
+
+    def is_unstable(gains: np.ndarray) -> bool:
+        places = np.flatnonzero(gains.any(axis=1)).tolist()
+        response = engine.respond([problem.sites[k] for k in places], gains[places])
+        return bool(growth_rate(response.eigenvalues))
+
+    needs_devices = is_unstable(0 * start) or is_unstable(problem.supply.built_gains)
+    return needs_devices and (not problem.may_stay_sampled or is_unstable(start))
 
 
 def polished(

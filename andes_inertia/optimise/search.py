@@ -85,6 +85,7 @@ def optimise(
     """Place devices in a ``completed`` problem, from ``start`` or from none. ``runner`` runs the starts."""
     problem, options = _building(problem, None).divisible(), problem.options
     start, log.best = problem.no_gains() if start is None else start, None
+    given = start
     if problem.growth_allowed:
         stabilised = _stabilised(problem, start, log)
         if not stabilised.point.growth_rate:
@@ -99,7 +100,7 @@ def optimise(
             return from_each_start(on, gains, log, runner or Runner(workers=1))
         return descend(on, gains, log, options.nearby_radius)
 
-    quick = sampled(problem)
+    quick = sampled(problem, given)
     if effort == "rough":
         return Solution.of(quick, descend(quick, start, log, roughness=options.rough_tolerance))
     outcome = searched(quick, start)

@@ -14,7 +14,7 @@ from ..scenarios.placed import PlacedSystem
 from ..simulation.figures import RunFigures
 from .contingency import Contingency, Exclusion, UnitOut
 from .hours.comparison import survey_without_devices
-from .hours.survey import Depth, Survey
+from .hours.survey import Survey
 from .hours.working import of_different_events, with_hours
 from .job import Job
 from .knowledge import Knowledge
@@ -197,7 +197,7 @@ def _with_worst_hours(job: Job, known: Knowledge, survey: Survey) -> Knowledge:
     survey.complete()
     survey_without_devices(job, survey)
     dispatches, misses = job.hours.dispatches, survey.misses
-    missing = survey.objections(Depth.WHOLE, known.hopeless)
+    missing = survey.objections(known.hopeless, is_for_result=True)
     worst = list(of_different_events(missing, job.options.trips_taken)) or survey.nearest_to_missing()
     kept = (each for each in known.hours or job.numbers if missing or not misses[dispatches.numbers[each]])
     hours = tuple(dict.fromkeys([*kept, *(each.dispatch for each in worst)]))

@@ -117,5 +117,7 @@ def metered_rocof(trace: Trace, lag_s: float, windows_s: list[float]) -> np.ndar
     update = np.column_stack([moved[:, :2], moved[:, 2] - moved[:, 3], moved[:, 3]])
     readings = np.array([[1, -1, 0], [-2 / lag_s, 1 / lag_s, 1 / lag_s]]) / lag_s
     windows, peaks = np.array(windows_s, dtype=float), np.zeros((len(windows_s), len(trace.load_buses)))
-    metered_peaks(np.ascontiguousarray(angles), *at.stencils(grid), update, readings, windows / step_s, peaks)
+    # A run that ends at once has minute steps, and a whole window of those would fill the memory.
+    delays = np.minimum(windows / step_s, count + 1)
+    metered_peaks(np.ascontiguousarray(angles), *at.stencils(grid), update, readings, delays, peaks)
     return peaks / np.where(windows > 0, windows, 1.0)[:, None] * 1000 / (2 * np.pi)

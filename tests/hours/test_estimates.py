@@ -58,7 +58,7 @@ def test_the_margin_covers_what_was_not_observed_and_widens_where_errors_do(seed
         + np.arange(5) * (0.1 + 0.02 * traits[..., 2])
         + noise * chance.normal(size=noise.shape)
     )
-    middle, margin, _ = calibrated(traits, np.where(chance.random(true.shape) < 0.04, true, np.nan))
+    middle, margin, *_ = calibrated(traits, np.where(chance.random(true.shape) < 0.04, true, np.nan))
     assert np.mean(np.abs(middle - true) > margin) < 0.005
     assert np.median(margin) < 0.06
     assert np.median(margin[traits[..., 1] > 1]) > 1.5 * np.median(margin[traits[..., 1] < -1])
@@ -69,3 +69,18 @@ def test_a_few_runs_give_no_margin():
     observed = np.full((50, 2), np.nan)
     observed[:3] = 0.1
     assert np.isinf(calibrated(np.ones((50, 2, 3), dtype=np.float32), observed).margin).all()
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("seed", range(3))
+def test_stressed_runs_far_off_the_model_do_not_bend_the_other_estimates(seed):
+    chance = np.random.default_rng(seed)
+    traits = standardised(chance.normal(size=(2000, 5, 4)), np.ones((2000, 5), dtype=bool))
+    stress = np.maximum(traits[..., :2], 0)
+    is_stressed, law = stress[..., 0] > 2.2, 0.03 * traits[..., 2]
+    true = law + chance.normal(size=law.shape) * 0.005 + is_stressed * chance.exponential(0.5, law.shape)
+    observed = np.where(is_stressed | (chance.random(law.shape) < 0.03), true, np.nan)
+    estimate, is_usual = calibrated(traits, observed, stress), stress[..., 0] < 1
+    errors = np.abs(estimate.middle - true)[is_usual]
+    assert np.quantile(errors, 0.95) < 0.025
+    assert np.mean(errors > estimate.margin[is_usual]) < 0.01 and estimate.usual_share < 0.8

@@ -10,7 +10,8 @@ from ring import SERIAL, messages
 import andes_inertia
 from andes_inertia import Study
 from andes_inertia.grid.resting import is_kept, keeping_none, resting
-from andes_inertia.planning.hours.allowance import given_up
+from andes_inertia.planning.hours.allowance import MissedHours, given_up
+from andes_inertia.planning.hours.glance import can_glance, glance, misses_too_many
 from andes_inertia.planning.hours.survey import Survey
 from andes_inertia.planning.job import Execution
 from andes_inertia.planning.preparation import placement_job
@@ -103,6 +104,29 @@ def test_a_survey_that_let_go_of_its_quick_figures_finds_the_same_again():
     assert first.quick is quick and all(each.quick is not quick for each in others)
     assert first.quick is not quick
     np.testing.assert_array_equal(first.quick.figures, quick.figures)
+
+
+@pytest.mark.parametrize("may_miss", [0, 1, 12])
+def test_a_glance_needs_no_estimate_and_objects_to_what_misses_beyond_the_allowance(may_miss):
+    job = placement_job(hourly.study(may_miss=may_miss, **KEYS), plans.at_constant_power(), True, SERIAL)
+    ample = job.plan_of_units(np.array([9, 0]))
+    assert not can_glance(job) and not Survey.of(job, ample).objections() and can_glance(job)
+    found = [each.dispatch for each in glance(job, job.no_devices)]
+    assert job.no_devices not in job.cache.estimates
+    worst_first = missed([])
+    assert len(worst_first) > 1 and found == worst_first[may_miss:]
+    assert misses_too_many(job, job.no_devices) == bool(found)
+
+
+def test_an_hour_that_fails_with_one_plan_alone_is_the_last_to_be_let_go():
+    job = placement_job(hourly.study(may_miss=2, **KEYS), plans.at_constant_power(), True, SERIAL)
+    other, own = (Survey.of(job, job.plan_of_units(np.array(each))) for each in ([9, 0], [0, 9]))
+    own.seen.evaluate(job, {hour: [0] for hour in range(3)}, "")
+    other.seen.evaluate(job, {0: [0]}, "")
+    # The first fails with both, the second with one alone, and the third misses a limit.
+    other.seen.excess[0, 0], own.seen.excess[:3, 0] = np.inf, [np.inf, np.inf, 0.3]
+    too_many = MissedHours.of(job, own.seen, own.seen.misses, (), ())
+    assert too_many.beyond(own.quick, own.seen.hour_excess).tolist() == [1]
 
 
 def test_a_surveyed_hour_leaves_no_system_behind():

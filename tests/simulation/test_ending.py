@@ -1,5 +1,7 @@
 """A run gets across the jump, and ends before the horizon only when it fails."""
 
+from dataclasses import replace
+
 import andes
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from andes_inertia import systems
 from andes_inertia.grid.events import Event
 from andes_inertia.grid.monitors import add_monitors
 from andes_inertia.grid.prepare import prepared
+from andes_inertia.simulation.loads import metered_rocof
 from andes_inertia.simulation.run import Run
 from andes_inertia.simulation.simulate import simulate
 from andes_inertia.simulation.trapezoid import by_andes
@@ -84,3 +87,11 @@ def test_the_trip_of_a_remote_station_is_no_slip_or_collapse(reactance):
     trace = simulate(run)
     assert trace.failure is None and trace.why_slow is None
     assert trace.frequency_mhz.min() == pytest.approx(by_andes(run).frequency_mhz.min(), rel=2e-3)
+
+
+def test_a_meter_keeps_no_more_than_the_run_however_many_steps_its_window_has():
+    trace = simulate(run_of(two_plants(), Event("step", 4, 0.15), horizon_s=1))
+    trace = replace(trace, timing=replace(trace.timing, horizon_s=0.01))
+    windows_s = [0.02, 1e12]
+    changes = metered_rocof(trace, 0.01, windows_s) * np.array(windows_s)[:, None]
+    assert changes[0].min() > 0 and changes[1] == pytest.approx(changes[0])

@@ -27,7 +27,7 @@ def model_error(job: Job, proposal: Proposal) -> Evidence:
     full = usual.point(job, proposal.plan)
     modal = [each for each in full.problem.limits if each.is_modal]
     if is_sampled:
-        is_misled = any(
+        is_misled = full.growth_rate > solution.problem.growth_allowed or any(
             full.limited_value(each) > each.eased(known.allowance(each.name, usual.first_of(each))).bound
             for each in modal
         )

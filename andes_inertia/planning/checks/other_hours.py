@@ -6,35 +6,43 @@ import numpy as np
 
 from ..contingency import Contingency
 from ..hours.evaluation import HEADLINES
-from ..hours.survey import Depth, Survey
+from ..hours.glance import can_glance, glance, misses_too_many
+from ..hours.survey import Survey
 from ..hours.working import of_different_events
 from ..job import Job
 from ..knowledge import Evidence, Knowledge, Proposal
+from ..plan import Plan
 from ..sources.spare_units import removals
+
+_MOST_RIVALS = 3
 
 
 def other_hours(job: Job, proposal: Proposal) -> Evidence:
     """Take in hours that miss and may not, or let go of those that a cheaper plan may miss.
 
-    The incumbent gets the whole survey, the master's other plans a glance, and an ample plan none. Once a
-    limit is conceded, no hour could change the verdict. A what-if keeps to the hours that it was given.
+    The incumbent gets a glance and then the whole survey, the master's other plans only the glance, and an
+    ample plan neither. The first plan has no other to go by, and is surveyed. Once a limit is conceded, no
+    hour could change the verdict. A what-if keeps to the hours that it was given.
     """
     plan, known = proposal.plan, proposal.known
     if job.hours is None or known.is_what_if or known.obstacles:
         return Evidence()
     if known.incumbent is None and proposal.solution is None:
         return Evidence(is_partial=True)
-    survey = Survey.of(job, plan)
-    for depth in (Depth.COUNT, Depth.WHOLE) if known.incumbent else (Depth.GLANCE,):
-        if found := survey.objections(depth, known.hopeless, known.hours) or _worst_for_objective(
-            job, survey
-        ):
-            taken = tuple(of_different_events(found, job.options.trips_taken))
-            return Evidence(
-                taken_in=taken, hours=(*known.hours, *(each.dispatch for each in taken)), reopens=True
-            )
-        if depth is Depth.COUNT and (fewer := _with_fewer_hours(job, known, survey)):
+    survey, is_first = Survey.of(job, plan), not can_glance(job)
+
+    def objections(is_for_result: bool = False) -> list[Contingency]:
+        found = survey.objections(known.hopeless, known.hours, is_for_result)
+        return found or _worst_for_objective(job, survey)
+
+    found = objections() if is_first else glance(job, plan, known.hopeless, known.hours)
+    if known.incumbent and not (found := found or objections()):
+        if fewer := _with_fewer_hours(job, known):
             return fewer
+        found = objections(is_for_result=True)
+    if taken := tuple(of_different_events(found, job.options.trips_taken)):
+        hours = (*known.hours, *(each.dispatch for each in taken))
+        return Evidence(taken_in=taken, hours=hours, reopens=True)
     return Evidence(is_partial=known.incumbent is None)
 
 
@@ -51,16 +59,30 @@ def _worst_for_objective(job: Job, survey: Survey) -> list[Contingency]:
     return found
 
 
-def _with_fewer_hours(job: Job, known: Knowledge, survey: Survey) -> Evidence | None:
-    """The working hours without those that the incumbent misses with a unit fewer, if it may miss them."""
-    for plan in removals(job, known) if job.may_miss else ():
+def _with_fewer_hours(job: Job, known: Knowledge) -> Evidence | None:
+    """The working hours without those that a cheaper plan misses, if it may miss them."""
+    for plan in dict.fromkeys([*removals(job, known), *_nearest_rivals(known)]) if job.may_miss else ():
         other = Survey.of(job, plan)
-        if other.misses_too_many(survey) or other.objections(Depth.COUNT) or not other.is_met:
+        if misses_too_many(job, plan) or other.objections() or not other.is_met:
             continue
         found, review = without_hours_missed(job, known, other), known.reviews.get(plan)
         if found and not (review and replace(known, hours=found.hours or ()).misses(review.evidence)):
             return found
     return None
+
+
+def _nearest_rivals(known: Knowledge) -> list[Plan]:
+    """Of the plans that would beat the incumbent, a few that missed by least; one for each cost."""
+    assert known.incumbent is not None
+    excesses = {
+        plan: round(max(each.excess for each in misses), 6)
+        for plan, review in known.reviews.items()
+        if review.objective < known.incumbent.objective - 1e-9 and (misses := known.misses(review.evidence))
+    }
+    nearest: dict[float, Plan] = {}
+    for plan in sorted(excesses, key=lambda each: (excesses[each], -known.reviews[each].objective)):
+        nearest.setdefault(round(known.reviews[plan].objective, 6), plan)
+    return list(nearest.values())[:_MOST_RIVALS]
 
 
 def without_hours_missed(job: Job, known: Knowledge, survey: Survey) -> Evidence | None:

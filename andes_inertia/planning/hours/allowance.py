@@ -1,10 +1,13 @@
-"""The hours that count against ``hours.may_miss`` whatever is built."""
+"""Which hours ``hours.may_miss`` lets go."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..job import Job
+from .estimates import QuickFigures
+from .observations import Observations
 
 
 def may_all_miss(job: Job, names: Collection[str]) -> bool:
@@ -30,3 +33,57 @@ def given_up(job: Job, hopeless: Collection[str]) -> set[str]:
     surveys = (each for plan, each in job.cache.surveys.items() if plan != job.no_devices)
     failing = (np.flatnonzero(each.seen.hour_excess == np.inf) for each in surveys)
     return {*hopeless, *(job.hours.dispatches.names[number] for own in failing for number in own)}
+
+
+@dataclass(frozen=True)
+class MissedHours:
+    """The ``missing`` dispatches that could be worked on, and how many hours are ``left`` to let go of."""
+
+    job: Job
+    seen: Observations
+    missing: np.ndarray
+    left: int
+
+    @classmethod
+    def of(
+        cls,
+        job: Job,
+        seen: Observations,
+        misses: np.ndarray,
+        hopeless: Collection[str],
+        working: Collection[str],
+    ) -> "MissedHours":
+        """Those given up take their share first. The search's own checks judge the ``working`` hours."""
+        assert job.hours is not None
+        dispatches, is_lost = job.hours.dispatches, seen.has_cause
+        is_lost[[dispatches.numbers[each] for each in (*given_up(job, hopeless), *working)]] = True
+        left = max(job.may_miss - int(dispatches.hours[misses & is_lost].sum()), 0)
+        return cls(job, seen, np.flatnonzero(misses & ~is_lost), left)
+
+    @property
+    def too_many(self) -> int:
+        """How many more hours miss than may."""
+        assert self.job.hours is not None
+        return max(int(self.job.hours.dispatches.hours[self.missing].sum()) - self.left, 0)
+
+    def beyond(self, quick: QuickFigures, hour_excess: np.ndarray) -> np.ndarray:
+        """The dispatches that miss and may not, the worst first. The worst may."""
+        assert self.job.hours is not None
+        if not self.too_many:
+            return self.missing[:0]
+        order = quick.worst_first(self.missing, self.seen.excess, self._by_other_plans(hour_excess))
+        return order[np.cumsum(self.job.hours.dispatches.hours[order]) > self.left]
+
+    def _by_other_plans(self, hour_excess: np.ndarray) -> np.ndarray:
+        """The excesses, with another plan's in each hour in which this one's run fails and that one's not.
+
+        Such an hour asks for other sites, not for more units. Were it let go, the search would be bound to a
+        harder hour in its place.
+        """
+        job, found, failing = self.job, hour_excess.copy(), self.missing
+        for other in reversed(self.seen.of_other_plans(job)) if self.left else ():
+            failing = failing[found[failing] == np.inf]
+            wanted = {each: np.flatnonzero(self.seen.excess[each] == np.inf)[:1] for each in failing}
+            other.evaluate(job, wanted, "simulating the failures with another plan")
+            found[failing] = np.fmin(other.hour_excess[failing], np.inf)
+        return found

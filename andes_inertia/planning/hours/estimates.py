@@ -50,6 +50,17 @@ class Bounds(NamedTuple):
     highest: np.ndarray
 
 
+class Headline(NamedTuple):
+    """A headline figure's ``bounds``, and the most that it ``usually`` is, which is in 95 % of the runs.
+
+    Where it was observed, ``foretold`` is its estimate from the other hours' runs.
+    """
+
+    bounds: Bounds
+    usually: np.ndarray
+    foretold: np.ndarray
+
+
 class QuickFigures:
     """The quick model's figures of a plan, and their traits. Arrays are by dispatch and contingency.
 
@@ -108,6 +119,12 @@ class QuickFigures:
         """The index of each of these dispatches' most stressed pair."""
         return numbers, self.stress[numbers].sum(axis=2).argmax(axis=1)
 
+    def worst_first(self, numbers: np.ndarray, excess: np.ndarray, hour_excess: np.ndarray) -> np.ndarray:
+        """These dispatches by their excess; those whose runs fail by the stress of those."""
+        stress = np.where(self.is_followed[numbers], np.linalg.norm(self.stress[numbers], axis=2), np.inf)
+        of_failures = np.where(excess[numbers] == np.inf, stress, 0.0).max(axis=1, initial=0.0)
+        return numbers[np.lexsort((-np.round(of_failures, 3), -np.round(hour_excess[numbers], 6)))]
+
     def neighbours(self, marked: np.ndarray) -> np.ndarray:
         """The pairs that are stressed most like the marked ones."""
         pairs, found = np.flatnonzero(marked & self.is_followed).tolist(), np.zeros(marked.shape, dtype=bool)
@@ -136,7 +153,7 @@ class Estimates:
 
     def __init__(self, job: Job, quick: QuickFigures, seen: Observations) -> None:
         assert job.hours is not None
-        self._job, self._hours, self.quick, self._seen = job, job.hours, quick, seen
+        self._job, self._hours, self.quick, self.seen = job, job.hours, quick, seen
         self.requests = seen.requests
         self.exists = (quick.applies | seen.is_done) & ~seen.is_absent & ~seen.has_cause[:, None]
         self.is_open = self.exists & ~seen.is_done
@@ -170,21 +187,21 @@ class Estimates:
             np.maximum(pairs.max(axis=1), own)
             for pairs, own in zip(self.excess, self.own_excess, strict=True)
         )
-        return Bounds(*(np.where(self._seen.has_cause, np.nan, each) for each in worst))
+        return Bounds(*(np.where(self.seen.has_cause, np.nan, each) for each in worst))
 
     @cached_property
-    def headlines(self) -> list[tuple[Bounds, np.ndarray]]:
-        """Each of ``HEADLINES``, and its estimates from the other hours' runs where it was observed."""
+    def headlines(self) -> list[Headline]:
+        """Each of ``HEADLINES``."""
         found = []
-        for observed, figure in zip(
-            self._seen.headlines, np.moveaxis(self.quick.figures, 2, 0), strict=False
-        ):
+        for observed, figure in zip(self.seen.headlines, np.moveaxis(self.quick.figures, 2, 0), strict=False):
             usual = figure[self.quick.is_followed]
             small = _SMALL * max(float(np.mean(usual)) if len(usual) else 0.0, 1.0)
-            bounds, errors = self._as_ratio(observed + small, figure + small)
-            known = np.where(np.isfinite(observed), observed, np.maximum(np.array(bounds) - small, 0.0))
+            bounds, ratio = self._as_ratio(observed + small, figure + small)
+            usually = bounds.middle ** (1 - ratio.usual_share) * bounds.highest**ratio.usual_share
+            guessed = np.maximum(np.array([*bounds, usually]) - small, 0.0)
+            *known, usually = np.where(self.exists, np.where(np.isfinite(observed), observed, guessed), 0.0)
             found.append(
-                (Bounds(*np.where(self.exists, known, 0.0)), (observed + small) * np.exp(-errors) - small)
+                Headline(Bounds(*known), usually, (observed + small) * np.exp(-ratio.errors) - small)
             )
         return found
 
@@ -193,7 +210,7 @@ class Estimates:
         return self._names[self._worst[number, place]]
 
     def _of_limits(self) -> Iterator[tuple[str, np.ndarray]]:
-        job, seen, timing = self._job, self._seen, self._job.study.metrics.timing
+        job, seen, timing = self._job, self.seen, self._job.study.metrics.timing
         nothing = np.full(seen.shape, np.nan)
         on_peaks = [(each.name, each) for each in job.limits if is_monitored(each.quantity)]
         for key, limit in (*on_peaks, *((each.name + OF_GUIDE, each) for each in guides(job.run_limits))):
@@ -201,9 +218,9 @@ class Estimates:
                 ..., self.quick.watched.index(_watched(limit, timing), len(HEADLINES))
             ]
             observed = seen.by_limit.get(key, nothing)
-            shares, errors = self._as_ratio(observed + 1 + _SMALL, figure / limit.bound + _SMALL)
+            shares, ratio = self._as_ratio(observed + 1 + _SMALL, figure / limit.bound + _SMALL)
             self.surprises |= (observed > job.options.slack - 1) & (
-                errors > np.log(shares.highest / shares.middle)
+                ratio.errors > np.log(shares.highest / shares.middle)
             )
             bounds = np.array(shares) - 1 - _SMALL
             yield (
@@ -216,9 +233,10 @@ class Estimates:
                 ),
             )
         for other in (each for each in job.run_limits if each.guide is None and job.simulate):
-            middle, margin, _ = calibrated(
+            middle, margin, *_ = calibrated(
                 self.quick.traits,
                 np.where(self.quick.is_followed, seen.by_limit.get(other.name, nothing), np.nan),
+                self.quick.stress,
             )
             highest = np.where(self.quick.is_followed, middle + margin, np.inf)
             yield other.name, self._where_for(other, np.array([nothing, np.minimum(middle, 0.0), highest]))
@@ -228,10 +246,10 @@ class Estimates:
         cases = self._hours.cases
         return np.where([limit.is_for(cases.whole, each) for each in cases.events], bounds, np.nan)
 
-    def _as_ratio(self, observed: np.ndarray, modelled: np.ndarray) -> tuple[Bounds, np.ndarray]:
+    def _as_ratio(self, observed: np.ndarray, modelled: np.ndarray) -> tuple[Bounds, Estimate]:
         quick = self.quick
         with np.errstate(all="ignore"):
-            ratio: Estimate = calibrated(quick.traits, np.log(observed / modelled))
+            ratio = calibrated(quick.traits, np.log(observed / modelled), quick.stress)
             middle, margin = modelled * np.exp(ratio.middle), ratio.margin
             if (quick.applies & ~quick.is_followed).any():
                 plain = np.exp(calibrated(quick.plain_traits, np.log(observed)).middle)
@@ -239,21 +257,19 @@ class Estimates:
                     np.where(quick.is_followed, middle, plain),
                     np.where(quick.is_followed, margin, np.inf),
                 )
-            return Bounds(middle * np.exp(-margin), middle, middle * np.exp(margin)), ratio.errors
+            return Bounds(middle * np.exp(-margin), middle, middle * np.exp(margin)), ratio
 
     def _of_hours(self) -> Bounds:
         """The excess of the modes, and of the figures that need no run. They go by the commitment."""
-        seen, hours = self._seen, self._hours
+        seen, hours = self.seen, self._hours
         bounds = np.full((3, seen.shape[0]), -1.0)
         limited = [
             own for name, own in seen.own_by_limit.items() if name != STABILITY and np.nanmax(own) > -1
         ]
         traits = np.column_stack([hours.traits, hours.inertia_s.sum(axis=1), hours.inertia_s])[:, None]
         for own in limited:
-            middle, margin, _ = (
-                each[:, 0]
-                for each in calibrated(standardised(traits, ~seen.has_cause[:, None]), own[:, None])
-            )
+            found = calibrated(standardised(traits, ~seen.has_cause[:, None]), own[:, None])
+            middle, margin = found.middle[:, 0], found.margin[:, 0]
             bounds = np.fmax(
                 bounds, [np.minimum(middle - margin, 0.0), np.minimum(middle, 0.0), middle + margin]
             )

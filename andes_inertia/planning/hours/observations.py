@@ -53,6 +53,11 @@ class Observations:
         """Whether each hour is known to miss."""
         return self.has_cause | (self.hour_excess > MISSED)
 
+    def of_other_plans(self, job: Job) -> list["Observations"]:
+        """What was seen of the other plans that have devices."""
+        surveys = job.cache.surveys.items()
+        return [each.seen for plan, each in surveys if plan not in (self.plan, job.no_devices)]
+
     def worst_contingency(self, number: int) -> Contingency | None:
         """An hour's contingency with the largest excess so far; without limits, with the steepest RoCoF."""
         ranks = np.nan_to_num(self.excess[number], nan=-np.inf) + 1e-9 * np.nan_to_num(

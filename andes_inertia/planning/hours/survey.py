@@ -5,13 +5,12 @@ stressed, and some at random. From there it evaluates whatever may miss by its m
 model cannot follow. No estimate foretells a loss of synchronism or a collapse, so each run that fails, and
 each that surprises, brings in the pairs that are stressed most like it, until a ring of those has passed.
 
-For the result it goes on to the hours within a fifth of a limit whose margin is over a tenth, then to every
-contingency of those that nearly bind, and last to a random sample of the rest. After a miss there, a new
-sample is drawn.
+For the result it goes on to the hours whose figures are least sure: those near a limit whose usual error is
+over a tenth, and others from three tenths. Then comes every contingency of those that nearly bind, and last a
+random sample of the rest. After a miss there, a new sample is drawn.
 """
 
 from collections.abc import Collection, Iterable
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -19,22 +18,14 @@ import numpy as np
 from ..contingency import Contingency
 from ..job import Job
 from ..plan import Plan
-from .allowance import given_up
+from .allowance import MissedHours
 from .estimates import Estimates, QuickFigures
 from .observations import MISSED, Observations
 
 Wanted = dict[int, list[int]]
 
 _FIRST_HOURS, _MOST_STRESSED, _PAIRS_AT_FIRST, _AT_THE_EDGE = 32, 8, 3, 16
-_WITHIN, _NEAR_MARGIN, _FAR_MARGIN = 0.2, 0.1, 0.3
-
-
-class Depth(IntEnum):
-    """How far a survey goes: a first look, until no hour is in doubt, or all that a result needs."""
-
-    GLANCE = 0
-    COUNT = 1
-    WHOLE = 2
+_WITHIN, _NEAR_ERROR, _FAR_ERROR = 0.2, 0.1, 0.3
 
 
 class Sample(NamedTuple):
@@ -87,41 +78,28 @@ class Survey:
         """Whether no more hours miss than may."""
         return bool(self._hours.dispatches.hours[self.misses].sum() <= self._job.may_miss)
 
-    def beyond_allowance(self, hopeless: Collection[str], working: Collection[str]) -> np.ndarray:
-        """The dispatches that miss and may not, the worst first. The worst may, and first those given up.
-
-        The search's own checks judge the ``working`` hours, so those are never among them.
-        """
-        dispatches, misses = self._hours.dispatches, self.misses
-        is_lost = self.seen.has_cause | np.isin(
-            np.arange(len(misses)),
-            [dispatches.numbers[each] for each in (*given_up(self._job, hopeless), *working)],
-        )
-        order = self._worst_first(np.flatnonzero(misses & ~is_lost))
-        allowed = self._job.may_miss - dispatches.hours[misses & is_lost].sum()
-        return order[np.cumsum(dispatches.hours[order]) > allowed]
-
     def objections(
-        self, depth: Depth, hopeless: Collection[str] = (), working: Collection[str] = ()
+        self, hopeless: Collection[str] = (), working: Collection[str] = (), is_for_result: bool = False
     ) -> list[Contingency]:
-        """Contingencies of hours that miss and may not; none if the survey finds none at this depth."""
+        """Contingencies of hours that miss and may not; none once no hour is in doubt.
+
+        If it ``is_for_result``, the survey goes on from there to its end.
+        """
         self._begin()
         size = _FIRST_HOURS
         while True:
-            if len(edge := self.beyond_allowance(hopeless, working)[:_AT_THE_EDGE]):
-                if len(
-                    unconfirmed := [
-                        each
-                        for each in edge
-                        if not (self.seen.is_done[each].any() and self.seen.misses[each])
-                    ]
-                ):
-                    before = self.seen.requests
-                    self.seen.evaluate(self._job, self._likely_worst(unconfirmed), "simulating the worst")
-                    if self.seen.requests > before:
-                        continue
-                return list(filter(None, map(self.seen.worst_contingency, edge)))
-            if (depth is Depth.GLANCE and size > 2 * _FIRST_HOURS) or not self._advance(depth, size):
+            missed = MissedHours.of(self._job, self.seen, self.misses, hopeless, working)
+            beyond = missed.beyond(self.quick, self.estimates.hour_excess.middle)
+            if len(edge := beyond[:_AT_THE_EDGE]):
+                before = self.seen.requests
+                is_shown = self.seen.is_done.any(axis=1) & self.seen.misses
+                wanted = self._likely_worst(edge[~is_shown[edge]])
+                self.seen.evaluate(self._job, wanted, "simulating the worst")
+                if self.seen.requests > before:
+                    continue
+                shown = [*edge, *(each for each in beyond[_AT_THE_EDGE:] if is_shown[each])]
+                return list(filter(None, map(self.seen.worst_contingency, shown)))
+            if not self._advance(size, is_for_result):
                 return []
             size *= 2
 
@@ -129,7 +107,7 @@ class Survey:
         """Go as far as a result needs, however many hours miss."""
         self._begin()
         size = 4 * _FIRST_HOURS
-        while self._advance(Depth.WHOLE, size):
+        while self._advance(size, is_for_result=True):
             size *= 2
 
     def sharpen(self) -> None:
@@ -140,21 +118,6 @@ class Survey:
             before = self.seen.requests
             self._sharpen(size)
             size *= 2
-
-    def misses_too_many(self, like: "Survey") -> bool:
-        """Whether more hours miss than may, among the worst for a like plan, or for any other so far.
-
-        It needs no estimate of its own.
-        """
-        job, hours = self._job, self._hours.dispatches.hours
-        excess = np.fmax.reduce([like.estimates.excess.middle, *(each.excess for each in self._others())])
-        order = np.lexsort((-excess.max(axis=1).round(6), ~like.misses))
-        order = order[~like.seen.has_cause[order]][: 3 * job.may_miss + _FIRST_HOURS]
-        while (wanting := job.may_miss + 1 - hours[self.seen.misses].sum()) > 0 and len(order):
-            batch, order = np.split(order, [max(wanting, _AT_THE_EDGE)])
-            wanted = {each: np.argsort(-excess[each], kind="stable")[:_PAIRS_AT_FIRST] for each in batch}
-            self.seen.evaluate(job, wanted, "simulating with a unit fewer")
-        return bool(wanting <= 0)
 
     def nearest_to_missing(self) -> list[Contingency]:
         """For each limit, the contingency that comes nearest to it in the hours that do not miss."""
@@ -172,30 +135,14 @@ class Survey:
         )
 
     def _worst_first(self, numbers: np.ndarray) -> np.ndarray:
-        """Hours by their excess; those whose runs fail by their stress."""
-        excess = self.estimates.excess.middle[numbers]
-        stress = np.where(
-            self.quick.is_followed[numbers], np.linalg.norm(self.quick.stress[numbers], axis=2), np.inf
-        )
-        of_failures = np.where(excess == np.inf, stress, 0.0).max(axis=1, initial=0.0)
-        return numbers[
-            np.lexsort((-np.round(of_failures, 3), -np.round(self.estimates.hour_excess.middle[numbers], 6)))
-        ]
-
-    def _others(self) -> list[Observations]:
-        """What was seen of the other plans that have devices."""
-        job = self._job
-        return [
-            each.seen
-            for plan, each in job.cache.surveys.items()
-            if plan not in (self.seen.plan, job.no_devices)
-        ]
+        own = self.estimates
+        return self.quick.worst_first(numbers, own.excess.middle, own.hour_excess.middle)
 
     def _begin(self) -> None:
         if self._has_begun:
             return
         job, quick, marked = self._job, self.quick, np.zeros(self.seen.shape, dtype=bool)
-        for other in self._others():
+        for other in self.seen.of_other_plans(job):
             worst = np.argsort(-other.excess.round(6), axis=None, kind="stable")[
                 : job.may_miss + _FIRST_HOURS
             ]
@@ -220,7 +167,7 @@ class Survey:
         own, wanted = self.estimates, {}
         for number in numbers:
             places: list[int] = []
-            for bounds in (own.excess, *(each for each, _ in own.headlines[:2])):
+            for bounds in (own.excess, *(each.bounds for each in own.headlines[:2])):
                 middle, highest = bounds.middle[number], bounds.highest[number]
                 rivals = np.flatnonzero(
                     own.is_open[number] & (highest >= middle[middle < np.inf].max(initial=-1.0))
@@ -229,10 +176,10 @@ class Survey:
             wanted[int(number)] = places
         return wanted
 
-    def _advance(self, depth: Depth, size: int) -> bool:
+    def _advance(self, size: int, is_for_result: bool) -> bool:
         """Evaluate the next batch. Returns whether there was one."""
         before, job = self.seen.requests, self._job
-        if job.simulate and job.study.validation.simulate == "all" and depth is Depth.WHOLE:
+        if job.simulate and job.study.validation.simulate == "all" and is_for_result:
             self.evaluate(self.estimates.is_open, None, "simulating")
         else:
             self.evaluate(
@@ -241,7 +188,7 @@ class Survey:
                 "simulating doubtful hours",
                 self.estimates.own_excess.highest > MISSED,
             )
-        if depth is Depth.WHOLE:
+        if is_for_result:
             for step in (self._sharpen, self._finish_near_hours, self._draw_sample):
                 if self.seen.requests == before:
                     step(size)
@@ -263,7 +210,7 @@ class Survey:
         doubtful = ((own.excess.highest > MISSED) | self.quick.neighbours(failed)) & ~self.misses[:, None]
         # The worst of all hours is never left to an estimate.
         holds = ~self.misses[:, None]
-        for bounds, _ in own.headlines:
+        for bounds, *_ in own.headlines:
             doubtful |= holds & (bounds.highest > bounds.middle.max(where=holds & seen.is_done, initial=0.0))
         return doubtful & own.is_open
 
@@ -278,13 +225,13 @@ class Survey:
         )
 
     def _sharpen(self, size: int) -> None:
-        """The pairs that may be an hour's worst, and whose margin is too wide."""
+        """The pairs that may be an hour's worst, and whose usual error is too large."""
         own = self.estimates
-        is_near = (own.hour_excess.highest > -_WITHIN) & (own.hour_excess.lowest < _WITHIN)
-        allowed = 1 + np.where(is_near, _NEAR_MARGIN, _FAR_MARGIN)[:, None]
+        is_near = np.abs(own.hour_excess.middle) < _WITHIN + _NEAR_ERROR
+        allowed = 1 + np.where(is_near, _NEAR_ERROR, _FAR_ERROR)[:, None]
         marked = np.zeros(self.seen.shape, dtype=bool)
-        for bounds, _ in own.headlines[:2]:
-            marked |= bounds.highest > allowed * bounds.middle.max(axis=1, keepdims=True)
+        for bounds, usually, _ in own.headlines[:2]:
+            marked |= usually > allowed * bounds.middle.max(axis=1, keepdims=True)
         marked &= own.is_open & ~(self.seen.hour_excess == np.inf)[:, None]
         self.evaluate(marked, size, "simulating the least sure")
 

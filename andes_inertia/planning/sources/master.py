@@ -193,7 +193,8 @@ def corrected(job: Job, known: Knowledge, anchor: Review) -> Problem:
     )
     last = anchor.solution or known.solution
     places = last.places if last and not len(plan.places) else plan.places
-    model = Solution(sampled(problem) if problem.may_stay_sampled else problem, plan.gains, places, "step")
+    modelled = sampled(problem, plan.gains) if problem.may_stay_sampled else problem
+    model = Solution(modelled, plan.gains, places, "step")
     if not (problem.is_exact or model.is_sampled):
         problem = shifted(problem, model.modelled, confirmed(problem, plan.gains), room)
     now = _posed(job, known)

@@ -17,6 +17,7 @@ import numpy as np
 from ..engine import Engine, Lagrangian, Model
 from ..grid_model import GridModel, Port
 from ..loop import DeviceBank
+from ..modes import UNSTABLE_RATE
 from ..peaks import Peaks
 from ..quantities import Quantity, Timing
 from ..sites import Site
@@ -82,7 +83,7 @@ class SampledLoop:
 
 
 class SampledResponse:
-    """The response of a sampled loop. Its ``eigenvalues`` are those of the grid without devices."""
+    """The response of a sampled loop, which must be stable. It has only the bare grid's stable modes."""
 
     def __init__(
         self, loop: SampledLoop, eigenvalues: np.ndarray, order: int, timing: Timing, gains: np.ndarray
@@ -188,7 +189,7 @@ class SampledEngine:
         self._points = inversion(self.timing.horizon_s).points
         self._samples = GridSamples(self.grid_model, self._points)
         bare = engine.respond([], np.zeros((0, 2)))
-        self._modes, self._order = bare.eigenvalues, bare.order
+        self._modes, self._order = bare.eigenvalues[bare.eigenvalues.real <= UNSTABLE_RATE], bare.order
         self._latest: tuple[list[Site], Model] | None = None
 
     def model(self, sites: Sequence[Site]) -> Model:

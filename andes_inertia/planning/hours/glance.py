@@ -1,0 +1,67 @@
+"""A plan in the hours that were worst for other plans. It needs no estimate, and so cannot pass a plan."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from ..contingency import Contingency
+from ..job import Job
+from ..plan import Plan
+from .allowance import MissedHours
+from .estimates import Estimates
+from .survey import Survey
+
+_AT_ONCE = 16
+
+
+def can_glance(job: Job) -> bool:
+    """Whether a plan with devices has estimates to go by."""
+    return any(plan != job.no_devices for plan in job.cache.estimates)
+
+
+def glance(
+    job: Job, plan: Plan, hopeless: Collection[str] = (), working: Collection[str] = ()
+) -> list[Contingency]:
+    """Contingencies of hours that miss in a run and may not, the worst first."""
+    missed = _simulated_until(job, plan, _AT_ONCE, hopeless, working)
+    beyond = missed.beyond(_latest_estimates(job).quick, missed.seen.hour_excess)
+    return list(filter(None, map(missed.seen.worst_contingency, beyond)))
+
+
+def misses_too_many(job: Job, plan: Plan) -> bool:
+    """Whether a glance shows more hours to miss than may."""
+    return can_glance(job) and _simulated_until(job, plan, 1, (), ()).too_many > 0
+
+
+def _simulated_until(
+    job: Job, plan: Plan, too_many: int, hopeless: Collection[str], working: Collection[str]
+) -> MissedHours:
+    """Simulate the hardest hours until so many more miss than may, or the last few have no miss."""
+    seen, like = Survey.of(job, plan).seen, _latest_estimates(job)
+    # An hour that is unstable has no excess. It comes first, with its most stressed pair.
+    tables = [np.where(like.seen.has_cause[:, None], like.quick.stress.sum(axis=2) + 1e3, like.excess.middle)]
+    tables += [np.nan_to_num(each.excess, nan=-np.inf, posinf=np.inf) for each in seen.of_other_plans(job)]
+    order, size, has_missed = _interleaved(tables), max(job.may_miss + too_many, _AT_ONCE), True
+    while True:
+        missed = MissedHours.of(job, seen, seen.misses, hopeless, working)
+        if missed.too_many >= too_many or not has_missed:
+            return missed
+        batch, order = np.split(order, [size])
+        seen.evaluate(job, {each: _worst_places(tables, each) for each in batch}, "simulating hard hours")
+        has_missed, size = bool(seen.misses[batch[-_AT_ONCE:]].any()), _AT_ONCE
+
+
+def _latest_estimates(job: Job) -> Estimates:
+    return next(each for plan, each in reversed(job.cache.estimates.items()) if plan != job.no_devices)
+
+
+def _interleaved(tables: list[np.ndarray]) -> np.ndarray:
+    """The hours by their best place in any plan's order. A weak plan's figures would swamp the others'."""
+    worst = np.array([each.max(axis=1) for each in tables]).round(6)
+    places = np.argsort(np.argsort(-worst, axis=1, kind="stable"), axis=1)
+    best = np.where(worst > -np.inf, places, np.inf).min(axis=0)
+    return np.argsort(best, kind="stable")[: np.isfinite(best).sum()]
+
+
+def _worst_places(tables: list[np.ndarray], number: int) -> Iterator[int]:
+    return (int(each[number].round(6).argmax()) for each in tables if each[number].max() > -np.inf)
