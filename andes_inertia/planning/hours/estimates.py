@@ -24,7 +24,8 @@ from .evaluation import HEADLINES, OF_GUIDE
 from .observations import Observations
 
 _SMALL = 0.05  # Of a limit. It keeps the logarithm of a figure that is nearly 0 from mattering.
-_NEIGHBOURS, _PLANS_KEPT = 24, 3
+_OF_SWINGS = ("voltage_dip", "angle_swing", "load_angle", "device_power")
+_NEIGHBOURS, _MOST_STRESSED, _PLANS_KEPT = 24, 8, 3
 
 
 def watched_figures(
@@ -82,7 +83,7 @@ class QuickFigures:
             )
             rocof, deviation = np.log(own["centre_rocof"] + 1), np.log(own["centre_deviation"] + 1)
             local = [np.log(figures[..., 0] + 1) - rocof, np.log(figures[..., 2] + 1) - deviation]
-            stress = [own[key] for key in ("voltage_dip", "angle_swing", "load_angle", "device_power")]
+            stress = [own[key] for key in _OF_SWINGS]
             traits = [
                 *stress,
                 rocof,
@@ -118,6 +119,20 @@ class QuickFigures:
     def most_stressed(self, numbers: list[int]) -> tuple[list[int], np.ndarray]:
         """The index of each of these dispatches' most stressed pair."""
         return numbers, self.stress[numbers].sum(axis=2).argmax(axis=1)
+
+    def extremes(self, is_by_contingency: bool) -> np.ndarray:
+        """The pairs of the hours that each trait stresses most; and, if wanted, each contingency's own.
+
+        The largest trips fill the first, though a small one may take a remote machine's support away.
+        """
+        marked = np.zeros(self.applies.shape, dtype=bool)
+        for trait in np.moveaxis(self.stress, 2, 0):
+            hours = np.argsort(-trait.max(axis=1).round(3), kind="stable")[:_MOST_STRESSED]
+            marked[hours, (trait + 1e-3 * self.stress.sum(axis=2))[hours].argmax(axis=1)] = True
+        for trait in np.moveaxis(self.traits[..., : len(_OF_SWINGS)], 2, 0) if is_by_contingency else ():
+            hours = np.where(self.is_followed, trait.round(3), -np.inf).argmax(axis=0)
+            marked[hours, np.arange(len(hours))] |= np.ptp(trait) > 0
+        return marked
 
     def worst_first(self, numbers: np.ndarray, excess: np.ndarray, hour_excess: np.ndarray) -> np.ndarray:
         """These dispatches by their excess; those whose runs fail by the stress of those."""

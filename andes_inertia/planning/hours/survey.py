@@ -5,9 +5,10 @@ stressed, and some at random. From there it evaluates whatever may miss by its m
 model cannot follow. No estimate foretells a loss of synchronism or a collapse, so each run that fails, and
 each that surprises, brings in the pairs that are stressed most like it, until a ring of those has passed.
 
-For the result it goes on to the hours whose figures are least sure: those near a limit whose usual error is
-over a tenth, and others from three tenths. Then comes every contingency of those that nearly bind, and last a
-random sample of the rest. After a miss there, a new sample is drawn.
+For the result it goes on to where a run may fail: each contingency's most stressed hours, and the pairs that
+fail without devices. Then come the hours whose figures are least sure: those near a limit whose usual error
+is over a tenth, and others from three tenths. Then comes every contingency of those that nearly bind, and
+last a random sample of the rest. After a miss there, a new sample is drawn.
 """
 
 from collections.abc import Collection, Iterable
@@ -24,7 +25,7 @@ from .observations import MISSED, Observations
 
 Wanted = dict[int, list[int]]
 
-_FIRST_HOURS, _MOST_STRESSED, _PAIRS_AT_FIRST, _AT_THE_EDGE = 32, 8, 3, 16
+_FIRST_HOURS, _PAIRS_AT_FIRST, _AT_THE_EDGE = 32, 3, 16
 _WITHIN, _NEAR_ERROR, _FAR_ERROR = 0.2, 0.1, 0.3
 
 
@@ -142,16 +143,14 @@ class Survey:
         if self._has_begun:
             return
         job, quick, marked = self._job, self.quick, np.zeros(self.seen.shape, dtype=bool)
-        for other in self.seen.of_other_plans(job):
+        for other in (others := self.seen.of_other_plans(job)):
             worst = np.argsort(-other.excess.round(6), axis=None, kind="stable")[
                 : job.may_miss + _FIRST_HOURS
             ]
             marked.flat[worst[other.excess.flat[worst] > job.options.near - 1]] = True
             marked |= other.excess == np.inf
             marked[quick.most_stressed([each for each in other.causes if each in self._hours.points])] = True
-        for trait in np.moveaxis(quick.stress, 2, 0):
-            hours = np.argsort(-trait.max(axis=1).round(3), kind="stable")[:_MOST_STRESSED]
-            marked[hours, (trait + 1e-3 * quick.stress.sum(axis=2))[hours].argmax(axis=1)] = True
+        marked |= quick.extremes(is_by_contingency=not others)
         solved, chance = np.array(list(self._hours.points)), np.random.default_rng(job.options.seed)
         for number in chance.permutation(solved)[:_FIRST_HOURS]:
             marked[number, chance.permutation(np.flatnonzero(quick.applies[number]))[:_PAIRS_AT_FIRST]] = True
@@ -189,7 +188,12 @@ class Survey:
                 self.estimates.own_excess.highest > MISSED,
             )
         if is_for_result:
-            for step in (self._sharpen, self._finish_near_hours, self._draw_sample):
+            for step in (
+                self._seek_failures,
+                self._sharpen,
+                self._finish_near_hours,
+                self._draw_sample,
+            ):
                 if self.seen.requests == before:
                     step(size)
         return self.seen.requests > before
@@ -223,6 +227,15 @@ class Survey:
         self.seen.evaluate(
             self._job, {k: [*likely.get(k, ()), *np.flatnonzero(marked[k])] for k in chosen}, stage
         )
+
+    def _seek_failures(self, size: int) -> None:
+        """Each contingency in the hours that stress it most, and wherever its run fails without devices."""
+        bare = Survey.of(self._job, self._job.no_devices)
+        bare.sharpen()
+        marked = self.quick.extremes(is_by_contingency=True) | (bare.seen.excess == np.inf)
+        marked &= self.estimates.is_open & ~self.misses[:, None]
+        wanted = {int(each): np.flatnonzero(marked[each]) for each in np.flatnonzero(marked.any(axis=1))}
+        self.seen.evaluate(self._job, wanted, "simulating where a run may fail")
 
     def _sharpen(self, size: int) -> None:
         """The pairs that may be an hour's worst, and whose usual error is too large."""
