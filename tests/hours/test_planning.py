@@ -1,5 +1,7 @@
 """Plans over hours, against every hour simulated."""
 
+from dataclasses import replace
+
 import hourly
 import numpy as np
 import pandas as pd
@@ -117,7 +119,8 @@ def test_a_glance_needs_no_estimate_and_objects_to_what_misses_beyond_the_allowa
     found = [each.dispatch for each in glance(job, job.no_devices)]
     assert job.no_devices not in job.cache.estimates
     every = missed([], **keys)
-    assert len(every) > 1 and len(found) == len(every[may_miss:]) and set(found) <= set(every)
+    assert len(every) > 1 and bool(found) == bool(every[may_miss:]) and set(found) <= set(every)
+    assert len(found) <= len(every[may_miss:])
     assert misses_too_many(job, job.no_devices) == bool(found)
 
 
@@ -130,6 +133,25 @@ def test_an_hour_that_fails_with_one_plan_alone_is_the_last_to_be_let_go():
     other.seen.excess[0, 0], own.seen.excess[:3, 0] = np.inf, [np.inf, np.inf, 0.3]
     too_many = MissedHours.of(job, own.seen, own.seen.misses, (), ())
     assert too_many.beyond(own.quick, own.seen.hour_excess).tolist() == [1]
+    assert replace(too_many, left=0).beyond(own.quick, own.seen.hour_excess).tolist() == [2]
+
+
+def test_a_result_has_runs_where_the_bare_grid_fails_and_in_each_contingencys_most_stressed_hour():
+    keys = KEYS | {
+        "disturbances": [{"trip": 6}, {"bus": 8, "mw": 2}],
+        "requirements": [{"rocof_mhz_s": 3000}],
+    }
+    job = placement_job(hourly.study(hourly.tables(80), **keys), plans.at_constant_power(), True, SERIAL)
+    job = replace(job, options=replace(job.options, sampled_pairs=1))
+    survey, bare = (Survey.of(job, each) for each in (job.plan_of_units(np.array([1, 0])), job.no_devices))
+    survey.objections()
+    small = survey.quick.figures[..., 0].mean(axis=0).argmin()
+    assert survey.seen.is_done[survey.quick.traits[:, small, 1].round(3).argmax(), small]
+    hour = np.flatnonzero(~survey.seen.is_built)[0]
+    bare.seen.evaluate(job, {hour: [small]}, "")
+    bare.seen.excess[hour, small] = np.inf
+    survey.complete()
+    assert survey.seen.is_done[hour, small] and not survey.is_complete
 
 
 def test_a_surveyed_hour_leaves_no_system_behind():

@@ -67,21 +67,28 @@ class MissedHours:
         return max(int(self.job.hours.dispatches.hours[self.missing].sum()) - self.left, 0)
 
     def beyond(self, quick: QuickFigures, hour_excess: np.ndarray) -> np.ndarray:
-        """The dispatches that miss and may not, the worst first. The worst may."""
+        """The dispatches that miss and may not, the worst first. The worst may.
+
+        A failed run gives the master no figure to go by, so those come only when there are no others.
+        """
         assert self.job.hours is not None
         if not self.too_many:
             return self.missing[:0]
         order = quick.worst_first(self.missing, self.seen.excess, self._by_other_plans(hour_excess))
-        return order[np.cumsum(self.job.hours.dispatches.hours[order]) > self.left]
+        order = order[np.cumsum(self.job.hours.dispatches.hours[order]) > self.left]
+        has_figures = hour_excess[order] < np.inf
+        return order[has_figures] if has_figures.any() else order
 
     def _by_other_plans(self, hour_excess: np.ndarray) -> np.ndarray:
-        """The excesses, with another plan's in each hour in which this one's run fails and that one's not.
+        """The excesses, in which a failed run counts as the worst only if the other plans' runs fail too.
 
-        Such an hour asks for other sites, not for more units. Were it let go, the search would be bound to a
-        harder hour in its place.
+        Else the hour may ask for other sites, not for more units. Were it let go, the search would be bound
+        to a harder hour in its place.
         """
         job, found, failing = self.job, hour_excess.copy(), self.missing
-        for other in reversed(self.seen.of_other_plans(job)) if self.left else ():
+        if not (others := self.seen.of_other_plans(job)):
+            return np.where(found == np.inf, -1.0, found)
+        for other in reversed(others) if self.left else ():
             failing = failing[found[failing] == np.inf]
             wanted = {each: np.flatnonzero(self.seen.excess[each] == np.inf)[:1] for each in failing}
             other.evaluate(job, wanted, "simulating the failures with another plan")
