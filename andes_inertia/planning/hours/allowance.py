@@ -9,6 +9,8 @@ from ..job import Job
 from .estimates import QuickFigures
 from .observations import Observations
 
+_PLANS_COMPARED = 4
+
 
 def may_all_miss(job: Job, names: Collection[str]) -> bool:
     """Whether these hours may miss, beside those that have no operating point."""
@@ -69,7 +71,7 @@ class MissedHours:
     def beyond(self, quick: QuickFigures, hour_excess: np.ndarray) -> np.ndarray:
         """The dispatches that miss and may not, the worst first. The worst may.
 
-        A failed run gives the master no figure to go by, so those come only when there are no others.
+        A failed run gives the master no figure to go by, so only the mildest comes, and only alone.
         """
         assert self.job.hours is not None
         if not self.too_many:
@@ -77,20 +79,20 @@ class MissedHours:
         order = quick.worst_first(self.missing, self.seen.excess, self._by_other_plans(hour_excess))
         order = order[np.cumsum(self.job.hours.dispatches.hours[order]) > self.left]
         has_figures = hour_excess[order] < np.inf
-        return order[has_figures] if has_figures.any() else order
+        return order[has_figures] if has_figures.any() else order[-1:]
 
     def _by_other_plans(self, hour_excess: np.ndarray) -> np.ndarray:
-        """The excesses, in which a failed run counts as the worst only if the other plans' runs fail too.
+        """The excesses, in which a failed run counts as the worst only if most other plans' runs fail too.
 
         Else the hour may ask for other sites, not for more units. Were it let go, the search would be bound
         to a harder hour in its place.
         """
-        job, found, failing = self.job, hour_excess.copy(), self.missing
-        if not (others := self.seen.of_other_plans(job)):
-            return np.where(found == np.inf, -1.0, found)
-        for other in reversed(others) if self.left else ():
-            failing = failing[found[failing] == np.inf]
-            wanted = {each: np.flatnonzero(self.seen.excess[each] == np.inf)[:1] for each in failing}
-            other.evaluate(job, wanted, "simulating the failures with another plan")
-            found[failing] = np.fmin(other.hour_excess[failing], np.inf)
+        found, others = hour_excess.copy(), self.seen.of_other_plans(self.job)[-_PLANS_COMPARED:]
+        failing = self.missing[found[self.missing] == np.inf]
+        wanted = {each: np.flatnonzero(self.seen.excess[each] == np.inf)[:1] for each in failing}
+        share = np.zeros(len(failing))
+        for other in others if self.left else ():
+            other.evaluate(self.job, wanted, "simulating the failures with another plan")
+            share += ~(other.hour_excess[failing] < np.inf) / len(others)
+        found[failing] = np.where(share >= 0.5, np.inf, share - 1)
         return found
