@@ -14,7 +14,7 @@ from ..knowledge import Evidence, Knowledge, Proposal
 from ..plan import Plan
 from ..sources.spare_units import removals
 
-_MOST_RIVALS = 3
+_MOST_RETRIED = 3
 
 
 def other_hours(job: Job, proposal: Proposal) -> Evidence:
@@ -29,14 +29,16 @@ def other_hours(job: Job, proposal: Proposal) -> Evidence:
         return Evidence()
     if known.incumbent is None and proposal.solution is None:
         return Evidence(is_partial=True)
-    survey, is_first = Survey.of(job, plan), not can_glance(job)
+    survey, has_glance = Survey.of(job, plan), can_glance(job)
 
     def objections(is_for_result: bool = False) -> list[Contingency]:
         found = survey.objections(known.hopeless, known.hours, is_for_result)
         return found or _worst_for_objective(job, survey)
 
-    found = objections() if is_first else glance(job, plan, known.hopeless, known.hours)
-    if known.incumbent and not (found := found or objections()):
+    found = glance(job, plan, known.hopeless, known.hours) if has_glance else []
+    if not found and (known.incumbent or not has_glance):
+        found = objections()
+    if not found and known.incumbent:
         if fewer := _with_fewer_hours(job, known):
             return fewer
         found = objections(is_for_result=True)
@@ -61,7 +63,7 @@ def _worst_for_objective(job: Job, survey: Survey) -> list[Contingency]:
 
 def _with_fewer_hours(job: Job, known: Knowledge) -> Evidence | None:
     """The working hours without those that a cheaper plan misses, if it may miss them."""
-    for plan in dict.fromkeys([*removals(job, known), *_nearest_rivals(known)]) if job.may_miss else ():
+    for plan in dict.fromkeys([*removals(job, known), *_nearest_misses(known)]) if job.may_miss else ():
         other = Survey.of(job, plan)
         if misses_too_many(job, plan) or other.objections() or not other.is_met:
             continue
@@ -71,7 +73,7 @@ def _with_fewer_hours(job: Job, known: Knowledge) -> Evidence | None:
     return None
 
 
-def _nearest_rivals(known: Knowledge) -> list[Plan]:
+def _nearest_misses(known: Knowledge) -> list[Plan]:
     """Of the plans that would beat the incumbent, a few that missed by least; one for each cost."""
     assert known.incumbent is not None
     excesses = {
@@ -82,7 +84,7 @@ def _nearest_rivals(known: Knowledge) -> list[Plan]:
     nearest: dict[float, Plan] = {}
     for plan in sorted(excesses, key=lambda each: (excesses[each], -known.reviews[each].objective)):
         nearest.setdefault(round(known.reviews[plan].objective, 6), plan)
-    return list(nearest.values())[:_MOST_RIVALS]
+    return list(nearest.values())[:_MOST_RETRIED]
 
 
 def without_hours_missed(job: Job, known: Knowledge, survey: Survey) -> Evidence | None:

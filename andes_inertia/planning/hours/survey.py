@@ -188,12 +188,7 @@ class Survey:
                 self.estimates.own_excess.highest > MISSED,
             )
         if is_for_result:
-            for step in (
-                self._seek_failures,
-                self._sharpen,
-                self._finish_near_hours,
-                self._draw_sample,
-            ):
+            for step in (self._seek_failures, self._sharpen, self._finish_near_hours, self._draw_sample):
                 if self.seen.requests == before:
                     step(size)
         return self.seen.requests > before
