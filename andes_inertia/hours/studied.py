@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..findings import Finding
+from ..grid.events import Event
 from ..parallel import Runner
 from ..progress import counting
 from ..scenarios.scenario import Scenario
@@ -62,6 +63,12 @@ class StudiedHours:
             *(each for each in whole.findings if each.level == "info" and each.file is None),
         ]
 
+    def model(self, equipment: Equipment, watched: Sequence[Watched], events: Sequence[Event]) -> SwingModel:
+        cases = self.cases
+        return SwingModel(
+            cases.network, equipment, watched, events, cases.whole.case, cases.study.metrics.horizon_s
+        )
+
     def modelled(
         self,
         equipment: Equipment,
@@ -73,9 +80,7 @@ class StudiedHours:
         if equipment is self.equipment and tuple(watched) in self._bare:
             return self._bare[tuple(watched)]
         cases, count = self.cases, len(self.dispatches.points)
-        model = SwingModel(
-            cases.network, equipment, watched, cases.events, cases.whole.case, cases.study.metrics.horizon_s
-        )
+        model = self.model(equipment, watched, cases.events)
         placed = [each for own in (equipment.rotors, equipment.answers, equipment.steps) for each in own]
         key = hashlib.sha256(
             repr((placed, [(each, sorted(map(str, areas or ()))) for each, areas in watched])).encode()

@@ -198,7 +198,8 @@ def _with_worst_hours(job: Job, known: Knowledge, survey: Survey) -> Knowledge:
     survey_without_devices(job, survey)
     dispatches, misses = job.hours.dispatches, survey.misses
     missing = survey.objections(known.hopeless, is_for_result=True)
-    worst = list(of_different_events(missing, job.options.trips_taken)) or survey.nearest_to_missing()
+    worst = list(of_different_events(missing, job.options.trips_taken))
+    worst = worst or survey.seen.nearest_to_missing(misses)
     kept = (each for each in known.hours or job.numbers if missing or not misses[dispatches.numbers[each]])
     hours = tuple(dict.fromkeys([*kept, *(each.dispatch for each in worst)]))
     return replace(known, hours=hours or tuple(job.numbers)).with_active(worst)

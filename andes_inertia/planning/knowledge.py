@@ -38,6 +38,10 @@ class Evidence:
     effort: Effort | None = None
     hours: tuple[str, ...] | None = None
     """The hours to work on from now, if they change."""
+    too_small: Plan | None = None
+    """The plan, if it misses more hours than may."""
+    next_plan: Plan | None = None
+    """A cheaper plan that misses no more than may."""
     is_partial: bool = False
     """Whether the other hours were not surveyed to the end."""
     reopens: bool = False
@@ -88,7 +92,8 @@ class Knowledge:
     contingency that is slack without devices. It may have ``eased`` a limit for every contingency.
 
     In a study with hours, only the readings of the ``hours`` that are worked on count. Those that are
-    ``hopeless`` fail whatever is built, and are not taken in again.
+    ``hopeless`` fail whatever is built, and are not taken in again. A plan that has just missed too many is
+    ``too_small``; one that has passed a survey of them and has no review is the ``next_plan``.
 
     The rest is the master's: the ``effort`` of its next descent, how often its models were refined, its last
     answer, the tangents of whole units with what they are for, and how many of its plans failed in a row.
@@ -102,6 +107,8 @@ class Knowledge:
     is_what_if: bool = False
     hours: tuple[str, ...] = ()
     hopeless: frozenset[str] = frozenset()
+    too_small: Plan | None = None
+    next_plan: Plan | None = None
     effort: Effort = "thorough"
     refinements: int | None = None
     solution: Solution | None = None
@@ -175,6 +182,8 @@ class Knowledge:
             set_aside={**self.set_aside, **found.set_aside},
             effort=found.effort or self.effort,
             hours=found.hours or self.hours,
+            too_small=found.too_small,
+            next_plan=found.next_plan or (self.next_plan if found.reopens and not found.hours else None),
         )
         if known.hours != self.hours:  # The plans that failed before answered another question.
             known = replace(known, rejections=0)

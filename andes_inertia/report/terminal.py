@@ -194,7 +194,8 @@ def _figures(result: ResultData) -> list[RenderableType]:
     if few := hour_wording.worked_on(result):
         headers[0] = f"Worst of {few}"
     if (hours := result.hours) is not None:
-        sides = {f"Of {hour_wording.all_hours(hours)}": hours.after}
+        is_lacking = any(map(hour_wording.without_figures, (hours.before, hours.after)))
+        sides = {f"Of {'hours with figures' if is_lacking else hour_wording.all_hours(hours)}": hours.after}
         sides |= {"before": hours.before} if result.devices else {}
         headers += sides
         for key, row in zip(names, rows, strict=True):

@@ -22,9 +22,8 @@ from ..files.text import Inputs
 from ..findings import Finding, gravest_first, listed
 from ..optimise.trust_region import Log
 from ..planning.answer import Decision, answered
-from ..planning.checks.other_hours import without_hours_missed
 from ..planning.hours.survey import Survey
-from ..planning.hours.working import with_hours
+from ..planning.hours.working import with_hours, without_hours_missed
 from ..planning.job import Execution, Job
 from ..planning.knowledge import Knowledge, Proposal
 from ..planning.loop import examine
@@ -198,7 +197,7 @@ def _searches(job: Job) -> bool:
 def _without_missed_hours(job: Job, known: Knowledge, plan: Plan) -> Knowledge:
     """The knowledge without the hours that the plan is known to miss, if it may miss them."""
     survey = job.cache.surveys.get(plan) and Survey.of(with_hours(job, known), plan)
-    found = survey and survey.is_met and without_hours_missed(job, known, survey)
+    found = survey and survey.is_met and without_hours_missed(job, known, survey.seen, survey.misses)
     return replace(known, hours=found.hours or ()).with_active(found.taken_in) if found else known
 
 

@@ -12,7 +12,7 @@ from ring import SERIAL, messages
 import andes_inertia
 from andes_inertia import Study
 from andes_inertia.grid.resting import is_kept, keeping_none, resting
-from andes_inertia.planning.hours.allowance import MissedHours, given_up
+from andes_inertia.planning.hours.allowance import given_up
 from andes_inertia.planning.hours.glance import can_glance, glance, misses_too_many
 from andes_inertia.planning.hours.survey import Survey
 from andes_inertia.planning.job import Execution
@@ -124,16 +124,20 @@ def test_a_glance_needs_no_estimate_and_objects_to_what_misses_beyond_the_allowa
     assert misses_too_many(job, job.no_devices) == bool(found)
 
 
-def test_an_hour_that_fails_with_one_plan_alone_is_the_last_to_be_let_go():
+def test_the_hours_that_an_earlier_plan_misses_too_are_the_first_to_be_let_go():
     job = placement_job(hourly.study(may_miss=2, **KEYS), plans.at_constant_power(), True, SERIAL)
-    other, own = (Survey.of(job, job.plan_of_units(np.array(each))) for each in ([9, 0], [0, 9]))
-    own.seen.evaluate(job, {hour: [0] for hour in range(3)}, "")
-    other.seen.evaluate(job, {0: [0]}, "")
-    # The first fails with both, the second with one alone, and the third misses a limit.
-    other.seen.excess[0, 0], own.seen.excess[:3, 0] = np.inf, [np.inf, np.inf, 0.3]
-    too_many = MissedHours.of(job, own.seen, own.seen.misses, (), ())
-    assert too_many.beyond(own.quick, own.seen.hour_excess).tolist() == [1]
-    assert replace(too_many, left=0).beyond(own.quick, own.seen.hour_excess).tolist() == [2]
+    earlier, own = (Survey.of(job, job.plan_of_units(np.array(each))) for each in ([9, 0], [0, 9]))
+    for each in (earlier, own):
+        each.seen.evaluate(job, {hour: [0] for hour in range(12)}, "")
+    assert own.estimates and not own.seen.misses.any()
+    earlier.seen.excess[2, 0], own.seen.excess[:3, 0] = 0.1, [np.inf, 0.5, 0.3]
+
+    def objected(*plans):
+        return [int(each.dispatch[-5:-3]) for each in glance(job, own.seen.plan, earlier=plans)]
+
+    assert objected() == [2] and objected(earlier.seen.plan) == [1]
+    earlier.seen.excess[4:6, 0] = 0.1  # Now it misses too many itself.
+    assert objected(earlier.seen.plan) == [2]
 
 
 def test_a_result_has_runs_where_the_bare_grid_fails_and_in_each_contingencys_most_stressed_hour():

@@ -81,7 +81,9 @@ def test_the_summary_fits_and_keeps_all_hours_apart_from_those_worked_on(worked_
     lines = str(result).splitlines()
     assert len(lines) <= terminal.SCREEN_LINES and max(map(len, lines)) <= text.WIDTH
     header = next(line for line in lines if line.startswith("Worst of the 2 hours worked on"))
-    assert header.endswith("before") and "Of all 8,784 hours" in header
+    assert (
+        header.endswith("before") and ("Of hours with figures" if misses else "Of all 8,784 hours") in header
+    )
     worst = (np.nanmax(each.rocof_max_mhz_s) for each in (result.hours.after, result.hours.before))
     assert lines[lines.index(header) + 1].split()[-2:] == list(map(text.number, worst))
     assert any(line.startswith("In the 2 hours worked on ") and "Before" in line for line in lines)

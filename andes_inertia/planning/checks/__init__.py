@@ -39,4 +39,13 @@ def checks_for(job: Job, proposal: Proposal) -> tuple[Check, ...]:
             other_hours,
         )
     # Most plans that would beat the incumbent fail in their first run.
-    return static_figures, simulation, unit_outages, model_error, missed_delay, linear_limits, other_scenarios
+    return (
+        static_figures,
+        simulation,
+        unit_outages,
+        model_error,
+        missed_delay,
+        linear_limits,
+        other_scenarios,
+        other_hours,
+    )

@@ -7,8 +7,10 @@ import numpy as np
 from ..contingency import Contingency
 from ..hours.evaluation import HEADLINES
 from ..hours.glance import can_glance, glance, misses_too_many
+from ..hours.hard_hours import HardHours
+from ..hours.moves import Moves, helpful_sites
 from ..hours.survey import Survey
-from ..hours.working import of_different_events
+from ..hours.working import of_different_events, without_hours_missed
 from ..job import Job
 from ..knowledge import Evidence, Knowledge, Proposal
 from ..plan import Plan
@@ -20,32 +22,40 @@ _MOST_RETRIED = 3
 def other_hours(job: Job, proposal: Proposal) -> Evidence:
     """Take in hours that miss and may not, or let go of those that a cheaper plan may miss.
 
-    The incumbent gets a glance and then the whole survey, the master's other plans only the glance, and an
-    ample plan neither. The first plan has no other to go by, and is surveyed. Once a limit is conceded, no
-    hour could change the verdict. A what-if keeps to the hours that it was given.
+    The master's plans get a glance and then a survey, which goes to its end for the last plan. The first has
+    no other to go by, and gets no glance. Other plans get one only if they have had one before. Once a limit
+    is conceded, no hour could change the verdict. A what-if keeps to the hours that it was given.
     """
-    plan, known = proposal.plan, proposal.known
+    plan, known, surveyed = proposal.plan, proposal.known, job.cache.surveys
     if job.hours is None or known.is_what_if or known.obstacles:
         return Evidence()
-    if known.incumbent is None and proposal.solution is None:
+    is_last = known.incumbent is not None and plan == known.incumbent.plan
+    is_surveyed = is_last or proposal.solution is not None
+    if not (is_surveyed or plan in surveyed):
         return Evidence(is_partial=True)
     survey, has_glance = Survey.of(job, plan), can_glance(job)
+    earlier = [each.plan for each in known.unrefuted if each.plan in surveyed and each.plan != plan]
+
+    def glanced() -> list[Contingency]:
+        return glance(job, plan, known.hopeless, known.hours, earlier)
 
     def objections(is_for_result: bool = False) -> list[Contingency]:
-        found = survey.objections(known.hopeless, known.hours, is_for_result)
-        return found or _worst_for_objective(job, survey)
+        if found := survey.objections(known.hopeless, known.hours, is_for_result):
+            return (glanced() if earlier else []) or found
+        return _worst_for_objective(job, survey)
 
-    found = glance(job, plan, known.hopeless, known.hours) if has_glance else []
-    if not found and (known.incumbent or not has_glance):
+    found = glanced() if has_glance else []
+    if not found and is_surveyed:
         found = objections()
-    if not found and known.incumbent:
-        if fewer := _with_fewer_hours(job, known):
-            return fewer
+    if not found and is_last:
+        if cheaper := _with_cheaper_plan(job, known, survey):
+            return cheaper
         found = objections(is_for_result=True)
     if taken := tuple(of_different_events(found, job.options.trips_taken)):
-        hours = (*known.hours, *(each.dispatch for each in taken))
-        return Evidence(taken_in=taken, hours=hours, reopens=True)
-    return Evidence(is_partial=known.incumbent is None)
+        hours, numbers = (*known.hours, *(each.dispatch for each in taken)), job.hours.dispatches.numbers
+        too_small = plan if any(survey.seen.misses[numbers[each.dispatch]] for each in taken) else None
+        return Evidence(taken_in=taken, hours=hours, too_small=too_small, reopens=True)
+    return Evidence(is_partial=not is_last)
 
 
 def _worst_for_objective(job: Job, survey: Survey) -> list[Contingency]:
@@ -61,20 +71,35 @@ def _worst_for_objective(job: Job, survey: Survey) -> list[Contingency]:
     return found
 
 
-def _with_fewer_hours(job: Job, known: Knowledge) -> Evidence | None:
-    """The working hours without those that a cheaper plan misses, if it may miss them."""
-    for plan in dict.fromkeys([*removals(job, known), *_nearest_misses(known)]) if job.may_miss else ():
+def _with_cheaper_plan(job: Job, known: Knowledge, survey: Survey) -> Evidence | None:
+    """A cheaper plan that misses no more hours than may, with the working hours that it misses let go."""
+    for plan in dict.fromkeys(_cheaper_plans(job, known, survey)) if job.may_miss else ():
         other = Survey.of(job, plan)
         if misses_too_many(job, plan) or other.objections() or not other.is_met:
             continue
-        found, review = without_hours_missed(job, known, other), known.reviews.get(plan)
-        if found and not (review and replace(known, hours=found.hours or ()).misses(review.evidence)):
+        found = without_hours_missed(job, known, other.seen, other.misses) or Evidence(reopens=True)
+        if (review := known.reviews.get(plan)) is None:
+            return replace(found, next_plan=plan)
+        if found.hours and not replace(known, hours=found.hours).misses(review.evidence):
             return found
     return None
 
 
+def _cheaper_plans(job: Job, known: Knowledge, survey: Survey) -> list[Plan]:
+    """The incumbent's removals; and the best of those rearranged, and of the plans that missed by least."""
+    fewer, hours = list(removals(job, known)), HardHours(job, survey.estimates)
+    others = _nearest_misses(known)
+    if fewer and job.is_by_cost:
+        moves = Moves(
+            job, hours, [*job.new_places(survey.seen.plan), *helpful_sites(job, hours, survey.seen)]
+        )
+        others += [moves.rearranged(each) for each in fewer]
+    missed = hours.missed(each for each in others if each not in fewer)
+    return [*sorted(missed, key=missed.__getitem__)[:_MOST_RETRIED], *fewer]
+
+
 def _nearest_misses(known: Knowledge) -> list[Plan]:
-    """Of the plans that would beat the incumbent, a few that missed by least; one for each cost."""
+    """Of the plans that would beat the incumbent, those that missed by least; one for each cost."""
     assert known.incumbent is not None
     excesses = {
         plan: round(max(each.excess for each in misses), 6)
@@ -84,14 +109,4 @@ def _nearest_misses(known: Knowledge) -> list[Plan]:
     nearest: dict[float, Plan] = {}
     for plan in sorted(excesses, key=lambda each: (excesses[each], -known.reviews[each].objective)):
         nearest.setdefault(round(known.reviews[plan].objective, 6), plan)
-    return list(nearest.values())[:_MOST_RETRIED]
-
-
-def without_hours_missed(job: Job, known: Knowledge, survey: Survey) -> Evidence | None:
-    """The hours in which a plan comes nearest to missing, in the place of the working ones that it misses."""
-    assert job.hours is not None
-    misses, numbers, nearest = survey.misses, job.hours.dispatches.numbers, survey.nearest_to_missing()
-    kept = [name for name in known.hours if not misses[numbers[name]]]
-    hours = tuple(dict.fromkeys([*kept, *(each.dispatch for each in nearest)]))
-    is_fewer = hours and len(kept) < len(known.hours)
-    return Evidence(taken_in=tuple(nearest), hours=hours, reopens=True) if is_fewer else None
+    return list(nearest.values())

@@ -1,15 +1,13 @@
 """Which hours ``hours.may_miss`` lets go."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..job import Job
-from .estimates import QuickFigures
 from .observations import Observations
-
-_PLANS_COMPARED = 4
+from .quick import QuickFigures
 
 
 def may_all_miss(job: Job, names: Collection[str]) -> bool:
@@ -65,34 +63,38 @@ class MissedHours:
     @property
     def too_many(self) -> int:
         """How many more hours miss than may."""
-        assert self.job.hours is not None
-        return max(int(self.job.hours.dispatches.hours[self.missing].sum()) - self.left, 0)
+        return max(self._hours(self.missing) - self.left, 0)
 
     def beyond(self, quick: QuickFigures, hour_excess: np.ndarray) -> np.ndarray:
-        """The dispatches that miss and may not, the worst first. The worst may.
-
-        A failed run gives the master no figure to go by, so only the mildest comes, and only alone.
-        """
+        """The dispatches that miss and may not, the worst first. The worst may."""
         assert self.job.hours is not None
-        if not self.too_many:
-            return self.missing[:0]
-        order = quick.worst_first(self.missing, self.seen.excess, self._by_other_plans(hour_excess))
-        order = order[np.cumsum(self.job.hours.dispatches.hours[order]) > self.left]
-        has_figures = hour_excess[order] < np.inf
-        return order[has_figures] if has_figures.any() else order[-1:]
+        order = quick.worst_first(self.missing, self.seen.excess, hour_excess)
+        return order[np.cumsum(self.job.hours.dispatches.hours[order]) > self.left]
 
-    def _by_other_plans(self, hour_excess: np.ndarray) -> np.ndarray:
-        """The excesses, in which a failed run counts as the worst only if most other plans' runs fail too.
+    def held_by(self, other: Observations) -> "MissedHours":
+        """Those that another plan holds. The rest are let go, which may make ``left`` negative."""
+        worst = np.nan_to_num(self.seen.excess[self.missing], nan=-np.inf)
+        wanted = {
+            int(each): [own.argmax()] * bool(own.max() > -np.inf)
+            for each, own in zip(self.missing, worst, strict=True)
+        }
+        other.evaluate(self.job, wanted, "simulating the misses with another plan")
+        is_held = ~other.misses[self.missing]
+        return replace(
+            self, missing=self.missing[is_held], left=self.left - self._hours(self.missing[~is_held])
+        )
 
-        Else the hour may ask for other sites, not for more units. Were it let go, the search would be bound
-        to a harder hour in its place.
-        """
-        found, others = hour_excess.copy(), self.seen.of_other_plans(self.job)[-_PLANS_COMPARED:]
-        failing = self.missing[found[self.missing] == np.inf]
-        wanted = {each: np.flatnonzero(self.seen.excess[each] == np.inf)[:1] for each in failing}
-        share = np.zeros(len(failing))
-        for other in others if self.left else ():
-            other.evaluate(self.job, wanted, "simulating the failures with another plan")
-            share += ~(other.hour_excess[failing] < np.inf) / len(others)
-        found[failing] = np.where(share >= 0.5, np.inf, share - 1)
-        return found
+    def _hours(self, numbers: np.ndarray) -> int:
+        assert self.job.hours is not None
+        return int(self.job.hours.dispatches.hours[numbers].sum())
+
+
+def is_within_allowance(job: Job, seen: Observations, hopeless: Collection[str]) -> bool:
+    """Whether a plan's runs so far show no more hours to miss than may."""
+    return not MissedHours.of(job, seen, seen.misses, hopeless, ()).too_many
+
+
+def with_figures(beyond: np.ndarray, hour_excess: np.ndarray) -> np.ndarray:
+    """Those whose runs finished; or else the mildest alone, since a failed run does not guide the master."""
+    has_figures = hour_excess[beyond] < np.inf
+    return beyond[has_figures] if has_figures.any() else beyond[-1:]

@@ -5,42 +5,23 @@ guide, and any other directly from the model's traits; neither is ever taken to 
 quick model cannot follow a contingency, the loss and the inertia alone give a figure, and no margin.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ...hours.calibration import Estimate, calibrated, standardised
-from ...hours.studied import StudiedHours
-from ...hours.swing import TRAITS, Watched
-from ...response.quantities import Timing, is_monitored
+from ...response.quantities import is_monitored
 from ..job import Job
-from ..plan import Plan
 from ..readings import STABILITY
-from ..requirements import PeakLimit, RunLimit, StatedLimit, guides
+from ..requirements import StatedLimit, guides
 from .evaluation import HEADLINES, OF_GUIDE
 from .observations import Observations
+from .quick import QuickFigures, watched_figure
 
 _SMALL = 0.05  # Of a limit. It keeps the logarithm of a figure that is nearly 0 from mattering.
-_OF_SWINGS = ("voltage_dip", "angle_swing", "load_angle", "device_power")
-_NEIGHBOURS, _MOST_STRESSED, _PLANS_KEPT = 24, 8, 3
-
-
-def watched_figures(
-    limits: Sequence[PeakLimit], run_limits: Sequence[RunLimit], timing: Timing
-) -> list[Watched]:
-    """The figures that the quick model must give: the headlines, and then those of limits and guides."""
-    headlines = ((timing.gauge(each), None) for each in HEADLINES)
-    limited = (
-        _watched(each, timing) for each in (*limits, *guides(run_limits)) if is_monitored(each.quantity)
-    )
-    return [*headlines, *dict.fromkeys(limited)]
-
-
-def _watched(limit: PeakLimit, timing: Timing) -> Watched:
-    return timing.gauge(limit.quantity), limit.areas
+_PLANS_KEPT = 3
 
 
 class Bounds(NamedTuple):
@@ -60,104 +41,6 @@ class Headline(NamedTuple):
     bounds: Bounds
     usually: np.ndarray
     foretold: np.ndarray
-
-
-class QuickFigures:
-    """The quick model's figures of a plan, and their traits. Arrays are by dispatch and contingency.
-
-    ``stress`` has the traits that foretell a loss of synchronism or a collapse, in standard deviations above
-    the mean, and 0 below it.
-    """
-
-    def __init__(self, hours: StudiedHours, watched: list[Watched], figures: np.ndarray) -> None:
-        self.watched, self.figures, self._hours = watched, figures[..., : len(watched)], hours
-        self.applies, self.is_followed = ~np.isnan(figures[..., 0]), np.isfinite(figures).all(axis=2)
-        own = dict(zip(TRAITS, np.moveaxis(figures[..., len(watched) :], 2, 0), strict=True))
-        spread, lowest, mean, load = (
-            np.broadcast_to(each[:, None], self.applies.shape) for each in hours.traits.T
-        )
-        self.loss_pu = own["lost_p"]
-        with np.errstate(all="ignore"):
-            loss, inertia = (
-                np.log(np.abs(own[key]) + 1e-3 * np.abs(load)) for key in ("lost_p", "inertia_left")
-            )
-            rocof, deviation = np.log(own["centre_rocof"] + 1), np.log(own["centre_deviation"] + 1)
-            local = [np.log(figures[..., 0] + 1) - rocof, np.log(figures[..., 2] + 1) - deviation]
-            stress = [own[key] for key in _OF_SWINGS]
-            traits = [
-                *stress,
-                rocof,
-                spread,
-                -lowest,
-                *local,
-                deviation - rocof,
-                own["lost_q"],
-                inertia,
-                mean,
-                np.log(np.abs(load)),
-            ]
-            self.traits = standardised(np.stack(traits, axis=2, dtype=np.float32), self.is_followed)
-            self.plain_traits = standardised(np.stack([loss, inertia], axis=2), np.isfinite(loss + inertia))
-        self.stress = np.where(self.is_followed[..., None], np.maximum(self.traits[..., :7], 0), 0)
-        self._pairs = np.flatnonzero(self.is_followed)
-        self._neighbours: dict[int, np.ndarray] = {}
-
-    @classmethod
-    def of(cls, job: Job, plan: Plan) -> "QuickFigures":
-        assert job.hours is not None
-        equipment, like = job.hours.equipment, job.hours.cases.whole.any_grid_model
-        for place in plan.places:
-            site, gains = job.sites[place], plan.gains[0, place]
-            most_mw = job.ratings.limits_of(site, gains, plan.capacity_s[place]).power_mw
-            equipment = equipment.with_device(
-                site, gains, most_mw / job.ratings.base_mva, like, job.holds_condensers
-            )
-        watched = watched_figures(job.limits, job.run_limits, job.study.metrics.timing)
-        with job.timed("optimise"):
-            return cls(job.hours, watched, job.hours.modelled(equipment, watched, job.runner, job.progress))
-
-    def most_stressed(self, numbers: list[int]) -> tuple[list[int], np.ndarray]:
-        """The index of each of these dispatches' most stressed pair."""
-        return numbers, self.stress[numbers].sum(axis=2).argmax(axis=1)
-
-    def extremes(self, is_by_contingency: bool) -> np.ndarray:
-        """The pairs of the hours that each trait stresses most; and, if wanted, each contingency's own.
-
-        The largest trips fill the first, though a small one may take a remote machine's support away.
-        """
-        marked = np.zeros(self.applies.shape, dtype=bool)
-        for trait in np.moveaxis(self.stress, 2, 0):
-            hours = np.argsort(-trait.max(axis=1).round(3), kind="stable")[:_MOST_STRESSED]
-            marked[hours, (trait + 1e-3 * self.stress.sum(axis=2))[hours].argmax(axis=1)] = True
-        for trait in np.moveaxis(self.traits[..., : len(_OF_SWINGS)], 2, 0) if is_by_contingency else ():
-            hours = np.where(self.is_followed, trait.round(3), -np.inf).argmax(axis=0)
-            marked[hours, np.arange(len(hours))] |= np.ptp(trait) > 0
-        return marked
-
-    def worst_first(self, numbers: np.ndarray, excess: np.ndarray, hour_excess: np.ndarray) -> np.ndarray:
-        """These dispatches by their excess; those whose runs fail by the stress of those."""
-        stress = np.where(self.is_followed[numbers], np.linalg.norm(self.stress[numbers], axis=2), np.inf)
-        of_failures = np.where(excess[numbers] == np.inf, stress, 0.0).max(axis=1, initial=0.0)
-        return numbers[np.lexsort((-np.round(of_failures, 3), -np.round(hour_excess[numbers], 6)))]
-
-    def neighbours(self, marked: np.ndarray) -> np.ndarray:
-        """The pairs that are stressed most like the marked ones."""
-        pairs, found = np.flatnonzero(marked & self.is_followed).tolist(), np.zeros(marked.shape, dtype=bool)
-        if new := [each for each in pairs if each not in self._neighbours]:
-            ranks = list(range(1, min(_NEIGHBOURS, len(self._pairs)) + 1))
-            nearest = self._tree.query(self._places[np.searchsorted(self._pairs, new)], ranks)[1]
-            self._neighbours.update(zip(new, self._pairs[nearest], strict=True))
-        for each in pairs:
-            found.flat[self._neighbours[each]] = True
-        return found
-
-    @cached_property
-    def _places(self) -> np.ndarray:
-        return np.round(self.stress[self.is_followed].astype(float), 3)
-
-    @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self._places)
 
 
 class Estimates:
@@ -230,7 +113,7 @@ class Estimates:
         on_peaks = [(each.name, each) for each in job.limits if is_monitored(each.quantity)]
         for key, limit in (*on_peaks, *((each.name + OF_GUIDE, each) for each in guides(job.run_limits))):
             figure = self.quick.figures[
-                ..., self.quick.watched.index(_watched(limit, timing), len(HEADLINES))
+                ..., self.quick.watched.index(watched_figure(limit, timing), len(HEADLINES))
             ]
             observed = seen.by_limit.get(key, nothing)
             shares, ratio = self._as_ratio(observed + 1 + _SMALL, figure / limit.bound + _SMALL)

@@ -1,13 +1,13 @@
 """A plan in the hours that were worst for other plans. It needs no estimate, and so cannot pass a plan."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
 from ..contingency import Contingency
 from ..job import Job
 from ..plan import Plan
-from .allowance import MissedHours
+from .allowance import MissedHours, is_within_allowance, with_figures
 from .estimates import Estimates
 from .survey import Survey
 
@@ -20,24 +20,43 @@ def can_glance(job: Job) -> bool:
 
 
 def glance(
-    job: Job, plan: Plan, hopeless: Collection[str] = (), working: Collection[str] = ()
+    job: Job,
+    plan: Plan,
+    hopeless: Collection[str] = (),
+    working: Collection[str] = (),
+    earlier: Iterable[Plan] = (),
 ) -> list[Contingency]:
-    """Contingencies of hours that miss in a run and may not, the worst first."""
-    missed = _simulated_until(job, plan, _AT_ONCE, hopeless, working)
-    beyond = missed.beyond(_latest_estimates(job).quick, missed.seen.hour_excess)
+    """Contingencies of hours that miss in a run and may not, the worst first.
+
+    They are among those that an ``earlier`` plan holds, if one does not miss too many itself. So that plan
+    stays in hand, and the search is not bound to an hour that only a far dearer one could hold.
+    """
+    missed, quick = missed_at_a_glance(job, plan, hopeless, working), latest_estimates(job).quick
+    excess = missed.seen.hour_excess
+    beyond = with_figures(missed.beyond(quick, excess), excess)
+    for other in (Survey.of(job, each).seen for each in earlier if missed.too_many and missed.left):
+        if is_within_allowance(job, other, hopeless):
+            held = missed.held_by(other)
+            if held.left >= 0 and is_within_allowance(job, other, hopeless):
+                beyond = held.beyond(quick, excess)
+                break
     return list(filter(None, map(missed.seen.worst_contingency, beyond)))
 
 
 def misses_too_many(job: Job, plan: Plan) -> bool:
     """Whether a glance shows more hours to miss than may."""
-    return can_glance(job) and _simulated_until(job, plan, 1, (), ()).too_many > 0
+    return can_glance(job) and missed_at_a_glance(job, plan, too_many=1).too_many > 0
 
 
-def _simulated_until(
-    job: Job, plan: Plan, too_many: int, hopeless: Collection[str], working: Collection[str]
+def missed_at_a_glance(
+    job: Job,
+    plan: Plan,
+    hopeless: Collection[str] = (),
+    working: Collection[str] = (),
+    too_many: int = _AT_ONCE,
 ) -> MissedHours:
     """Simulate the hardest hours until so many more miss than may, or the last few have no miss."""
-    seen, like = Survey.of(job, plan).seen, _latest_estimates(job)
+    seen, like = Survey.of(job, plan).seen, latest_estimates(job)
     # An hour that is unstable has no excess. It comes first, with its most stressed pair.
     tables = [np.where(like.seen.has_cause[:, None], like.quick.stress.sum(axis=2) + 1e3, like.excess.middle)]
     tables += [np.nan_to_num(each.excess, nan=-np.inf, posinf=np.inf) for each in seen.of_other_plans(job)]
@@ -51,8 +70,9 @@ def _simulated_until(
         has_missed, size = bool(seen.misses[batch[-_AT_ONCE:]].any()), _AT_ONCE
 
 
-def _latest_estimates(job: Job) -> Estimates:
-    return next(each for plan, each in reversed(job.cache.estimates.items()) if plan != job.no_devices)
+def latest_estimates(job: Job) -> Estimates:
+    """Those last used; of the grid without devices only if there are no others."""
+    return max(reversed(job.cache.estimates.values()), key=lambda each: each.seen.plan != job.no_devices)
 
 
 def _interleaved(tables: list[np.ndarray]) -> np.ndarray:

@@ -65,7 +65,12 @@ class Observations:
         )
         return self.contingencies.get((int(number), int(ranks.argmax())))
 
-    def highest(self, values: np.ndarray, among: np.ndarray) -> Contingency | None:
+    def nearest_to_missing(self, misses: np.ndarray) -> list[Contingency]:
+        """For each limit, the contingency that comes nearest to it in the hours that do not miss."""
+        figures = (*self.by_limit.values(), *self.own_by_limit.values(), *self.headlines[:2])
+        return list(dict.fromkeys(filter(None, (self._highest(each, ~misses) for each in figures))))
+
+    def _highest(self, values: np.ndarray, among: np.ndarray) -> Contingency | None:
         """The contingency with the highest value in these hours. An hour's own value stands for its worst."""
         table = np.where(among[:, None], np.nan_to_num(values.reshape(len(among), -1), nan=-np.inf), -np.inf)
         number, place = map(int, np.unravel_index(table.argmax(), table.shape))
@@ -88,6 +93,16 @@ class Observations:
         ):
             self._record(request.number, found)
         self.requests += len(requests)
+
+    def evaluate_contingencies(self, job: Job, contingencies: Iterable[Contingency]) -> None:
+        """Evaluate these contingencies of the hours that are worked on."""
+        assert job.hours is not None
+        wanted: dict[int, list[int]] = {}
+        for each in contingencies:
+            place = job.hours.cases.places(job.scenario(each)).get(each.disturbance)
+            own = wanted.setdefault(job.hours.dispatches.numbers[each.dispatch], [])
+            own += [] if place is None else [place]
+        self.evaluate(job, wanted, "simulating the hours worked on")
 
     def _record(self, number: int, found: HourEvaluation) -> None:
         if found.cause is not None:

@@ -19,9 +19,10 @@ import numpy as np
 from ..contingency import Contingency
 from ..job import Job
 from ..plan import Plan
-from .allowance import MissedHours
-from .estimates import Estimates, QuickFigures
+from .allowance import MissedHours, with_figures
+from .estimates import Estimates
 from .observations import MISSED, Observations
+from .quick import QuickFigures
 
 Wanted = dict[int, list[int]]
 
@@ -41,7 +42,7 @@ class Survey:
         assert job.hours is not None
         self._job, self._hours, self.seen = job, job.hours, Observations(job.hours, plan)
         self.sample: Sample | None = None
-        self.sample_misses, self._samples, self._has_begun = 0, 0, False
+        self.sample_misses, self._samples, self.has_begun = 0, 0, False
 
     @classmethod
     def of(cls, job: Job, plan: Plan) -> "Survey":
@@ -90,7 +91,12 @@ class Survey:
         size = _FIRST_HOURS
         while True:
             missed = MissedHours.of(self._job, self.seen, self.misses, hopeless, working)
-            beyond = missed.beyond(self.quick, self.estimates.hour_excess.middle)
+            # Each miss that is still unseen would make a harder hour the worst of those that may not miss.
+            if 0 < missed.too_many <= missed.left and self._advance(size, is_for_result=False):
+                size *= 2
+                continue
+            excess = self.estimates.hour_excess.middle
+            beyond = with_figures(missed.beyond(self.quick, excess), excess)
             if len(edge := beyond[:_AT_THE_EDGE]):
                 before = self.seen.requests
                 is_shown = self.seen.is_done.any(axis=1) & self.seen.misses
@@ -120,27 +126,12 @@ class Survey:
             self._sharpen(size)
             size *= 2
 
-    def nearest_to_missing(self) -> list[Contingency]:
-        """For each limit, the contingency that comes nearest to it in the hours that do not miss."""
-        seen, holds = self.seen, ~self.misses
-        return list(
-            dict.fromkeys(
-                filter(
-                    None,
-                    (
-                        seen.highest(own, holds)
-                        for own in (*seen.by_limit.values(), *seen.own_by_limit.values(), *seen.headlines[:2])
-                    ),
-                )
-            )
-        )
-
     def _worst_first(self, numbers: np.ndarray) -> np.ndarray:
         own = self.estimates
         return self.quick.worst_first(numbers, own.excess.middle, own.hour_excess.middle)
 
     def _begin(self) -> None:
-        if self._has_begun:
+        if self.has_begun:
             return
         job, quick, marked = self._job, self.quick, np.zeros(self.seen.shape, dtype=bool)
         for other in (others := self.seen.of_other_plans(job)):
@@ -159,7 +150,7 @@ class Survey:
         self.seen.evaluate(
             job, {k: [*own, *np.flatnonzero(marked[k])] for k, own in wanted.items()}, "first runs"
         )
-        self._has_begun = True
+        self.has_begun = True
 
     def _likely_worst(self, numbers: Iterable[int]) -> Wanted:
         """Each hour's contingencies that may be its worst by a limit or a headline; at most a few."""

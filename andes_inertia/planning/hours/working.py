@@ -11,13 +11,13 @@ from ...hours.scenarios import HourlyCases
 from ...hours.studied import StudiedHours
 from ...parallel import Runner
 from ...progress import counting
-from ...response.quantities import is_monitored
 from ...scenarios.scenario import Scenario
 from ..contingency import Contingency
 from ..job import Job
-from ..knowledge import Knowledge
+from ..knowledge import Evidence, Knowledge
 from ..scenario_lists import with_scenarios
-from .estimates import watched_figures
+from .observations import Observations
+from .quick import shares_of_limits, watched_figures
 
 _MOST_FIRST, _MOST_TRIED = 3, 40
 
@@ -49,16 +49,8 @@ def first_scenarios(job: Job) -> list[Scenario]:
 
 
 def _hardest(job: Job, hours: StudiedHours) -> list[int]:
-    timing, whole = job.study.metrics.timing, hours.cases.whole
-    watched = watched_figures(job.limits, job.run_limits, timing)
-    figures = hours.modelled(hours.equipment, watched, job.runner, job.progress)
-    limits = [each for each in job.limits if is_monitored(each.quantity)]
-    shares = [
-        figures[..., watched.index((timing.gauge(each.quantity), each.areas))]
-        / each.bound
-        * [each.is_for(whole, event) for event in hours.cases.events]
-        for each in limits
-    ]
+    figures = hours.modelled(hours.equipment, watched_figures(job), job.runner, job.progress)
+    shares = shares_of_limits(job, figures, hours.cases.events)
     worst = np.fmax.reduce(
         [np.where(np.isfinite(each), each, np.nan) for each in shares or [figures[..., 0]]]
     )
@@ -96,6 +88,18 @@ def with_hours(job: Job, known: Knowledge) -> Job:
         return job
     with job.timed("linearise"):
         return with_scenarios(job, linearised_hours(job.hours, known.hours, job.runner, job.progress))
+
+
+def without_hours_missed(
+    job: Job, known: Knowledge, seen: Observations, misses: np.ndarray
+) -> Evidence | None:
+    """The hours in which a plan comes nearest to missing, in the place of the working ones that it misses."""
+    assert job.hours is not None
+    numbers, nearest = job.hours.dispatches.numbers, seen.nearest_to_missing(misses)
+    kept = [name for name in known.hours if not misses[numbers[name]]]
+    hours = tuple(dict.fromkeys([*kept, *(each.dispatch for each in nearest)]))
+    is_fewer = hours and len(kept) < len(known.hours)
+    return Evidence(taken_in=tuple(nearest), hours=hours, reopens=True) if is_fewer else None
 
 
 def of_different_events(contingencies: Sequence[Contingency], most: int) -> Iterator[Contingency]:

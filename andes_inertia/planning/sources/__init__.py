@@ -2,7 +2,9 @@
 
 The incumbent is the best plan that has passed on the active set. The loop asks, in this order, for:
 
-- A plan that nothing refutes, but that has not met a contingency taken in since.
+- Where hours may miss, runs fail and every plan so far misses too many, the last rearranged and enlarged.
+- A plan that nothing refutes, but that has passed only in the other hours, or has not met a contingency taken
+  in since.
 - With an incumbent, a line search: towards a plan that failed, or by bisection where slips decide. A wide
   spread loses groups of sites.
 - The master's best plan, until ``validation.rounds`` have failed or, with an incumbent of whole units,
@@ -21,6 +23,7 @@ from collections.abc import Callable
 from ..job import Job
 from ..knowledge import Knowledge, Proposal
 from .concession import concession
+from .enlargement import enlargement
 from .exchange import exchange
 from .line_search import line_search
 from .master import master
@@ -34,5 +37,5 @@ Source = Callable[[Job, Knowledge], Proposal | None]
 def sources_for(known: Knowledge) -> tuple[Source, ...]:
     """The sources in the order in which they are asked: for a plan that passes, or else for a better one."""
     if known.incumbent is None:
-        return unfinished, master, plenty, concession
+        return enlargement, unfinished, master, plenty, concession
     return unfinished, line_search, master, removal, exchange, confirmation

@@ -47,7 +47,7 @@ def plenty(job: Job, known: Knowledge) -> Proposal | None:
         larger = [2**power * gains for power in range(1, job.options.doublings)]
         plans = [job.plan(job.supply.within(each)) for each in (*larger, even_spread(spread))]
     if proposed and any(each.name in _CAUSED_BY_DEVICES for each in known.misses(proposed[-1].evidence)):
-        plans += [_allowed(job, share * gains) for share in _SHRINKINGS]
+        plans += [most_allowed(job, share * gains) for share in _SHRINKINGS]
     if proposed:
         plans.insert(0, proposed[-1].plan)
     return first_untried(
@@ -79,7 +79,7 @@ def _and_with_islands_dead(job: Job, known: Knowledge, plan: Plan) -> Iterator[P
         for bus in job.event(plan, each).kept_alive
     }
     if buses:
-        yield _allowed(job, plan.gains * np.array([site.bus not in buses for site in job.sites])[:, None])
+        yield most_allowed(job, plan.gains * np.array([site.bus not in buses for site in job.sites])[:, None])
 
 
 def most_units(job: Job, known: Knowledge) -> Plan | None:
@@ -103,7 +103,7 @@ def _plenty_of_units(job: Job, known: Knowledge, gains: np.ndarray) -> Iterator[
         for halvings in range(job.options.doublings + 1):
             counts = np.ceil(shape * job.options.plenty / 2**halvings / (shape @ units.size) - 1e-9)
             if shape is not shapes[0] or (counts >= shape).all():
-                yield _allowed(job, (counts[:, None] * units.gains)[None])
+                yield most_allowed(job, (counts[:, None] * units.gains)[None])
 
 
 def _spread_sites(job: Job, known: Knowledge) -> np.ndarray:
@@ -123,7 +123,7 @@ def _spread_sites(job: Job, known: Knowledge) -> np.ndarray:
     return is_open & np.array([site.bus in buses for site in job.sites])
 
 
-def _allowed(job: Job, gains: np.ndarray) -> Plan:
+def most_allowed(job: Job, gains: np.ndarray) -> Plan:
     """The most of these gains that the supply allows."""
     supply = (
         replace(job.supply, units=job.supply.units and replace(job.supply.units, form="whole"))

@@ -9,6 +9,8 @@ from ..plan import Plan
 
 def unfinished(job: Job, known: Knowledge) -> Proposal | None:
     """The best plan that nothing refutes, if it has yet to meet some of the active contingencies."""
+    if known.next_plan and known.next_plan not in known.reviews:
+        return Proposal(known.next_plan, known)
     best = next(iter(known.unrefuted), None)
     is_better = best and (known.incumbent is None or best.objective < known.incumbent.objective - 1e-9)
     return Proposal(best.plan, known) if best and is_better else None
