@@ -94,7 +94,7 @@ def _cheaper_plans(job: Job, known: Knowledge, survey: Survey) -> list[Plan]:
             job, hours, [*job.new_places(survey.seen.plan), *helpful_sites(job, hours, survey.seen)]
         )
         others += [moves.rearranged(each) for each in fewer]
-    missed = hours.missed(each for each in others if each not in fewer)
+    missed = hours.counts(each for each in others if each not in fewer)
     return [*sorted(missed, key=missed.__getitem__)[:_MOST_RETRIED], *fewer]
 
 

@@ -46,8 +46,11 @@ class HardHours:
         self._ratio = np.where((ratio > 0) & (ratio < np.inf), np.clip(ratio, 0.5, 2.0), 1.0)
         self._counts: dict[Plan, float] = {}
 
-    def missed(self, plans: Iterable[Plan]) -> dict[Plan, float]:
-        """Each plan's count of hours, in which one that is near a limit counts in part."""
+    def count(self, plan: Plan) -> float:
+        return self.counts([plan])[plan]
+
+    def counts(self, plans: Iterable[Plan]) -> dict[Plan, float]:
+        """Each plan's count of missed hours, in which one that is near a limit counts in part."""
         job, plans = self._job, list(dict.fromkeys(plans))
         assert job.hours is not None
         new, hours = [each for each in plans if each not in self._counts], job.hours

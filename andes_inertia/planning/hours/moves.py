@@ -1,9 +1,11 @@
 """Whole units moved and added so that fewer of the hard hours miss in the quick model."""
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
+from ...case import Idx
 from ...grid import openings
 from ...response.sites import technologies_of
 from ..job import Job
@@ -18,17 +20,35 @@ _STEP = 1 / 8  # Of the plan.
 
 
 def helpful_sites(job: Job, hours: HardHours, seen: Observations) -> list[int]:
-    """The few other sites of a plan's technologies, near its misses, at which more units help most."""
-    plan, kinds, is_open = seen.plan, technologies_of(job.sites), job.supply.largest_s > 0
-    own = job.new_places(plan)
-    offered = np.flatnonzero(is_open & np.isin(kinds, kinds[own]) if len(own) else is_open)
-    worst = filter(None, map(seen.worst_contingency, np.flatnonzero(seen.misses).tolist()))
-    hops = openings.hops_from(job.scenarios[0].case, {each.disturbance.bus for each in worst})
-    near = sorted(
-        np.setdiff1d(offered, own).tolist(), key=lambda place: hops.get(job.sites[place].bus, np.inf)
-    )
+    """The few other sites, near a plan's misses, at which more units help most."""
+    plan = seen.plan
+    near = [each for each in _by_distance(job, plan, set(_buses_of_misses(seen))) if each not in plan.places]
     best = Moves(job, hours, near[:_SITES_RANKED]).with_more(plan)[:_SITES_TAKEN]
     return [int((job.units(each) - job.units(plan)).argmax()) for each in best]
+
+
+def spread(job: Job, plan: Plan, seen: Observations) -> np.ndarray:
+    """Half as many units again, at the plan's sites and the nearest to the events that miss most often."""
+    assert job.supply.units is not None
+    buses = Counter(_buses_of_misses(seen)).most_common(job.options.trips_taken)
+    nearest = [each for bus, _ in buses for each in _by_distance(job, plan, [bus])[:1]]
+    units, size = job.units(plan), job.supply.units.size
+    is_chosen = np.isin(np.arange(len(units)), [*job.new_places(plan), *nearest])
+    each_gets = (units - job.units(job.no_devices)) @ size / 2 / max(is_chosen.sum(), 1)
+    return units + is_chosen * np.maximum(np.round(each_gets / size), 1)
+
+
+def _buses_of_misses(seen: Observations) -> list[Idx]:
+    worst = map(seen.worst_contingency, np.flatnonzero(seen.misses).tolist())
+    return [each.disturbance.bus for each in worst if each]
+
+
+def _by_distance(job: Job, plan: Plan, buses: Collection[Idx]) -> list[int]:
+    """The open sites of the plan's technologies, the fewest branches from these buses first."""
+    kinds, own, is_open = technologies_of(job.sites), job.new_places(plan), job.supply.largest_s > 0
+    offered = np.flatnonzero(is_open & np.isin(kinds, kinds[own]) if len(own) else is_open).tolist()
+    hops = openings.hops_from(job.scenarios[0].case, buses)
+    return sorted(offered, key=lambda place: (hops.get(job.sites[place].bus, np.inf), place not in own))
 
 
 class Moves:
@@ -44,22 +64,12 @@ class Moves:
             plan = better
         return plan
 
-    def untried(self, plan: Plan) -> Plan | None:
-        """The best of the plan and those a move away that has had no run in the hours."""
-        ranked = self._ranked([self._job.units(plan), *self._moved(plan)])
-        return next((each for each in ranked if each not in self._job.cache.surveys), None)
-
     def enlarged(self, plan: Plan) -> Plan | None:
         """The plan with the fewest more units at one site that help, if any do."""
         helping = (
             self._better(plan, self.with_more(plan, 2**power)) for power in range(self._job.options.doublings)
         )
         return next(filter(None, helping), None)
-
-    def spread(self, plan: Plan, steps: int) -> np.ndarray:
-        """The plan's units with so many steps more at every site."""
-        added = (steps * self._step(plan, place) * self._one(place) for place in self._places)
-        return sum(added, self._job.units(plan))
 
     def with_more(self, plan: Plan, steps: int = 1) -> list[Plan]:
         """The plan with so many steps more at each site in turn, the best first."""
@@ -70,13 +80,12 @@ class Moves:
 
     def _better(self, plan: Plan, ranked: list[Plan]) -> Plan | None:
         best = next(iter(ranked), plan)
-        missed = self._hours.missed([plan, best])
-        return best if missed[best] <= missed[plan] - _LEAST_GAIN else None
+        return best if self._hours.count(best) <= self._hours.count(plan) - _LEAST_GAIN else None
 
     def _ranked(self, options: Iterable[np.ndarray]) -> list[Plan]:
         job = self._job
         plans = map(job.plan_of_units, options)
-        missed = self._hours.missed(each for each in plans if job.supply.allows(each.gains))
+        missed = self._hours.counts(each for each in plans if job.supply.allows(each.gains))
         return sorted(missed, key=lambda each: (missed[each], round(spent(job, each), 9)))
 
     def _step(self, plan: Plan, place: int) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from ..hours.allowance import MissedHours, is_within_allowance, may_all_miss
 from ..hours.glance import can_glance, latest_estimates, missed_at_a_glance
 from ..hours.hard_hours import HardHours
-from ..hours.moves import Moves, helpful_sites
+from ..hours.moves import Moves, helpful_sites, spread
 from ..hours.survey import Survey
 from ..hours.working import without_hours_missed
 from ..job import Job
@@ -19,14 +19,13 @@ from ..knowledge import Knowledge, Proposal
 from ..plan import Plan
 from .plenty import calls_for_plenty, most_allowed
 
-_MOST_TRIED, _MOST_STEPS = 7, 8
+_MOST_TRIED, _MOST_STEPS = 6, 8
 
 
 def enlargement(job: Job, known: Knowledge) -> Proposal | None:
-    """The last plan or a larger one, without the working hours that it misses and may."""
-    if not job.may_miss or known.is_what_if or known.obstacles or not may_all_miss(job, known.hopeless):
-        return None
-    if known.next_plan:
+    """The last plan or a better one, without the working hours that it misses and may."""
+    is_open = not (known.is_what_if or known.obstacles or known.next_plan)
+    if not (is_open and job.may_miss and may_all_miss(job, known.hopeless)):
         return None
     small, surveyed = known.too_small or _with_failed_run(job, known), job.cache.surveys
     earlier = (
@@ -51,9 +50,9 @@ def _with_failed_run(job: Job, known: Knowledge) -> Plan | None:
 
 
 def _enough(job: Job, known: Knowledge, plan: Plan) -> Plan | None:
-    """The first of ever better plans that passes its survey. Units are added once moving them has failed."""
+    """The first of ever better plans that passes its survey."""
     first, sites = plan, list[int]()
-    for tried in range(_MOST_TRIED):
+    for _ in range(_MOST_TRIED):
         missed = _missed(job, known, plan)
         if not missed.too_many:
             return plan
@@ -65,10 +64,7 @@ def _enough(job: Job, known: Knowledge, plan: Plan) -> Plan | None:
             continue
         hours = HardHours(job, latest_estimates(job))
         sites = sites or helpful_sites(job, hours, missed.seen)
-        moves = Moves(job, hours, [*job.new_places(plan), *sites])
-        if (better := _better(job, hours, moves, plan, max(tried - 1, 0))) is None:
-            return None
-        plan = better
+        plan = _better(job, hours, Moves(job, hours, [*job.new_places(plan), *sites]), missed)
     return None
 
 
@@ -82,15 +78,16 @@ def _missed(job: Job, known: Knowledge, plan: Plan) -> MissedHours:
     return MissedHours.of(job, survey.seen, survey.misses, known.hopeless, ())
 
 
-def _better(job: Job, hours: HardHours, moves: Moves, plan: Plan, least_steps: int) -> Plan | None:
-    """An untried plan that is enough in the quick model; or, if that sees no way, more at every site."""
-    plan = moves.rearranged(plan)
-    for step in range(_MOST_STEPS):
-        is_enough = step >= least_steps and hours.missed([plan])[plan] <= job.may_miss
-        if is_enough and (found := moves.untried(moves.rearranged(plan))):
-            return found
+def _better(job: Job, hours: HardHours, moves: Moves, missed: MissedHours) -> Plan:
+    """The plan rearranged or enlarged until the quick model is content; or, if that sees no way, spread."""
+    seen = missed.seen
+    plan = moves.rearranged(seen.plan)
+    if plan not in job.cache.surveys and hours.count(plan) <= job.may_miss:
+        return plan
+    unseen = max(job.may_miss + missed.too_many - hours.count(seen.plan), 0.0)
+    for _ in range(_MOST_STEPS):
         if (larger := moves.enlarged(plan)) is None:
-            plan = most_allowed(job, job.plan_of_units(moves.spread(plan, max(least_steps, 1))).gains)
             break
-        plan = larger
-    return moves.untried(plan) if plan in job.cache.surveys else plan
+        if hours.count(plan := larger) + unseen <= job.may_miss:
+            return moves.rearranged(plan)
+    return most_allowed(job, job.plan_of_units(spread(job, plan, seen)).gains)
