@@ -84,7 +84,14 @@ def alone(finished: Finished) -> Iterator[records.Alone]:
 
 
 def savings(finished: Finished) -> Iterator[tuple[str, float]]:
-    """For each requirement, the objective's fall if it is eased."""
+    """For each requirement, the objective's fall if it is eased.
+
+    Where hours may miss, only a fall is stated: a cheaper plan might miss the working hours in others' place.
+    """
+    return (each for each in _savings(finished) if each[1] or not finished.job.may_miss)
+
+
+def _savings(finished: Finished) -> Iterator[tuple[str, float]]:
     job, known = finished.job, finished.known
     own = known.reviews[finished.plan]
     stated = [name for name, metric, _ in stated_metrics(job.study) if metric.bound]

@@ -151,7 +151,7 @@ def _figures(job: Job, hours: StudiedHours, survey: Survey, plan: Plan) -> recor
     own, seen, of_hour = survey.estimates, survey.seen, hours.dispatches.of_hour
     placed_s = sum(job.sites[k].inertia_and_damping(plan.gains[0, k])[0] for k in plan.places)
     has_none = seen.has_cause | (seen.excess == np.inf).any(axis=1)
-    peaks = [np.where(has_none, np.nan, bounds.middle.max(axis=1)) for bounds, *_ in own.headlines[:2]]
+    peaks = [np.where(has_none, np.nan, each.bounds.middle.max(axis=1)) for each in own.headlines[:2]]
     excess = own.hour_excess.middle
     return records.HourlyFigures(
         inertia_mws=_rounded((hours.inertia_s.sum(axis=1) + placed_s)[of_hour] / 2 * job.ratings.base_mva),
@@ -171,7 +171,7 @@ def _is_simulated(survey: Survey) -> np.ndarray:
                 own.is_open
                 & (each.highest > each.middle.max(axis=1, where=seen.is_done, initial=0.0, keepdims=True))
             ).any(axis=1)
-            for each, *_ in own.headlines[:2]
+            for each in (headline.bounds for headline in own.headlines[:2])
         ],
         axis=0,
     )
@@ -235,11 +235,11 @@ def _coverage(job: Job, hours: StudiedHours, survey: Survey) -> records.HourlyCo
 
 
 def _errors(survey: Survey) -> Iterator[records.EstimateError]:
-    for name, observed, (*_, estimated) in zip(
+    for name, observed, headline in zip(
         ("rocof_max_mhz_s", "nadir_mhz"), survey.seen.headlines, survey.estimates.headlines, strict=False
     ):
-        is_known = np.isfinite(observed + estimated)
-        true, guessed = (np.where(is_known, each, 0.0).max(axis=1) for each in (observed, estimated))
+        is_known = np.isfinite(observed + headline.foretold)
+        true, guessed = (np.where(is_known, each, 0.0).max(axis=1) for each in (observed, headline.foretold))
         counts = (
             _is_simulated(survey)
             & (true > _SMALL_FIGURE * true.max())

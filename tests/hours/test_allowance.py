@@ -1,12 +1,19 @@
-"""Which hours a search lets go, where runs fail. The failures are made up, so the least cost is known."""
+"""Which hours a search lets go. Where runs fail, the failures are made up, so the least cost is known."""
 
 from dataclasses import replace
 from itertools import product
 
 import hourly
+import numpy as np
 import plans
 import pytest
+from ring import SERIAL
 
+from andes_inertia.planning.hours.hard_hours import HardHours
+from andes_inertia.planning.hours.moves import Moves, helpful_sites
+from andes_inertia.planning.hours.observations import Observations
+from andes_inertia.planning.hours.survey import Survey
+from andes_inertia.planning.preparation import placement_job
 from andes_inertia.simulation.figures import run_figures
 
 KEYS = {
@@ -55,3 +62,48 @@ def test_an_hour_that_only_a_far_dearer_plan_holds_is_let_go(tried, turn):
     result = hourly.place(hours=tables, may_miss=2, **KEYS)
     assert result.ok and result.cost == least_cost(needs, 2) == 100
     assert max(map(sum, units)) <= 10
+
+
+def test_units_go_where_the_runs_need_them_though_the_quick_model_sees_no_slip(tried):
+    needs = [(4, 4), (40, 40), (3, 5), (5, 3), (0, 0)]
+    tables, units = tried(needs)
+    result = hourly.place(hours=tables, may_miss=1, **KEYS)
+    assert result.ok and result.cost == least_cost(needs, 1) == 320
+    assert max(map(sum, units)) < 40
+
+
+def test_easing_is_not_said_to_save_nothing_where_other_hours_could_miss():
+    keys = KEYS | {"requirements": [{"rocof_mhz_s": 800, "nadir_mhz": 9000}], "what_ifs": True}
+    whole, eased = (hourly.place(hours=hourly.tables(3), may_miss=each, **keys) for each in (0, 1))
+    assert plans.check(whole, "nadir_mhz").saving == 0 and plans.check(eased, "nadir_mhz").saving is None
+
+
+@pytest.fixture(scope="module")
+def surveyed():
+    keys = {"requirements": [{"rocof_mhz_s": 430}], "technologies": [plans.BATTERY | {"buses": [3, 7, 8]}]}
+    job = placement_job(hourly.study(may_miss=2, **keys), plans.at_constant_power(), True, SERIAL)
+    survey = Survey.of(job, job.plan_of_units(np.array([0, 0, 4])))
+    survey.objections()
+    return job, survey, HardHours(job, survey.estimates)
+
+
+def simulated_misses(job, plan):
+    seen = Observations(job.hours, plan)
+    seen.evaluate(job, {hour: [0] for hour in range(12)}, "")
+    return seen.misses.sum()
+
+
+@pytest.mark.parametrize("units", [(0, 0, 0), (4, 0, 0), (0, 2, 0), (0, 0, 4), (2, 4, 4)])
+def test_the_quick_count_of_misses_is_that_of_the_runs(surveyed, units):
+    job, _, hours = surveyed
+    plan = job.plan_of_units(np.array(units))
+    assert hours.count(plan) == pytest.approx(simulated_misses(job, plan), abs=1.5)
+
+
+def test_units_are_moved_to_where_fewer_hours_miss_at_no_more_cost(surveyed):
+    job, survey, hours = surveyed
+    plan = survey.seen.plan
+    moved = Moves(job, hours, [2, *helpful_sites(job, hours, survey.seen)]).rearranged(plan)
+    assert job.units(moved).sum() == 4 and len(moved.places) == 1
+    at_one_site = [simulated_misses(job, job.plan_of_units(each)) for each in 4 * np.eye(3)]
+    assert simulated_misses(job, moved) == min(at_one_site) < at_one_site[2]

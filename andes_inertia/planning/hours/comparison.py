@@ -25,7 +25,7 @@ def _worst_by_estimate(survey: Survey) -> np.ndarray:
     own, seen = survey.estimates, survey.seen
     marked = np.zeros(seen.shape, dtype=bool)
     has_figures = ~(seen.has_cause | (seen.hour_excess == np.inf))[:, None]
-    for bounds, *_ in own.headlines[:2]:
+    for bounds in (each.bounds for each in own.headlines[:2]):
         highest = bounds.middle.max(where=has_figures & seen.is_done, initial=0.0)
         above = np.flatnonzero(own.is_open & has_figures & (bounds.middle > highest))
         marked.flat[above[np.argsort(-bounds.middle.flat[above].round(3), kind="stable")][:_AT_ONCE]] = True

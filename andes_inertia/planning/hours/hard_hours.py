@@ -35,7 +35,8 @@ class HardHours:
         order = np.argsort(-excess.max(axis=1), kind="stable")[: len(excess) - len(seen.causes)]
         last = int(np.searchsorted(np.cumsum(hours.dispatches.hours[order]), job.may_miss))
         lost, rest = np.split(order, [max(last - _WORSE, 0)])
-        places = np.flatnonzero(excess[rest].max(axis=0, initial=-1.0) > -_WITHIN)
+        by_event = excess[rest].max(axis=0)
+        places = np.flatnonzero(by_event >= min(by_event.max(), 0.0) - _WITHIN)
         worst = rest[np.argsort(-excess[np.ix_(rest, places)], axis=0, kind="stable")[:_FOR_EACH_EVENT]]
         self._numbers = np.union1d(order[len(lost) : last + _MILDER], worst)
         self._events = [hours.cases.events[place] for place in places]

@@ -2,7 +2,7 @@
 
 A survey begins with the hours that were worst for other plans, the worst by the quick model, the most
 stressed, and some at random. From there it evaluates whatever may miss by its margin, and what the quick
-model cannot follow. No estimate foretells a loss of synchronism or a collapse, so each run that fails, and
+model cannot follow. An estimate can overlook a slip or a collapse, so each run that fails, and
 each that surprises, brings in the pairs that are stressed most like it, until a ring of those has passed.
 
 For the result it goes on to where a run may fail: each contingency's most stressed hours, and the pairs that
@@ -200,7 +200,7 @@ class Survey:
         doubtful = ((own.excess.highest > MISSED) | self.quick.neighbours(failed)) & ~self.misses[:, None]
         # The worst of all hours is never left to an estimate.
         holds = ~self.misses[:, None]
-        for bounds, *_ in own.headlines:
+        for bounds in (each.bounds for each in own.headlines):
             doubtful |= holds & (bounds.highest > bounds.middle.max(where=holds & seen.is_done, initial=0.0))
         return doubtful & own.is_open
 
@@ -229,8 +229,8 @@ class Survey:
         is_near = np.abs(own.hour_excess.middle) < _WITHIN + _NEAR_ERROR
         allowed = 1 + np.where(is_near, _NEAR_ERROR, _FAR_ERROR)[:, None]
         marked = np.zeros(self.seen.shape, dtype=bool)
-        for bounds, usually, _ in own.headlines[:2]:
-            marked |= usually > allowed * bounds.middle.max(axis=1, keepdims=True)
+        for each in own.headlines[:2]:
+            marked |= each.usually > allowed * each.bounds.middle.max(axis=1, keepdims=True)
         marked &= own.is_open & ~(self.seen.hour_excess == np.inf)[:, None]
         self.evaluate(marked, size, "simulating the least sure")
 
