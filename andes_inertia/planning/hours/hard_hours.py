@@ -1,4 +1,4 @@
-"""How many of the hardest hours a plan misses in the quick model, which follows most slips.
+"""How many of the hardest hours a plan misses in the quick model, which shows most slips.
 
 The master sees a few hours, and no slip. This count sees many, and is cheap enough to choose sites by.
 """
