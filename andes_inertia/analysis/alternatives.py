@@ -21,6 +21,7 @@ from ..planning.conclusion import Finished
 from ..planning.job import Job
 from ..planning.knowledge import Knowledge, Proposal, Review
 from ..planning.loop import search
+from ..planning.plan import Plan
 from ..planning.requirements import stated_metrics
 from ..planning.sources.plenty import most_units
 from ..response.sites import technologies_of
@@ -29,17 +30,25 @@ EASED = 0.1
 """The share by which a limit is relaxed, to see what that saves."""
 
 
-def relaxed_cost(job: Job, relaxed: Solution | None) -> float | None:
-    """The cost of divisible units on free sites, if they meet the limits."""
+def relaxed_cost(job: Job, relaxed: Solution | None, plan: Plan) -> float | None:
+    """The cost of divisible units on free sites, if they meet the limits.
+
+    The plan's own units are such an answer too, and the better one where the linear model errs high.
+    """
     if relaxed is None or relaxed.modelled.broken_limits:
         return None
+    answers = (relaxed.gains, plan.gains) if job.is_by_cost else (relaxed.gains,)
+    return min(_cost_of_units(job, each) for each in answers)
+
+
+def _cost_of_units(job: Job, gains: np.ndarray) -> float:
     bought = (
-        (job.ratings.technology_of(site), gains)
-        for site, gains in zip(job.sites, relaxed.gains[0] - job.supply.built_gains, strict=True)
+        (job.ratings.technology_of(site), own)
+        for site, own in zip(job.sites, gains[0] - job.supply.built_gains, strict=True)
     )
     return sum(
-        each.unit_cost * gains.sum() / each.unit(job.ratings.base_mva).gains.sum()
-        for each, gains in bought
+        each.unit_cost * own.sum() / each.unit(job.ratings.base_mva).gains.sum()
+        for each, own in bought
         if each
     )
 

@@ -46,7 +46,9 @@ def placed_result(job: Job, answer: Decision, inputs: Inputs, execution: Executi
         data = summarise(finished, status, prices)
     if job.has_units and status != "interrupted":
         data = data.model_copy(
-            update={"alternatives": Alternatives(relaxed_cost=relaxed_cost(job, relaxed), alone=[])}
+            update={
+                "alternatives": Alternatives(relaxed_cost=relaxed_cost(job, relaxed, answer.plan), alone=[])
+            }
         )
     return _result(finished, data, prices, inputs, execution)
 

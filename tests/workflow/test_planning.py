@@ -1,5 +1,8 @@
 """The planner's study, on a ring of two areas."""
 
+from dataclasses import replace
+
+import plans
 import pytest
 from ring import SERIAL, messages, ring_case
 from typer.testing import CliRunner
@@ -78,6 +81,19 @@ def test_a_plan_has_whole_units_whose_costs_add_up(plan):
     assert plan.alternatives.relaxed_cost <= plan.cost
     assert all(each.cost is None or each.cost >= plan.cost for each in plan.alternatives.alone)
     assert any(each.binding and each.price > 0 for each in plan.limits if not each.is_default)
+
+
+def test_divisible_units_cost_no_more_than_the_plans_own_where_the_linear_model_errs_high(monkeypatch):
+    def doubled(job, answer, priced=placement.priced):
+        relaxed, prices = priced(job, answer)
+        return replace(relaxed, gains=2 * relaxed.gains), prices
+
+    monkeypatch.setattr(placement, "priced", doubled)
+    keys = {"requirements": [{"rocof_mhz_s": 450}], "technologies": [BATTERY | {"buses": [8]}]}
+    result = plans.place(plans.at_constant_power(), **keys)
+    assert result.cost > 0 and result.alternatives.relaxed_cost == pytest.approx(
+        result.cost - BATTERY["site_cost"]
+    )
 
 
 def test_no_unit_of_a_plan_can_be_spared(plan, keys):
