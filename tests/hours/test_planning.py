@@ -158,6 +158,18 @@ def test_a_result_has_runs_where_the_bare_grid_fails_and_in_each_contingencys_mo
     assert survey.seen.is_done[hour, small] and not survey.is_complete
 
 
+def test_a_contingency_that_fails_is_simulated_in_the_hours_beside():
+    keys = KEYS | {
+        "disturbances": [{"trip": 6}, {"bus": 8, "mw": 2}],
+        "requirements": [{"rocof_mhz_s": 3000}],
+    }
+    job = placement_job(hourly.study(hourly.tables(9), **keys), plans.at_constant_power(), True, SERIAL)
+    survey = Survey.of(job, job.plan_of_units(np.array([1, 0])))
+    survey.seen.excess[1, 1], survey.seen.causes[8] = np.inf, "it is unstable"
+    marked = survey._beside_failures()
+    assert np.flatnonzero(marked[:, 1]).tolist() == [0, 1, 2, 3, 6, 7, 8] and not marked[:, 0].any()
+
+
 def test_a_surveyed_hour_leaves_no_system_behind():
     case = plans.at_constant_power()
     kept = resting(case)

@@ -5,16 +5,17 @@ stressed, and some at random. From there it evaluates whatever may miss by its m
 model cannot follow. An estimate can overlook a slip or a collapse, so each run that fails, and
 each that surprises, brings in the pairs that are stressed most like it, until a ring of those has passed.
 
-For the result it goes on to where a run may fail: each contingency's most stressed hours, and the pairs that
-fail without devices. Then come the hours whose figures are least sure: those near a limit whose usual error
-is over a tenth, and others from three tenths. Then comes every contingency of those that nearly bind, and
-last a random sample of the rest. After a miss there, a new sample is drawn.
+For the result it goes on to where a run may fail: each contingency's most stressed hours, the pairs that fail
+without devices, and the hours beside one that fails. Then come the hours whose figures are least sure: those
+near a limit whose usual error is over a tenth, and others from three tenths. Then comes every contingency of
+those that nearly bind, and last a random sample of the rest. After a miss there, a new sample is drawn.
 """
 
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from ..contingency import Contingency
 from ..job import Job
@@ -26,7 +27,7 @@ from .quick import QuickFigures
 
 Wanted = dict[int, list[int]]
 
-_FIRST_HOURS, _PAIRS_AT_FIRST, _AT_THE_EDGE = 32, 3, 16
+_FIRST_HOURS, _PAIRS_AT_FIRST, _AT_THE_EDGE, _HOURS_BESIDE = 32, 3, 16, 2
 _WITHIN, _NEAR_ERROR, _FAR_ERROR = 0.2, 0.1, 0.3
 
 
@@ -215,13 +216,25 @@ class Survey:
         )
 
     def _seek_failures(self, size: int) -> None:
-        """Each contingency in the hours that stress it most, and wherever its run fails without devices."""
+        """Each contingency where it is most stressed or fails without devices, and beside a failed hour."""
         bare = Survey.of(self._job, self._job.no_devices)
         bare.sharpen()
         marked = self.quick.extremes(is_by_contingency=True) | (bare.seen.excess == np.inf)
+        marked |= self._beside_failures()
         marked &= self.estimates.is_open & ~self.misses[:, None]
         wanted = {int(each): np.flatnonzero(marked[each]) for each in np.flatnonzero(marked.any(axis=1))}
         self.seen.evaluate(self._job, wanted, "simulating where a run may fail")
+
+    def _beside_failures(self) -> np.ndarray:
+        """The contingencies that fail anywhere, in the hours next to one that fails or is unstable.
+
+        A slow slip stresses no trait, but the dispatch that brings it on lasts for some hours.
+        """
+        seen, of_hour = self.seen, self._hours.dispatches.of_hour
+        has_failed = (seen.has_cause | (seen.hour_excess == np.inf))[of_hour]
+        is_beside = np.zeros(seen.shape[0], dtype=bool)
+        is_beside[of_hour[binary_dilation(has_failed, iterations=_HOURS_BESIDE)]] = True
+        return is_beside[:, None] & (seen.excess == np.inf).any(axis=0)
 
     def _sharpen(self, size: int) -> None:
         """The pairs that may be an hour's worst, and whose usual error is too large."""
