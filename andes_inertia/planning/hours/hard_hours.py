@@ -52,9 +52,14 @@ class HardHours:
 
     def counts(self, plans: Iterable[Plan]) -> dict[Plan, float]:
         """Each plan's count of missed hours, in which one that is near a limit counts in part."""
-        job, plans = self._job, list(dict.fromkeys(plans))
-        assert job.hours is not None
-        new, hours = [each for each in plans if each not in self._counts], job.hours
+        plans = list(dict.fromkeys(plans))
+        if new := [each for each in plans if each not in self._counts]:
+            self._count_anew(new)
+        return {each: self._counts[each] for each in plans}
+
+    def _count_anew(self, new: list[Plan]) -> None:
+        job, hours = self._job, self._job.hours
+        assert hours is not None
         key = hashlib.sha256(repr((self._numbers.tolist(), [each.name for each in self._events])).encode())
         tasks = {
             f"hard hours {key.hexdigest()} {each.digest}": hours.model(
@@ -71,7 +76,6 @@ class HardHours:
             worst = (self._shares(figures) * self._ratio).max(axis=1, initial=0.0)
             count = self._lost + hours.dispatches.hours[self._numbers] @ expit((worst - 1) / _BLUR)
             self._counts[plan] = round(float(count), 2)
-        return {each: self._counts[each] for each in plans}
 
     def _shares(self, figures: np.ndarray) -> np.ndarray:
         """The worst share of any limit; infinite where the quick model cannot follow."""

@@ -43,7 +43,7 @@ class Survey:
         assert job.hours is not None
         self._job, self._hours, self.seen = job, job.hours, Observations(job.hours, plan)
         self.sample: Sample | None = None
-        self.sample_misses, self._samples, self.has_begun = 0, 0, False
+        self.sample_misses, self._samples, self._has_begun = 0, 0, False
 
     @classmethod
     def of(cls, job: Job, plan: Plan) -> "Survey":
@@ -132,7 +132,7 @@ class Survey:
         return self.quick.worst_first(numbers, own.excess.middle, own.hour_excess.middle)
 
     def _begin(self) -> None:
-        if self.has_begun:
+        if self._has_begun:
             return
         job, quick, marked = self._job, self.quick, np.zeros(self.seen.shape, dtype=bool)
         for other in (others := self.seen.of_other_plans(job)):
@@ -151,7 +151,7 @@ class Survey:
         self.seen.evaluate(
             job, {k: [*own, *np.flatnonzero(marked[k])] for k, own in wanted.items()}, "first runs"
         )
-        self.has_begun = True
+        self._has_begun = True
 
     def _likely_worst(self, numbers: Iterable[int]) -> Wanted:
         """Each hour's contingencies that may be its worst by a limit or a headline; at most a few."""
