@@ -15,7 +15,7 @@ ON_EVERY_CORE := -n auto --dist loadfile --no-loadscope-reorder
 .PHONY: demo test test-quick test-lowest lint docs
 
 demo: $(VENV)/.installed
-	$(BIN)/andes-inertia place cases/studies/au14-plan.toml --out out/au14
+	$(BIN)/andes-inertia place cases/studies/au14-light-load.toml --out out/au14
 
 test: $(VENV)/.installed-test
 	$(BIN)/pytest $(ON_EVERY_CORE)

@@ -22,11 +22,15 @@ _TRIPS = {"illinois200": 30, "activsg500": 30, "nem2000": 20}
 _AU14 = {"file": "au14", "replace_generators": [401, 402, 403, 502, 503]}
 _AU14_STEP_MW, _STEP_SHARE = 250, 0.01
 _DEVICES = 3
-_DEMO = ROOT / "cases" / "studies" / "au14-plan.toml"
+_DEMO = ROOT / "cases" / "studies" / "au14-light-load.toml"
 _NEM_DISTURBANCES = [
     {"worst_trips": 3, "tag": "credible"},
     {"island": 3, "tag": "split"},
     {"island": 4, "tag": "split"},
+]
+_NEM_TECHNOLOGIES = [
+    {"name": "battery", "kind": "grid_forming", "unit_mva": 200, "h_s": 6, "droop": 0.03, "unit_cost": 30},
+    {"name": "condenser", "kind": "condenser", "unit_mva": 250, "h_s": 8, "unit_cost": 40},
 ]
 _NEM_REQUIREMENTS = [
     {"tags": ["credible"], "rocof_mhz_s": 700, "window_s": 0.5, "nadir_mhz": 500},
@@ -146,8 +150,7 @@ def _with_devices(bare: Command) -> Command:
 
 
 def _nem_plan(problem: Problem) -> Command:
-    """With the demo's technologies."""
-    offered = [each.model_dump(exclude_unset=True) for each in Study.from_file(_DEMO).technologies]
+    offered = [each | {"site_cost": 10} for each in _NEM_TECHNOLOGIES]
     keys = {"disturbances": _NEM_DISTURBANCES, "technologies": offered, "requirements": _NEM_REQUIREMENTS}
     return Command("plan nem2000", _study(problem) | keys | {"objective": {"cost": 1}})
 

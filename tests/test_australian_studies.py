@@ -133,3 +133,10 @@ def test_a_grid_that_is_unstable_only_without_a_tripped_station_says_so():
     result = andes_inertia.assess(study(disturbances=[{"trip": 404}]), validate=False)
     errors = [finding.message for finding in result.findings if finding.level == "error"]
     assert not result.ok and all("after the trip at bus 404" in message for message in errors) and errors
+
+
+def test_whole_units_reach_the_least_cost_that_an_exhaustive_search_found(shared):
+    file = shared / "failing" / "demo_not_least_cost" / "study.toml"
+    result = andes_inertia.place(file, workers=1, what_ifs=False)
+    assert result.ok and result.validation.complete and result.cost == 160
+    assert [(each.bus, each.technology, each.units) for each in result.devices] == [(504, "battery", 5)]

@@ -25,12 +25,12 @@ def says(item, words, figure):
 
 
 def test_the_demos_plan():
-    result, item = placed("au14-plan")
+    result, item = placed("au14-light-load")
     assert result.ok and result.validation.complete
-    assert [(each.technology, each.units) for each in result.devices] == [("battery", 5)]
-    assert says(item, "five grid-forming batteries of 200 MVA at bus {}", result.devices[0].bus)
+    assert [(each.technology, each.units) for each in result.devices] == [("battery", 4)]
+    assert says(item, "four grid-forming batteries of 150 MVA at bus {}", result.devices[0].bus)
     assert says(item, "costs {}", result.cost)
-    split = next(each for each in result.limits if each.name == "requirements[2].rocof_mhz_s")
+    split = next(each for each in result.limits if each.name == "requirements[1].rocof_mhz_s")
     assert says(item, "to {} mHz/s when", split.nonlinear)
     assert says(item, "against {} without", split.nonlinear_before)
     assert says(item, "all {} contingencies", len(result.validation.disturbances))
