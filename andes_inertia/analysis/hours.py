@@ -14,7 +14,6 @@ from ..hours.studied import StudiedHours
 from ..hours.table_checks import hours_text
 from ..planning.conclusion import Finished
 from ..planning.contingency import Contingency
-from ..planning.hours.allowance import given_up
 from ..planning.hours.survey import Survey
 from ..planning.job import Job
 from ..planning.plan import Plan
@@ -55,7 +54,7 @@ def hourly_result(finished: Finished) -> records.HourlyResult | None:
         largest_loss_mw=_rounded(largest_loss_pu(survey)[of_hour] * base_mva),
         before=_figures(job, hours, bare, job.no_devices),
         after=_figures(job, hours, survey, finished.plan),
-        may_miss=job.may_miss,
+        may_miss=job.stated_may_miss,
         missed=[note(each) for each in order if misses[of_hour[each]]],
         binding=[
             note(each)
@@ -91,23 +90,20 @@ def _of_missed_hours(finished: Finished, dispatches: Dispatches, survey: Survey)
     job, seen, hopeless = finished.job, survey.seen, finished.known.hopeless
     if not survey.is_met:
         count = hours_text(dispatches.hours[survey.misses].sum())
-        yield Finding(
-            "error", f"the plan misses in {count}, and hours.may_miss allows {job.may_miss:,}", grave=True
-        )
+        message = f"the plan misses in {count}, and hours.may_miss allows {job.stated_may_miss:,}"
+        if finished.known.fallback:
+            message += (
+                ". No plan was found that misses so few. This is the cheapest found for its own count, and a "
+                "dearer one may miss fewer: vary hours.may_miss to see"
+            )
+        yield Finding("error", message, grave=True)
     kinds = np.array([seen.causes.get(number, "").partition(": ")[0] for number in range(seen.shape[0])])
     told = {
         f"{kind}, which counts as a miss": kinds == kind for kind in dict.fromkeys(kinds.tolist()) if kind
     }
-    is_hopeless, is_given_up = (
-        np.isin(dispatches.names, list(each)) for each in (hopeless, given_up(job, hopeless))
-    )
     told["no plan was found that meets the limits, and nothing is bought for them"] = (
-        is_hopeless & survey.misses
+        np.isin(dispatches.names, list(hopeless)) & survey.misses
     )
-    told[
-        "a run fails. Since the verdict was settled, nothing is bought for them, though some may be mended; "
-        "with a larger hours.may_miss the mildest are worked on"
-    ] = is_given_up & ~is_hopeless & survey.misses
     for message, holds in told.items():
         for each in dispatches.counted(holds, message, grave=True):
             yield each if survey.is_met else replace(each, level="error")

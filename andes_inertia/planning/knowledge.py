@@ -93,7 +93,8 @@ class Knowledge:
 
     In a study with hours, only the readings of the ``hours`` that are worked on count. Those that are
     ``hopeless`` fail whatever is built, and are not taken in again. A plan that has just missed too many is
-    ``too_small``; one that has passed a survey of them and has no review is the ``next_plan``.
+    ``too_small``; one that has passed a survey of them and has no review is the ``next_plan``. Once
+    none is found that misses few enough, as many may miss as with the ``fallback``.
 
     The rest is the master's: the ``effort`` of its next descent, how often its models were refined, its last
     answer, the tangents of whole units with what they are for, and how many of its plans failed in a row.
@@ -109,6 +110,7 @@ class Knowledge:
     hopeless: frozenset[str] = frozenset()
     too_small: Plan | None = None
     next_plan: Plan | None = None
+    fallback: Plan | None = None
     effort: Effort = "thorough"
     refinements: int | None = None
     solution: Solution | None = None

@@ -23,7 +23,7 @@ from ..findings import Finding, gravest_first, listed
 from ..optimise.trust_region import Log
 from ..planning.answer import Decision, answered
 from ..planning.hours.survey import Survey
-from ..planning.hours.working import with_hours, without_hours_missed
+from ..planning.hours.working import in_hours_held, with_hours
 from ..planning.job import Execution, Job
 from ..planning.knowledge import Knowledge, Proposal
 from ..planning.loop import examine
@@ -156,7 +156,7 @@ class _Series:
         job, inputs, before, result = self.solved[value]
         job.progress(f"trying another value's plan for {value:g}")
         with job.timed("optimise"):
-            known = replace(before.known, obstacles=())
+            known = replace(before.known, obstacles=(), fallback=None)
             if (
                 self._lend(other.job, job) == Shared.DEVICES
                 and job.has_units
@@ -169,7 +169,8 @@ class _Series:
                 return
             answer = answered(job, known)
         if answer.stop == "interrupted" or (
-            answer.plan != before.plan and not (result.ok and answer.known.obstacles)
+            answer.plan != before.plan
+            and not (result.ok and (answer.known.obstacles or answer.known.fallback))
         ):
             self._keep(value, job, inputs, answer)
 
@@ -197,8 +198,7 @@ def _searches(job: Job) -> bool:
 def _without_missed_hours(job: Job, known: Knowledge, plan: Plan) -> Knowledge:
     """The knowledge without the hours that the plan is known to miss, if it may miss them."""
     survey = job.cache.surveys.get(plan) and Survey.of(with_hours(job, known), plan)
-    found = survey and survey.is_met and without_hours_missed(job, known, survey.seen, survey.misses)
-    return replace(known, hours=found.hours or ()).with_active(found.taken_in) if found else known
+    return in_hours_held(job, known, survey.seen, survey.misses) if survey and survey.is_met else known
 
 
 def _with_review(job: Job, known: Knowledge, plan: Plan) -> Knowledge:

@@ -7,7 +7,7 @@ import hourly
 import numpy as np
 import plans
 import pytest
-from ring import SERIAL
+from ring import SERIAL, messages
 
 from andes_inertia.planning.hours.hard_hours import HardHours
 from andes_inertia.planning.hours.moves import Moves, helpful_sites
@@ -70,6 +70,45 @@ def test_units_go_where_the_runs_need_them_though_the_quick_model_sees_no_slip(t
     result = hourly.place(hours=tables, may_miss=1, **KEYS)
     assert result.ok and result.cost == least_cost(needs, 1) == 320
     assert max(map(sum, units)) < 40
+
+
+NEVER = (10**6, 0)
+
+
+def missed_by(result, needs):
+    units = {each.bus: each.units for each in result.devices}
+    return sum(units.get(7, 0) < own[0] or units.get(8, 0) < own[1] for own in needs)
+
+
+def test_where_none_may_miss_every_failed_run_is_mended_at_least_cost(tried):
+    needs = [(0, 0), (0, 3), (2, 0), (1, 1)]
+    result = hourly.place(hours=tried(needs)[0], **KEYS)
+    assert result.ok and result.cost == least_cost(needs, 0) == 170
+
+
+def test_the_count_is_not_conceded_while_an_ample_plan_keeps_it(tried):
+    needs = [(0, 0), (0, 30), (0, 30), NEVER]
+    result = hourly.place(hours=tried(needs)[0], may_miss=1, **KEYS)
+    assert result.ok and result.cost == least_cost(needs, 1) == 910
+
+
+@pytest.mark.parametrize("may_miss", [0, 1])
+def test_a_count_that_no_plan_keeps_is_conceded_and_the_plan_is_the_cheapest_for_its_own(tried, may_miss):
+    needs = [(0, 0), NEVER, (0, 1), (0, 2), NEVER, (0, 2), (1, 0), (0, 1)]
+    result = hourly.place(hours=tried(needs)[0], may_miss=may_miss, **KEYS)
+    count = len(result.hours.missed)
+    assert result.status == "infeasible" and result.hours.may_miss == may_miss
+    assert 2 <= count == missed_by(result, needs) <= 3 and result.cost == least_cost(needs, count)
+    assert f"allows {may_miss}. No plan was found that misses so few" in messages(result, "error")
+
+
+def test_once_hours_without_a_solution_settle_the_verdict_no_ample_plan_is_tried(tried):
+    needs = [(0, 0), (0, 1), (0, 2), (0, 35), (0, 2), (0, 1), (0, 1)]
+    tables, units = tried(needs)
+    tables["load"].iloc[0] *= 1.3
+    result = hourly.place(hours=tables, **KEYS)
+    assert result.status == "infeasible" and len(result.hours.missed) == 2
+    assert result.cost == least_cost(needs, 1) == 70 and max(map(sum, units)) <= 10
 
 
 def test_easing_is_not_said_to_save_nothing_where_other_hours_could_miss():

@@ -12,7 +12,6 @@ from ring import SERIAL, messages
 import andes_inertia
 from andes_inertia import Study
 from andes_inertia.grid.resting import is_kept, keeping_none, resting
-from andes_inertia.planning.hours.allowance import given_up
 from andes_inertia.planning.hours.glance import can_glance, glance, misses_too_many
 from andes_inertia.planning.hours.survey import Survey
 from andes_inertia.planning.job import Execution
@@ -177,16 +176,6 @@ def test_a_surveyed_hour_leaves_no_system_behind():
     with keeping_none():
         assert resting(case) is resting(case)
     assert not is_kept(case) and resting(plans.at_constant_power()) is kept
-
-
-@pytest.mark.parametrize(("may_miss", "names"), [(0, {"2031-03-01 02:00"}), (1, set())])
-def test_hours_without_a_solution_settle_the_verdict_so_that_failing_ones_are_given_up(may_miss, names):
-    given = hourly.tables(3)
-    given["load"].iloc[0] *= 1.3
-    job = placement_job(hourly.study(given, may_miss, **KEYS), plans.at_constant_power(), True, SERIAL)
-    seen = Survey.of(job, job.plan_of_units(np.ones(len(job.sites)))).seen
-    seen.excess[job.hours.dispatches.numbers["2031-03-01 02:00"]] = np.inf
-    assert given_up(job, ()) == names
 
 
 def test_what_the_study_says_of_a_unit_holds_while_it_runs():

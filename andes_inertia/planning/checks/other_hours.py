@@ -6,7 +6,7 @@ import numpy as np
 
 from ..contingency import Contingency
 from ..hours.evaluation import HEADLINES
-from ..hours.glance import can_glance, glance, misses_too_many
+from ..hours.glance import can_glance, glance, passes
 from ..hours.hard_hours import HardHours
 from ..hours.moves import Moves, helpful_sites
 from ..hours.survey import Survey
@@ -48,6 +48,8 @@ def other_hours(job: Job, proposal: Proposal) -> Evidence:
     if not found and is_surveyed:
         found = objections()
     if not found and is_last:
+        if plan == job.allowance:  # Cheaper plans may miss as many hours as it does, so all must be found.
+            survey.complete()
         if cheaper := _with_cheaper_plan(job, known, survey):
             return cheaper
         found = objections(is_for_result=True)
@@ -75,7 +77,7 @@ def _with_cheaper_plan(job: Job, known: Knowledge, survey: Survey) -> Evidence |
     """A cheaper plan that misses no more hours than may, with the working hours that it misses let go."""
     for plan in dict.fromkeys(_cheaper_plans(job, known, survey)) if job.may_miss else ():
         other = Survey.of(job, plan)
-        if misses_too_many(job, plan) or other.objections() or not other.is_met:
+        if not passes(job, plan):
             continue
         found = without_hours_missed(job, known, other.seen, other.misses) or Evidence(reopens=True)
         if (review := known.reviews.get(plan)) is None:

@@ -21,23 +21,12 @@ def may_all_miss(job: Job, names: Collection[str]) -> bool:
     return bool(dispatches.hours[list(lost)].sum() <= job.may_miss)
 
 
-def given_up(job: Job, hopeless: Collection[str]) -> set[str]:
-    """The hours for which nothing is bought.
-
-    Once more are lost than may miss, so are all in which a surveyed plan's run failed. As a rule they are
-    beyond what the network carries, and each would take a search of its own without changing the verdict.
-    """
-    assert job.hours is not None
-    if may_all_miss(job, hopeless):
-        return set(hopeless)
-    surveys = (each for plan, each in job.cache.surveys.items() if plan != job.no_devices)
-    failing = (np.flatnonzero(each.seen.hour_excess == np.inf) for each in surveys)
-    return {*hopeless, *(job.hours.dispatches.names[number] for own in failing for number in own)}
-
-
 @dataclass(frozen=True)
 class MissedHours:
-    """The ``missing`` dispatches that could be worked on, and how many hours are ``left`` to let go of."""
+    """The ``missing`` dispatches that could be worked on, and how many hours are ``left`` to let go of.
+
+    That is negative where more are lost than may miss.
+    """
 
     job: Job
     seen: Observations
@@ -53,17 +42,23 @@ class MissedHours:
         hopeless: Collection[str],
         working: Collection[str],
     ) -> "MissedHours":
-        """Those given up take their share first. The search's own checks judge the ``working`` hours."""
+        """The lost hours take their share first. The search's own checks judge the ``working`` ones."""
         assert job.hours is not None
         dispatches, is_lost = job.hours.dispatches, seen.has_cause
-        is_lost[[dispatches.numbers[each] for each in (*given_up(job, hopeless), *working)]] = True
-        left = max(job.may_miss - int(dispatches.hours[misses & is_lost].sum()), 0)
+        is_lost[[dispatches.numbers[each] for each in (*hopeless, *working)]] = True
+        allowed = max(job.may_miss, dispatches.hours[misses].sum() if seen.plan == job.allowance else 0)
+        left = int(allowed - dispatches.hours[misses & is_lost].sum())
         return cls(job, seen, np.flatnonzero(misses & ~is_lost), left)
 
     @property
     def too_many(self) -> int:
-        """How many more hours miss than may."""
-        return max(self._hours(self.missing) - self.left, 0)
+        """How many of the missing hours may not miss."""
+        return max(self._hours(self.missing) - max(self.left, 0), 0)
+
+    @property
+    def are_allowed(self) -> bool:
+        """Whether no more hours miss than may, the lost ones included."""
+        return self._hours(self.missing) <= self.left
 
     def beyond(self, quick: QuickFigures, hour_excess: np.ndarray) -> np.ndarray:
         """The dispatches that miss and may not, the worst first. The worst may."""
@@ -72,17 +67,17 @@ class MissedHours:
         return order[np.cumsum(self.job.hours.dispatches.hours[order]) > self.left]
 
     def held_by(self, other: Observations) -> "MissedHours":
-        """Those that another plan holds. The rest are let go, which may make ``left`` negative."""
+        """Those that another plan holds. The rest are let go."""
         worst = np.nan_to_num(self.seen.excess[self.missing], nan=-np.inf)
         wanted = {
             int(each): [own.argmax()] * bool(own.max() > -np.inf)
             for each, own in zip(self.missing, worst, strict=True)
         }
+        allowed = self.job.may_miss  # It grows if the other plan is the allowance.
         other.evaluate(self.job, wanted, "simulating the misses with another plan")
         is_held = ~other.misses[self.missing]
-        return replace(
-            self, missing=self.missing[is_held], left=self.left - self._hours(self.missing[~is_held])
-        )
+        left = self.left + self.job.may_miss - allowed - self._hours(self.missing[~is_held])
+        return replace(self, missing=self.missing[is_held], left=left)
 
     def _hours(self, numbers: np.ndarray) -> int:
         assert self.job.hours is not None

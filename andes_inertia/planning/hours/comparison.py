@@ -24,7 +24,7 @@ def _worst_by_estimate(survey: Survey) -> np.ndarray:
     """The first few pairs whose estimate of a headline is above all that were evaluated."""
     own, seen = survey.estimates, survey.seen
     marked = np.zeros(seen.shape, dtype=bool)
-    has_figures = ~(seen.has_cause | (seen.hour_excess == np.inf))[:, None]
+    has_figures = ~seen.lacks_figures[:, None]
     for bounds in (each.bounds for each in own.headlines[:2]):
         highest = bounds.middle.max(where=has_figures & seen.is_done, initial=0.0)
         above = np.flatnonzero(own.is_open & has_figures & (bounds.middle > highest))

@@ -34,7 +34,7 @@ def glance(
     missed, quick = missed_at_a_glance(job, plan, hopeless, working), latest_estimates(job).quick
     excess = missed.seen.hour_excess
     beyond = with_figures(missed.beyond(quick, excess), excess)
-    for other in (Survey.of(job, each).seen for each in earlier if missed.too_many and missed.left):
+    for other in (Survey.of(job, each).seen for each in earlier if missed.too_many and missed.left > 0):
         if is_within_allowance(job, other, hopeless):
             held = missed.held_by(other)
             if held.left >= 0 and is_within_allowance(job, other, hopeless):
@@ -45,7 +45,15 @@ def glance(
 
 def misses_too_many(job: Job, plan: Plan) -> bool:
     """Whether a glance shows more hours to miss than may."""
-    return can_glance(job) and missed_at_a_glance(job, plan, too_many=1).too_many > 0
+    return can_glance(job) and not missed_at_a_glance(job, plan, too_many=1).are_allowed
+
+
+def passes(job: Job, plan: Plan) -> bool:
+    """Whether no more hours miss than may, at a glance and then in a survey."""
+    survey = Survey.of(job, plan)
+    if misses_too_many(job, plan) or survey.objections():
+        return False
+    return MissedHours.of(job, survey.seen, survey.misses, (), ()).are_allowed
 
 
 def missed_at_a_glance(

@@ -37,7 +37,7 @@ class Observations:
         self.worst: dict[int, LimitReading] = {}
         self.contingencies: dict[tuple[int, int], Contingency] = {}
         self.findings: dict[int, list[Finding]] = {}
-        self.requests = 0
+        self.requests, self._hours = 0, hours.dispatches.hours
 
     @property
     def has_cause(self) -> np.ndarray:
@@ -52,6 +52,15 @@ class Observations:
     def misses(self) -> np.ndarray:
         """Whether each hour is known to miss."""
         return self.has_cause | (self.hour_excess > MISSED)
+
+    @property
+    def lacks_figures(self) -> np.ndarray:
+        """Whether each hour has a cause, or a run that failed."""
+        return self.has_cause | (self.hour_excess == np.inf)
+
+    @property
+    def hours_missed(self) -> int:
+        return int(self._hours[self.misses].sum())
 
     def of_other_plans(self, job: Job) -> list["Observations"]:
         """What was seen of the other plans that have devices."""

@@ -78,8 +78,8 @@ class Survey:
 
     @property
     def is_met(self) -> bool:
-        """Whether no more hours miss than may."""
-        return bool(self._hours.dispatches.hours[self.misses].sum() <= self._job.may_miss)
+        """Whether no more hours miss than the study allows."""
+        return bool(self._hours.dispatches.hours[self.misses].sum() <= self._job.stated_may_miss)
 
     def objections(
         self, hopeless: Collection[str] = (), working: Collection[str] = (), is_for_result: bool = False
@@ -231,7 +231,7 @@ class Survey:
         A slow slip stresses no trait, but the dispatch that brings it on lasts for some hours.
         """
         seen, of_hour = self.seen, self._hours.dispatches.of_hour
-        has_failed = (seen.has_cause | (seen.hour_excess == np.inf))[of_hour]
+        has_failed = seen.lacks_figures[of_hour]
         is_beside = np.zeros(seen.shape[0], dtype=bool)
         is_beside[of_hour[binary_dilation(has_failed, iterations=_HOURS_BESIDE)]] = True
         return is_beside[:, None] & (seen.excess == np.inf).any(axis=0)

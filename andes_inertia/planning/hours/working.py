@@ -1,6 +1,7 @@
 """The hours that the search works on: the first, and the job with others."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -83,7 +84,9 @@ def _linearised(task: tuple[HourlyCases, str, OperatingPoint]) -> Scenario:
 
 
 def with_hours(job: Job, known: Knowledge) -> Job:
-    """The job whose scenarios are the hours that are being worked on."""
+    """The job whose scenarios are the hours that are being worked on, and with what is conceded of them."""
+    if job.allowance != known.fallback:
+        job = replace(job, allowance=known.fallback)
     if job.hours is None or not known.hours or tuple(job.numbers) == known.hours:
         return job
     with job.timed("linearise"):
@@ -100,6 +103,14 @@ def without_hours_missed(
     hours = tuple(dict.fromkeys([*kept, *(each.dispatch for each in nearest)]))
     is_fewer = hours and len(kept) < len(known.hours)
     return Evidence(taken_in=tuple(nearest), hours=hours, reopens=True) if is_fewer else None
+
+
+def in_hours_held(job: Job, known: Knowledge, seen: Observations, misses: np.ndarray) -> Knowledge:
+    """The knowledge without the working hours that a plan misses."""
+    found = without_hours_missed(job, known, seen, misses)
+    return (
+        replace(known, hours=found.hours or (), rejections=0).with_active(found.taken_in) if found else known
+    )
 
 
 def of_different_events(contingencies: Sequence[Contingency], most: int) -> Iterator[Contingency]:

@@ -2,7 +2,7 @@
 
 The incumbent is the best plan that has passed on the active set. The loop asks, in this order, for:
 
-- Where hours may miss, runs fail and every plan so far misses too many, the last rearranged and enlarged.
+- Where runs fail and every plan so far misses too many hours, the last rearranged and enlarged.
 - A plan that nothing refutes, but that has passed only in the other hours, or has not met a contingency taken
   in since.
 - With an incumbent, a line search: towards a plan that failed, or by bisection where slips decide. A wide

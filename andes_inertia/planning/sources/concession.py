@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..conclusion import intact_growth
-from ..hours.allowance import given_up, may_all_miss
+from ..hours.allowance import may_all_miss
 from ..job import Job
 from ..knowledge import Knowledge, Proposal, Review
 from ..readings import STABILITY, LimitReading
@@ -74,7 +74,7 @@ def _without_hopeless_hours(job: Job, known: Knowledge, obstacles: list[LimitRea
     if not may_all_miss(job, known.hopeless | lost):
         lost = {each.contingency.dispatch for each in obstacles if each.excess == np.inf}
     hopeless = known.hopeless | lost
-    left = tuple(each for each in known.hours if each not in given_up(job, hopeless))
+    left = tuple(each for each in known.hours if each not in hopeless)
     return (
         replace(known, hours=left, hopeless=hopeless, rejections=0).with_active(()) if lost and left else None
     )

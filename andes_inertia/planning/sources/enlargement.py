@@ -2,6 +2,9 @@
 
 No figure tells the master what an hour near a slip costs to hold, and some cost many times the plan. With
 this plan in hand, the search takes in only hours that it holds.
+
+Where neither that nor any ample plan misses few enough, the count is conceded: as many hours may then miss as
+with a fallback, which is enlarged only while that pays.
 """
 
 from dataclasses import replace
@@ -9,23 +12,22 @@ from dataclasses import replace
 import numpy as np
 
 from ..hours.allowance import MissedHours, is_within_allowance, may_all_miss
-from ..hours.glance import can_glance, latest_estimates, missed_at_a_glance
+from ..hours.glance import can_glance, latest_estimates, missed_at_a_glance, passes
 from ..hours.hard_hours import HardHours
 from ..hours.moves import Moves, helpful_sites, spread
 from ..hours.survey import Survey
-from ..hours.working import without_hours_missed
+from ..hours.working import in_hours_held
 from ..job import Job
 from ..knowledge import Knowledge, Proposal
 from ..plan import Plan
-from .plenty import calls_for_plenty, most_allowed
+from .plenty import ample_plans, calls_for_plenty, most_allowed
 
 _MOST_TRIED, _MOST_STEPS = 6, 8
 
 
 def enlargement(job: Job, known: Knowledge) -> Proposal | None:
     """The last plan or a better one, without the working hours that it misses and may."""
-    is_open = not (known.is_what_if or known.obstacles or known.next_plan)
-    if not (is_open and job.may_miss and may_all_miss(job, known.hopeless)):
+    if job.hours is None or known.is_what_if or known.obstacles or known.next_plan:
         return None
     small, surveyed = known.too_small or _with_failed_run(job, known), job.cache.surveys
     earlier = (
@@ -33,11 +35,16 @@ def enlargement(job: Job, known: Knowledge) -> Proposal | None:
     )
     if small is None or any(is_within_allowance(job, each.seen, known.hopeless) for each in earlier):
         return None
-    if (plan := _enough(job, known, small)) is None:
+    missed = _missed(job, known, small)
+    if missed.too_many and not missed.seen.lacks_figures[missed.missing].any():
+        return None
+    plan = _within_allowance(job, known, small) if missed.too_many else small
+    if plan is None and known.fallback is None:
+        known = replace(known, fallback=(plan := _fallback(job, known, small)))
+    if plan is None:
         return None
     seen = Survey.of(job, plan).seen
-    if fewer := without_hours_missed(job, known, seen, seen.misses):
-        known = replace(known, hours=fewer.hours or (), rejections=0).with_active(fewer.taken_in)
+    known = in_hours_held(job, known, seen, seen.misses)
     is_refuted = plan in known.reviews and known.misses(known.reviews[plan].evidence)
     return None if is_refuted else Proposal(plan, replace(known, next_plan=plan))
 
@@ -49,23 +56,56 @@ def _with_failed_run(job: Job, known: Knowledge) -> Plan | None:
     return known.latest.plan if known.latest.solution or known.latest.plan in job.cache.surveys else None
 
 
-def _enough(job: Job, known: Knowledge, plan: Plan) -> Plan | None:
-    """The first of ever better plans that passes its survey."""
-    first, sites = plan, list[int]()
+def _within_allowance(job: Job, known: Knowledge, small: Plan) -> Plan | None:
+    """The plan enlarged until it passes a survey; or else the first ample plan that does."""
+    if not may_all_miss(job, known.hopeless):
+        return None
+    if plan := _enough(job, known, small):
+        return plan
+    allowed = (each for each in ample_plans(job, known, small) if job.supply.allows(each.gains))
+    return next((each for each in allowed if passes(job, each)), None)
+
+
+def _fallback(job: Job, known: Knowledge, plan: Plan) -> Plan:
+    """The plan rearranged, with no more misses than it has hours without figures.
+
+    It is then enlarged for as long as twice its size halves the misses.
+    """
+    assert job.hours is not None
+    if job.has_units:
+        hours = HardHours(job, latest_estimates(job))
+        sites = helpful_sites(job, hours, Survey.of(job, plan).seen)
+        plan = Moves(job, hours, [*job.new_places(plan), *sites]).rearranged(plan)
+    seen = _missed(replace(job, allowance=plan), known, plan).seen
+    without_figures = int(job.hours.dispatches.hours[seen.lacks_figures].sum())
+    larger: Plan | None = _enough(replace(job, allowance=without_figures), known, plan) or plan
+    while larger is not None:
+        plan, seen = larger, Survey.of(job, larger).seen
+        half, most_s = replace(job, allowance=seen.hours_missed // 2), 2 * _added_s(job, plan) or np.inf
+        larger = _enough(half, known, plan, most_s) if seen.hours_missed > half.may_miss else None
+    return plan
+
+
+def _enough(job: Job, known: Knowledge, plan: Plan, most_s: float = np.inf) -> Plan | None:
+    """The first of ever better plans that passes its survey. The quick model sees no way to a lost hour."""
+    sites = list[int]()
     for _ in range(_MOST_TRIED):
         missed = _missed(job, known, plan)
-        if not missed.too_many:
-            return plan
-        has_failures = (missed.seen.hour_excess[missed.missing] == np.inf).any()
-        if not missed.left or (plan == first and not has_failures):
-            return None
-        if not job.has_units:
+        if missed.are_allowed or missed.left < 0:
+            return plan if missed.are_allowed else None
+        if job.has_units:
+            hours = HardHours(job, latest_estimates(job))
+            sites = sites or helpful_sites(job, hours, missed.seen)
+            plan = _better(job, hours, Moves(job, hours, [*job.new_places(plan), *sites]), missed)
+        else:
             plan = most_allowed(job, 2 ** (1 / 3) * plan.gains)
-            continue
-        hours = HardHours(job, latest_estimates(job))
-        sites = sites or helpful_sites(job, hours, missed.seen)
-        plan = _better(job, hours, Moves(job, hours, [*job.new_places(plan), *sites]), missed)
+        if _added_s(job, plan) > (1 + 1e-9) * most_s:
+            break
     return None
+
+
+def _added_s(job: Job, plan: Plan) -> float:
+    return float((plan.capacity_s - job.supply.built_s).sum())
 
 
 def _missed(job: Job, known: Knowledge, plan: Plan) -> MissedHours:

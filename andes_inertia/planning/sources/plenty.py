@@ -32,27 +32,31 @@ def calls_for_plenty(known: Knowledge) -> bool:
 def plenty(job: Job, known: Knowledge) -> Proposal | None:
     """The first untried of ever larger plans: the master's doubled, and even spreads. Then smaller ones."""
     proposed = [each for each in known.reviews.values() if each.solution is not None]
-    gains = proposed[-1].plan.gains if proposed else job.no_devices.gains
-    plans: list[Plan] = []
-    if job.has_units:
-        least = _size(job, proposed[-1].plan) if proposed else 0.0
-        plans = sorted(
-            _plenty_of_units(job, known, gains),
-            key=lambda plan: (_size(job, plan) <= least, _size(job, plan)),
-        )
-        if _stays_unstable(job, known):
-            plans = list({tuple(plan.places): plan for plan in plans}.values())
-    elif job.simulate:
-        spread = replace(posed(job, known.active).problem, supply=_at_most_plenty(job))
-        larger = [2**power * gains for power in range(1, job.options.doublings)]
-        plans = [job.plan(job.supply.within(each)) for each in (*larger, even_spread(spread))]
+    last = proposed[-1].plan if proposed else job.no_devices
+    plans = ample_plans(job, known, last)
     if proposed and any(each.name in _CAUSED_BY_DEVICES for each in known.misses(proposed[-1].evidence)):
-        plans += [most_allowed(job, share * gains) for share in _SHRINKINGS]
+        plans += [most_allowed(job, share * last.gains) for share in _SHRINKINGS]
     if proposed:
         plans.insert(0, proposed[-1].plan)
     return first_untried(
         job, known, (each for plan in plans for each in _and_with_islands_dead(job, known, plan))
     )
+
+
+def ample_plans(job: Job, known: Knowledge, like: Plan) -> list[Plan]:
+    """Multiples of a plan, and even spreads. Those that are larger than it come first, in rising order."""
+    if job.has_units:
+        plans = sorted(
+            _plenty_of_units(job, known, like.gains),
+            key=lambda plan: (_size(job, plan) <= _size(job, like), _size(job, plan)),
+        )
+        is_unstable = _stays_unstable(job, known)
+        return list({tuple(plan.places): plan for plan in plans}.values()) if is_unstable else plans
+    if not job.simulate:
+        return []
+    spread = replace(posed(job, known.active).problem, supply=_at_most_plenty(job))
+    larger = [2**power * like.gains for power in range(1, job.options.doublings)]
+    return [job.plan(job.supply.within(each)) for each in (*larger, even_spread(spread))]
 
 
 def _stays_unstable(job: Job, known: Knowledge) -> bool:
