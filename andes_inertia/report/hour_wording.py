@@ -58,7 +58,7 @@ def figure_name(result: ResultData, key: str) -> str:
 def margin(note: HourNote) -> str:
     """An hour's room to its nearest limit, and what gave it."""
     model = "simulated" if note.is_simulated else "estimated"
-    return "-" if math.isnan(note.excess) else f"{-100 * note.excess:.1f} %, {model}"
+    return "-" if math.isnan(note.excess) else f"{-100 * note.excess:z.1f} %, {model}"
 
 
 def worked_on(result: ResultData) -> str:

@@ -10,7 +10,7 @@ _ONE_SIDED = ("nadir_mhz", "zenith_mhz")  # Among the headline figures.
 def change(shift: Shift) -> str:
     if shift.switched is None:
         return "no steady state"
-    return "-" if shift.change_percent is None else f"{round(shift.change_percent, 1) + 0.0:+.1f} %"
+    return "-" if shift.change_percent is None else f"{shift.change_percent:+z.1f} %"
 
 
 def weightiest_first(result: ResultData) -> list[Assumption]:

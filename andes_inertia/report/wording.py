@@ -83,7 +83,7 @@ class LimitInWords:
 
     @property
     def margin(self) -> str:
-        return "-" if self.margin_percent is None else f"{self.margin_percent:.1f} %"
+        return "-" if self.margin_percent is None else f"{self.margin_percent:z.1f} %"
 
     @property
     def state(self) -> str:
@@ -323,6 +323,6 @@ def linear_error(result: ResultData) -> str:
         runs = [run for run in result.validation.disturbances if run.nonlinear[key] > 0 <= run.linear[key]]
         runs = [run for run in runs if not run.nonlinear.shed_mw]  # The linear model sheds nothing.
         if errors := [100 * (run.linear[key] / run.nonlinear[key] - 1) for run in runs]:
-            ends = dict.fromkeys(f"{error:+.1f}" for error in (min(errors), max(errors)))
+            ends = dict.fromkeys(f"{error:+z.1f}" for error in (min(errors), max(errors)))
             parts.append(f"{' to '.join(ends)} % in {name}")
     return f"Linear model's error (minus: too low): {', '.join(parts)}." if parts else ""

@@ -111,6 +111,23 @@ def test_once_hours_without_a_solution_settle_the_verdict_no_ample_plan_is_tried
     assert result.cost == least_cost(needs, 1) == 70 and max(map(sum, units)) <= 10
 
 
+def test_divisible_devices_are_enlarged_until_few_enough_hours_fail(monkeypatch):
+    tables = hourly.tables(4)
+    needs_s = dict(zip(tables["generation"]["wind"], [0.0, 30.0, 24.0, np.inf], strict=True))
+
+    def slipping(quantities, lag_s, run, **more):
+        inertia_s = sum(row["M"] for row in run.added.get("GridFormer", ()))
+        holds = inertia_s >= needs_s[round(100 * run.case.tables["FixedInjection"][0]["p0"])]
+        return replace(run_figures(quantities, lag_s, run, **more), failure=None if holds else "it slips")
+
+    monkeypatch.setattr("andes_inertia.planning.runs.run_figures", slipping)
+    keys = {"devices": {"kind": "grid_forming", "buses": [7]}, "objective": {"capacity": 1}}
+    keys |= {"requirements": [{"rocof_mhz_s": 800}], "technologies": [], "metrics": {"horizon_s": 1}}
+    result = hourly.place(hours=tables, may_miss=1, **keys)
+    assert result.ok and [each.hour for each in result.hours.missed] == ["2031-03-01 03:00"]
+    assert 30 <= sum(each.inertia_s for each in result.devices) < 32
+
+
 def test_easing_is_not_said_to_save_nothing_where_other_hours_could_miss():
     keys = KEYS | {"requirements": [{"rocof_mhz_s": 800, "nadir_mhz": 9000}], "what_ifs": True}
     whole, eased = (hourly.place(hours=hourly.tables(3), may_miss=each, **keys) for each in (0, 1))

@@ -169,6 +169,21 @@ def test_a_contingency_that_fails_is_simulated_in_the_hours_beside():
     assert np.flatnonzero(marked[:, 1]).tolist() == [0, 1, 2, 3, 6, 7, 8] and not marked[:, 0].any()
 
 
+def test_no_plan_passes_a_survey_before_the_hours_beside_a_failure_have():
+    keys = KEYS | {
+        "disturbances": [{"trip": 6}, {"bus": 8, "mw": 2}],
+        "requirements": [{"rocof_mhz_s": 3000}],
+    }
+    job = placement_job(hourly.study(hourly.tables(80), 9, **keys), plans.at_constant_power(), True, SERIAL)
+    survey = Survey.of(job, job.plan_of_units(np.array([1, 0])))
+    survey.objections()
+    small = survey.quick.figures[..., 0].mean(axis=0).argmin()
+    hour = np.flatnonzero(~survey.seen.is_built[2:])[0] + 2
+    survey.seen.evaluate(job, {hour: [small]}, "")
+    survey.seen.excess[hour, small] = np.inf
+    assert not survey.objections() and survey.seen.is_done[hour - 2 : hour + 3, small].all()
+
+
 def test_a_surveyed_hour_leaves_no_system_behind():
     case = plans.at_constant_power()
     kept = resting(case)

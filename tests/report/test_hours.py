@@ -25,6 +25,11 @@ def test_the_table_has_a_row_for_each_hour(worked_on, read_back):
     assert worked_on.to_frame("hours").empty and list(worked_on.to_frame("hours")) == list(table)
 
 
+def test_a_margin_that_rounds_to_nothing_has_no_sign(worked_on):
+    note = with_hours(worked_on, dates(4)).hours.binding[0].model_copy(update={"excess": 1e-12})
+    assert hour_wording.margin(note).startswith("0.0 %")
+
+
 def test_the_file_keeps_names_as_text_and_leaves_with_its_result(
     worked_on, read_back, awkward_name, tmp_path, monkeypatch
 ):

@@ -4,11 +4,12 @@ A survey begins with the hours that were worst for other plans, the worst by the
 stressed, and some at random. From there it evaluates whatever may miss by its margin, and what the quick
 model cannot follow. An estimate can overlook a slip or a collapse, so each run that fails, and
 each that surprises, brings in the pairs that are stressed most like it, until a ring of those has passed.
+Before a plan passes, so must the hours beside one that fails.
 
-For the result it goes on to where a run may fail: each contingency's most stressed hours, the pairs that fail
-without devices, and the hours beside one that fails. Then come the hours whose figures are least sure: those
-near a limit whose usual error is over a tenth, and others from three tenths. Then comes every contingency of
-those that nearly bind, and last a random sample of the rest. After a miss there, a new sample is drawn.
+For the result it goes on to where a run may fail: each contingency's most stressed hours, and the pairs that
+fail without devices. Then come the hours whose figures are least sure: those near a limit whose usual error
+is over a tenth, and others from three tenths. Then comes every contingency of those that nearly bind, and
+last a random sample of the rest. After a miss there, a new sample is drawn.
 """
 
 from collections.abc import Collection, Iterable
@@ -179,10 +180,10 @@ class Survey:
                 "simulating doubtful hours",
                 self.estimates.own_excess.highest > MISSED,
             )
-        if is_for_result:
-            for step in (self._seek_failures, self._sharpen, self._finish_near_hours, self._draw_sample):
-                if self.seen.requests == before:
-                    step(size)
+        of_result = (self._seek_failures, self._sharpen, self._finish_near_hours, self._draw_sample)
+        for step in (self._seek_beside_failures, *(of_result if is_for_result else ())):
+            if self.seen.requests == before:
+                step(size)
         return self.seen.requests > before
 
     def _doubtful(self) -> np.ndarray:
@@ -216,14 +217,19 @@ class Survey:
         )
 
     def _seek_failures(self, size: int) -> None:
-        """Each contingency where it is most stressed or fails without devices, and beside a failed hour."""
+        """Each contingency where it is most stressed, or fails without devices."""
         bare = Survey.of(self._job, self._job.no_devices)
         bare.sharpen()
         marked = self.quick.extremes(is_by_contingency=True) | (bare.seen.excess == np.inf)
-        marked |= self._beside_failures()
-        marked &= self.estimates.is_open & ~self.misses[:, None]
+        self._evaluate_just(marked, "simulating where a run may fail")
+
+    def _seek_beside_failures(self, size: int) -> None:
+        self._evaluate_just(self._beside_failures(), "simulating beside the hours that fail")
+
+    def _evaluate_just(self, marked: np.ndarray, stage: str) -> None:
+        marked = marked & self.estimates.is_open & ~self.misses[:, None]
         wanted = {int(each): np.flatnonzero(marked[each]) for each in np.flatnonzero(marked.any(axis=1))}
-        self.seen.evaluate(self._job, wanted, "simulating where a run may fail")
+        self.seen.evaluate(self._job, wanted, stage)
 
     def _beside_failures(self) -> np.ndarray:
         """The contingencies that fail anywhere, in the hours next to one that fails or is unstable.

@@ -95,8 +95,9 @@ def _enough(job: Job, known: Knowledge, plan: Plan, most_s: float = np.inf) -> P
             return plan if missed.are_allowed else None
         if job.has_units:
             hours = HardHours(job, latest_estimates(job))
-            sites = sites or helpful_sites(job, hours, missed.seen)
-            plan = _better(job, hours, Moves(job, hours, [*job.new_places(plan), *sites]), missed)
+            # A move may leave hours exposed that no plan had missed, so no site is ever withdrawn.
+            sites += [*job.new_places(plan), *helpful_sites(job, hours, missed.seen)]
+            plan = _better(job, hours, Moves(job, hours, sites), missed)
         else:
             plan = most_allowed(job, 2 ** (1 / 3) * plan.gains)
         if _added_s(job, plan) > (1 + 1e-9) * most_s:
