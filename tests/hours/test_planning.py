@@ -184,6 +184,19 @@ def test_no_plan_passes_a_survey_before_the_hours_beside_a_failure_have():
     assert not survey.objections() and survey.seen.is_done[hour - 2 : hour + 3, small].all()
 
 
+def test_a_contingency_that_fails_is_followed_down_the_trait_that_ranks_its_failures_highest():
+    keys = KEYS | {"disturbances": [{"trip": 6}, {"bus": 8, "mw": 2}]}
+    job = placement_job(hourly.study(hourly.tables(80), **keys), plans.at_constant_power(), True, SERIAL)
+    quick, failed = Survey.of(job, job.no_devices).quick, np.zeros((80, 2), dtype=bool)
+    quick.traits[:] = np.arange(80)[:, None, None]
+    quick.traits[:, 1, 2] *= -1
+    failed[[2, 10], 1] = True
+    marked = quick.stressed_as(failed)
+    assert np.flatnonzero(marked[:, 1]).tolist() == list(range(3 * 10 + 24)) and not marked[:, 0].any()
+    failed[70, 1] = True  # Now no trait foretells them all.
+    assert quick.stressed_as(failed)[:, 1].all()
+
+
 def test_a_surveyed_hour_leaves_no_system_behind():
     case = plans.at_constant_power()
     kept = resting(case)

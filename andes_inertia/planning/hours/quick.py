@@ -18,7 +18,7 @@ from ..requirements import PeakLimit, guides
 from .evaluation import HEADLINES
 
 _OF_SWINGS = ("voltage_dip", "angle_swing", "load_angle", "device_power")
-_NEIGHBOURS, _MOST_STRESSED = 24, 8
+_NEIGHBOURS, _MOST_STRESSED, _STRESSES, _DEEPER = 24, 8, 7, 3
 
 
 def watched_figures(job: Job) -> list[Watched]:
@@ -92,7 +92,7 @@ class QuickFigures:
             ]
             self.traits = standardised(np.stack(traits, axis=2, dtype=np.float32), self.is_followed)
             self.plain_traits = standardised(np.stack([loss, inertia], axis=2), np.isfinite(loss + inertia))
-        self.stress = np.where(self.is_followed[..., None], np.maximum(self.traits[..., :7], 0), 0)
+        self.stress = np.where(self.is_followed[..., None], np.maximum(self.traits[..., :_STRESSES], 0), 0)
         self._pairs = np.flatnonzero(self.is_followed)
         self._neighbours: dict[int, np.ndarray] = {}
 
@@ -119,6 +119,20 @@ class QuickFigures:
         for trait in np.moveaxis(self.traits[..., : len(_OF_SWINGS)], 2, 0) if is_by_contingency else ():
             hours = np.where(self.is_followed, trait.round(3), -np.inf).argmax(axis=0)
             marked[hours, np.arange(len(hours))] |= np.ptp(trait) > 0
+        return marked
+
+    def stressed_as(self, failed: np.ndarray) -> np.ndarray:
+        """For each contingency, its most stressed hours, to three times the rank of the mildest that failed.
+
+        They are ranked by the trait that puts its failures highest. The less that foretells them, the more
+        hours are marked. A small machine's slow slip is such a one, and has no neighbours among all pairs.
+        """
+        marked, failed = np.zeros(failed.shape, dtype=bool), failed & self.is_followed
+        for place in np.flatnonzero(failed.any(axis=0)):
+            numbers = np.flatnonzero(self.is_followed[:, place])
+            order = np.argsort(-self.traits[numbers, place, :_STRESSES].round(3), axis=0, kind="stable")
+            mildest = np.argsort(order, axis=0)[failed[numbers, place]].max(axis=0)
+            marked[numbers[order[: _DEEPER * mildest.min() + _NEIGHBOURS, mildest.argmin()]], place] = True
         return marked
 
     def worst_first(self, numbers: np.ndarray, excess: np.ndarray, hour_excess: np.ndarray) -> np.ndarray:

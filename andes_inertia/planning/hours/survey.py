@@ -6,10 +6,11 @@ model cannot follow. An estimate can overlook a slip or a collapse, so each run 
 each that surprises, brings in the pairs that are stressed most like it, until a ring of those has passed.
 Before a plan passes, so must the hours beside one that fails.
 
-For the result it goes on to where a run may fail: each contingency's most stressed hours, and the pairs that
-fail without devices. Then come the hours whose figures are least sure: those near a limit whose usual error
-is over a tenth, and others from three tenths. Then comes every contingency of those that nearly bind, and
-last a random sample of the rest. After a miss there, a new sample is drawn.
+For the result it goes on to where a run may fail: each contingency's most stressed hours, far more of them
+if it has failed, and the pairs that fail without devices. Then come the hours whose figures are least sure:
+those near a limit whose usual error is over a tenth, and others from three tenths. Then comes every
+contingency of those that nearly bind, and last a random sample of the rest. After a miss there, a new sample
+is drawn.
 """
 
 from collections.abc import Collection, Iterable
@@ -221,6 +222,7 @@ class Survey:
         bare = Survey.of(self._job, self._job.no_devices)
         bare.sharpen()
         marked = self.quick.extremes(is_by_contingency=True) | (bare.seen.excess == np.inf)
+        marked |= self.quick.stressed_as(self.seen.excess == np.inf)
         self._evaluate_just(marked, "simulating where a run may fail")
 
     def _seek_beside_failures(self, size: int) -> None:
