@@ -77,8 +77,8 @@ class Job:
     ``contingencies`` are all that count: the ``listed`` ones, and the screened ones but for those
     ``set_aside``.
     ``simulate`` is None where the linear model is the last check. With ``hours``, the scenarios are those
-    that the search works on, and each of their contingencies is simulated. An ``allowance`` eases
-    ``hours.may_miss`` for the search: to a count of hours, or to as many as a plan is known to miss.
+    that the search works on, and each of their contingencies is simulated. It eases ``hours.may_miss``
+    to ``eased_may_miss``, and to as many hours as the ``fallback`` is known to miss.
     """
 
     study: Study
@@ -102,7 +102,8 @@ class Job:
     static_limits: Sequence[StaticLimit] = ()
     scopes: Sequence[Scope] = ()
     hours: StudiedHours | None = None
-    allowance: int | Plan | None = None
+    eased_may_miss: int = 0
+    fallback: Plan | None = None
     log: Log = field(default_factory=Log)
     seconds: dict[str, float] = field(default_factory=dict)
     cache: Cache = field(default_factory=Cache)
@@ -120,9 +121,8 @@ class Job:
     @property
     def may_miss(self) -> int:
         """How many hours the search lets miss."""
-        own = self.allowance or 0
-        eased = self.cache.surveys[own].seen.hours_missed if isinstance(own, Plan) else own
-        return max(self.stated_may_miss, eased)
+        conceded = self.cache.surveys[self.fallback].seen.hours_missed if self.fallback else 0
+        return max(self.stated_may_miss, self.eased_may_miss, conceded)
 
     @property
     def stated_may_miss(self) -> int:

@@ -10,10 +10,12 @@ import pytest
 from ring import SERIAL, messages
 
 from andes_inertia.planning.hours.hard_hours import HardHours
-from andes_inertia.planning.hours.moves import Moves, helpful_sites
+from andes_inertia.planning.hours.moves import Moves
 from andes_inertia.planning.hours.observations import Observations
 from andes_inertia.planning.hours.survey import Survey
+from andes_inertia.planning.knowledge import Knowledge
 from andes_inertia.planning.preparation import placement_job
+from andes_inertia.planning.sources.enlargement import _enough
 from andes_inertia.simulation.figures import run_figures
 
 KEYS = {
@@ -111,6 +113,26 @@ def test_once_hours_without_a_solution_settle_the_verdict_no_ample_plan_is_tried
     assert result.cost == least_cost(needs, 1) == 70 and max(map(sum, units)) <= 10
 
 
+def enlarged(monkeypatch, tables, start, quick_count):
+    """The units of the plan that ``start`` grows to, if the quick model counts so. Two hours may miss."""
+    job = placement_job(hourly.study(tables, 2, **KEYS), plans.at_constant_power(), True, SERIAL)
+    monkeypatch.setattr(HardHours, "counts", lambda _, own: {k: quick_count(*job.units(k)) for k in own})
+    return tuple(job.units(_enough(job, Knowledge(frozenset()), job.plan_of_units(np.array(start)))))
+
+
+def test_for_misses_that_the_quick_model_does_not_show_a_plan_grows_by_half_at_most(tried, monkeypatch):
+    tables, _ = tried([(0, 0), *[(0, 5)] * 3])
+    assert enlarged(monkeypatch, tables, [0, 4], lambda _, units: 2 - (units > 4) - (units > 11)) == (0, 5)
+
+
+def test_a_site_that_a_move_has_emptied_stays_on_offer(tried, monkeypatch):
+    tables, units = tried([(0, 0), *[(1, 2)] * 3])
+    monkeypatch.setattr("andes_inertia.planning.hours.moves._SITES_TAKEN", 0)
+    counts = {(1, 1): 3, (0, 2): 2, (1, 2): 0}
+    assert enlarged(monkeypatch, tables, [1, 1], lambda *own: counts.get(own, 4)) == (1, 2)
+    assert (0, 2) in units
+
+
 def test_divisible_devices_are_enlarged_until_few_enough_hours_fail(monkeypatch):
     tables = hourly.tables(4)
     needs_s = dict(zip(tables["generation"]["wind"], [0.0, 30.0, 24.0, np.inf], strict=True))
@@ -159,7 +181,7 @@ def test_the_quick_count_of_misses_is_that_of_the_runs(surveyed, units):
 def test_units_are_moved_to_where_fewer_hours_miss_at_no_more_cost(surveyed):
     job, survey, hours = surveyed
     plan = survey.seen.plan
-    moved = Moves(job, hours, [2, *helpful_sites(job, hours, survey.seen)]).rearranged(plan)
+    moved = Moves.about(job, hours, survey.seen).rearranged(plan)
     assert job.units(moved).sum() == 4 and len(moved.places) == 1
     at_one_site = [simulated_misses(job, job.plan_of_units(each)) for each in 4 * np.eye(3)]
     assert simulated_misses(job, moved) == min(at_one_site) < at_one_site[2]

@@ -12,7 +12,7 @@ from ring import SERIAL, messages
 import andes_inertia
 from andes_inertia import Study
 from andes_inertia.grid.resting import is_kept, keeping_none, resting
-from andes_inertia.planning.hours.glance import can_glance, glance, misses_too_many
+from andes_inertia.planning.hours.glance import can_glance, glance, passes
 from andes_inertia.planning.hours.survey import Survey
 from andes_inertia.planning.job import Execution
 from andes_inertia.planning.preparation import placement_job
@@ -120,7 +120,7 @@ def test_a_glance_needs_no_estimate_and_objects_to_what_misses_beyond_the_allowa
     every = missed([], **keys)
     assert len(every) > 1 and bool(found) == bool(every[may_miss:]) and set(found) <= set(every)
     assert len(found) <= len(every[may_miss:])
-    assert misses_too_many(job, job.no_devices) == bool(found)
+    assert passes(job, job.no_devices) != bool(found)
 
 
 def test_the_hours_that_an_earlier_plan_misses_too_are_the_first_to_be_let_go():

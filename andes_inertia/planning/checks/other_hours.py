@@ -8,7 +8,7 @@ from ..contingency import Contingency
 from ..hours.evaluation import HEADLINES
 from ..hours.glance import can_glance, glance, passes
 from ..hours.hard_hours import HardHours
-from ..hours.moves import Moves, helpful_sites
+from ..hours.moves import Moves
 from ..hours.survey import Survey
 from ..hours.working import of_different_events, without_hours_missed
 from ..job import Job
@@ -48,7 +48,7 @@ def other_hours(job: Job, proposal: Proposal) -> Evidence:
     if not found and is_surveyed:
         found = objections()
     if not found and is_last:
-        if plan == job.allowance:  # Cheaper plans may miss as many hours as it does, so all must be found.
+        if plan == job.fallback:  # Cheaper plans may miss as many hours as it does, so all must be found.
             survey.complete()
         if cheaper := _with_cheaper_plan(job, known, survey):
             return cheaper
@@ -92,9 +92,7 @@ def _cheaper_plans(job: Job, known: Knowledge, survey: Survey) -> list[Plan]:
     fewer, hours = list(removals(job, known)), HardHours(job, survey.estimates)
     others = _nearest_misses(known)
     if fewer and job.is_by_cost:
-        moves = Moves(
-            job, hours, [*job.new_places(survey.seen.plan), *helpful_sites(job, hours, survey.seen)]
-        )
+        moves = Moves.about(job, hours, survey.seen)
         others += [moves.rearranged(each) for each in fewer]
     missed = hours.counts(each for each in others if each not in fewer)
     return [*sorted(missed, key=missed.__getitem__)[:_MOST_RETRIED], *fewer]

@@ -46,9 +46,16 @@ class MissedHours:
         assert job.hours is not None
         dispatches, is_lost = job.hours.dispatches, seen.has_cause
         is_lost[[dispatches.numbers[each] for each in (*hopeless, *working)]] = True
-        allowed = max(job.may_miss, dispatches.hours[misses].sum() if seen.plan == job.allowance else 0)
+        allowed = max(job.may_miss, dispatches.hours[misses].sum() if seen.plan == job.fallback else 0)
         left = int(allowed - dispatches.hours[misses & is_lost].sum())
         return cls(job, seen, np.flatnonzero(misses & ~is_lost), left)
+
+    @classmethod
+    def in_runs(
+        cls, job: Job, seen: Observations, hopeless: Collection[str], working: Collection[str] = ()
+    ) -> "MissedHours":
+        """Those that a plan's runs so far show, with no estimate."""
+        return cls.of(job, seen, seen.misses, hopeless, working)
 
     @property
     def too_many(self) -> int:
@@ -73,7 +80,7 @@ class MissedHours:
             int(each): [own.argmax()] * bool(own.max() > -np.inf)
             for each, own in zip(self.missing, worst, strict=True)
         }
-        allowed = self.job.may_miss  # It grows if the other plan is the allowance.
+        allowed = self.job.may_miss  # It grows if the other plan is the fallback.
         other.evaluate(self.job, wanted, "simulating the misses with another plan")
         is_held = ~other.misses[self.missing]
         left = self.left + self.job.may_miss - allowed - self._hours(self.missing[~is_held])
@@ -82,11 +89,6 @@ class MissedHours:
     def _hours(self, numbers: np.ndarray) -> int:
         assert self.job.hours is not None
         return int(self.job.hours.dispatches.hours[numbers].sum())
-
-
-def is_within_allowance(job: Job, seen: Observations, hopeless: Collection[str]) -> bool:
-    """Whether a plan's runs so far show no more hours to miss than may."""
-    return not MissedHours.of(job, seen, seen.misses, hopeless, ()).too_many
 
 
 def with_figures(beyond: np.ndarray, hour_excess: np.ndarray) -> np.ndarray:

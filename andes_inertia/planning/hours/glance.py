@@ -7,7 +7,7 @@ import numpy as np
 from ..contingency import Contingency
 from ..job import Job
 from ..plan import Plan
-from .allowance import MissedHours, is_within_allowance, with_figures
+from .allowance import MissedHours, with_figures
 from .estimates import Estimates
 from .survey import Survey
 
@@ -35,25 +35,28 @@ def glance(
     excess = missed.seen.hour_excess
     beyond = with_figures(missed.beyond(quick, excess), excess)
     for other in (Survey.of(job, each).seen for each in earlier if missed.too_many and missed.left > 0):
-        if is_within_allowance(job, other, hopeless):
+        if not MissedHours.in_runs(job, other, hopeless).too_many:
             held = missed.held_by(other)
-            if held.left >= 0 and is_within_allowance(job, other, hopeless):
+            if held.left >= 0 and not MissedHours.in_runs(job, other, hopeless).too_many:
                 beyond = held.beyond(quick, excess)
                 break
     return list(filter(None, map(missed.seen.worst_contingency, beyond)))
 
 
-def misses_too_many(job: Job, plan: Plan) -> bool:
-    """Whether a glance shows more hours to miss than may."""
-    return can_glance(job) and not missed_at_a_glance(job, plan, too_many=1).are_allowed
-
-
 def passes(job: Job, plan: Plan) -> bool:
-    """Whether no more hours miss than may, at a glance and then in a survey."""
+    """Whether no more hours miss than may."""
+    return missed_hours(job, plan, too_many=1).are_allowed
+
+
+def missed_hours(
+    job: Job, plan: Plan, hopeless: Collection[str] = (), too_many: int = _AT_ONCE
+) -> MissedHours:
+    """The plan's misses at a glance, if those are too many; or else in a survey."""
+    if can_glance(job) and (missed := missed_at_a_glance(job, plan, hopeless, (), too_many)).too_many:
+        return missed
     survey = Survey.of(job, plan)
-    if misses_too_many(job, plan) or survey.objections():
-        return False
-    return MissedHours.of(job, survey.seen, survey.misses, (), ()).are_allowed
+    survey.objections(hopeless)
+    return MissedHours.of(job, survey.seen, survey.misses, hopeless, ())
 
 
 def missed_at_a_glance(
@@ -70,7 +73,7 @@ def missed_at_a_glance(
     tables += [np.nan_to_num(each.excess, nan=-np.inf, posinf=np.inf) for each in seen.of_other_plans(job)]
     order, size, has_missed = _interleaved(tables), max(job.may_miss + too_many, _AT_ONCE), True
     while True:
-        missed = MissedHours.of(job, seen, seen.misses, hopeless, working)
+        missed = MissedHours.in_runs(job, seen, hopeless, working)
         if missed.too_many >= too_many or not has_missed:
             return missed
         batch, order = np.split(order, [size])

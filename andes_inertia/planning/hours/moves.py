@@ -19,14 +19,6 @@ _LEAST_GAIN = 0.5  # Hours.
 _STEP = 1 / 8  # Of the plan.
 
 
-def helpful_sites(job: Job, hours: HardHours, seen: Observations) -> list[int]:
-    """The few other sites, near a plan's misses, at which more units help most."""
-    plan = seen.plan
-    near = [each for each in _by_distance(job, plan, set(_buses_of_misses(seen))) if each not in plan.places]
-    best = Moves(job, hours, near[:_SITES_RANKED]).with_more(plan)[:_SITES_TAKEN]
-    return [int((job.units(each) - job.units(plan)).argmax()) for each in best]
-
-
 def spread(job: Job, plan: Plan, seen: Observations) -> np.ndarray:
     """Half as many units again, at the plan's sites and the nearest to the events that miss most often."""
     assert job.supply.units is not None
@@ -55,8 +47,19 @@ class Moves:
     """A descent among the sites at these ``places``."""
 
     def __init__(self, job: Job, hours: HardHours, places: Iterable[int]) -> None:
-        self._job, self._hours, self._kinds = job, hours, technologies_of(job.sites)
-        self._built, self._places = job.units(job.no_devices), list(dict.fromkeys(places))
+        self._job, self.hours, self._kinds = job, hours, technologies_of(job.sites)
+        self._built, self.places = job.units(job.no_devices), list(dict.fromkeys(places))
+
+    @classmethod
+    def about(cls, job: Job, hours: HardHours, seen: Observations, places: Iterable[int] = ()) -> "Moves":
+        """Among these sites, a plan's own, and the few near its misses at which more units help most."""
+        plan = seen.plan
+        near = [
+            each for each in _by_distance(job, plan, set(_buses_of_misses(seen))) if each not in plan.places
+        ]
+        best = cls(job, hours, near[:_SITES_RANKED]).with_more(plan)[:_SITES_TAKEN]
+        helpful = [int((job.units(each) - job.units(plan)).argmax()) for each in best]
+        return cls(job, hours, [*places, *job.new_places(plan), *helpful])
 
     def rearranged(self, plan: Plan) -> Plan:
         """The plan with its units moved for as long as that helps, at no more cost."""
@@ -75,17 +78,17 @@ class Moves:
         """The plan with so many steps more at each site in turn, the best first."""
         units = self._job.units(plan)
         return self._ranked(
-            units + steps * self._step(plan, place) * self._one(place) for place in self._places
+            units + steps * self._step(plan, place) * self._one(place) for place in self.places
         )
 
     def _better(self, plan: Plan, ranked: list[Plan]) -> Plan | None:
         best = next(iter(ranked), plan)
-        return best if self._hours.count(best) <= self._hours.count(plan) - _LEAST_GAIN else None
+        return best if self.hours.count(best) <= self.hours.count(plan) - _LEAST_GAIN else None
 
     def _ranked(self, options: Iterable[np.ndarray]) -> list[Plan]:
         job = self._job
         plans = map(job.plan_of_units, options)
-        missed = self._hours.counts(each for each in plans if job.supply.allows(each.gains))
+        missed = self.hours.counts(each for each in plans if job.supply.allows(each.gains))
         return sorted(missed, key=lambda each: (missed[each], round(spent(job, each), 9)))
 
     def _step(self, plan: Plan, place: int) -> float:
@@ -101,7 +104,7 @@ class Moves:
         job, units = self._job, self._job.units(plan)
         for source in job.new_places(plan):
             new = units[source] - self._built[source]
-            for place in (each for each in self._places if self._kinds[each] == self._kinds[source]):
+            for place in (each for each in self.places if self._kinds[each] == self._kinds[source]):
                 for count in {new, min(self._step(plan, source), new)} if place != source else ():
                     moved = units + count * (self._one(place) - self._one(source))
                     if spent(job, job.plan_of_units(moved)) <= spent(job, plan) + 1e-9:

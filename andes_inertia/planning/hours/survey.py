@@ -13,7 +13,8 @@ contingency of those that nearly bind, and last a random sample of the rest. Aft
 is drawn.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -181,10 +182,17 @@ class Survey:
                 "simulating doubtful hours",
                 self.estimates.own_excess.highest > MISSED,
             )
-        of_result = (self._seek_failures, self._sharpen, self._finish_near_hours, self._draw_sample)
-        for step in (self._seek_beside_failures, *(of_result if is_for_result else ())):
+        steps: list[Callable[[], None]] = [self._seek_beside_failures]
+        if is_for_result:
+            steps += [
+                self._seek_failures,
+                partial(self._sharpen, size),
+                self._finish_near_hours,
+                self._draw_sample,
+            ]
+        for step in steps:
             if self.seen.requests == before:
-                step(size)
+                step()
         return self.seen.requests > before
 
     def _doubtful(self) -> np.ndarray:
@@ -217,7 +225,7 @@ class Survey:
             self._job, {k: [*likely.get(k, ()), *np.flatnonzero(marked[k])] for k in chosen}, stage
         )
 
-    def _seek_failures(self, size: int) -> None:
+    def _seek_failures(self) -> None:
         """Each contingency where it is most stressed, or fails without devices."""
         bare = Survey.of(self._job, self._job.no_devices)
         bare.sharpen()
@@ -225,7 +233,7 @@ class Survey:
         marked |= self.quick.stressed_as(self.seen.excess == np.inf)
         self._evaluate_just(marked, "simulating where a run may fail")
 
-    def _seek_beside_failures(self, size: int) -> None:
+    def _seek_beside_failures(self) -> None:
         self._evaluate_just(self._beside_failures(), "simulating beside the hours that fail")
 
     def _evaluate_just(self, marked: np.ndarray, stage: str) -> None:
@@ -236,7 +244,7 @@ class Survey:
     def _beside_failures(self) -> np.ndarray:
         """The contingencies that fail anywhere, in the hours next to one that fails or is unstable.
 
-        A slow slip stresses no trait, but the dispatch that brings it on lasts for some hours.
+        The dispatch that brings a failure on lasts for some hours, though its stress may not stand out.
         """
         seen, of_hour = self.seen, self._hours.dispatches.of_hour
         has_failed = seen.lacks_figures[of_hour]
@@ -255,13 +263,13 @@ class Survey:
         marked &= own.is_open & ~(self.seen.hour_excess == np.inf)[:, None]
         self.evaluate(marked, size, "simulating the least sure")
 
-    def _finish_near_hours(self, size: int) -> None:
+    def _finish_near_hours(self) -> None:
         own, names = self.estimates, self._job.numbers
         is_near = (own.hour_excess.middle > -self._job.options.nearly_binding) & ~self.misses
         is_near[[self._hours.dispatches.numbers[each] for each in names]] = True
         self.evaluate(own.is_open & is_near[:, None], None, "simulating every contingency of the nearest")
 
-    def _draw_sample(self, size: int) -> None:
+    def _draw_sample(self) -> None:
         job, holds = self._job, ~self.misses
         if self.sample is not None or job.simulate is None:
             return

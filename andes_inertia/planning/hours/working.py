@@ -85,8 +85,8 @@ def _linearised(task: tuple[HourlyCases, str, OperatingPoint]) -> Scenario:
 
 def with_hours(job: Job, known: Knowledge) -> Job:
     """The job whose scenarios are the hours that are being worked on, and with what is conceded of them."""
-    if job.allowance != known.fallback:
-        job = replace(job, allowance=known.fallback)
+    if job.fallback != known.fallback:
+        job = replace(job, fallback=known.fallback)
     if job.hours is None or not known.hours or tuple(job.numbers) == known.hours:
         return job
     with job.timed("linearise"):

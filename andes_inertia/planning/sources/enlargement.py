@@ -11,10 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..hours.allowance import MissedHours, is_within_allowance, may_all_miss
-from ..hours.glance import can_glance, latest_estimates, missed_at_a_glance, passes
+from ..hours.allowance import MissedHours, may_all_miss
+from ..hours.glance import latest_estimates, missed_hours, passes
 from ..hours.hard_hours import HardHours
-from ..hours.moves import Moves, helpful_sites, spread
+from ..hours.moves import Moves, spread
+from ..hours.observations import Observations
 from ..hours.survey import Survey
 from ..hours.working import in_hours_held
 from ..job import Job
@@ -22,7 +23,7 @@ from ..knowledge import Knowledge, Proposal
 from ..plan import Plan
 from .plenty import ample_plans, calls_for_plenty, most_allowed
 
-_MOST_TRIED, _MOST_STEPS = 6, 8
+_MOST_TRIED, _MOST_STEPS, _MOST_GROWTH = 6, 8, 1.5
 
 
 def enlargement(job: Job, known: Knowledge) -> Proposal | None:
@@ -33,7 +34,9 @@ def enlargement(job: Job, known: Knowledge) -> Proposal | None:
     earlier = (
         surveyed[each.plan] for each in known.unrefuted if each.plan in surveyed and each.plan != small
     )
-    if small is None or any(is_within_allowance(job, each.seen, known.hopeless) for each in earlier):
+    if small is None or not all(
+        MissedHours.in_runs(job, each.seen, known.hopeless).too_many for each in earlier
+    ):
         return None
     missed = _missed(job, known, small)
     if missed.too_many and not missed.seen.lacks_figures[missed.missing].any():
@@ -67,21 +70,19 @@ def _within_allowance(job: Job, known: Knowledge, small: Plan) -> Plan | None:
 
 
 def _fallback(job: Job, known: Knowledge, plan: Plan) -> Plan:
-    """The plan rearranged, with no more misses than it has hours without figures.
+    """The plan rearranged, and enlarged if that leaves no more misses than it had hours without figures.
 
-    It is then enlarged for as long as twice its size halves the misses.
+    It grows further for as long as twice its size halves the misses.
     """
     assert job.hours is not None
     if job.has_units:
-        hours = HardHours(job, latest_estimates(job))
-        sites = helpful_sites(job, hours, Survey.of(job, plan).seen)
-        plan = Moves(job, hours, [*job.new_places(plan), *sites]).rearranged(plan)
-    seen = _missed(replace(job, allowance=plan), known, plan).seen
+        plan = _moves(job, Survey.of(job, plan).seen, []).rearranged(plan)
+    seen = _missed(replace(job, fallback=plan), known, plan).seen
     without_figures = int(job.hours.dispatches.hours[seen.lacks_figures].sum())
-    larger: Plan | None = _enough(replace(job, allowance=without_figures), known, plan) or plan
+    larger: Plan | None = _enough(replace(job, eased_may_miss=without_figures), known, plan) or plan
     while larger is not None:
         plan, seen = larger, Survey.of(job, larger).seen
-        half, most_s = replace(job, allowance=seen.hours_missed // 2), 2 * _added_s(job, plan) or np.inf
+        half, most_s = replace(job, eased_may_miss=seen.hours_missed // 2), 2 * _added_s(job, plan) or np.inf
         larger = _enough(half, known, plan, most_s) if seen.hours_missed > half.may_miss else None
     return plan
 
@@ -94,10 +95,9 @@ def _enough(job: Job, known: Knowledge, plan: Plan, most_s: float = np.inf) -> P
         if missed.are_allowed or missed.left < 0:
             return plan if missed.are_allowed else None
         if job.has_units:
-            hours = HardHours(job, latest_estimates(job))
             # A move may leave hours exposed that no plan had missed, so no site is ever withdrawn.
-            sites += [*job.new_places(plan), *helpful_sites(job, hours, missed.seen)]
-            plan = _better(job, hours, Moves(job, hours, sites), missed)
+            moves = _moves(job, missed.seen, sites)
+            plan, sites = _better(job, moves, missed), moves.places
         else:
             plan = most_allowed(job, 2 ** (1 / 3) * plan.gains)
         if _added_s(job, plan) > (1 + 1e-9) * most_s:
@@ -109,26 +109,34 @@ def _added_s(job: Job, plan: Plan) -> float:
     return float((plan.capacity_s - job.supply.built_s).sum())
 
 
+def _moves(job: Job, seen: Observations, sites: list[int]) -> Moves:
+    return Moves.about(job, HardHours(job, latest_estimates(job)), seen, sites)
+
+
 def _missed(job: Job, known: Knowledge, plan: Plan) -> MissedHours:
-    """The plan's misses at a glance, or else in a survey."""
-    survey = Survey.of(job, plan)
-    survey.seen.evaluate_contingencies(job, known.in_play)
-    if can_glance(job) and (missed := missed_at_a_glance(job, plan, known.hopeless)).too_many:
-        return missed
-    survey.objections(known.hopeless)
-    return MissedHours.of(job, survey.seen, survey.misses, known.hopeless, ())
+    """The plan's misses, those in the hours that are worked on among them."""
+    Survey.of(job, plan).seen.evaluate_contingencies(job, known.in_play)
+    return missed_hours(job, plan, known.hopeless)
 
 
-def _better(job: Job, hours: HardHours, moves: Moves, missed: MissedHours) -> Plan:
-    """The plan rearranged or enlarged until the quick model is content; or, if that sees no way, spread."""
-    seen = missed.seen
+def _better(job: Job, moves: Moves, missed: MissedHours) -> Plan:
+    """The plan rearranged or enlarged until the quick model is content; or, if that sees no way, spread.
+
+    For the misses that the quick model does not show, the plan grows by half at most before runs are asked.
+    """
+    seen, count = missed.seen, moves.hours.count
     plan = moves.rearranged(seen.plan)
-    if plan not in job.cache.surveys and hours.count(plan) <= job.may_miss:
+    if plan not in job.cache.surveys and count(plan) <= job.may_miss:
         return plan
-    unseen = max(job.may_miss + missed.too_many - hours.count(seen.plan), 0.0)
+    unseen = max(job.may_miss + missed.too_many - count(seen.plan), 0.0)
+    most_s = (1 + 1e-9) * _MOST_GROWTH * _added_s(job, seen.plan)
     for _ in range(_MOST_STEPS):
         if (larger := moves.enlarged(plan)) is None:
             break
-        if hours.count(plan := larger) + unseen <= job.may_miss:
+        if count(plan) <= job.may_miss and _added_s(job, larger) > most_s:
+            if (plan := moves.rearranged(plan)) not in job.cache.surveys:
+                return plan
+            break
+        if count(plan := larger) + unseen <= job.may_miss:
             return moves.rearranged(plan)
     return most_allowed(job, job.plan_of_units(spread(job, plan, seen)).gains)
