@@ -203,11 +203,8 @@ def _in_words(job: Job, reading: LimitReading) -> str:
     if reading.name == SYNCHRONISM:
         return f"a run fails: after the {event}, {reading.where}"
     metric = next((own for name, own, _ in stated_metrics(job.study) if name == reading.name), None)
-    figure = (
-        f"{metric.label} is {reading.value:.4g} {metric.unit}"
-        if metric
-        else f"{reading.name} is {reading.value:.4g}"
-    )
+    label, unit = (metric.label, f" {metric.unit}") if metric else (reading.name, "")
+    figure = f"{label.lower() if label[1:].islower() else label} is {reading.value:.4g}{unit}"
     where = f", at {reading.where}" * bool(reading.where)
     return f"{figure}{where}" if reading.name in job.static_names else f"after the {event}, {figure}{where}"
 

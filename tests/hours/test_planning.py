@@ -81,6 +81,12 @@ def test_an_unstable_hour_is_listed_with_its_mode():
     assert "machine 5" in note.cause and result.ok
 
 
+@pytest.mark.parametrize(("key", "words"), [("nadir_mhz", ", nadir is "), ("rocof_mhz_s", ", RoCoF is ")])
+def test_a_cause_names_its_figure_as_a_sentence_does(key, words):
+    result = hourly.assess(hours=hourly.tables(2), requirements=[{key: 10}])
+    assert [words in each.cause for each in result.hours.missed] == [True, True]
+
+
 def test_hours_that_only_the_devices_make_miss_get_a_warning():
     late = {
         "name": "late",
